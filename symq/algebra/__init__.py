@@ -1,0 +1,3 @@
+"""Internal: rational functions, named roots and parts, evaluation, and linear algebra."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""The catalogue of queues."""
+
+__all__: list[str] = []
