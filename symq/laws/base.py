@@ -1,0 +1,302 @@
+"""Laws: what users call, written once over a few private hooks.
+
+A subclass of `DiscreteLaw` or `ContinuousLaw` sets ``_mode`` and fills in hooks.
+
+- A *scalar hook* (``_pmf``, ``_pdf``, ``_cdf``, ``_sf``, ``_transform_at``) gets an exact SymPy
+  number, or an expression in symbols. It returns an exact expression, which is then presented
+  by the mode; or a float; or a ``sympy.Float`` with at least the mode's digits.
+- An *array hook* (the same names with ``_array``) serves all numeric arguments when the mode is
+  doubles, and maps a 1-d array to one of the same length. By default it calls the scalar hook.
+- Numeric arguments outside ``_support()`` never reach a hook; those of a discrete law are whole.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Hashable, Iterable, Mapping
+from typing import Any, ClassVar
+
+import numpy as np
+import sympy
+from sympy.functions.combinatorial.numbers import stirling
+
+from symq.algebra.mode import DOUBLE, Mode
+from symq.algebra.symbols import s, sorted_parameters, z
+from symq.algebra.values import match_values
+from symq.errors import ModelError, NoClosedForm
+from symq.laws import pointwise, quantiles
+from symq.laws.pointwise import check_order, difference, present
+
+__all__ = ["ContinuousLaw", "DiscreteLaw", "Law"]
+
+
+class Law(ABC):
+    """The law of a random variable, with SciPy's method names.
+
+    Arguments may be numbers, arrays or symbols. ``X + Y`` is the independent sum.
+
+    >>> import symq as sq
+    >>> (sq.Exponential(2) + 1).mean()
+    1.5
+    """
+
+    #: Whether this is only a signed measure: its total is 1, but some of its mass is negative.
+    signed: bool = False
+
+    _mode: Mode
+    _discrete: ClassVar[bool]
+    _variable: ClassVar[sympy.Symbol]
+    __array_ufunc__ = None  # so that a NumPy number on the left of + defers to __radd__
+
+    def __init__(self, mode: Mode) -> None:
+        self._mode = mode
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols that the law depends on, in order of name."""
+        return self._once("parameters", lambda: sorted_parameters(self._symbols()))
+
+    def subs(self, values: Mapping[Any, Any]) -> "Law":
+        """The law with values for some parameters. A key is a symbol or its name."""
+        matched = match_values(values, self.parameters)
+        return self._substitute(matched) if matched else self
+
+    def mean(self) -> Any:
+        """E[X]."""
+        return self.moment(1)
+
+    def var(self) -> Any:
+        """E[X²] − E[X]²."""
+        return self._once("var", lambda: present(self._mode, self._raw_variance()))
+
+    def std(self) -> Any:
+        """The square root of the variance."""
+        variance = self._raw_variance()
+        root = sympy.sqrt(variance) if isinstance(variance, sympy.Expr) else math.sqrt(variance)
+        return present(self._mode, root)
+
+    def moment(self, k: Any) -> Any:
+        """E[X^k], for a whole number k ≥ 0."""
+        return self._by_order("moment", k, self._raw_moment)
+
+    def cdf(self, x: Any) -> Any:
+        """P(X ≤ x)."""
+        return pointwise.on_the_line(self, "cdf", x)
+
+    def sf(self, x: Any) -> Any:
+        """P(X > x), with its relative accuracy kept in the far tail."""
+        return pointwise.on_the_line(self, "sf", x)
+
+    def ppf(self, q: Any) -> Any:
+        """The least x with P(X ≤ x) ≥ q."""
+        self._require_unsigned("quantiles")
+        return quantiles.ppf(self, q)
+
+    def rvs(self, size: Any = None, random_state: Any = None) -> Any:
+        """Random draws: one, or an array of that shape. ``random_state`` is a seed or generator."""
+        self._require_unsigned("random draws")
+        self._require_numbers("Random draws")
+        return quantiles.rvs(self, size, random_state)
+
+    def plot(self, ax: Any = None) -> Any:
+        """Draw the pmf or the density on Matplotlib axes, and return the axes."""
+        from symq.laws.plotting import plot
+
+        self._require_numbers("Plots")
+        return plot(self, ax)
+
+    def decompose(self, over: "Law | None" = None) -> Any:
+        """The law as a sum of independent parts; with ``over``, as that law plus an extra part."""
+        from symq.laws.decomposition import decompose
+
+        return decompose(self, over)
+
+    def __add__(self, other: Any) -> "Law":
+        from symq.laws.combine import add
+
+        return add(self, other)
+
+    __radd__ = __add__
+
+    def __repr__(self) -> str:
+        kind = "signed measure" if self.signed else "law"
+        where = "the integers" if self._discrete else "the half-line"
+        names = ", ".join(symbol.name for symbol in self.parameters)
+        return f"<{kind} on {where}{f' with parameters {names}' if names else ''}>"
+
+    def _latex_lines(self) -> list[str | tuple[str, sympy.Basic]]:
+        transform = self._transform()
+        if transform is None:
+            moments = {r"\mathrm{E}[X]": self.mean(), r"\operatorname{Var}[X]": self.var()}
+            return [(left, sympy.sympify(value, strict=True)) for left, value in moments.items()]
+        return [(r"\mathrm{E}[z^{X}]" if self._discrete else r"\mathrm{E}[e^{-sX}]", transform)]
+
+    def _repr_latex_(self) -> str | None:
+        from symq.algebra.latex import notebook_latex
+
+        return notebook_latex(self)
+
+    # Hooks.
+
+    @abstractmethod
+    def _moment(self, order: int) -> Any:
+        """E[X^order], for order ≥ 1."""
+
+    @abstractmethod
+    def _sf(self, x: sympy.Expr) -> Any:
+        """P(X > x)."""
+
+    def _cdf(self, x: sympy.Expr) -> Any:
+        """P(X ≤ x). Override it unless ``_sf`` is exact: the default cancels where it is small."""
+        return 1 - self._sf(x)
+
+    def _variance(self) -> Any:
+        """Override it unless the moments are exact: the default refuses when too much cancels."""
+        second = self._raw_moment(2)
+        if second in (math.inf, sympy.oo):
+            return second
+        return difference(self._mode, second, self._raw_moment(1) ** 2)
+
+    def _transform(self) -> sympy.Expr | None:
+        """The exact transform, in ``sq.z`` or ``sq.s``; None when there is no formula."""
+        return None
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        """The transform at a real or complex number, or at an expression."""
+        transform = self._transform()
+        if transform is None:
+            raise self._no_formula("transform")
+        return pointwise.formula_at(transform, self._variable, point, self._mode)
+
+    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
+        return pointwise.one_by_one(self._cdf, x)
+
+    def _sf_array(self, x: np.ndarray) -> np.ndarray:
+        return pointwise.one_by_one(self._sf, x)
+
+    def _transform_array(self, points: np.ndarray) -> np.ndarray:
+        return pointwise.one_by_one(self._transform_at, points)
+
+    def _ppf(self, q: sympy.Expr) -> Any:
+        """The quantile, for 0 < q < 1."""
+        return quantiles.search(self, q)
+
+    def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        return quantiles.draw_by_inversion(self, count, generator)
+
+    def _support(self) -> tuple[Any, Any]:
+        """Bounds on the values taken: ints, exact expressions, or ``sympy.oo``."""
+        return 0, sympy.oo
+
+    def _symbols(self) -> Iterable[sympy.Symbol]:
+        """The parameters, in any order."""
+        return ()
+
+    def _substitute(self, values: dict[sympy.Symbol, Any]) -> "Law":
+        """The law at these values, which are as the user gave them. Needed with ``_symbols``."""
+        raise NotImplementedError
+
+    # For subclasses to call.
+
+    def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:
+        """``compute()``, the first time that this key is asked for."""
+        cache = self.__dict__.setdefault("_cache", {})
+        if key not in cache:
+            cache[key] = compute()
+        return cache[key]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in self.__dict__.items() if name != "_cache"}
+
+    def _raw_moment(self, order: int) -> Any:
+        """A moment before it is presented, and so exact where the law knows it exactly."""
+        return self._once(("raw", order), lambda: self._moment(order)) if order else sympy.S.One
+
+    def _raw_variance(self) -> Any:
+        return self._once("raw variance", self._variance)
+
+    def _in_doubles(self) -> bool:
+        return self._mode == DOUBLE and not self.parameters
+
+    def _no_formula(self, what: str) -> NoClosedForm:
+        return NoClosedForm(
+            f"There is no formula for the {what} of {self!r}. Give numbers for the argument "
+            "and for every parameter, or solve the model with exact=True."
+        )
+
+    def _by_order(self, name: str, orders: Any, compute: Callable[[int], Any]) -> Any:
+        def one(given: Any) -> Any:
+            order = check_order(given)
+            return self._once((name, order), lambda: present(self._mode, compute(order)))
+
+        return pointwise.broadcast(one, orders)
+
+    def _require_numbers(self, what: str) -> None:
+        if self.parameters:
+            names = ", ".join(symbol.name for symbol in self.parameters)
+            raise ModelError(f"{what} need numbers. Give values for {names} with .subs({{...}}).")
+
+    def _require_unsigned(self, what: str) -> None:
+        if self.signed:
+            raise ModelError(f"A signed measure has no {what}. Ask the law that it is part of.")
+
+
+class DiscreteLaw(Law):
+    """A law on the integers. A subclass gives ``_moment`` or ``_factorial_moment``, or both."""
+
+    _discrete = True
+    _variable = z
+
+    def pmf(self, k: Any) -> Any:
+        """P(X = k)."""
+        return pointwise.on_the_line(self, "pmf", k)
+
+    def pgf(self, z: Any = z) -> Any:
+        """E[z^X]."""
+        return pointwise.transform(self, z)
+
+    def factorial_moment(self, k: Any) -> Any:
+        """E[X (X − 1) ⋯ (X − k + 1)]."""
+        return self._by_order("factorial moment", k, self._raw_factorial_moment)
+
+    @abstractmethod
+    def _pmf(self, k: sympy.Expr) -> Any:
+        """P(X = k)."""
+
+    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
+        return pointwise.one_by_one(self._pmf, k)
+
+    def _moment(self, order: int) -> Any:
+        moments = [self._raw_factorial_moment(j) for j in range(1, order + 1)]
+        return pointwise.combination([stirling(order, j + 1) for j in range(order)], moments)
+
+    def _factorial_moment(self, order: int) -> Any:
+        """Override it unless the moments are exact: the default has terms of both signs."""
+        weights = [stirling(order, j + 1, kind=1, signed=True) for j in range(order)]
+        return pointwise.combination(weights, [self._raw_moment(j + 1) for j in range(order)])
+
+    def _raw_factorial_moment(self, order: int) -> Any:
+        if order == 0:
+            return sympy.S.One
+        return self._once(("raw factorial", order), lambda: self._factorial_moment(order))
+
+
+class ContinuousLaw(Law):
+    """A law on the half-line [0, ∞). It may have atoms."""
+
+    _discrete = False
+    _variable = s
+
+    def pdf(self, x: Any) -> Any:
+        """The density at x. It leaves out any atoms, which ``cdf`` shows as jumps."""
+        return pointwise.on_the_line(self, "pdf", x)
+
+    def lst(self, s: Any = s) -> Any:
+        """E[exp(−sX)]."""
+        return pointwise.transform(self, s)
+
+    @abstractmethod
+    def _pdf(self, x: sympy.Expr) -> Any:
+        """The density."""
+
+    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
+        return pointwise.one_by_one(self._pdf, x)
