@@ -91,9 +91,11 @@ def combination(weights: Sequence[Any], moments: Sequence[Any]) -> Any:
 
 def tidied(expr: sympy.Expr) -> sympy.Expr:
     """A formula in its short form; a number as it is."""
+    if not expr.free_symbols:
+        return expr
     from symq.algebra.shape import tidy
 
-    return tidy(expr) if expr.free_symbols else expr
+    return tidy(expr)
 
 
 def difference(mode: Mode, first: Any, second: Any) -> Any:
