@@ -1,0 +1,48 @@
+"""What a solution asks of the exact and the numerical solvers.
+
+``chains.exact`` has ``stability(structure)``, ``solve(structure)``, ``passage_time(passage)`` and
+``hitting_probability(passage)``, for finite and repeating structures. ``chains.numeric`` has the
+same four for structures without symbols: ``stability(structure)`` (finite or repeating),
+``solve(structure, mode, max_level)``, ``passage_time(passage, mode)`` and
+``hitting_probability(passage, mode)``.
+
+Before ``solve``, the chain has made sure that there are not several closed classes, and that a
+growing structure is not known to be unstable. The back end refuses an unstable repeating
+structure, and warns of the cut-off of an opaque one unless ``max_level`` is given.
+"""
+
+from typing import Any, Protocol
+
+from symq.solvers.weights import Weights
+
+__all__ = ["Backend"]
+
+
+class Backend(Protocol):
+    """A stationary law. Values come in the mode of the solution.
+
+    Weights are those on the structure that was solved. If that is growing or opaque, they are
+    ``StateWeights``, and ``weights.on(cut.structure)`` gives them on any of its cut-offs.
+    """
+
+    @property
+    def cutoff(self) -> int | None:
+        """The highest level kept; None unless the chain was cut off."""
+
+    def expect(self, weights: Weights) -> Any:
+        """The sum over all states of probability times weight."""
+
+    def law(self, size: Weights | None, weights: Weights | None) -> Any:
+        """The law of ``size`` (None: the level), under the reweighted and normalised law."""
+
+    def mass_at(self, level: Any, weights: Weights) -> Any:
+        """The sum of probability times weight over one level, which may be huge or a symbol."""
+
+    def R(self) -> Any:
+        """The rate matrix of the repeating part."""
+
+    def G(self) -> Any:
+        """The phase at the first passage to the level below."""
+
+    def R_power(self, k: Any) -> Any:
+        """R to the power k, which may be a symbol."""
