@@ -1,5 +1,9 @@
 """Closed forms and trustworthy numbers for queues, from a transition rule."""
 
+from symq.algebra.evaluate import evaluate
+from symq.algebra.expansion import expand_names
+from symq.algebra.lambdify import lambdify
+from symq.algebra.latex import latex
 from symq.algebra.symbols import integers, probabilities, rates, s, z
 from symq.algebra.values import subs
 from symq.errors import (
@@ -20,7 +24,11 @@ __all__ = [
     "SymqError",
     "SymqWarning",
     "UnstableError",
+    "evaluate",
+    "expand_names",
     "integers",
+    "lambdify",
+    "latex",
     "probabilities",
     "rates",
     "s",

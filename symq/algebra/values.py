@@ -6,10 +6,10 @@ from typing import Any
 import sympy
 
 from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import TransformVariable, canonical_name
+from symq.algebra.symbols import Probability, TransformVariable, canonical_name
 from symq.errors import ModelError
 
-__all__ = ["match_symbols", "match_values", "subs"]
+__all__ = ["checked_value", "match_symbols", "match_values", "subs"]
 
 
 def match_symbols(key: Any, symbols: Iterable[sympy.Symbol]) -> list[sympy.Symbol]:
@@ -28,23 +28,42 @@ def match_values(
 ) -> dict[sympy.Symbol, Any]:
     """The values, unconverted, keyed by the symbols that their keys name.
 
-    An unknown key is an error, except that with ``spare`` a declared symbol may be absent: a
-    formula need not hold every parameter of its model.
+    An unknown key is an error. But a formula need not hold every parameter of its model: with
+    ``spare``, further symbols (not strings) pass as long as every parameter has its value.
     """
     if not isinstance(values, Mapping):
         raise ModelError(f'Give values as a dict, such as {{"mu": 2}}, not {values!r}.')
     symbols = list(symbols)
     matched: dict[sympy.Symbol, Any] = {}
+    unknown = []
     for key, value in values.items():
         found = match_symbols(key, symbols)
-        if not found and not (spare and isinstance(key, sympy.Symbol)):
-            known = ", ".join(sorted({symbol.name for symbol in symbols})) or "none"
-            raise ModelError(f"There is no parameter {str(key)!r}. The parameters are: {known}.")
+        if not found:
+            unknown.append(key)
         for symbol in found:
             if symbol in matched:
                 raise ModelError(f"Two values are given for {symbol}. Keep one of them.")
             matched[symbol] = value
+    if spare and all(x in matched or isinstance(x, TransformVariable) for x in symbols):
+        unknown = [key for key in unknown if isinstance(key, str)]
+    if unknown:
+        known = ", ".join(sorted({symbol.name for symbol in symbols})) or "none"
+        raise ModelError(f"There is no parameter {str(unknown[0])!r}. The parameters are: {known}.")
     return matched
+
+
+def checked_value(symbol: sympy.Symbol, value: Any, number: bool = False) -> sympy.Expr:
+    """An exact value in the symbol's range or on its edge; with ``number``, free of symbols."""
+    exact = to_exact(value, f"The value of {symbol}")
+    if number and exact.free_symbols:
+        raise ModelError(f"The value of {symbol} must be a number, not {exact}. Try sq.subs.")
+    if symbol.is_positive and exact.is_negative:
+        raise ModelError(f"{symbol} can't be negative, but is given {value}. Check its value.")
+    if isinstance(symbol, Probability) and (exact - 1).is_positive:
+        raise ModelError(f"{symbol} is a probability, but is given {value}. Keep it within 1.")
+    if symbol.is_integer and exact.is_integer is False:
+        raise ModelError(f"{symbol} is an integer, but is given {value}. Give a whole number.")
+    return exact
 
 
 def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
@@ -59,5 +78,5 @@ def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
         if hasattr(expr, "subs"):
             return expr.subs(values)
         expr = to_exact(expr, "The expression")
-    matched = match_values(values, expr.free_symbols)
-    return expr.xreplace({x: to_exact(v, f"The value of {x}") for x, v in matched.items()})
+    matched = match_values(values, expr.free_symbols, spare=True)
+    return expr.xreplace({symbol: checked_value(symbol, v) for symbol, v in matched.items()})

@@ -1,0 +1,191 @@
+"""SymPy expressions as the LaTeX of a paper, with users' text kept as text."""
+
+import re
+import unicodedata
+from collections.abc import Iterable
+from typing import Any
+
+import sympy
+from sympy.printing.latex import LatexPrinter
+
+from symq.algebra.names import UNKNOWN, Named
+from symq.algebra.symbols import TransformVariable, canonical_name
+
+__all__ = ["Printer", "escape_text", "name_latex"]
+
+_GREEK = frozenset(
+    "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi "
+    "pi rho varrho sigma tau upsilon phi varphi chi psi omega ell "
+    "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
+)
+_SPECIAL = {
+    "\\": r"\textbackslash{}",
+    "^": r"\textasciicircum{}",
+    "~": r"\textasciitilde{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': "''",
+    "ß": r"{\ss}",
+    "ø": r"{\o}",
+    "Ø": r"{\O}",
+    "æ": r"{\ae}",
+    "Æ": r"{\AE}",
+    "œ": r"{\oe}",
+    "ł": r"{\l}",
+    "Ł": r"{\L}",
+    "–": "--",
+    "—": "---",
+    **{character: "\\" + character for character in "&%$#_{}"},
+}
+_ACCENTS = dict(
+    zip(
+        "\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327",
+        "`'^~=u.\"rHvc",
+        strict=True,
+    )
+)
+_TRAILING = 6  # the rank of r^k and of exponentials, which stand after a fraction
+
+
+def escape_text(text: str) -> str:
+    """Text that pdflatex prints as it is. A character that it lacks appears as its code point."""
+    pieces = []
+    for character in unicodedata.normalize("NFC", text):
+        base, *marks = unicodedata.normalize("NFD", character)
+        if character in _SPECIAL:
+            pieces.append(_SPECIAL[character])
+        elif character.isascii():
+            pieces.append(character if character.isprintable() else " ")
+        elif base.isascii() and marks and all(mark in _ACCENTS for mark in marks):
+            for mark in marks:
+                base = f"\\{_ACCENTS[mark]}{{{base}}}"
+            pieces.append(base)
+        elif canonical_name(character) in _GREEK:
+            pieces.append(f"\\({name_latex(character)}\\)")
+        else:
+            pieces.append(f"[U+{ord(character):04X}]")
+    return "".join(pieces)
+
+
+def name_latex(name: str) -> str:
+    """A symbol's name in mathematics: ``mu_b`` and ``beta1`` get a Greek letter and a subscript."""
+    name = canonical_name(name)
+    stem = name.rstrip("'")
+    primes = name[len(stem) :]
+    if typed := re.fullmatch(r"\\?([A-Za-z]+)(?:_\{([A-Za-z0-9,]+)\}|_([A-Za-z0-9]+))?", stem):
+        stem = "_".join(filter(None, typed.groups())) if typed[1] in _GREEK or typed[2] else stem
+    head, *subscripts = stem.split("_")
+    if numbered := re.fullmatch(r"([A-Za-z]+)(\d+)", head):
+        head, subscripts = numbered[1], [numbered[2], *subscripts]
+    if not all((head, *subscripts)) or (len(head) > 1 and head not in _GREEK and not numbered):
+        return _word(stem) + primes
+    lowered = ",".join(_word(piece) for subscript in subscripts for piece in subscript.split(","))
+    return _word(head) + (f"_{{{lowered}}}" if subscripts else "") + primes
+
+
+def _word(word: str) -> str:
+    if word in _GREEK:
+        return "\\" + word
+    if word.isascii() and (word.isdigit() or (word.isalpha() and len(word) == 1)):
+        return word
+    if word.isascii() and word.isalnum():
+        return rf"\mathit{{{word}}}"
+    return rf"\textit{{{escape_text(word)}}}"
+
+
+class Printer(LatexPrinter):
+    """Positive terms come first, and no two different things get the same name."""
+
+    def __init__(self, symbols: Iterable[sympy.Symbol] = ()) -> None:
+        super().__init__()
+        self._names: dict[Any, str] = {}
+        for symbol in sorted(symbols, key=lambda x: (isinstance(x, TransformVariable), x.name)):
+            if not hasattr(symbol, "_latex"):
+                self._name(symbol, symbol.name)
+
+    def print_name(self, node: Named) -> str:
+        return self._name(node, node.definition.label)
+
+    def terms(self, expr: sympy.Expr) -> list[sympy.Expr]:
+        """The terms of a sum, in the order in which they print."""
+        return self._as_ordered_terms(expr)
+
+    def _name(self, thing: Any, name: str) -> str:
+        if thing not in self._names:
+            taken = set(self._names.values())
+            while name_latex(name) in taken:
+                name += "'"
+            self._names[thing] = name_latex(name)
+        return self._names[thing]
+
+    def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
+        return self._name(expr, expr.name)
+
+    def _as_ordered_terms(self, expr: sympy.Expr, order: Any = None) -> list[sympy.Expr]:
+        terms = expr.as_ordered_terms()
+        variables = [x for x in expr.free_symbols if isinstance(x, TransformVariable)]
+        unknowns = [x for x in expr.free_symbols if x == UNKNOWN]
+        powers = {t: _power_of(t, variables or unknowns) for t in terms}
+        if unknowns:
+            terms.sort(key=lambda term: -powers[term])
+        elif max(powers.values()) > 1:
+            terms.sort(key=lambda term: powers[term])
+        else:
+            terms.sort(key=lambda t: (_is_negative(t), powers[t], not t.is_Number or t != 1))
+        if _is_negative(terms[0]):
+            terms.sort(key=_is_negative)
+        return terms
+
+    def _print_Mul(self, expr: sympy.Mul) -> str:
+        """Plain symbols first, in SymPy's order; then roots and variables; then brackets."""
+        if expr.args[0] is sympy.S.One or any(factor.is_Number for factor in expr.args[1:]):
+            return str(super()._print_Mul(expr))
+        coefficient, factors = expr.as_coeff_mul()
+        if not coefficient.is_Rational or not expr.is_commutative:
+            return str(super()._print_Mul(expr))
+        above, below = [sympy.Integer(abs(coefficient.p))], [sympy.Integer(coefficient.q)]
+        for factor in sorted(factors, key=_factor_order):
+            inverted = factor.is_Pow and _is_negative(factor.exp) and not factor.base.is_Rational
+            (below if inverted else above).append(1 / factor if inverted else factor)
+        trailing = [factor for factor in above if _factor_order(factor)[0] == _TRAILING]
+        sign = "- " if coefficient < 0 else ""
+        if below == [1]:
+            return sign + self._juxtaposed(above, alone=not sign)
+        top = self._juxtaposed([factor for factor in above if factor not in trailing])
+        fraction = rf"{sign}\frac{{{top}}}{{{self._juxtaposed(below)}}}"
+        return f"{fraction} {self._juxtaposed(trailing, alone=False)}" if trailing else fraction
+
+    def _juxtaposed(self, factors: list[sympy.Expr], alone: bool = True) -> str:
+        factors = [factor for factor in factors if factor != 1] or [sympy.S.One]
+        if len(factors) == 1 and alone:
+            return str(self._print(factors[0]))
+        pieces = []
+        for position, factor in enumerate(factors):
+            text = self._print(factor)
+            if self._needs_mul_brackets(factor, position == 0, position == len(factors) - 1):
+                text = rf"\left({text}\right)"
+            pieces.append(rf"\cdot {text}" if position and text[0].isdigit() else text)
+        return " ".join(pieces)
+
+
+def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
+    base, exponent = factor.as_base_exp()
+    if not exponent.is_Rational:
+        rank = _TRAILING
+    elif base.is_Add:
+        rank = 4 if base.has(TransformVariable) else 3
+    elif isinstance(base, TransformVariable) or base == UNKNOWN:
+        rank = 2
+    else:
+        rank = 0 if base.is_Symbol or base.is_Rational else 1 if isinstance(base, Named) else 5
+    return rank, len(base.args) if base.is_Add else 0, factor.sort_key()
+
+
+def _is_negative(term: sympy.Expr) -> bool:
+    return bool(term.as_coeff_Mul()[0].is_negative)
+
+
+def _power_of(term: sympy.Expr, variables: list[sympy.Symbol]) -> int:
+    pairs = (factor.as_base_exp() for factor in sympy.Mul.make_args(term))
+    return sum(int(e) for base, e in pairs if e.is_Integer and e > 0 and base.has(*variables))
