@@ -6,6 +6,7 @@ from symq.algebra.lambdify import lambdify
 from symq.algebra.latex import latex
 from symq.algebra.symbols import integers, probabilities, rates, s, z
 from symq.algebra.values import subs
+from symq.chains.chain import Chain
 from symq.errors import (
     LimitError,
     ModelError,
@@ -17,6 +18,7 @@ from symq.errors import (
 )
 
 __all__ = [
+    "Chain",
     "LimitError",
     "ModelError",
     "NoClosedForm",

@@ -11,7 +11,7 @@ import sympy
 from numpy.typing import NDArray
 
 from symq.algebra.numbers import asks_for_exact, to_exact
-from symq.algebra.symbols import Probability
+from symq.algebra.symbols import ProbabilitySymbol
 from symq.errors import ModelError, SymqWarning
 
 __all__ = [
@@ -22,6 +22,7 @@ __all__ = [
     "read_matrix",
     "read_vector",
     "sign_of",
+    "sum_miss",
 ]
 
 ROUNDING = 1e-12
@@ -70,7 +71,7 @@ def read_matrix(
             array = array.reshape(1, 1)
         if array.ndim != 2:
             raise ModelError(
-                f"{name} must be a matrix: a list of rows of one length, such as [[-1, 1], [2, -2]]."
+                f"{name} must be a matrix: rows of one length, such as [[-1, 1], [2, -2]]."
             )
         found = array.shape
         rows, columns = (
@@ -104,7 +105,7 @@ def sign_of(expr: sympy.Expr) -> int | None:
     ranges = {}
     for symbol in expr.free_symbols:
         positive = sympy.Dummy(positive=True)
-        ranges[symbol] = 1 / (1 + positive) if isinstance(symbol, Probability) else positive
+        ranges[symbol] = 1 / (1 + positive) if isinstance(symbol, ProbabilitySymbol) else positive
     ranged = expr.xreplace(ranges)
     if not (ranged.is_positive or ranged.is_negative):
         top, bottom = ranged.as_numer_denom()
@@ -166,7 +167,7 @@ def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> N
         terms: list[list[sympy.Expr]] = [[] for _ in range(size)]
         for line, value in zip(lines, values, strict=True):
             terms[line].append(to_exact(value, name))
-        return np.array([_exact_miss(line, discrete) for line in terms])
+        return np.array([sum_miss(line, discrete) for line in terms])
     sums = np.bincount(lines, values, size)
     if discrete:
         return np.abs(sums - 1)
@@ -175,7 +176,8 @@ def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> N
     return np.abs(sums) / largest
 
 
-def _exact_miss(terms: list[sympy.Expr], discrete: bool) -> float:
+def sum_miss(terms: list[sympy.Expr], discrete: bool) -> float:
+    """How far a sum is from 0, as a share of its largest term; in discrete time, from 1."""
     miss = sympy.Add(*terms) - int(discrete)
     if miss.free_symbols:
         miss = sympy.cancel(miss)
@@ -185,7 +187,7 @@ def _exact_miss(terms: list[sympy.Expr], discrete: bool) -> float:
         # Floats times symbols round too, so the miss is judged at a point of no special kind.
         symbols = sorted(sympy.Tuple(*terms).free_symbols, key=str)
         point = {x: 1 / sympy.sqrt(sympy.prime(k + 2)) for k, x in enumerate(symbols)}
-        share = _exact_miss([term.xreplace(point).evalf(30) for term in terms], discrete)
+        share = sum_miss([term.xreplace(point).evalf(30) for term in terms], discrete)
         return share if share <= ROUNDING else math.inf
     return float(abs(miss) / (1 if discrete else max(abs(term) for term in terms)))
 

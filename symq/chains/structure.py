@@ -1,7 +1,7 @@
 """A chain as the solvers see it: its blocks, and the states that they stand for."""
 
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import sympy
@@ -53,15 +53,21 @@ class Structure:
     obstacle: str = ""
     """What an opaque rule does that can't be followed to high levels."""
     cutter: Callable[[int, bool], "CutOff"] | None = None
+    """How to cut an opaque chain off."""
+    loops: Mapping[int, Sequence[Any]] = field(default_factory=dict)
+    """The self loops of a discrete rule, by boundary index; phase j has the index B + j."""
+    complete: bool = False
+    """Whether all states count, reachable or not, as in a chain given by matrices."""
 
     def cut_off(self, top: int, *, doubles: bool = False) -> "CutOff":
-        """The chain on the states reached without passing level ``top``; not for a finite one.
+        """The chain on its states up to level ``top``; not for a finite one.
 
         It takes linear time, and asks the rule about no state twice. With ``doubles``, the
         weights are rounded to doubles.
         """
-        assert self.cutter is not None
-        return self.cutter(top, doubles)
+        from symq.chains.unrolling import unroll  # which builds structures itself
+
+        return self.cutter(top, doubles) if self.cutter else unroll(self, top, doubles)
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,0 +1,303 @@
+"""A Markov chain, from its rule or its matrices."""
+
+import operator
+from collections.abc import Callable, Mapping
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symq.algebra.latex import Line, notebook_latex
+from symq.algebra.mode import Mode
+from symq.algebra.numbers import asks_for_exact
+from symq.algebra.symbols import sorted_parameters
+from symq.algebra.values import checked_value, match_values
+from symq.chains import dispatch
+from symq.chains.assembly import symbols_in
+from symq.chains.balance import BalanceEquations, balance_equations
+from symq.chains.display import (
+    BlockMatrices,
+    Generator,
+    chain_lines,
+    generator,
+    lowest_states,
+    summary,
+)
+from symq.chains.explore import Explorer
+from symq.chains.from_blocks import (
+    BlockRule,
+    Matrices,
+    finite_matrices,
+    qbd_matrices,
+    skip_free_matrices,
+)
+from symq.chains.passages import explore_passage
+from symq.chains.reader import Reader, as_state, checked_state
+from symq.chains.solution import Solution
+from symq.chains.structure import Row, State, Structure
+from symq.errors import LimitError, ModelError, SymqError
+
+__all__ = ["Chain"]
+
+_Predicate = Callable[..., Any]
+
+
+class Chain:
+    """A Markov chain on the states that can be reached from ``start``.
+
+    ``rule(*state)`` yields pairs of a next state and the rate of the jump to it. A state is a
+    tuple or a bare value. Its first entry is the level, an integer from 0 up that may be unbounded;
+    the others are labels that take finitely many values. In a finite chain any labels will do.
+    With ``time="discrete"`` the weights are probabilities, and sum to 1 in each state.
+
+    >>> import symq as sq
+    >>> lam, mu = sq.rates("lambda mu")
+    >>> def rule(n):
+    ...     yield n + 1, lam
+    ...     yield n - 1, mu * min(n, 2)
+    >>> sq.Chain(rule, start=0).generator(levels=3)
+    Matrix([
+    [-lambda,       lambda,              0],
+    [     mu, -lambda - mu,         lambda],
+    [      0,         2*mu, -lambda - 2*mu]])
+    """
+
+    def __init__(self, rule: Callable[..., Any], start: Any, time: str = "continuous") -> None:
+        if not callable(rule):
+            raise ModelError(
+                "The rule must be a function that yields (next_state, rate), not "
+                f"{type(rule).__name__}. For a matrix, use Chain.from_matrix."
+            )
+        self._rule = rule
+        self._start = checked_state(start)
+        self._discrete = _is_discrete(time)
+        self._matrices: Matrices | None = None
+        self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
+        self._given_exact = False
+
+    @classmethod
+    def from_matrix(cls, Q: Any, time: str = "continuous") -> "Chain":
+        """The finite chain on 0, 1, ... with generator Q; in discrete time, transition matrix Q.
+
+        >>> import symq as sq
+        >>> sq.Chain.from_matrix([[-1, 1], [2, -2]])
+        <Chain: continuous time, 2 states>
+        """
+        return cls._of(finite_matrices(Q, _is_discrete(time)), time)
+
+    @classmethod
+    def qbd(
+        cls,
+        down: Any,
+        local: Any,
+        up: Any,
+        boundary_local: Any = None,
+        boundary_up: Any = None,
+        boundary_down: Any = None,
+        time: str = "continuous",
+    ) -> "Chain":
+        """The quasi-birth-death chain with these blocks, on the states (level, phase number).
+
+        ``boundary_local`` (by default ``local + down``) acts within level 0, which may have a size
+        of its own; ``boundary_up`` leads from level 0 to 1, and ``boundary_down`` back.
+
+        >>> import symq as sq
+        >>> sq.Chain.qbd(down=[[2]], local=[[-3]], up=[[1]]).generator(levels=2)
+        Matrix([
+        [-1,  1],
+        [ 2, -3]])
+        """
+        matrices = qbd_matrices(down, local, up, boundary_local, boundary_up, boundary_down)
+        return cls._of(matrices, time)
+
+    @classmethod
+    def mg1(cls, blocks: Any, boundary: Any = None, time: str = "continuous") -> "Chain":
+        """The chain of M/G/1 type with the blocks ``[A_down, A_local, A_up1, A_up2, ...]``.
+
+        ``boundary[k]`` leads from level 0 to level k. By default a jump below level 0 ends there.
+
+        >>> import symq as sq
+        >>> sq.Chain.mg1([[[5]], [[-7]], [[1]], [[1]]]).generator(levels=3)[0, :]
+        Matrix([[-2, 1, 1]])
+        """
+        return cls._of(skip_free_matrices(blocks, boundary, 1), time)
+
+    @classmethod
+    def gm1(cls, blocks: Any, boundary: Any = None, time: str = "continuous") -> "Chain":
+        """The chain of GI/M/1 type with the blocks ``[A_up, A_local, A_down1, A_down2, ...]``.
+
+        ``boundary[k]`` leads from level k to level 0. By default a jump below level 0 ends there.
+
+        >>> import symq as sq
+        >>> sq.Chain.gm1([[[1]], [[-4]], [[2]], [[1]]]).generator(levels=3)[1, :]
+        Matrix([[3, -4, 1]])
+        """
+        return cls._of(skip_free_matrices(blocks, boundary, -1), time)
+
+    @classmethod
+    def _of(cls, matrices: Matrices, time: str) -> "Chain":
+        structure = matrices.structure(_is_discrete(time))
+        chain = cls(BlockRule(structure), structure.states[0], time)
+        chain._matrices = matrices
+        chain._structure = structure
+        return chain
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols that have no value yet, in order of name."""
+        return self._parameters
+
+    def subs(self, values: Mapping[Any, Any]) -> "Chain":
+        """The chain with values for some parameters, each keyed by its symbol or its name."""
+        matched = match_values(values, self.parameters)
+        new = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
+        if not new:
+            return self
+        time = "discrete" if self._discrete else "continuous"
+        if self._matrices is None:
+            chain = Chain(self._rule, self._start, time)
+        else:
+            chain = Chain._of(self._matrices.subs(new), time)
+        chain._values = new | {x: value.xreplace(new) for x, value in self._values.items()}
+        chain._given_exact = self._given_exact or any(
+            asks_for_exact(matched[x]) and not value.free_symbols for x, value in new.items()
+        )
+        introduced = sympy.Tuple(*new.values()).free_symbols
+        chain._parameters = sorted_parameters({*self.parameters} - new.keys() | introduced)
+        return chain
+
+    @property
+    def stability(self) -> Any:
+        """The SymPy condition under which there is a stationary law; true or false for numbers.
+
+        It is ``undecided`` if the behaviour at high levels can't be told from the rule.
+        """
+        return self._stability
+
+    def solve(
+        self, exact: bool | None = None, digits: int | None = None, max_level: int | None = None
+    ) -> Solution:
+        """The stationary law.
+
+        Results are exact if a parameter is a symbol, a ``Fraction`` or a SymPy number other than
+        a Float, or with ``exact=True``. Otherwise they are floats, or have so many ``digits``.
+        ``max_level`` is where to cut off a chain whose rates keep changing with the level.
+        """
+        if max_level is not None:
+            max_level = _whole(max_level, "max_level", 0)
+        structure = self._structure
+        mode = self._mode(structure, bool(self.parameters)).chosen(exact, digits)
+        return Solution(structure, dispatch.solve(structure, mode, max_level), mode, self._values)
+
+    def passage_time(
+        self, start: Any, until: _Predicate, exact: bool | None = None, digits: int | None = None
+    ) -> Any:
+        """The law of the time from ``start`` to the first state at which ``until`` holds.
+
+        ``start`` is a state, or a dict of states and their probabilities. From a state at which
+        ``until`` holds already, the time is 0.
+        """
+        passage = explore_passage(self._new_reader(), start, until)
+        return dispatch.passage_time(passage, self._mode(passage.structure).chosen(exact, digits))
+
+    def hitting_probability(
+        self,
+        start: Any,
+        target: _Predicate,
+        before: _Predicate | None = None,
+        exact: bool | None = None,
+        digits: int | None = None,
+    ) -> Any:
+        """The probability that, from ``start``, ``target`` holds no later than ``before`` does.
+
+        Without ``before``, it is the probability that ``target`` ever holds.
+        """
+        passage = explore_passage(self._new_reader(), start, target, before)
+        mode = self._mode(passage.structure).chosen(exact, digits)
+        return dispatch.hitting_probability(passage, mode)
+
+    def generator(self, levels: int | None = None) -> Generator:
+        """The corner of the generator (in discrete time, of the transition matrix).
+
+        It spans the lowest ``levels`` levels: by default 4, or all of a finite chain. Its attribute
+        ``states`` gives the order of its rows.
+        """
+        if levels is not None:
+            levels = _whole(levels, "levels", 1)
+        return generator(self._structure, self._transitions, levels)
+
+    @property
+    def blocks(self) -> BlockMatrices:
+        """The boundary and the repeating blocks, as SymPy matrices."""
+        return BlockMatrices(self._structure)
+
+    def balance_equations(self) -> BalanceEquations:
+        """The equations "flow out = flow in": of each low state, then of the general level n."""
+        return balance_equations(self._structure)
+
+    def _transitions(self, state: Any) -> Row:
+        """The (target, weight) pairs out of a state, after subs. Targets are always tuples."""
+        return self._reader.row(as_state(state))
+
+    def _states(self, levels: int) -> list[State]:
+        """The states of the lowest levels, in order."""
+        return lowest_states(self._structure, levels)
+
+    def _new_reader(self) -> Reader:
+        # Matrices hold their values already.
+        return Reader(self._rule, self._discrete, self._values if self._matrices is None else {})
+
+    @cached_property
+    def _reader(self) -> Reader:
+        return self._new_reader()
+
+    @cached_property
+    def _explorer(self) -> Explorer:
+        return Explorer(self._reader, [self._start])
+
+    @cached_property
+    def _structure(self) -> Structure:
+        return self._explorer.structure()
+
+    @cached_property
+    def _parameters(self) -> tuple[sympy.Symbol, ...]:
+        try:
+            return self._structure.parameters
+        except LimitError:  # too large to solve, yet it can be simulated
+            rows = self._explorer.known.values()
+            return symbols_in(weight for row in rows for _, weight in row)[1]
+
+    @cached_property
+    def _stability(self) -> Any:
+        return dispatch.stability(self._structure)
+
+    def _mode(self, structure: Structure, symbolic: bool = False) -> Mode:
+        typed = (structure if self._matrices is None else self._structure).exact
+        return Mode(exact=symbolic or typed or self._given_exact or bool(structure.parameters))
+
+    def __repr__(self) -> str:
+        try:
+            return f"<Chain: {summary(self._structure)}>"
+        except SymqError as error:
+            return f"<Chain that raises {type(error).__name__}: {error}>"
+
+    def _latex_lines(self) -> list[Line]:
+        return chain_lines(self._structure, self._transitions)
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return notebook_latex(self)
+        except SymqError:
+            return None
+
+
+def _is_discrete(time: Any) -> bool:
+    if not isinstance(time, str) or time not in ("continuous", "discrete"):
+        raise ModelError(f'time must be "continuous" or "discrete", not {time!r}.')
+    return time == "discrete"
+
+
+def _whole(value: Any, name: str, least: int) -> int:
+    if isinstance(value, bool) or not hasattr(value, "__index__") or value < least:
+        raise ModelError(f"{name} must be an integer from {least} up, not {value!r}.")
+    return operator.index(value)

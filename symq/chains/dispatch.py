@@ -1,0 +1,90 @@
+"""Which solver takes which chain."""
+
+import warnings
+from importlib import import_module
+from typing import Any
+
+import sympy
+
+from symq.algebra.mode import Mode
+from symq.chains.backend import Backend
+from symq.chains.classes import check_one_class
+from symq.chains.structure import Passage, Structure
+from symq.chains.undecided import Undecided
+from symq.errors import ModelError, NoClosedForm, SymqWarning, UnstableError
+
+__all__ = ["hitting_probability", "passage_time", "solve", "stability"]
+
+
+def _module(name: str) -> Any:
+    return import_module(f"symq.chains.{name}")
+
+
+def stability(structure: Structure) -> Any:
+    if structure.kind == "finite":
+        return sympy.true
+    if structure.kind == "opaque":
+        return Undecided(f"the rule {structure.obstacle}")
+    if structure.kind == "growing":
+        return _module("growing").stability(structure)
+    exact = structure.exact or structure.parameters
+    return _module("exact" if exact else "numeric").stability(structure)
+
+
+def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
+    _check_numbers(structure, mode)
+    returns = check_one_class(structure)
+    if structure.kind == "growing":
+        if not returns:
+            raise UnstableError(
+                "The chain has no stationary law: in some phases the level can only rise. Add the "
+                "transitions that lead down from them."
+            )
+        condition = _module("growing").require_stable(structure)
+        if mode.exact:
+            return _module("growing_law").solve(structure)
+        if isinstance(condition, Undecided) and max_level is None:
+            warnings.warn(
+                f"Stability is undecided, as {condition.reason}. The numbers are those of the "
+                "chain cut off at solution.cutoff. Set solve(max_level=...) to accept that.",
+                SymqWarning,
+                stacklevel=3,
+            )
+    if not mode.exact:
+        return _module("numeric").solve(structure, mode, max_level)
+    _check_closed_form(structure, "solve(exact=False, max_level=...)")
+    return _module("exact").solve(structure)
+
+
+def passage_time(passage: Passage, mode: Mode) -> Any:
+    _check_numbers(passage.structure, mode)
+    if not mode.exact:
+        return _module("numeric").passage_time(passage, mode)
+    _check_closed_form(passage.structure, "passage_time(start, until, exact=False)")
+    return _module("exact").passage_time(passage)
+
+
+def hitting_probability(passage: Passage, mode: Mode) -> Any:
+    _check_numbers(passage.structure, mode)
+    if not mode.exact:
+        return _module("numeric").hitting_probability(passage, mode)
+    _check_closed_form(passage.structure, "hitting_probability(start, target, before, exact=False)")
+    return _module("exact").hitting_probability(passage)
+
+
+def _check_numbers(structure: Structure, mode: Mode) -> None:
+    if structure.parameters and not mode.exact:
+        names = ", ".join(map(str, structure.parameters))
+        raise ModelError(
+            f"Numerical results need a number for each parameter, and there is none for {names}. "
+            "Give them with subs({...}) first."
+        )
+
+
+def _check_closed_form(structure: Structure, call: str) -> None:
+    if structure.kind in ("growing", "opaque"):
+        cause = structure.obstacle or "has rates that depend on the level without end"
+        values = "subs({...})." * bool(structure.parameters)
+        raise NoClosedForm(
+            f"There is no closed form, as the rule {cause}. For numbers, call chain.{values}{call}."
+        )

@@ -1,0 +1,132 @@
+"""Users' functions of the state, as weights that solvers can sum over all levels."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.numbers import to_exact
+from symq.chains.large import Large, Trail
+from symq.chains.reader import blame, plain_number, shown
+from symq.chains.structure import State, Structure
+from symq.chains.tracing import same_value, value_at
+from symq.chains.unrolling import reachable
+from symq.errors import ModelError, SymqError
+from symq.solvers.weights import Weights
+
+__all__ = ["StateFunction", "StateWeights"]
+
+_CHECKS = (0, 1, 38)
+
+
+@dataclass(frozen=True, eq=False)
+class StateWeights(Weights):
+    """Weights that can be taken anew on a cut-off of their chain."""
+
+    function: "StateFunction"
+
+    def on(self, structure: Structure) -> "StateWeights":
+        return self.function.on(structure)
+
+
+@dataclass(frozen=True, eq=False)
+class StateFunction:
+    """A function that is called like the rule. A predicate gives 0 and 1."""
+
+    function: Callable[..., Any]
+    values: Mapping[Any, sympy.Expr]
+    """What the chain has substituted for its symbols."""
+    predicate: bool = False
+
+    def __post_init__(self) -> None:
+        if not callable(self.function):
+            raise ModelError(
+                "Give a function that is called like the rule, such as `lambda n, phase: n > 0`, "
+                f"not {self.function!r}."
+            )
+
+    def __call__(self, state: State) -> Any:
+        who = "The predicate" if self.predicate else "The function"
+        try:
+            value = self.function(*state)
+            if self.predicate:
+                return int(bool(value))
+        except Exception as error:
+            raise blame(error, who, state) from error
+        if type(value) in (int, Fraction) or (type(value) is float and value - value == 0):
+            return value
+        if isinstance(value, Large):
+            value = value.expr
+        elif isinstance(value, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
+            return int(bool(value))
+        what = f"{who}'s value at state {shown(state)!r}"
+        return plain_number(to_exact(to_exact(value, what).xreplace(self.values), what))
+
+    def on(self, structure: Structure) -> StateWeights:
+        boundary = [self(state) for state in structure.states]
+        first = structure.blocks.first_level
+        at_level = partial(self._at_level, structure, None)
+        if structure.kind == "opaque":
+            return StateWeights(boundary, at_level, None, first, self)
+        forms = {phase: self._form(phase, first) for phase in structure.phases}
+        known = {phase: form for phase, form in forms.items() if form is not None}
+        if len(known) < len(forms):
+            return StateWeights(boundary, at_level, None, first, self)
+        for at, state in enumerate(structure.states):
+            if type(boundary[at]) is float:
+                boundary[at] = _unrounded(boundary[at], known.get(state[1:]), state[0])
+        return StateWeights(
+            boundary,
+            partial(self._at_level, structure, known),
+            [form for form, _ in known.values()],
+            max([first, *(level for _, level in known.values())]),
+            self,
+        )
+
+    def _form(self, phase: State, first_level: int) -> tuple[sympy.Expr, int] | None:
+        """The value in one phase as an expression in the level, and from where that holds."""
+        trail = Trail()
+        try:
+            form = to_exact(self((Large(trail), *phase)))
+            start = max(trail.thresholds)
+            levels = [max(start, first_level) + step for step in _CHECKS]
+            if not trail.obstacle and all(self._agrees(form, n, phase, trail) for n in levels):
+                below = start > 0 and self._agrees(form, start - 1, phase, trail)
+                return form, start - below
+        except SymqError:
+            pass
+        if trail.error is not None:
+            raise trail.error
+        return None
+
+    def _agrees(self, form: sympy.Expr, level: int, phase: State, trail: Trail) -> bool:
+        try:
+            value = self((level, *phase))
+        except ModelError:
+            return False
+        noisy = trail.computed and not isinstance(value, Fraction)
+        return same_value(value_at(form, level), value, noisy)
+
+    def _at_level(self, structure: Structure, forms: Any, level: int) -> Sequence[Any]:
+        row = []
+        for at, phase in enumerate(structure.phases):
+            try:
+                value = self((level, *phase))
+            except ModelError:
+                height = level - structure.blocks.first_level
+                if reachable(structure, range(height, height + 1))[0, at]:
+                    raise
+                value = 0
+            row.append(_unrounded(value, forms[phase], level) if forms else value)
+        return row
+
+
+def _unrounded(value: Any, form: tuple[sympy.Expr, int] | None, level: int) -> Any:
+    """The exact value behind a float such as 1 / (n + 1), where its formula is known."""
+    if type(value) is not float or form is None or level < form[1]:
+        return value
+    return plain_number(value_at(form[0], level))

@@ -1,0 +1,177 @@
+"""The stationary law of a chain, and the measures taken from it."""
+
+from collections.abc import Callable, Mapping
+from functools import cached_property, partial
+from typing import Any
+
+import sympy
+
+from symq.algebra.latex import Line, notebook_latex
+from symq.algebra.mode import Mode
+from symq.algebra.numbers import to_exact
+from symq.chains.backend import Backend
+from symq.chains.balance import state_lines
+from symq.chains.display import summary
+from symq.chains.functions import StateFunction, StateWeights
+from symq.chains.reader import checked_state, shown
+from symq.chains.structure import State, Structure
+from symq.errors import ModelError, SymqError
+
+__all__ = ["Solution"]
+
+_Function = Callable[..., Any]
+
+
+class Solution:
+    """The stationary law π of a chain. Predicates and functions are called like the rule."""
+
+    def __init__(
+        self, structure: Structure, backend: Backend, mode: Mode, values: Mapping[Any, sympy.Expr]
+    ) -> None:
+        self._structure = structure
+        self._backend = backend
+        self._mode = mode
+        self._values = values
+
+    @property
+    def level(self) -> Any:
+        """The law of the level, the first entry of the state."""
+        return self._level
+
+    def probability(self, predicate: _Function) -> Any:
+        """The long-run share of time in the states at which the predicate holds."""
+        return self._backend.expect(self._weights(predicate, predicate=True))
+
+    def expect(self, function: _Function) -> Any:
+        """The sum of π(state) function(*state) over all states."""
+        return self._backend.expect(self._weights(function))
+
+    def given(self, predicate: _Function) -> Any:
+        """The law of the level, given that the predicate holds."""
+        self._require_levels()
+        return self._backend.law(None, self._weights(predicate, predicate=True))
+
+    def pmf(self, state: Any) -> Any:
+        """π(state), which is 0 if the state can't be reached. The level may be a symbol."""
+        state = checked_state(state)
+        if not self._structure.has_levels:
+            return self.probability(partial(_is_state, state))
+        widths = {len(known) for known in self._structure.states}
+        if len(state) not in widths | {len(phase) + 1 for phase in self._structure.phases}:
+            raise ModelError(
+                f"{shown(state)!r} is no state of this chain, whose states look like "
+                f"{shown(self._structure.states[0])!r}."
+            )
+        level = to_exact(state[0], "The level")
+        if level.is_number and not (level.is_Integer and level >= 0):
+            return self._mode.present(sympy.S.Zero)
+        weights = self._weights(partial(_has_phase, state[1:]), predicate=True)
+        return self._backend.mass_at(int(level) if level.is_Integer else level, weights)
+
+    @property
+    def R(self) -> Any:
+        """The rate matrix: π at level n + 1 is π at level n times R, among the repeating levels."""
+        return self._R
+
+    @property
+    def G(self) -> Any:
+        """The chance of each phase (column) at the first passage one level down from each (row)."""
+        return self._G
+
+    def R_power(self, k: Any) -> Any:
+        """R to the power k, a whole number or a symbol."""
+        self._require_repeating("R")
+        power = to_exact(k, "The power")
+        if power.is_number and not (power.is_Integer and power >= 0):
+            raise ModelError(f"The power must be an integer from 0 up, or a symbol, not {k!r}.")
+        return self._backend.R_power(int(power) if power.is_Integer else power)
+
+    @property
+    def phases(self) -> tuple[Any, ...]:
+        """The phases of the repeating levels, in the order of the rows of R and G."""
+        return tuple(shown(phase) for phase in self._structure.phases)
+
+    @property
+    def cutoff(self) -> int | None:
+        """The highest level that was kept; None unless the chain was cut off."""
+        return self._backend.cutoff
+
+    def _law_of(self, function: _Function | None, weight: _Function | None = None) -> Any:
+        """The law of an integer function of the state (None: the level), with π times weight."""
+        size = None if function is None else self._weights(function)
+        return self._backend.law(size, None if weight is None else self._weights(weight))
+
+    def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
+        return StateFunction(function, self._values, predicate).on(self._structure)
+
+    @cached_property
+    def _level(self) -> Any:
+        self._require_levels()
+        return self._backend.law(None, None)
+
+    @cached_property
+    def _R(self) -> Any:
+        self._require_repeating("R")
+        return _frozen(self._backend.R())
+
+    @cached_property
+    def _G(self) -> Any:
+        self._require_repeating("G")
+        return _frozen(self._backend.G())
+
+    def _require_levels(self) -> None:
+        if not self._structure.has_levels:
+            odd = next(s for s in self._structure.states if not _has_level(s))
+            raise ModelError(
+                f"State {shown(odd)!r} has no level: its first entry is not an integer from 0 up. "
+                "If the rule should never get there, guard that jump; else use pmf, probability "
+                "or expect."
+            )
+
+    def _require_repeating(self, name: str) -> None:
+        if self._structure.kind != "repeating":
+            cause = "is finite" if self._structure.kind == "finite" else "changes with the level"
+            raise ModelError(
+                f"There is no matrix {name}, as the chain {cause}. Use pmf for the probabilities."
+            )
+
+    def __repr__(self) -> str:
+        mode = self._mode
+        kind = "exact" if mode.exact else f"{mode.digits} digits" if mode.digits else "floats"
+        cut = "" if self.cutoff is None else f", cut off at level {self.cutoff}"
+        return f"<Solution ({kind}): {summary(self._structure)}{cut}>"
+
+    def _latex_lines(self) -> list[Line]:
+        if not self._structure.has_levels:
+            return state_lines(self._structure.states, self.pmf)
+        lines: list[Line] = [(r"\mathbb{E}[N]", self.level.mean())]
+        if self._mode.exact:
+            lines.insert(0, (r"\mathbb{E}[z^N]", self.level.pgf()))
+        return lines
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return notebook_latex(self)
+        except SymqError:
+            return None
+
+
+def _is_state(wanted: State, *state: Any) -> bool:
+    return state == wanted
+
+
+def _has_phase(wanted: State, level: Any, *phase: Any) -> bool:
+    return phase == wanted
+
+
+def _has_level(state: State) -> bool:
+    return bool(state) and isinstance(state[0], int) and state[0] >= 0
+
+
+def _frozen(matrix: Any) -> Any:
+    """A cached matrix is shared by all who ask for it."""
+    if isinstance(matrix, sympy.MatrixBase):
+        return matrix.as_immutable()
+    matrix = matrix.view()
+    matrix.flags.writeable = False
+    return matrix
