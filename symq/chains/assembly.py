@@ -106,6 +106,7 @@ def assemble(
         exact=search.reader.exact,
         has_levels=has_levels,
         threshold=blocks.first_level,
+        starts=tuple(search.starts),
         loops=dict(loops) if search.reader.discrete else {},
     )
 

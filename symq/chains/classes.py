@@ -113,13 +113,13 @@ def _is_dense(blocks: Blocks) -> bool:
     """The quick case: every phase can step down, and all of level 0 leads to one state."""
     size, down, exits = blocks.boundary_size, blocks.moves.get(-1), blocks.exits.get(0)
     inner = blocks.boundary
-    return (
+    return bool(
         down is not None
         and exits is not None
         and len(blocks.exits) == 1
         and np.bincount(down.rows, minlength=blocks.phase_count).all()
         and np.bincount(inner.rows[inner.columns == 0], minlength=size)[1:].all()
-        and bool(np.bincount(exits.rows, minlength=blocks.phase_count).all())
+        and np.bincount(exits.rows, minlength=blocks.phase_count).all()
     )
 
 

@@ -171,9 +171,23 @@ class Descents:
             window >>= self.size
         return Occupancy(masks[: seen[window]], masks[seen[window] :])
 
-    def occupancy_of(self, blocks: Blocks) -> Occupancy:
-        """What can be reached from the boundary."""
-        return self.occupancy({k: union(_masks(rates)) for k, rates in blocks.entries.items()})
+    def occupancy_of(self, blocks: Blocks, starts: Iterable[tuple[int, int]]) -> Occupancy:
+        """What can be reached from the boundary, and from these pairs of height and phase."""
+        heights = {k: union(_masks(rates)) for k, rates in blocks.entries.items()}
+        for height, phase in starts:
+            heights[height] = heights.get(height, 0) | 1 << phase
+        return self.occupancy(heights)
+
+    def equivalent_height(self, phase: int, height: int) -> int:
+        """A low height from which a phase falls to the same states as from this one."""
+        seen: dict[int, int] = {}
+        window = 1 << phase
+        while window not in seen:
+            if len(seen) > min(height, _MAX_PATTERN):
+                return height
+            seen[window] = len(seen)
+            window = self.descend(window)
+        return min(height, len(seen) + (height - len(seen)) % (len(seen) - seen[window]))
 
     def _closure(self, phases: int) -> int:
         window = new = phases

@@ -168,7 +168,7 @@ class BlockMatrices:
     def _diagonal(self, row: list[sympy.Matrix], first: int) -> sympy.Matrix:
         size, structure = row[0].rows, self._structure
         entries = [(i, i, -x) for block in row for (i, _), x in block.todok().items()]
-        if structure.discrete and structure.complete:
+        if structure.discrete and not structure.starts:
             entries += [(i, i, 1) for i in range(size)]
         elif structure.discrete:
             entries = [(i, i, x) for i in range(size) for x in structure.loops.get(first + i, ())]

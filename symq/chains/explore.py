@@ -30,6 +30,7 @@ MAX_UNORDERED_STATES = 200_000
 _MAX_NEGATIVE_STATES = 20_000
 _PATIENCE = 50_000
 """The states visited before a threshold that is out of reach is refused."""
+_DEEP = 100
 _OPAQUE_LEVELS = 256
 """How far an opaque rule is followed past its thresholds, in case the chain ends there."""
 
@@ -48,7 +49,7 @@ class Explorer:
 
     def structure(self) -> Structure:
         try:
-            return self._by_levels()
+            return self._from_lower_start() or self._by_levels(self.starts)
         except NoLevel as error:
             limit = _MAX_NEGATIVE_STATES if error.negative else MAX_UNORDERED_STATES
             try:
@@ -65,9 +66,21 @@ class Explorer:
         search.visit_below(top + 1)
         return cut_off_search(search, top, doubles)
 
-    def _by_levels(self) -> Structure:
+    def _from_lower_start(self) -> Structure | None:
+        """The same structure from a lower start, if the start is deep in the repeating part."""
         search = Search(self.reader, self.starts, self.known)
-        base = max(start[0] for start in self.starts)
+        level, *phase = self.starts[0]
+        traces = None if self._keep_starts or level < _DEEP else self._traces_ahead(search)
+        if traces is None or any(one.obstacle or one.threshold > level for one in traces):
+            return None
+        threshold = max(one.threshold for one in traces)
+        height = _descents_of(traces)[2].equivalent_height(0, level - threshold)
+        structure = self._by_levels([(threshold + height, *phase)])
+        return structure if {one.phase for one in traces} <= {*structure.phases} else None
+
+    def _by_levels(self, starts: Sequence[State]) -> Structure:
+        search = Search(self.reader, starts, self.known)
+        base = max(start[0] for start in starts)
         limit, quiet_until = base + 1, 0
         while True:
             search.visit_below(limit)

@@ -86,7 +86,6 @@ class Matrices:
             parameters=parameters,
             exact=any(part.exact for part in parts),
             threshold=blocks.first_level,
-            complete=True,
         )
 
     def _off_diagonal(self, part: Entries) -> Any:

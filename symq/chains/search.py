@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Iterable
+from collections.abc import Sequence
 
 from symq.chains.reader import Reader, shown
 from symq.chains.structure import Row, State
@@ -39,11 +39,12 @@ class Search:
     def __init__(
         self,
         reader: Reader,
-        starts: Iterable[State],
+        starts: Sequence[State],
         known: dict[State, Row],
         label_limit: int | None = None,
     ) -> None:
         self.reader = reader
+        self.starts = starts
         self.rows: dict[State, Row] = {}
         """The visited states."""
         self.phases: dict[State, None] = {}

@@ -56,8 +56,8 @@ class Structure:
     """How to cut an opaque chain off."""
     loops: Mapping[int, Sequence[Any]] = field(default_factory=dict)
     """The self loops of a discrete rule, by boundary index; phase j has the index B + j."""
-    complete: bool = False
-    """Whether all states count, reachable or not, as in a chain given by matrices."""
+    starts: tuple[State, ...] = ()
+    """What the states are reached from. A chain given by matrices has none: all states count."""
 
     def cut_off(self, top: int, *, doubles: bool = False) -> "CutOff":
         """The chain on its states up to level ``top``; not for a finite one.

@@ -31,8 +31,14 @@ def in_doubles(rates: Rates) -> Rates:
 def reachable(structure: Structure, heights: range) -> NDArray[np.bool_]:
     """Which phases can be reached at these heights above the first repeating level."""
     table = np.ones((len(heights), len(structure.phases)), dtype=bool)
-    if not structure.complete:
-        occupancy = Descents.of(structure.blocks).occupancy_of(structure.blocks)
+    if structure.starts:
+        first = structure.blocks.first_level
+        starts = [
+            (start[0] - first, structure.phases.index(start[1:]))
+            for start in structure.starts
+            if start[0] >= first
+        ]
+        occupancy = Descents.of(structure.blocks).occupancy_of(structure.blocks, starts)
         full = (1 << len(structure.phases)) - 1
         for row, height in enumerate(heights):
             if missing := full & ~occupancy.at(height):
