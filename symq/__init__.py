@@ -16,24 +16,66 @@ from symq.errors import (
     SymqWarning,
     UnstableError,
 )
+from symq.laws.arrivals import DMAP, MAP, MMBP, MMPP
+from symq.laws.classical import Gamma, Lognormal, Uniform, Weibull
+from symq.laws.combine import minimum, mixture
+from symq.laws.deterministic import Deterministic
+from symq.laws.fitting import fit_phase_type
+from symq.laws.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
+from symq.laws.phase_type import DiscretePhaseType, PhaseType
+from symq.laws.stages import (
+    Coxian,
+    Erlang,
+    Exponential,
+    Geometric,
+    Hyperexponential,
+    Hypoexponential,
+    NegativeBinomial,
+)
 
 __all__ = [
+    "DMAP",
+    "MAP",
+    "MMBP",
+    "MMPP",
     "Chain",
+    "Coxian",
+    "Deterministic",
+    "DiscreteGeneral",
+    "DiscretePhaseType",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "General",
+    "Geometric",
+    "Hyperexponential",
+    "Hypoexponential",
     "LimitError",
+    "Lognormal",
     "ModelError",
+    "NegativeBinomial",
     "NoClosedForm",
+    "PhaseType",
     "PrecisionError",
     "SymqError",
     "SymqWarning",
+    "Uniform",
     "UnstableError",
+    "Weibull",
     "evaluate",
     "expand_names",
+    "fit_phase_type",
+    "from_lst",
+    "from_pgf",
     "integers",
     "lambdify",
     "latex",
+    "minimum",
+    "mixture",
     "probabilities",
     "rates",
     "s",
+    "specialize",
     "subs",
     "z",
 ]

@@ -10,10 +10,11 @@ A subclass of `DiscreteLaw` or `ContinuousLaw` sets ``_mode`` and fills in hooks
 - Numeric arguments outside ``_support()`` never reach a hook; those of a discrete law are whole.
 """
 
+import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import Any, ClassVar
+from typing import TYPE_CHECKING, Any, ClassVar
 
 import numpy as np
 import sympy
@@ -25,6 +26,9 @@ from symq.algebra.values import match_values
 from symq.errors import ModelError, NoClosedForm
 from symq.laws import pointwise, quantiles
 from symq.laws.pointwise import check_order, difference, present
+
+if TYPE_CHECKING:
+    from symq.laws.phases import Phases
 
 __all__ = ["ContinuousLaw", "DiscreteLaw", "Law"]
 
@@ -43,6 +47,7 @@ class Law(ABC):
     signed: bool = False
 
     _mode: Mode
+    _any_mode = False  # whether the hooks serve whichever mode is set
     _discrete: ClassVar[bool]
     _variable: ClassVar[sympy.Symbol]
     __array_ufunc__ = None  # so that a NumPy number on the left of + defers to __radd__
@@ -116,6 +121,7 @@ class Law(ABC):
         return add(self, other)
 
     __radd__ = __add__
+    _op_priority = 100.0  # so that a SymPy expression on the left defers too
 
     def __repr__(self) -> str:
         kind = "signed measure" if self.signed else "law"
@@ -181,7 +187,7 @@ class Law(ABC):
         return quantiles.search(self, q)
 
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        return quantiles.draw_by_inversion(self, count, generator)
+        return quantiles.draw_by_inversion(self._in_mode(DOUBLE), count, generator)
 
     def _support(self) -> tuple[Any, Any]:
         """Bounds on the values taken: ints, exact expressions, or ``sympy.oo``."""
@@ -195,7 +201,30 @@ class Law(ABC):
         """The law at these values, which are as the user gave them. Needed with ``_symbols``."""
         raise NotImplementedError
 
+    def _phases(self) -> "Phases | None":
+        """The law as the time to absorption in a finite chain, if it is known as one."""
+        return None
+
+    def _specialize(self, laws: Mapping[Any, Any]) -> "Law":
+        """The law with concrete ones in the place of any abstract laws in it."""
+        return self
+
     # For subclasses to call.
+
+    def _in_mode(self, mode: Mode) -> "Law":
+        """The same law with results of another kind, if its hooks can give them."""
+        if mode == self._mode or not self._any_mode:
+            return self
+        law = copy.copy(self)
+        law._mode = mode
+        return law
+
+    def _transform_of(self, argument: Any, matrix: bool) -> Any:
+        if matrix or isinstance(argument, sympy.MatrixBase):
+            from symq.laws.matrix_argument import transform_at_matrix
+
+            return transform_at_matrix(self, argument)
+        return pointwise.transform(self, argument)
 
     def _once(self, key: Hashable, compute: Callable[[], Any]) -> Any:
         """``compute()``, the first time that this key is asked for."""
@@ -250,9 +279,9 @@ class DiscreteLaw(Law):
         """P(X = k)."""
         return pointwise.on_the_line(self, "pmf", k)
 
-    def pgf(self, z: Any = z) -> Any:
-        """E[z^X]."""
-        return pointwise.transform(self, z)
+    def pgf(self, z: Any = z, *, matrix: bool = False) -> Any:
+        """E[z^X]. At a SymPy matrix, or with ``matrix=True``, it is the matrix function."""
+        return self._transform_of(z, matrix)
 
     def factorial_moment(self, k: Any) -> Any:
         """E[X (X − 1) ⋯ (X − k + 1)]."""
@@ -290,9 +319,9 @@ class ContinuousLaw(Law):
         """The density at x. It leaves out any atoms, which ``cdf`` shows as jumps."""
         return pointwise.on_the_line(self, "pdf", x)
 
-    def lst(self, s: Any = s) -> Any:
-        """E[exp(−sX)]."""
-        return pointwise.transform(self, s)
+    def lst(self, s: Any = s, *, matrix: bool = False) -> Any:
+        """E[exp(−sX)]. At a SymPy matrix, or with ``matrix=True``, it is the matrix function."""
+        return self._transform_of(s, matrix)
 
     @abstractmethod
     def _pdf(self, x: sympy.Expr) -> Any:

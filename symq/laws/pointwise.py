@@ -11,7 +11,10 @@ import sympy
 from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import DOUBLE, Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.shape import tidy
+from symq.algebra.taylor import value_or_limit
 from symq.errors import LimitError, ModelError, PrecisionError
+from symq.laws.accuracy import holds_rounded_law, rounded_value
 
 if TYPE_CHECKING:
     from symq.laws.base import Law
@@ -21,11 +24,13 @@ __all__ = [
     "check_order",
     "combination",
     "difference",
+    "exactly_near",
     "formula_at",
     "is_inexact",
     "on_the_line",
     "one_by_one",
     "present",
+    "raw_value",
     "tidied",
     "transform",
 ]
@@ -47,7 +52,10 @@ def is_inexact(value: Any) -> bool:
 def present(mode: Mode, value: Any) -> Any:
     """A hook's value as a result of this mode."""
     if not is_inexact(value):
-        return mode.present(value if isinstance(value, sympy.Expr) else to_exact(value))
+        value = value if isinstance(value, sympy.Expr) else to_exact(value)
+        if not mode.exact and value.args and value.is_number and holds_rounded_law(value):
+            return rounded_value(value, mode)
+        return mode.present(value)
     if mode == DOUBLE:
         number = complex(value)
         return number if number.imag else number.real
@@ -67,6 +75,15 @@ def broadcast(function: Callable[[Any], Any], argument: Any) -> Any:
 def one_by_one(hook: Callable[[sympy.Expr], Any], points: np.ndarray) -> np.ndarray:
     """A scalar hook on an array, in doubles."""
     return np.array([present(DOUBLE, hook(to_exact(point))) for point in points])
+
+
+def exactly_near(
+    edges: Sequence[float], hook: Callable[[sympy.Expr], Any], x: np.ndarray, values: np.ndarray
+) -> np.ndarray:
+    """``values``, redone from the decimal text of each x whose distance to an edge cancels."""
+    near = np.any([np.abs(x - edge) < 1e-3 * abs(edge) for edge in edges], axis=0)
+    values[near] = one_by_one(hook, x[near])
+    return values
 
 
 def check_order(order: Any, what: str = "The order of a moment") -> int:
@@ -93,8 +110,6 @@ def tidied(expr: sympy.Expr) -> sympy.Expr:
     """A formula in its short form; a number as it is."""
     if not expr.free_symbols:
         return expr
-    from symq.algebra.shape import tidy
-
     return tidy(expr)
 
 
@@ -123,9 +138,7 @@ def formula_at(formula: sympy.Expr, variable: sympy.Symbol, point: sympy.Expr, m
         return value
     if not mode.exact and formula.free_symbols <= {variable}:
         return evaluate(formula, {variable: point}, digits=mode.digits or 17)
-    from symq.algebra.series import taylor
-
-    return taylor(formula, variable, point, 1)[0]
+    return value_or_limit(formula, variable, point)
 
 
 def on_the_line(law: "Law", name: str, argument: Any) -> Any:
@@ -191,19 +204,23 @@ def _at_point(law: "Law", name: str, given: Any) -> Any:
     if isinstance(given, float | sympy.Expr) and given in (math.inf, -math.inf):
         return present(law._mode, (_ABOVE if given > 0 else _BELOW)[name])
     x = to_exact(given, f"The argument of {name}")
+    if x.is_number and x.is_extended_real is False:
+        raise ModelError(f"The argument of {name} must be real, not {given!r}.")
+    return law._once((name, x), lambda: present(law._mode, raw_value(law, name, x)))
+
+
+def raw_value(law: "Law", name: str, x: sympy.Expr) -> Any:
+    """The cdf, sf, pmf or pdf at any exact point, before it is presented."""
     if x.is_number:
-        if x.is_extended_real is False:
-            raise ModelError(f"The argument of {name} must be real, not {given!r}.")
         if law._discrete:
             if name == "pmf" and not x.is_integer:
-                return present(law._mode, 0)
+                return sympy.S.Zero
             x = sympy.floor(x)
         low, high = law._support()
         if (x - low).is_negative:
-            return present(law._mode, _BELOW[name])
+            return sympy.Integer(_BELOW[name])
         if (x - high).is_extended_positive or (x == high and name in ("cdf", "sf")):
-            return present(law._mode, _ABOVE[name])
+            return sympy.Integer(_ABOVE[name])
         if law._in_doubles() and to_exact(float(x)) == x:
             return on_the_line(law, name, float(x))
-    hook = getattr(law, f"_{name}")
-    return law._once((name, x), lambda: present(law._mode, hook(x)))
+    return getattr(law, f"_{name}")(x)

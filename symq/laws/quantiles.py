@@ -40,8 +40,11 @@ def ppf(law: "Law", argument: Any) -> Any:
     return broadcast(one, argument)
 
 
-def search(law: "Law", q: sympy.Expr) -> Any:
-    """The least x with cdf(x) ≥ q. An exact law's is rounded, unless it is an atom."""
+def search(law: "Law", q: sympy.Expr, value: Callable[[str, Fraction], Any] | None = None) -> Any:
+    """The least x with cdf(x) ≥ q. On the half-line it is rounded, even for an exact law.
+
+    ``value(name, x)`` stands in for the law's own "cdf" and "sf", where that is cheaper.
+    """
     if q.free_symbols or law.parameters:
         raise law._no_formula("quantiles")
     digits = law._mode.digits or (15 if law._mode.exact else 13)
@@ -49,10 +52,12 @@ def search(law: "Law", q: sympy.Expr) -> Any:
     upper = level > Fraction(1, 2)
 
     def probability(name: str, x: Fraction) -> Fraction:
-        if law._in_doubles():
-            return Fraction(getattr(law, name)(float(x)))
         if x >= high:
             return Fraction(name == "cdf")
+        if value:
+            return _fraction(value(name, x), digits + 10)
+        if law._in_doubles():
+            return Fraction(getattr(law, name)(float(x)))
         return _fraction(getattr(law, f"_{name}")(to_exact(x)), digits + 10)
 
     def excess(x: Fraction) -> Fraction:
@@ -61,9 +66,10 @@ def search(law: "Law", q: sympy.Expr) -> Any:
 
     def reached(k: int) -> bool:
         if not law._in_doubles():
-            return excess(Fraction(k)) >= 0
+            return excess(Fraction(k)) >= -min(level, 1 - level) / 10 ** (digits + 1)
         # Rounding must not hide a tie, nor break ppf(cdf(k)) = k.
-        return excess(Fraction(k)) >= -_TIE * min(level, 1 - level) or law.cdf(k) >= float(level)
+        tied = excess(Fraction(k)) >= -_TIE * min(level, 1 - level)
+        return tied or float(probability("cdf", Fraction(k))) >= float(level)
 
     low, high = (
         float(bound) if math.isinf(bound) else _fraction(bound, digits + 20)

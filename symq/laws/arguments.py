@@ -1,0 +1,99 @@
+"""The arguments of laws and arrival processes: their ranges, and what becomes of them in subs."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_vector, sign_of
+from symq.algebra.mode import DOUBLE, EXACT, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.values import checked_value
+from symq.errors import ModelError
+
+__all__ = [
+    "distribution",
+    "exact_values",
+    "mode_after",
+    "not_negative",
+    "positive",
+    "probability",
+    "real",
+    "shown",
+    "values_of",
+    "whole",
+]
+
+
+def real(value: Any, what: str) -> sympy.Expr:
+    exact = to_exact(value, what)
+    if exact.has(sympy.I) or exact.is_extended_real is False:
+        raise ModelError(f"{what} is {value}, but must be real.")
+    return exact
+
+
+def not_negative(value: Any, what: str) -> sympy.Expr:
+    exact = real(value, what)
+    if sign_of(exact) == -1:
+        raise ModelError(f"{what} is {value}, but can't be negative.")
+    return exact
+
+
+def positive(value: Any, what: str) -> sympy.Expr:
+    exact = real(value, what)
+    if sign_of(exact) in (-1, 0):
+        raise ModelError(f"{what} is {value}, but must be positive.")
+    return exact
+
+
+def probability(value: Any, what: str, *, zero: bool = True) -> sympy.Expr:
+    exact = not_negative(value, what) if zero else positive(value, what)
+    if sign_of(1 - exact) == -1:
+        raise ModelError(f"{what} is {value}, but a probability can't be above 1.")
+    return exact
+
+
+def whole(value: Any, what: str, least: int = 1) -> sympy.Expr:
+    """A whole number, or a symbol that may stand for one."""
+    exact = real(value, what)
+    if exact.is_integer is False or sign_of(exact - least) == -1:
+        raise ModelError(f"{what} is {value}, but must be a whole number, {least} or more.")
+    return exact
+
+
+def values_of(vector: Any, name: str, size: int | None = None) -> tuple[list[sympy.Expr], bool]:
+    """The exact entries of a vector, and whether their types ask for exact results."""
+    entries = read_vector(vector, name, size)
+    return list(entries.to_sympy()), entries.exact
+
+
+def distribution(vector: Any, name: str, size: int | None = None) -> Entries:
+    """Weights that sum to 1; floats may miss by rounding."""
+    entries = read_vector(vector, name, size)
+    check_signs(entries)
+    total = sympy.cancel(sympy.Add(*map(to_exact, entries.values)))
+    if total.free_symbols or abs(total - 1) > ROUNDING:
+        hint = " Write the last one as 1 minus the others." * bool(total.free_symbols)
+        found = total if entries.exact else float(total)
+        raise ModelError(f"The probabilities in {name} sum to {found}, but must sum to 1.{hint}")
+    return entries
+
+
+def exact_values(values: Mapping[sympy.Symbol, Any]) -> dict[sympy.Symbol, sympy.Expr]:
+    return {symbol: checked_value(symbol, value) for symbol, value in values.items()}
+
+
+def mode_after(values: Mapping[sympy.Symbol, Any], symbols: Iterable[sympy.Symbol]) -> Mode:
+    """The mode of something with these symbols, once some of them have these values."""
+    return EXACT if set(symbols) - values.keys() else Mode.of(values.values())
+
+
+def shown(value: Any, mode: Mode) -> str:
+    """An exact number, or a list of them, as a user of this mode would type it."""
+    if isinstance(value, list | tuple | np.ndarray):
+        return f"[{', '.join(shown(entry, mode) for entry in value)}]"
+    value = to_exact(value)
+    return (
+        repr(float(value)) if mode == DOUBLE and value.is_Rational and value.q > 1 else str(value)
+    )

@@ -1,0 +1,189 @@
+"""Laws that users give by a transform, or only by a name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import flint
+import sympy
+from flint import acb
+
+from symq.algebra.abstract import Abstract, Concrete, abstract_laws, make_concrete
+from symq.algebra.identities import safe_bits, verdicts
+from symq.algebra.mode import EXACT, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.series import Pole, expand
+from symq.algebra.series_rings import BallRing
+from symq.algebra.symbols import rates, s, z
+from symq.algebra.taylor import moments
+from symq.algebra.transform_nodes import Transform
+from symq.errors import ModelError, NoClosedForm
+from symq.laws.base import Law
+from symq.laws.coercion import as_law
+from symq.laws.transform_law import LstLaw, PgfLaw, law_from_transform
+
+__all__ = ["DiscreteGeneral", "General", "from_lst", "from_pgf", "specialize"]
+
+_CHECKED_TERMS = 24
+
+
+class _Named(Law):
+    _family: Abstract
+
+    def __init__(self, name: str = "B") -> None:
+        symbol = rates(name)
+        if isinstance(symbol, tuple):
+            raise ModelError(f'Give the law one name, such as "B", not {name!r}.')
+        self._family = family = Abstract(symbol.name, self._discrete)
+        transform = Transform(family, 0, self._variable)
+        super().__init__(transform, EXACT, family.moment, sympy.true, (0, sympy.oo), False)  # type: ignore[call-arg]
+
+    def _in_mode(self, mode: Mode) -> Law:
+        return self
+
+    def _specialize(self, laws: Mapping[Any, Any]) -> Law:
+        return laws[self._family].law if self._family in laws else self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Named) and self._family == other._family
+
+    def __hash__(self) -> int:
+        return hash(self._family)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._family.label!r})"
+
+
+class General(_Named, LstLaw):
+    """Any law on the half-line. Its transform prints as B*(s), and its moments as b_1, b_2, ...
+
+    >>> import symq as sq
+    >>> B = sq.General("B")
+    >>> B.lst(), B.var()
+    (B*(s), -b_1**2 + b_2)
+    """
+
+
+class DiscreteGeneral(_Named, PgfLaw):
+    """Any law on the integers. Its PGF prints as B(z), and its raw moments as b_1, b_2, ...
+
+    >>> import symq as sq
+    >>> B = sq.DiscreteGeneral("B")
+    >>> B.pgf(), B.factorial_moment(2)
+    (B(z), -b_1 + b_2)
+    """
+
+
+def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
+    """A formula, condition, matrix or law, with concrete laws in the place of abstract ones.
+
+    A key is an abstract law or its name.
+
+    >>> import symq as sq
+    >>> B, mu = sq.General("B"), sq.rates("mu")
+    >>> sq.specialize(B.moment(2) * B.lst(), {B: sq.Exponential(mu)})
+    2/(mu*(mu + s))
+    """
+    if not isinstance(laws, Mapping):
+        raise ModelError(f"Give the laws as a dict, such as {{B: sq.Erlang(2, mu)}}, not {laws!r}.")
+    if isinstance(expr, Law):
+        formula = expr._transform()
+        return expr if formula is None else expr._specialize(_concrete_laws(laws, formula))
+    if isinstance(expr, sympy.MatrixBase):
+        entries = specialize(sympy.Tuple(*expr), laws)
+        return type(expr)(expr.rows, expr.cols, list(entries))
+    expr = expr if isinstance(expr, sympy.Basic) else to_exact(expr, "The formula")
+    result = make_concrete(expr, _concrete_laws(laws, expr))
+    if result.has(sympy.nan, sympy.zoo):
+        raise ModelError(
+            "The formula has no value for these laws: a moment in it is infinite, or the load "
+            "is 1. Give the law to the model itself."
+        )
+    return result
+
+
+def _concrete_laws(laws: Mapping[Any, Any], formula: sympy.Basic) -> dict[Abstract, Concrete]:
+    present, found = abstract_laws(formula), {}
+    for key, value in laws.items():
+        named = [family for family in present if family.label == key]
+        if not (isinstance(key, _Named) or named):
+            known = ", ".join(sorted(family.label for family in present)) or "none"
+            raise ModelError(f"There is no abstract law {key!r}. Those here are: {known}.")
+        for family in named or [key._family]:
+            law = as_law(value, f"The law for {family.label}", discrete=family.discrete)
+            if (transform := law._in_mode(EXACT)._transform()) is None:
+                raise law._no_formula("transform")
+            found[family] = Concrete(transform, law._in_mode(EXACT)._raw_moment, law)
+    return found
+
+
+def from_lst(expr: Any, variable: sympy.Symbol | None = None) -> Any:
+    """The law on the half-line with this Laplace-Stieltjes transform, a formula in ``sq.s``.
+
+    >>> import sympy, symq as sq
+    >>> law = sq.from_lst(1 / sympy.cosh(sympy.sqrt(2 * sq.s)))
+    >>> law.mean(), law.var()
+    (1, 2/3)
+    """
+    return _from_formula(expr, variable, s)
+
+
+def from_pgf(expr: Any, variable: sympy.Symbol | None = None) -> Any:
+    """The law on 0, 1, 2, ... with this probability generating function, a formula in ``sq.z``.
+
+    >>> import sympy, symq as sq
+    >>> sq.from_pgf(sympy.exp(sq.rates("a") * (sq.z - 1))).pmf(2)
+    a**2*exp(-a)/2
+    """
+    return _from_formula(expr, variable, z)
+
+
+def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
+    formula = to_exact(expr, "The transform")
+    if given is None and not formula.has(variable):
+        given = next((x for x in formula.free_symbols if x.name == variable.name), None)
+    if given is not None:
+        if not isinstance(given, sympy.Symbol):
+            raise ModelError(f"variable must be a symbol, not {given!r}.")
+        formula = formula.xreplace({given: variable})
+    if formula.has(s if variable == z else z) or (
+        formula.free_symbols and not formula.has(variable)
+    ):
+        raise ModelError(
+            f"The transform must be a formula in sq.{variable}, but is {expr}. Write it in "
+            f"sq.{variable}, or name its variable with variable=."
+        )
+    numeric = formula.free_symbols <= {variable} and not abstract_laws(formula)
+    _check_mass(formula, variable)
+    if numeric:
+        _check_signs(formula, variable)
+    rounded = numeric and isinstance(expr, sympy.Basic) and expr.has(sympy.Float)
+    return law_from_transform(formula, variable, Mode(exact=not rounded))
+
+
+def _check_mass(formula: sympy.Expr, variable: sympy.Symbol) -> None:
+    try:
+        mass = moments(formula, variable, 0)[0]
+    except Pole:
+        mass = sympy.oo
+    except NoClosedForm:
+        mass = sympy.limit(formula, variable, int(variable == z), "-" if variable == z else "+")
+    # A formula may be a transform only where some condition holds, so any one point will do.
+    if mass is sympy.oo or not any(verdicts(mass - 1, points=12)):
+        raise ModelError(
+            f"The transform is {mass} at {variable} = {int(variable == z)}, but that of a law is 1 "
+            "there. Divide it by that value."
+        )
+
+
+def _check_signs(formula: sympy.Expr, variable: sympy.Symbol) -> None:
+    """A PGF's coefficients are not negative, and those of an LST alternate at every s > 0."""
+    starts = [0.0] if variable == z else [0.013717, 1.3717, 137.17]
+    with flint.ctx.workprec(128 + safe_bits(formula)):
+        for start in starts:
+            line = [acb(start), acb(1 if variable == z else -1)]
+            terms = expand(formula, {variable: line}, BallRing(), _CHECKED_TERMS)
+            if any(term.real < 0 or not term.imag.contains(0) for term in terms):
+                raise ModelError(
+                    f"{formula} is the transform of no law: some of its mass is negative. "
+                    "Check its signs."
+                )

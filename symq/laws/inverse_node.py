@@ -1,0 +1,83 @@
+"""The cdf, tail or density of a law that has no formula for them, as a SymPy node."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import flint
+import sympy
+from flint import acb, arb, fmpq
+
+from symq.algebra.fixed_point import Template
+from symq.algebra.symbols import s
+from symq.algebra.transform_nodes import Node
+from symq.errors import ModelError
+from symq.laws.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.inversion import Inverter
+
+__all__ = ["InverseTransform"]
+
+_LETTERS = {"cdf": "F", "sf": r"\bar{F}", "pdf": "f"}
+
+
+class InverseTransform(Node):
+    """``InverseTransform(template, t, *parameters)``. It evaluates by numerical inversion."""
+
+    def __new__(cls, template: Template, *arguments: Any) -> Any:
+        return super().__new__(cls, template, *(sympy.sympify(x, strict=True) for x in arguments))
+
+    @classmethod
+    def of(cls, name: str, transform: sympy.Expr, time: sympy.Expr) -> "InverseTransform":
+        template, symbols = Template.around(name, transform, s, None)
+        return cls(template, time, *symbols)
+
+    @property
+    def transform(self) -> sympy.Expr:
+        return self.args[0].filled(self.args[2:], s)
+
+    def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+        return self.of(self.args[0].label, change(self.transform), change(self.args[1]))
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
+        name, time = self.args[0].label, self.args[1]
+        if name == "pdf" or self.transform.has(symbol):
+            return None
+        return self.of("pdf", self.transform, time) * time.diff(symbol) * (-1) ** (name == "sf")
+
+    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
+        template, *values = arguments
+        time, *parameters = map(_fraction, values)
+        if time < 0:
+            return fmpq(int(template.label == "sf"))
+        transform = template.filled([sympy.Rational(int(x.p), int(x.q)) for x in parameters], s)
+        if holds_rounded_law(transform):
+            raise rounded_law_error()
+        bits = max(flint.ctx.prec - 40, 24)
+        accuracy = Accuracy(bits, bits - 8, arb(2) ** -max(1100, 2 * bits))
+        return acb(Inverter(transform).values(template.label, [time], accuracy)[0])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.args[0].label}({printer._print(self.args[1])})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"{{{_LETTERS[self.args[0].label]}\left({printer._print(self.args[1])}\right)}}"
+
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [self.transform]
+
+    def _where_line(self, print_latex: Callable[[Any], str]) -> str:
+        name = self.args[0].label
+        what = {"cdf": "cdf", "sf": "tail", "pdf": "density"}[name]
+        opening = rf"{_LETTERS[name]} \text{{ is the {what} of the law with the transform }}"
+        return f"{opening} {print_latex(self.transform)}"
+
+
+def _fraction(value: Any) -> fmpq:
+    if isinstance(value, fmpq):
+        return value
+    if not value.imag.contains(0):
+        raise ModelError("A cdf or a density is defined for real times and parameters only.")
+    mantissa, exponent = value.real.mid().man_exp()
+    return mantissa * fmpq(2) ** int(exponent)

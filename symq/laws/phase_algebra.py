@@ -1,0 +1,125 @@
+"""Exact linear algebra on phases: expected times, moments and transforms."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy
+from flint import fmpq, fmpq_mat
+
+from symq.algebra.rational import RationalFunction
+from symq.algebra.shape import shaped
+from symq.algebra.symbols import s, z
+from symq.laws.phases import Phases
+
+__all__ = ["Field", "Stay", "transform_of"]
+
+
+class Field:
+    """Fractions if all of some values are rational numbers, and else rational functions."""
+
+    def __init__(self, values: Iterable[sympy.Expr]) -> None:
+        self.is_rational = all(value.is_Rational for value in values)
+        self.zero, self.one = self.read(sympy.S.Zero), self.read(sympy.S.One)
+
+    def read(self, value: sympy.Expr) -> Any:
+        return fmpq(value.p, value.q) if self.is_rational else RationalFunction.of(value)
+
+    def table(self, table: Mapping[Any, sympy.Expr]) -> dict[Any, Any]:
+        return {key: self.read(value) for key, value in table.items()}
+
+    def write(self, value: Any) -> sympy.Expr:
+        return sympy.Rational(int(value.p), int(value.q)) if self.is_rational else shaped(value)
+
+    def times(self, matrix: Mapping[tuple[int, int], Any], vector: Sequence[Any]) -> list[Any]:
+        product = [self.zero] * len(vector)
+        for (i, j), value in matrix.items():
+            product[i] += value * vector[j]
+        return product
+
+
+class Stay:
+    """Solves −T x = y (in discrete time, (I − T) x = y), without a subtraction.
+
+    With ``extra``, each phase is also left at that rate. ``phases`` are exact, and the field
+    also holds the values ``others``.
+    """
+
+    def __init__(
+        self, phases: Phases, extra: sympy.Expr = sympy.S.Zero, others: Iterable[sympy.Expr] = ()
+    ) -> None:
+        values = (value for table in phases[1:4] for value in table.values())
+        self.field = field = Field([extra, *values, *others])
+        self.start, self.moves = field.table(phases.start), field.table(phases.moves)
+        slack = [field.read(phases.exits.get(i, 0) + extra) for i in range(phases.order)]
+        rows: list[dict[int, Any]] = [{} for _ in slack]
+        sources: list[set[int]] = [set() for _ in slack]
+        for (i, j), rate in self.moves.items():
+            if i != j:
+                rows[i][j] = rate
+                sources[j].add(i)
+        self._rows, self._steps = rows, []
+        for k in reversed(range(phases.order)):
+            total = sum(rows[k].values(), slack[k])
+            shares = {i: rows[i].pop(k) / total for i in sources[k] if i < k}
+            for i, share in shares.items():
+                slack[i] += share * slack[k]
+                for j, rate in rows[k].items():
+                    if j != i:
+                        rows[i][j] = rows[i].get(j, field.zero) + share * rate
+                        sources[j].add(i)
+            self._steps.append((k, total, shares))
+
+    def __call__(self, rewards: Sequence[Any]) -> list[Any]:
+        x = list(rewards)
+        for k, _, shares in self._steps:
+            for i, share in shares.items():
+                x[i] += share * x[k]
+        for k, total, _ in reversed(self._steps):
+            x[k] = sum((rate * x[j] for j, rate in self._rows[k].items()), x[k]) / total
+        return x
+
+    def from_start(self, vector: Sequence[Any]) -> Any:
+        return sum((weight * vector[i] for i, weight in self.start.items()), self.field.zero)
+
+    def moment(self, order: int, discrete: bool) -> Any:
+        """k! α (−T)^−k 1; in discrete time the factorial moment k! α (I − T)^−k T^(k−1) 1."""
+        vector = self([self.field.one] * len(self._rows))
+        for k in range(2, order + 1):
+            vector = [
+                k * x for x in self(self.field.times(self.moves, vector) if discrete else vector)
+            ]
+        return self.from_start(vector)
+
+
+def transform_of(phases: Phases) -> sympy.Expr:
+    """α (sI − T)⁻¹ t. The PGF is the same function of T − I, at s = (1 − z)/z."""
+    values = [value for table in phases[1:4] for value in table.values()]
+    if Field(values).is_rational and len(phases.moves) > 3 * phases.order:
+        function = _by_determinants(phases)
+    else:
+        stay = Stay(phases, s)
+        exits = [stay.field.read(phases.exits.get(i, sympy.S.Zero)) for i in range(phases.order)]
+        function = stay.from_start(stay(exits))
+    if phases.discrete:
+        function = function.substitute(s, RationalFunction.of((1 - z) / z))
+    return shaped(function)
+
+
+def _by_determinants(phases: Phases) -> RationalFunction:
+    """1 − det(sI − T − tα)/det(sI − T), which is quicker for a dense matrix of numbers."""
+    field, order = Field([]), phases.order
+    matrix = fmpq_mat(order, order)
+    exits, start = fmpq_mat(order, 1), fmpq_mat(1, order)
+    for (i, j), rate in field.table(phases.moves).items():
+        matrix[i, j] += rate
+        matrix[i, i] -= rate
+    for i, rate in field.table(phases.exits).items():
+        exits[i, 0] = rate
+        matrix[i, i] -= rate
+    for j, weight in field.table(phases.start).items():
+        start[0, j] = weight
+    renewed, plain = (
+        RationalFunction.of(sympy.Add(*(field.write(c) * s**k for k, c in enumerate(p.coeffs()))))
+        for p in ((matrix + exits * start).charpoly(), matrix.charpoly())
+    )
+    return 1 - renewed / plain

@@ -1,0 +1,235 @@
+"""The phases of a phase-type law or an arrival process, as sparse tables."""
+
+import decimal
+import warnings
+from collections import defaultdict
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+
+from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
+from symq.algebra.mode import Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.traversal import post_order
+from symq.errors import LimitError, ModelError, SymqWarning
+from symq.laws.arguments import distribution
+from symq.laws.pointwise import present, tidied
+
+__all__ = [
+    "MAX_PHASES",
+    "Phases",
+    "as_matrix",
+    "check_order",
+    "exact_table",
+    "in_series",
+    "kronecker",
+    "one_of",
+    "raced",
+    "raw_table",
+    "read_phases",
+    "row_totals",
+    "stages_in_series",
+    "table_of",
+]
+
+MAX_PHASES = 5_000
+_PRINT_ROUNDING = 1e-3
+_RAW_DIGITS = 60
+
+Table = dict[Any, Any]
+"""The nonzero entries of a vector or a matrix, by index: floats, or exact SymPy expressions."""
+
+
+class Phases(NamedTuple):
+    """The time to leave the phases 0, ..., order − 1.
+
+    ``moves[i, j]`` is the rate from i to another phase j. In discrete time it is a probability,
+    and ``moves[i, i]`` is that of staying. A float means its decimal text.
+    """
+
+    order: int
+    start: Table
+    moves: Table
+    exits: Table
+    discrete: bool
+
+    def exact(self) -> "Phases":
+        """With SymPy entries, and any rounding in the sums of probabilities taken out."""
+        start, moves, exits = map(exact_table, self[1:4])
+        if (total := sympy.Add(*start.values())).is_number and total != 1:
+            start = {i: weight / total for i, weight in start.items()}
+        if self.discrete:
+            totals = row_totals(moves, self.order)
+            for i in range(self.order):
+                miss = 1 - totals[i] - exits.get(i, 0)
+                if miss.is_number and (i, i) in moves:
+                    moves[i, i] += miss
+        return self._replace(start=start, moves=moves, exits=exits)
+
+    def raw(self) -> "Phases":
+        """With entries whose types don't ask for exact results."""
+        return Phases(self.order, *map(raw_table, self[1:4]), self.discrete)  # type: ignore[call-arg]
+
+    def matrix(self) -> Table:
+        """T, with its diagonal."""
+        if self.discrete:
+            return self.moves
+        totals = row_totals(self.moves, self.order)
+        leaving = (total + to_exact(self.exits.get(i, 0)) for i, total in enumerate(totals))
+        return {**self.moves, **{(i, i): -tidied(rate) for i, rate in enumerate(leaving)}}
+
+
+def table_of(entries: Entries, *, diagonal: bool = True) -> Table:
+    pairs = zip(entries.rows.tolist(), entries.columns.tolist(), strict=True)
+    values = zip(pairs, entries.values.tolist(), strict=True)
+    return {pair: value for pair, value in values if diagonal or pair[0] != pair[1]}
+
+
+def exact_table(table: Mapping[Any, Any]) -> Table:
+    return {key: exact for key, value in table.items() if (exact := to_exact(value)) != 0}
+
+
+def raw_table(table: Mapping[Any, Any]) -> Table:
+    """Floats where their decimal text is the value, and else Floats of many digits."""
+
+    def raw(value: Any) -> Any:
+        if isinstance(value, float) or value.free_symbols:
+            return value
+        return float(value) if to_exact(float(value)) == value else sympy.N(value, _RAW_DIGITS)
+
+    return {key: raw(value) for key, value in table.items()}
+
+
+def row_totals(table: Mapping[tuple[int, int], Any], order: int) -> list[sympy.Expr]:
+    """The exact sum of each row. Floats are added as decimals, which is quick."""
+    decimals = [Decimal(0)] * order
+    others: list[list[sympy.Expr]] = [[] for _ in range(order)]
+    with decimal.localcontext(decimal.Context(prec=700)):
+        for (i, _), value in table.items():
+            if isinstance(value, float):
+                decimals[i] += Decimal(repr(value))
+            else:
+                others[i].append(value)
+    return [sympy.Add(to_exact(d), *rest) for d, rest in zip(decimals, others, strict=True)]
+
+
+def as_matrix(table: Mapping[tuple[int, int], Any], shape: tuple[int, int], mode: Mode) -> Any:
+    """A table for users: a SymPy matrix, or in doubles a NumPy array."""
+    if mode.exact or mode.digits:
+        entries = {key: present(mode, to_exact(value)) for key, value in table.items()}
+        return sympy.ImmutableMatrix(sympy.SparseMatrix(*shape, entries))
+    array = np.zeros(shape)
+    for key, value in table.items():
+        array[key] = value
+    return array
+
+
+def check_order(order: Any) -> int:
+    if order > MAX_PHASES:
+        raise LimitError(f"{order} phases are past the limit of {MAX_PHASES:,}. Use fewer.")
+    return int(order)
+
+
+def read_phases(alpha: Any, matrix: Any, discrete: bool) -> tuple[Phases, Mode]:
+    """A user's initial vector and matrix, checked."""
+    entries = read_matrix(matrix, "T")
+    order = check_order(entries.shape[0])
+    first = distribution(alpha, "alpha", order)
+    check_signs(entries, diagonal=discrete)
+    table, exits = table_of(entries), {}
+    for i, total in enumerate(row_totals(table, order)):
+        rate = tidied(int(discrete) - total)
+        if sign_of(rate) == -1:
+            _check_excess(i, total, 1 if discrete else -to_exact(table.get((i, i), 0)), discrete)
+        elif sign_of(rate) != 0:
+            exits[i] = rate
+    start = {j: value for (_, j), value in table_of(first).items()}
+    phases = Phases(order, start, table_of(entries, diagonal=discrete), exits, discrete)
+    sources = defaultdict(list)
+    for i, j in phases.moves:
+        sources[j].append(i)
+    if trapped := set(range(order)) - set(post_order(exits, sources.__getitem__)):
+        raise ModelError(
+            f"From phase {min(trapped)} of T there is no way out, so the time would never end. "
+            f"Some row that it leads to must sum to less than {int(discrete)}."
+        )
+    return phases, Mode(exact=first.exact or entries.exact)
+
+
+def _check_excess(row: int, total: sympy.Expr, scale: Any, discrete: bool) -> None:
+    excess = total - int(discrete)
+    share = tidied(excess / scale) if scale != 0 else sympy.oo
+    found = f"Row {row} of T sums to {total if total.free_symbols else float(total)}"
+    found += f", but may be at most {int(discrete)}"
+    if share.free_symbols or not 0 < share <= (ROUNDING if discrete else _PRINT_ROUNDING):
+        raise ModelError(f"{found}. Check its entries, and that rows are the sources.")
+    if share > ROUNDING:
+        message = f"{found}. Taking that for rounding, its diagonal entry is rebuilt."
+        warnings.warn(message, SymqWarning, stacklevel=4)
+
+
+def stages_in_series(stages: sympy.Expr, rate: sympy.Expr, discrete: bool) -> Phases | None:
+    """So many equal stages; None unless that is a whole number."""
+    if not stages.is_Integer:
+        return None
+    order = check_order(stages)
+    moves = {(i, i + 1): rate for i in range(order - 1)}
+    if discrete and rate != 1:
+        moves |= {(i, i): 1 - rate for i in range(order)}
+    return Phases(order, {0: sympy.S.One}, moves, {order - 1: rate}, discrete)
+
+
+def _moved(table: Table, offset: int) -> Table:
+    def place(key: Any) -> Any:
+        return key + offset if isinstance(key, int) else (key[0] + offset, key[1] + offset)
+
+    return {place(key): value for key, value in table.items()}
+
+
+def in_series(first: Phases, second: Phases) -> Phases:
+    """The sum."""
+    a, b = first.exact(), second.exact()
+    links = {(i, a.order + j): x * y for i, x in a.exits.items() for j, y in b.start.items()}
+    moves = {**a.moves, **links, **_moved(b.moves, a.order)}
+    order = check_order(a.order + b.order)
+    return Phases(order, a.start, moves, _moved(b.exits, a.order), a.discrete)
+
+
+def one_of(weights: Sequence[sympy.Expr], choices: Sequence[Phases]) -> Phases:
+    """The mixture."""
+    order, start, moves, exits = 0, {}, {}, {}
+    for weight, choice in zip(weights, map(Phases.exact, choices), strict=True):
+        start |= {order + i: weight * x for i, x in choice.start.items() if weight != 0}
+        moves |= _moved(choice.moves, order)
+        exits |= _moved(choice.exits, order)
+        order = check_order(order + choice.order)
+    return Phases(order, start, moves, exits, choices[0].discrete)
+
+
+def kronecker(pairs: Iterable[tuple[Table | int, Table | int]], size: int) -> Table:
+    """A sum of Kronecker products, with second factors of this size. A number is an identity."""
+    total: Table = {}
+    for pair in pairs:
+        a, b = ({(i, i): 1 for i in range(x)} if isinstance(x, int) else x for x in pair)
+        for (i, j), x in a.items():
+            for (k, m), y in b.items():
+                key = (i * size + k, j * size + m)
+                total[key] = total.get(key, 0) + x * y
+    return total
+
+
+def raced(first: Phases, second: Phases) -> Phases:
+    """The minimum: both run at once, until either ends."""
+    a, b = first.exact(), second.exact()
+    order, size = check_order(a.order * b.order), b.order
+    start = {i * size + j: x * y for i, x in a.start.items() for j, y in b.start.items()}
+    pairs = [(a.moves, b.moves)] if a.discrete else [(a.moves, size), (a.order, b.moves)]
+    exits = {}
+    for place in range(order):
+        x, y = a.exits.get(place // size, 0), b.exits.get(place % size, 0)
+        if x != 0 or y != 0:
+            exits[place] = x + y - x * y * int(a.discrete)
+    return Phases(order, start, kronecker(pairs, size), exits, a.discrete)  # type: ignore[arg-type]

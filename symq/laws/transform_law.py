@@ -1,0 +1,292 @@
+"""Laws that are given by their transform."""
+
+import pickle
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from flint import arb, fmpq
+
+from symq.algebra.abstract import Moment, abstract_laws, make_concrete
+from symq.algebra.evaluate import evaluate
+from symq.algebra.mode import DOUBLE, EXACT, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.rational import RationalFunction
+from symq.algebra.series import expand
+from symq.algebra.series_rings import ExactRing
+from symq.algebra.symbols import TransformVariable, z
+from symq.algebra.taylor import moments, shortened, value_or_limit
+from symq.errors import LimitError, ModelError, NoClosedForm
+from symq.laws import quantiles
+from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.arguments import exact_values, mode_after
+from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.coefficients import Coefficients
+from symq.laws.delays import to_fmpq
+from symq.laws.inverse_node import InverseTransform
+from symq.laws.inversion import Inverter
+
+__all__ = ["LstLaw", "PgfLaw", "law_from_transform"]
+
+_MAX_EXACT_TERMS = 5_000
+# Past so many terms a closed form, if there is one, beats the series.
+_SERIES_TERMS = 2_000
+_SERIES_TERMS_WITH_SYMBOLS = 12
+
+
+def law_from_transform(
+    transform: sympy.Expr,
+    variable: sympy.Symbol,
+    mode: Mode,
+    moment: Callable[[int], Any] | None = None,
+    *,
+    valid: Any = sympy.true,
+    support: tuple[Any, Any] = (0, sympy.oo),
+    signed: bool = False,
+) -> Any:
+    """The law with this exact transform in ``sq.s`` or ``sq.z``, which is taken on trust.
+
+    ``moment(k)`` may supply the exact raw moments. ``valid`` is the condition on the parameters
+    under which the formula means something. ``support`` bounds the values, from 0 or above.
+    """
+    kind = PgfLaw if variable == z else LstLaw
+    return kind(transform, mode, moment, sympy.sympify(valid, strict=True), support, signed)
+
+
+class _ReplacedMoments(NamedTuple):
+    moment: Callable[[int], Any]
+    values: dict[sympy.Symbol, sympy.Expr]
+
+    def __call__(self, order: int) -> sympy.Expr:
+        return _replaced(sympy.sympify(self.moment(order), strict=True), self.values)
+
+
+def _replaced(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+    """A substitution that takes the limit at a removable singularity."""
+    result = expr.xreplace(values)
+    if result.has(sympy.nan, sympy.zoo):
+        slots = {symbol: sympy.Dummy(positive=True) for symbol in values}
+        result = expr.xreplace(slots)
+        for symbol, slot in slots.items():
+            result = value_or_limit(result, slot, values[symbol])
+    return result
+
+
+class _TransformLaw(Law):
+    _any_mode = True
+
+    def __init__(
+        self,
+        transform: sympy.Expr,
+        mode: Mode,
+        moment: Callable[[int], Any] | None,
+        valid: Any,
+        support: tuple[Any, Any],
+        signed: bool,
+    ) -> None:
+        self._formula, self._supplied, self._valid = transform, moment, valid
+        self._bounds = tuple(sympy.sympify(bound, strict=True) for bound in support)
+        self._mode = EXACT if abstract_laws(transform) else mode
+        self.signed = signed
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        try:
+            pickle.dumps(self._supplied)
+        except (pickle.PicklingError, AttributeError, TypeError):
+            state["_supplied"] = None  # a closure; the series gives the same moments
+        return state
+
+    def __copy__(self) -> "_TransformLaw":
+        return self._changed(lambda expr: expr, self._mode, self._supplied)
+
+    def _changed(self, change: Callable[[Any], Any], mode: Mode, moment: Any) -> Any:
+        bounds = tuple(map(change, self._bounds))
+        valid = change(self._valid)
+        if not valid.free_symbols and not abstract_laws(valid):
+            evaluate(1, {}, valid=valid)
+        return type(self)(change(self._formula), mode, moment, valid, bounds, self.signed)
+
+    def _transform(self) -> sympy.Expr:
+        return self._formula
+
+    def _support(self) -> tuple[Any, Any]:
+        return self._bounds[0], self._bounds[1]
+
+    def _symbols(self) -> Iterable[sympy.Symbol]:
+        symbols = self._formula.free_symbols | self._valid.free_symbols
+        return [x for x in symbols if not isinstance(x, TransformVariable | Moment)]
+
+    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+        exact = exact_values(values)
+        if self._valid.free_symbols <= {x for x in exact if exact[x].is_number}:
+            evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)
+        moment = self._supplied and _ReplacedMoments(self._supplied, exact)
+        mode = mode_after(values, self.parameters)
+        return self._changed(lambda expr: _replaced(expr, exact), mode, moment)
+
+    def _specialize(self, laws: Mapping[Any, Any]) -> Law:
+        return self._changed(lambda expr: make_concrete(expr, laws), self._mode, None)
+
+    def _series_moment(self, order: int) -> sympy.Expr:
+        known = self._once("series moments", list)
+        if order >= len(known):
+            known[:] = moments(self._formula, self._variable, order, self._valid)
+        return known[order]
+
+    def _closed(self) -> Any:
+        """The same law in closed form, if its transform is rational."""
+
+        def find() -> Any:
+            try:
+                from symq.laws.rational import from_transform
+            except ImportError:
+                return None
+
+            if abstract_laws(self._formula):
+                return None
+            try:
+                return from_transform(self._formula, self._variable, self._mode)
+            except (NoClosedForm, LimitError):
+                return None
+
+        return self._once("closed", find)
+
+    def _balls(self, name: str, points: Sequence[Any], accuracy: Accuracy) -> list[arb]:
+        """The numerical route, which both kinds have."""
+        kind = Coefficients if self._discrete else Inverter
+        engine = self._once("engine", lambda: kind(self._formula))
+        if not self._once("rounded", lambda: holds_rounded_law(self._formula)):
+            return engine.values(name, points, accuracy)
+        error = ROUNDED_LAW_ERROR / (float(self.mean()) if name == "pdf" else 1)
+        rough = accuracy._replace(bits=accuracy.least, floor=arb(error))
+        balls = [] if self._mode.digits else engine.values(name, points, rough)
+        small = [ball for ball in balls if ball != 0 and not abs(ball) > 1e10 * error]
+        if not balls or (small and not accuracy.floor > error):
+            raise rounded_law_error()
+        return balls
+
+    def _number(self, name: str, point: Any) -> sympy.Expr:
+        accuracy = Accuracy.of(self._mode)
+        return accuracy.number(self._balls(name, [point], accuracy)[0])
+
+    def _doubles(self, name: str, points: Sequence[Any]) -> np.ndarray:
+        balls = self._balls(name, points, Accuracy.of(DOUBLE))
+        values = np.array([0.0 if ball.contains(0) else float(ball.mid()) for ball in balls])
+        return values if self.signed or name == "pdf" else values.clip(0, 1)
+
+    def _ppf(self, q: sympy.Expr) -> Any:
+        if q.free_symbols or self.parameters or abstract_laws(self._formula):
+            raise self._no_formula("quantiles")
+        if closed := self._closed():
+            return closed._ppf(q)
+        # Far from the quantile, only the sign of cdf − q matters.
+        accuracy = Accuracy.of(Mode(digits=15) if self._mode.exact else self._mode)
+        tail = arb(to_fmpq(min(q, 1 - q)))
+        rounded = holds_rounded_law(self._formula)
+        accuracy = accuracy._replace(floor=tail * arb(2) ** -(33 if rounded else accuracy.bits))
+
+        def value(name: str, x: Fraction) -> sympy.Expr:
+            point = int(x) if self._discrete else fmpq(x.numerator, x.denominator)
+            return accuracy.number(self._balls(name, [point], accuracy)[0])
+
+        return quantiles.search(self, q, value)
+
+    def _value(self, name: str, x: sympy.Expr) -> Any:
+        raise NotImplementedError
+
+    def _values(self, name: str, x: np.ndarray) -> np.ndarray:
+        raise NotImplementedError
+
+    def _cdf(self, x: sympy.Expr) -> Any:
+        return self._value("cdf", x)
+
+    def _sf(self, x: sympy.Expr) -> Any:
+        return self._value("sf", x)
+
+    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._values("cdf", x)
+
+    def _sf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._values("sf", x)
+
+
+class PgfLaw(_TransformLaw, DiscreteLaw):
+    """A law on 0, 1, 2, ..., given by its PGF."""
+
+    def _moment(self, order: int) -> Any:
+        return self._supplied(order) if self._supplied else super()._moment(order)
+
+    def _factorial_moment(self, order: int) -> Any:
+        return super()._factorial_moment(order) if self._supplied else self._series_moment(order)
+
+    def _pmf(self, k: sympy.Expr) -> Any:
+        return self._value("pmf", k)
+
+    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
+        return self._values("pmf", k)
+
+    def _value(self, name: str, x: sympy.Expr) -> Any:
+        most = _SERIES_TERMS_WITH_SYMBOLS if self.parameters else _SERIES_TERMS
+        if (not x.is_Integer or x > most) and (closed := self._closed()):
+            return getattr(closed, f"_{name}")(x)
+        if not x.is_Integer:
+            raise NoClosedForm(
+                f"The PGF is not rational, so there is no formula for the {name} at a symbol. "
+                "Give a whole number, or use pgf()."
+            )
+        if self._mode.exact or self.parameters or self._is_polynomial():
+            return self._exact_value(name, int(x))
+        return self._number(name, int(x))
+
+    def _is_polynomial(self) -> bool:
+        """If so it may have gaps, whose probability of 0 no ball can vouch for."""
+        return bool(self._formula.is_polynomial(z) and sympy.degree(self._formula, z) <= 100)
+
+    def _exact_value(self, name: str, k: int) -> sympy.Expr:
+        if k > _MAX_EXACT_TERMS:
+            raise LimitError(
+                f"Exact probabilities are given up to {_MAX_EXACT_TERMS:,}, not at {k:,}. "
+                "Give floats for the parameters, or use solve(digits=n)."
+            )
+        terms = self._once("exact terms", list)
+        if k >= len(terms):
+            count = k + 1 if self.parameters else max(k + 1, 5 * len(terms) // 4)
+            line = [RationalFunction.of(0), RationalFunction.of(1)]
+            terms[:] = expand(self._formula, {z: line}, ExactRing(self._valid), count)
+        value = terms[k] if name == "pmf" else sum(terms[: k + 1])
+        return shortened(1 - value if name == "sf" else value, self._valid)
+
+    def _values(self, name: str, x: np.ndarray) -> np.ndarray:
+        if x.max() > _SERIES_TERMS and (closed := self._closed()):
+            return getattr(closed, f"_{name}_array")(x)
+        return self._doubles(name, x.tolist())
+
+
+class LstLaw(_TransformLaw, ContinuousLaw):
+    """A law on the half-line, given by its Laplace-Stieltjes transform."""
+
+    def _moment(self, order: int) -> Any:
+        return (self._supplied or self._series_moment)(order)
+
+    def _pdf(self, x: sympy.Expr) -> Any:
+        return self._value("pdf", x)
+
+    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._values("pdf", x)
+
+    def _value(self, name: str, x: sympy.Expr) -> Any:
+        if closed := self._closed():
+            return getattr(closed, f"_{name}")(x)
+        if self._mode.exact or self.parameters or x.free_symbols:
+            if x.has(self._variable):
+                raise ModelError("sq.s is the transform's variable. Use another symbol for time.")
+            return InverseTransform.of(name, self._formula, x)
+        return self._number(name, to_fmpq(x))
+
+    def _values(self, name: str, x: np.ndarray) -> np.ndarray:
+        if closed := self._closed():
+            return getattr(closed, f"_{name}_array")(x)
+        return self._doubles(name, [to_fmpq(to_exact(point)) for point in x])
