@@ -6,9 +6,9 @@ import sympy
 
 from symq.algebra.names import UNKNOWN, Definition, Named, NamedPart, bind, names_in
 from symq.algebra.numbers import to_exact
-from symq.algebra.rational import RationalFunction, sparse_terms
+from symq.algebra.rational import RationalFunction
 from symq.algebra.region import proven_sign
-from symq.algebra.shape import length, shaped
+from symq.algebra.shape import length, shaped, short_form
 
 __all__ = ["definition_of", "expand_names", "polynomial_of"]
 
@@ -62,7 +62,7 @@ def definition_of(name: Named) -> sympy.Expr | None:
     """A part's formula, or a quadratic's root in radicals; None for other roots."""
     definition = name.definition
     if definition.index is None:
-        return bind(_short_form(definition.body, definition), name.bindings)
+        return bind(short_form(definition.body, definition.region), name.bindings)
     coefficients = definition.body.as_fraction()[0].coefficients(UNKNOWN)
     if len(coefficients) != 3:
         return None
@@ -76,21 +76,6 @@ def polynomial_of(root: Named) -> sympy.Expr:
     sign = -1 if definition.region.sign(coefficients[-1]) < 0 else 1
     terms = (shaped(sign * c, definition.region) * UNKNOWN**i for i, c in enumerate(coefficients))
     return bind(sympy.Add(*terms), root.bindings)
-
-
-def _short_form(function: RationalFunction, definition: Definition) -> sympy.Expr:
-    """The factored form, or a sum of fractions where the denominator is a mere product."""
-    forms = [shaped(function, definition.region)]
-    if len(function.denominator) == 1 and not function.denominator.is_constant():
-        bottom = function.as_fraction()[1]
-        groups: dict[str, RationalFunction] = {}
-        for monomial, coefficient in function.numerator.terms():
-            term = function.polynomial(function.numerator.context().term(coefficient, monomial))
-            key = str([m for _, m in sparse_terms((term / bottom).denominator)])
-            groups[key] = groups.get(key, 0) + term / bottom
-        if 1 < len(groups) <= 12:
-            forms.append(sympy.Add(*(shaped(x, definition.region) for x in groups.values())))
-    return min(forms, key=length)
 
 
 def _radical(

@@ -9,7 +9,7 @@ import sympy
 from symq.algebra.traversal import post_order
 from symq.errors import LimitError
 
-__all__ = ["RationalFunction", "Term", "sparse_terms", "too_large"]
+__all__ = ["RationalFunction", "Term", "TooLarge", "sparse_terms", "too_large"]
 
 # FLINT can't be interrupted, so every single call into it has to stay short and small.
 MAX_TERMS = 50_000
@@ -17,6 +17,10 @@ _MAX_PRODUCTS = 20_000_000
 
 Term = tuple[Any, tuple[tuple[int, int], ...]]
 """An integer coefficient, and the (generator's position, exponent) pairs of its monomial."""
+
+
+class TooLarge(LimitError):
+    """A derivation is past a limit of size."""
 
 
 class RationalFunction:
@@ -274,7 +278,7 @@ def too_large(culprit: RationalFunction, cause: str = "") -> LimitError:
             "With numbers for all of them, solve() and solve(digits=n) have no such limit."
         )
     cause = cause or f"a polynomial in it passed {MAX_TERMS:,} terms"
-    return LimitError(f"The derivation grows too large: {cause}. {remedy}")
+    return TooLarge(f"The derivation grows too large: {cause}. {remedy}")
 
 
 def _operands(node: Any) -> Sequence[Any]:

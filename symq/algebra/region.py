@@ -12,7 +12,8 @@ from flint import acb, arb
 from symq.algebra.balls import BallFold
 from symq.algebra.names import UNKNOWN
 from symq.algebra.rational import RationalFunction, sparse_terms
-from symq.algebra.symbols import Probability, TransformVariable, z
+from symq.algebra.roots import roots_by_modulus
+from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, z
 from symq.errors import LimitError, ModelError
 
 __all__ = ["Point", "Region", "proven_sign"]
@@ -68,6 +69,16 @@ class Point:
             bits *= 8 if bits == _SIGN_BITS else 2
         return True
 
+    def roots_in_disc(self, coefficients: Sequence[RationalFunction]) -> int | None:
+        """How many roots of a polynomial lie inside the unit circle; None if one may be on it."""
+        for bits in (96, 512, 4096, 32768):
+            with flint.ctx.workprec(bits):
+                roots = roots_by_modulus([self.ball(coefficient) for coefficient in coefficients])
+                moduli = [abs(acb(root)) for root in roots]
+                if roots and all(modulus < 1 or modulus > 1 for modulus in moduli):
+                    return sum(modulus < 1 for modulus in moduli)
+        return None
+
     def _fold(self) -> BallFold:
         bits = flint.ctx.prec
         if bits not in self._folds:
@@ -115,6 +126,13 @@ class Region:
                 break
         return cls(points) if points else None
 
+    @classmethod
+    def where(cls, condition: Any) -> "Region":
+        """Points at which a conjunction of inequalities holds, or any points if none does."""
+        parts = [part for part in sympy.And.make_args(condition) if hasattr(part, "gts")]
+        margins = [RationalFunction.of(part.gts - part.lts) for part in parts]
+        return (margins and cls.where_positive(condition.free_symbols, margins)) or cls()
+
     def sign(self, function: RationalFunction) -> int:
         """The sign that a function has at all the points; 0 if it has none."""
         if proven := proven_sign(function):
@@ -140,7 +158,7 @@ def proven_sign(function: RationalFunction) -> int:
             return 0
         try:
             for generator in generators:
-                if isinstance(generator, Probability) and not _common_sign(part):
+                if isinstance(generator, ProbabilitySymbol) and not _common_sign(part):
                     odds = RationalFunction.of(generator, part.generators)
                     part = part.substitute(generator, odds / (1 + odds)).as_fraction()[0]
         except LimitError:
@@ -167,7 +185,7 @@ def _draw(symbol: sympy.Symbol, generator: random.Random) -> sympy.Rational:
 def _value(symbol: sympy.Symbol, coordinate: float) -> sympy.Rational:
     """The real line mapped onto the symbol's range, with 53 bits that hold no coincidence."""
     odds = math.exp(max(-30, min(30, coordinate)))
-    bounded = isinstance(symbol, Probability) or symbol in (z, UNKNOWN)
+    bounded = isinstance(symbol, ProbabilitySymbol) or symbol in (z, UNKNOWN)
     scale = 0.1 if isinstance(symbol, TransformVariable) and not bounded else 1
     return sympy.Rational(*(odds / (1 + odds) if bounded else scale * odds).as_integer_ratio())
 

@@ -8,14 +8,15 @@ import sympy
 from symq.algebra.names import UNKNOWN, NamedRoot
 from symq.algebra.rational import RationalFunction, sparse_terms
 from symq.algebra.region import Region
-from symq.algebra.symbols import Probability, TransformVariable, z
+from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, z
 from symq.errors import LimitError
 
-__all__ = ["length", "rough_length", "shaped", "tidy"]
+__all__ = ["fractions_of", "length", "rough_length", "shaped", "short_form", "tidy"]
 
 _MAX_SEARCHED_TERMS = 200  # longer polynomials are left expanded
 _MAX_FACTORED_TERMS = 5_000
-_BRACKETS = 0.7
+# Lengths, in symbols. They are set so that a(b + c) and a(1 - z) beat their expansions.
+_BRACKETS, _TERM, _UNIT, _EXPONENT = 0.2, 0.15, 0.4, 0.7
 
 
 class _Product(NamedTuple):
@@ -61,16 +62,37 @@ def shaped(function: RationalFunction, region: Region | None = None) -> sympy.Ex
     return shaper.build_product(constant, sums)
 
 
+def short_form(function: RationalFunction, region: Region) -> sympy.Expr:
+    """The factored form, or a sum of fractions if that is shorter."""
+    forms = [shaped(function, region)]
+    if len(fractions := fractions_of(function)) > 1:
+        forms.append(sympy.Add(*(shaped(fraction, region) for fraction in fractions)))
+    return min(forms, key=length)
+
+
+def fractions_of(function: RationalFunction) -> list[RationalFunction]:
+    """Summands in lowest terms, one for each denominator, if the denominator is a mere product."""
+    if len(function.denominator) > 1 or not 1 < len(function.numerator) <= _MAX_SEARCHED_TERMS:
+        return [function]
+    ring, bottom = function.numerator.context(), function.as_fraction()[1]
+    groups: dict[Any, RationalFunction] = {}
+    for monomial, coefficient in function.numerator.terms():
+        term = function.polynomial(ring.term(coefficient, monomial)) / bottom
+        key = term.denominator.monomial(0)
+        groups[key] = groups[key] + term if key in groups else term
+    return list(groups.values())
+
+
 def length(expr: Any) -> float:
     """About how many characters' worth an expression takes in print."""
     if expr.is_Rational:
         return _digits(expr.p) + _digits(expr.q)
     if expr.is_Add:
-        return sum(length(term) + 0.3 + (term == 1 or term == -1) / 2 for term in expr.args)
+        return sum(length(term) + _TERM + _UNIT * (term in (1, -1)) for term in expr.args)
     if expr.is_Mul:
         return sum(length(factor) + _BRACKETS * factor.is_Add for factor in expr.args)
     if expr.is_Pow:
-        return length(expr.base) + _BRACKETS * expr.base.is_Add + length(expr.exp)
+        return length(expr.base) + _BRACKETS * expr.base.is_Add + min(length(expr.exp), 3)
     if expr.is_Atom or hasattr(expr, "definition"):
         return 1
     return 1 + sum(length(argument) for argument in expr.args)
@@ -154,19 +176,19 @@ class _Shaper:
             # Readers expect a transform, or the equation for a root, in powers of its variable.
             leads = isinstance(generator, TransformVariable) or generator == UNKNOWN
             bases = [variable]
-            if generator == z or isinstance(generator, Probability | NamedRoot):
+            if generator == z or isinstance(generator, ProbabilitySymbol | NamedRoot):
                 bases.append(variable - 1)
             for base in bases:
                 quotient, remainder = divmod(polynomial, base)
-                splits.append((1.0, [remainder, quotient * base]))
+                splits.append((0.78 if leads else 1.0, _in_powers(polynomial, base)))
                 if degree > 1:
-                    splits.append((0.8 if leads else 1.0, _in_powers(polynomial, base)))
+                    splits.append((1.0, [remainder, quotient * base]))
         for hint in self._hints:
             quotient, remainder = divmod(polynomial, hint)
             if len(remainder) < len(polynomial):
                 splits.append((1.0, [remainder, quotient * hint]))
         gains = polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
-        splits.append((1.0, [gains, polynomial - gains]))
+        splits.append((0.9, [gains, polynomial - gains]))  # as in capacity less load
         splits = [(weight, [p for p in pieces if not p.is_zero()]) for weight, pieces in splits]
         return [(weight, pieces) for weight, pieces in splits if len(pieces) > 1]
 
@@ -180,12 +202,12 @@ def _in_powers(polynomial: Any, base: Any) -> list[Any]:
 
 
 def _digits(number: Any) -> float:
-    return 0 if abs(number) == 1 else 0.3 + 0.1 * max(2, abs(number).bit_length())
+    return 0 if abs(number) == 1 else 0.4 + 0.1 * max(2, abs(number).bit_length())
 
 
 def _expanded_cost(polynomial: Any) -> float:
     return sum(
-        0.3 + _digits(c) + (sum(1 + 0.5 * (e > 1) for _, e in monomial) or 0.5 * (abs(c) == 1))
+        _TERM + _digits(c) + (sum(1 + _EXPONENT * (e > 1) for _, e in monomial) or _UNIT * (abs(c) == 1))
         for c, monomial in sparse_terms(polynomial)
     )
 
@@ -201,7 +223,7 @@ def _product_cost(content: Any, factors: Sequence[tuple[Any, int, float]]) -> fl
     if len(factors) == 1 and factors[0][1] == 1 and abs(content) == 1:
         return factors[0][2]
     lengths = (
-        (cost + _BRACKETS if len(polynomial) > 1 else 1) + 0.5 * (power > 1)
+        (cost + _BRACKETS if len(polynomial) > 1 else 1) + _EXPONENT * (power > 1)
         for polynomial, power, cost in factors
     )
-    return 0.3 + _digits(content) + (sum(lengths) or 0.5)
+    return _TERM + _digits(content) + (sum(lengths) or _UNIT)

@@ -10,7 +10,7 @@ import sympy
 from symq.errors import ModelError
 
 __all__ = [
-    "Probability",
+    "ProbabilitySymbol",
     "TransformVariable",
     "canonical_name",
     "integers",
@@ -25,7 +25,7 @@ _MAX_NAME_LENGTH = 100
 _GREEK_LETTER = re.compile(r"GREEK (SMALL|CAPITAL) LETTER ([A-Z]+)")
 
 
-class Probability(sympy.Symbol):
+class ProbabilitySymbol(sympy.Symbol):
     """A symbol that lies strictly between 0 and 1."""
 
     __slots__ = ()
@@ -58,7 +58,7 @@ def probabilities(names: str) -> Any:
     >>> sq.probabilities("p q")
     (p, q)
     """
-    return _declare(names, Probability)
+    return _declare(names, ProbabilitySymbol)
 
 
 def integers(names: str) -> Any:

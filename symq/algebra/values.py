@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import Probability, TransformVariable, canonical_name
+from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, canonical_name
 from symq.errors import ModelError
 
 __all__ = ["checked_value", "match_symbols", "match_values", "subs"]
@@ -59,7 +59,7 @@ def checked_value(symbol: sympy.Symbol, value: Any, number: bool = False) -> sym
         raise ModelError(f"The value of {symbol} must be a number, not {exact}. Try sq.subs.")
     if symbol.is_positive and exact.is_negative:
         raise ModelError(f"{symbol} can't be negative, but is given {value}. Check its value.")
-    if isinstance(symbol, Probability) and (exact - 1).is_positive:
+    if isinstance(symbol, ProbabilitySymbol) and (exact - 1).is_positive:
         raise ModelError(f"{symbol} is a probability, but is given {value}. Keep it within 1.")
     if symbol.is_integer and exact.is_integer is False:
         raise ModelError(f"{symbol} is an integer, but is given {value}. Give a whole number.")

@@ -1,0 +1,38 @@
+"""Laws with a rational transform, in closed form."""
+
+from typing import Any
+
+import sympy
+
+from symq.algebra.field import Field
+from symq.algebra.mode import Mode
+from symq.algebra.quotients import Quotient
+from symq.algebra.rational import RationalFunction
+from symq.algebra.region import Region
+from symq.algebra.symbols import sorted_parameters, z
+from symq.laws.rational_continuous import RationalContinuousLaw
+from symq.laws.rational_discrete import RationalDiscreteLaw
+from symq.laws.rational_transform import RationalTransform
+
+__all__ = ["from_function", "from_transform"]
+
+
+def from_transform(
+    transform: sympy.Expr, variable: sympy.Symbol, mode: Mode, valid: Any = sympy.true
+) -> Any:
+    """The law with this transform in ``sq.z`` or ``sq.s``; None unless it is rational in that."""
+    parameters = sorted_parameters(transform.free_symbols - {variable})
+    field = Field(Region.where(valid), parameters)
+    field.labels.reserve(transform)
+    return from_function(field.of(transform), variable, field, mode, valid)
+
+
+def from_function(
+    transform: RationalFunction, variable: sympy.Symbol, field: Field, mode: Mode, valid: Any
+) -> Any:
+    """The same, for a transform that was derived in this field."""
+    if any(g != variable and variable in g.free_symbols for g in transform.degrees()):
+        return None
+    kind = RationalDiscreteLaw if variable == z else RationalContinuousLaw
+    terms = [Quotient.of(transform, variable)]
+    return kind(RationalTransform(terms, variable, field, field.of(1)), mode, valid)
