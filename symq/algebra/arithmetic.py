@@ -1,0 +1,275 @@
+"""Floating-point arithmetic on NumPy arrays: doubles, or any number of bits.
+
+A numerical algorithm is written once, on arrays, and takes one of these for the few operations
+that differ. Sums, products and slices are NumPy's own in both.
+"""
+
+import contextlib
+import functools
+from abc import ABC, abstractmethod
+from collections.abc import Iterable, Sequence
+from fractions import Fraction
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+from flint import acb, acb_mat, arb, arb_mat, fmpq
+
+from symq.algebra.balls import BallFold
+from symq.algebra.numbers import to_exact
+from symq.errors import ModelError
+
+__all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multiprecision"]
+
+Array = Any
+"""A NumPy array of an arithmetic's numbers, or one such number."""
+
+
+class Breakdown(ArithmeticError):
+    """This arithmetic has too few digits or too little range for the problem."""
+
+
+class Arithmetic(ABC):
+    """Numbers with ``bits`` binary digits. Use them only inside ``with arithmetic.working():``."""
+
+    bits: int
+    eps: Any
+    """The relative error of one rounding."""
+    tiny: Any
+    """The absolute error that underflow may leave in a probability."""
+    chunk: int
+    """How many states it pays to eliminate at once."""
+
+    @abstractmethod
+    def working(self) -> contextlib.AbstractContextManager[Any]:
+        """Sets up the library underneath, and leaves it as it was found."""
+
+    @abstractmethod
+    def with_complex(self) -> "Arithmetic":
+        """The same arithmetic on complex numbers."""
+
+    @abstractmethod
+    def read(self, values: Sequence[Any] | Array) -> Array:
+        """Users' or exact numbers, each rounded once. A float means its shortest decimal."""
+
+    @abstractmethod
+    def zeros(self, shape: int | tuple[int, ...]) -> Array: ...
+
+    @abstractmethod
+    def dot(self, left: Array, right: Array) -> Array:
+        """The product of matrices or vectors."""
+
+    @abstractmethod
+    def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
+        """The inverse, or None if the matrix is singular.
+
+        With ``in_order`` it comes from elimination without exchanges, which keeps the signs and
+        zeros of an M-matrix; or it is None, if that can't be had.
+        """
+
+    @abstractmethod
+    def exp(self, values: Array) -> Array: ...
+
+    @abstractmethod
+    def finite(self, values: Array) -> Array:
+        """Which entries are finite."""
+
+    def number(self, value: Any) -> Any:
+        return self.read([value])[0]
+
+    def tabulate(self, formula: sympy.Expr, variable: sympy.Symbol, points: Iterable[int]) -> Array:
+        """A formula's values at whole numbers."""
+        with flint.ctx.workprec(self.bits):
+            return self.read([_enclosed(formula, {variable: sympy.Integer(n)}) for n in points])
+
+    def ones(self, size: int) -> Array:
+        return self.zeros(size) + 1
+
+    def eye(self, size: int) -> Array:
+        matrix = self.zeros((size, size))
+        matrix.flat[:: size + 1] = self.ones(size)
+        return matrix
+
+    def row_sums(self, matrix: Array) -> Array:
+        return matrix.sum(axis=1) if matrix.shape[1] else self.zeros(len(matrix))
+
+    def collect(self, places: Array, values: Array, size: int) -> Array:
+        """A vector with each value added in at its place."""
+        totals = self.zeros(size)
+        np.add.at(totals, places, values)
+        return totals
+
+
+class Doubles(Arithmetic):
+    """IEEE doubles, on BLAS and LAPACK."""
+
+    bits = 53
+    eps = 2.0**-53
+    tiny = 1e-311
+    chunk = 24
+
+    def __init__(self, dtype: type = float) -> None:
+        self._dtype = dtype
+
+    def working(self) -> contextlib.AbstractContextManager[Any]:
+        return np.errstate(all="ignore")  # what overflows is redone with more range
+
+    def with_complex(self) -> Arithmetic:
+        return _COMPLEX_DOUBLES
+
+    def read(self, values: Sequence[Any] | Array) -> Array:
+        if isinstance(values, np.ndarray) and values.dtype.kind in "fciub":
+            return values.astype(self._dtype, copy=False)
+        given = np.asarray(values, dtype=object)
+        try:
+            numbers = [self._rounded(value) for value in given.flat]
+        except OverflowError as error:
+            raise Breakdown from error
+        except TypeError as error:
+            raise ModelError("A complex value was met where a real one is needed.") from error
+        return np.array(numbers, dtype=self._dtype).reshape(given.shape)
+
+    def _rounded(self, value: Any) -> Any:
+        if isinstance(value, float | int | complex | arb | acb):
+            return self._dtype(value)
+        exact = value if isinstance(value, Fraction) else to_exact(value)
+        if isinstance(exact, Fraction | sympy.Rational):
+            number = exact.numerator / exact.denominator
+        else:
+            with flint.ctx.workprec(self.bits):
+                number = self._dtype(_enclosed(exact, {}))
+        if abs(number) < 1e-300 and exact != 0:
+            raise Breakdown
+        return number
+
+    def zeros(self, shape: int | tuple[int, ...]) -> Array:
+        return np.zeros(shape, self._dtype)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        return left @ right
+
+    def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
+        factor, invert = _lapack(matrix.dtype.kind)
+        # LAPACK sees the transpose, whose columns are dominant where our rows are.
+        factors, pivots, failed = factor(matrix.T)
+        size = len(pivots)
+        if failed or (in_order and sum(pivots.tolist()) != size * (size - 1) // 2):
+            return None
+        return invert(factors, pivots, lwork=64 * size, overwrite_lu=True)[0].T
+
+    def exp(self, values: Array) -> Array:
+        return np.exp(values)
+
+    def finite(self, values: Array) -> Array:
+        return np.isfinite(values)
+
+
+class Multiprecision(Arithmetic):
+    """Arb's numbers in arrays of objects, with no overflow or underflow.
+
+    Only their midpoints count: radii grow exponentially along a recursion whose true error
+    grows linearly, so every product of matrices drops them.
+    """
+
+    tiny = 0
+    chunk = 4
+
+    def __init__(self, bits: int, is_complex: bool = False) -> None:
+        self.bits = bits
+        self.eps = arb((1, 1 - bits))
+        self._matrix = acb_mat if is_complex else arb_mat
+
+    def working(self) -> contextlib.AbstractContextManager[Any]:
+        return flint.ctx.workprec(self.bits)
+
+    def with_complex(self) -> Arithmetic:
+        return Multiprecision(self.bits, is_complex=True)
+
+    def read(self, values: Sequence[Any] | Array) -> Array:
+        given = np.asarray(values, dtype=object)
+        known: dict[Any, Any] = {}
+
+        def rounded(value: Any) -> Any:
+            if isinstance(value, arb | acb):
+                return value.mid()
+            key = (type(value), value)  # the float 0.5**60 is not the Fraction that equals it
+            if key not in known:
+                known[key] = _ball(value).mid()
+            return known[key]
+
+        return np.fromiter(map(rounded, given.flat), object, given.size).reshape(given.shape)
+
+    def zeros(self, shape: int | tuple[int, ...]) -> Array:
+        return np.full(shape, _ZERO, dtype=object)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        shape = left.shape[:-1] + right.shape[1:]
+        if not left.size or not right.size:
+            return self.zeros(shape)[()]
+        rows = left.tolist() if left.ndim == 2 else [left.tolist()]
+        columns = right.tolist() if right.ndim == 2 else right[:, None].tolist()
+        return _midpoints(self._matrix(rows) * self._matrix(columns), shape)[()]
+
+    def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
+        size = len(matrix)
+        # Arb picks the largest pivot. Rows scaled by steeply falling powers of 2 leave no choice.
+        step = 4 * self.bits if in_order else 0
+        scales = np.array([arb((1, -step * row)) for row in range(size)], dtype=object)
+        right = self._matrix(size, size)
+        for row, scale in enumerate(scales):
+            right[row, row] = scale
+        left = self._matrix((matrix * scales[:, None]).tolist())
+        try:
+            return _midpoints(left.solve(right, algorithm="approx"), matrix.shape)
+        except ZeroDivisionError:
+            return None
+
+    def exp(self, values: Array) -> Array:
+        return np.frompyfunc(lambda x: x.mid().exp().mid(), 1, 1)(values)
+
+    def finite(self, values: Array) -> Array:
+        return np.asarray(np.frompyfunc(lambda x: x.is_finite(), 1, 1)(values), dtype=bool)
+
+
+DOUBLES = Doubles()
+_COMPLEX_DOUBLES = Doubles(complex)
+_ZERO = arb(0)
+
+
+@functools.cache
+def _lapack(kind: str) -> tuple[Any, Any]:
+    from scipy.linalg import lapack
+
+    return (lapack.zgetrf, lapack.zgetri) if kind == "c" else (lapack.dgetrf, lapack.dgetri)
+
+
+def _midpoints(matrix: Any, shape: tuple[int, ...]) -> Array:
+    entries = matrix.mid().entries()
+    return np.fromiter(entries, object, len(entries)).reshape(shape)
+
+
+def _ball(value: Any) -> Any:
+    if isinstance(value, int):
+        return arb(value)
+    if isinstance(value, float) and np.isfinite(value):
+        return arb(float.__repr__(value))
+    return _enclosed(to_exact(value), {})
+
+
+def _enclosed(exact: sympy.Expr, point: dict[sympy.Symbol, sympy.Expr]) -> Any:
+    """An exact number to the current precision, whatever cancels in it."""
+    if exact.is_Rational:
+        return arb(fmpq(exact.p, exact.q))
+    if names := ", ".join(sorted(map(str, exact.free_symbols - point.keys()))):
+        raise ModelError(f"A numerical result needs a number for {names}. Or use exact=True.")
+    bits = flint.ctx.prec
+    for extra in (32, 256, 4096):
+        with flint.ctx.workprec(bits + extra):
+            ball = acb(BallFold(point)(exact))
+        if ball.rel_accuracy_bits() >= bits:
+            return ball.real if ball.imag.contains(0) else ball
+    if ball.is_finite() and ball.contains(0):
+        return _ZERO
+    where = "".join(f" at {symbol.name} = {value}" for symbol, value in point.items())
+    raise ModelError(f"{exact} has no finite value{where}. Give one that has.")
