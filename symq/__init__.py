@@ -1,5 +1,6 @@
 """Closed forms and trustworthy numbers for queues, from a transition rule."""
 
+from symq import models
 from symq.algebra.evaluate import evaluate
 from symq.algebra.expansion import expand_names
 from symq.algebra.lambdify import lambdify
@@ -22,6 +23,7 @@ from symq.laws.combine import minimum, mixture
 from symq.laws.deterministic import Deterministic
 from symq.laws.fitting import fit_phase_type
 from symq.laws.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
+from symq.laws.little import little
 from symq.laws.phase_type import DiscretePhaseType, PhaseType
 from symq.laws.stages import (
     Coxian,
@@ -70,8 +72,10 @@ __all__ = [
     "integers",
     "lambdify",
     "latex",
+    "little",
     "minimum",
     "mixture",
+    "models",
     "probabilities",
     "rates",
     "s",

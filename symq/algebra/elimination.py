@@ -71,7 +71,9 @@ def eliminate(equations: Sequence[Mapping[int, Any]], scalars: Scalars) -> list[
     return pivots
 
 
-def back_substitute(pivots: Sequence[Pivot], given: Mapping[int, Any], scalars: Scalars) -> dict[int, Any]:
+def back_substitute(
+    pivots: Sequence[Pivot], given: Mapping[int, Any], scalars: Scalars
+) -> dict[int, Any]:
     """The unknowns that aren't zero. Columns without a pivot are as given, or else zero."""
     values = dict(given)
     for pivot in reversed(pivots):

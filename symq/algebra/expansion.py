@@ -74,7 +74,10 @@ def polynomial_of(root: Named) -> sympy.Expr:
     definition = root.definition
     coefficients = definition.body.as_fraction()[0].coefficients(UNKNOWN)
     sign = -1 if definition.region.sign(coefficients[-1]) < 0 else 1
-    terms = (shaped(sign * c, definition.region) * UNKNOWN**i for i, c in enumerate(coefficients))
+    terms = []
+    for power, coefficient in enumerate(sign * c for c in coefficients):
+        own = definition.region.sign(coefficient) or 1
+        terms.append(sympy.Mul(own, shaped(own * coefficient, definition.region), UNKNOWN**power))
     return bind(sympy.Add(*terms), root.bindings)
 
 

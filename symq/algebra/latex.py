@@ -1,25 +1,25 @@
 """LaTeX for formulas, laws, matrices and chains, with a "where" line for each name."""
 
-import re
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
 from symq.algebra.expansion import definition_of, polynomial_of
-from symq.algebra.names import UNKNOWN, Named
+from symq.algebra.layout import LINE_WIDTH, Layout, packed, printed_width
+from symq.algebra.names import Named, NamedRoot
 from symq.algebra.numbers import to_exact
 from symq.algebra.printer import Printer, escape_text
 from symq.algebra.traversal import post_order
 from symq.errors import ModelError
 
-__all__ = ["Line", "escape_text", "latex", "notebook_latex", "printed_width", "typeset"]
+__all__ = ["Line", "escape_text", "latex", "notebook_latex", "typeset"]
 
 Line = str | tuple[str, Any]
 """Plain LaTeX, or the left side of an equation and the expression on its right."""
 
-LINE_WIDTH = 72  # in the units of `printed_width`: the text of an article with 1 inch margins
 _PACK_FROM = 8  # so many "where" lines, and short ones share a row
 _NOTEBOOK_NAMES = 40
 _NOTEBOOK_CHARACTERS = 6_000
@@ -55,45 +55,24 @@ def notebook_latex(x: Any) -> str:
 def typeset(lines: Sequence[Line], most_names: int | None = None) -> tuple[list[str], list[str]]:
     """The rows of some lines, and the rows that define their names. Long sums take several."""
     exprs = [part for line in lines if isinstance(line, tuple) for part in _entries(line[1])]
-    printer = Printer(set().union(*(expr.free_symbols for expr in exprs)))
+    layout = Layout(Printer(set().union(*(expr.free_symbols for expr in exprs))))
+    nodes = [n for n in post_order(exprs, _parts) if isinstance(n, Named) or _has_line(n)]
+    nodes.sort(key=_place)
+    for node in nodes:
+        layout.printer.doprint(node)  # of two things with one name, the later gets the prime
     rows = []
     for line in lines:
-        rows += [line] if isinstance(line, str) else _equation(*line, printer)
-    nodes = [n for n in post_order(exprs, _parts) if isinstance(n, Named) or _has_line(n)]
-    for node in nodes:
-        printer.doprint(node)  # names are handed out in order of definition
+        if isinstance(line, str):
+            rows.append(line)
+        else:
+            rows += layout.equation(f"{line[0]} = " if line[0] else "", line[1])
+    definitions = layout.abbreviations()
     if most_names is not None and len(nodes) > most_names:
-        return rows, [_omission(f"the {len(nodes)} definitions")]
-    definitions = [_definition(node, printer) for node in nodes]
-    return rows, list(_packed(definitions, LINE_WIDTH if len(nodes) >= _PACK_FROM else 0))
-
-
-def printed_width(source: str) -> float:
-    """About how many letters wide some LaTeX comes out."""
-    widths, stacked = [0.0], []
-    pending = ""  # what the next group is: a script, or the top or bottom of a fraction
-    tokens = re.findall(r"\\[A-Za-z]+|\\.|\S", source)
-    for token in tokens:
-        if token == "{":
-            stacked.append(pending)
-            widths.append(0)
-            pending = ""
-        elif token == "}" and stacked:
-            role, inner = stacked.pop(), widths.pop()
-            if role == "top":
-                pending = f"bottom {inner}"
-            elif role.startswith("bottom"):
-                widths[-1] += 0.5 + max(inner, float(role.split()[1]))
-            else:
-                widths[-1] += inner * (0.75 if role == "script" else 1)
-        elif token in ("_", "^", r"\frac"):
-            pending = "top" if token == r"\frac" else "script"
-        elif token not in (r"\left", r"\right", r"\mathit", r"\text", r"\textit"):
-            widths[-1] += (
-                2 if token in ("+", "-", "=", "<", r"\quad") else 0.7 if token in "()" else 1
-            )
-            pending = ""
-    return widths[0]
+        definitions.append([_omission(f"the {len(nodes)} other definitions")])
+    else:
+        for _, group in itertools.groupby(nodes, key=_polynomial_or_self):
+            definitions += [_definition(list(group), layout), *layout.abbreviations()]
+    return rows, list(packed(definitions, LINE_WIDTH if len(definitions) >= _PACK_FROM else 0))
 
 
 def _lines(x: Any) -> Sequence[Line]:
@@ -131,54 +110,43 @@ def _parts(node: Any) -> Sequence[Any]:
     return node._inputs if isinstance(node, Named) else node.args
 
 
-def _equation(left: str, expr: Any, printer: Printer) -> list[str]:
-    start = f"{left} = " if left else ""
-    whole = start + printer.doprint(expr)
-    if not getattr(expr, "is_Add", False) or printed_width(whole) <= LINE_WIDTH:
-        return [whole]
-    first, *others = printer.terms(expr)
-    rows = [start + printer.doprint(first)]
-    for term in others:
-        text = printer.doprint(term)
-        text = f" {text}" if text.startswith("-") else f" + {text}"
-        if printed_width(rows[-1] + text) > LINE_WIDTH:
-            rows.append(r"\qquad {}")
-        rows[-1] += text
-    return rows
+def _place(node: Any) -> tuple[Any, ...]:
+    """Roots and other nodes first, and then the parts in the order in which they were found."""
+    if not isinstance(node, Named):
+        return (0,)
+    stem, _, number = node.definition.label.partition("_")
+    return 1 + (node.definition.index is None), stem, len(number), number
 
 
-def _definition(node: Any, printer: Printer) -> list[str]:
+def _polynomial_or_self(node: Any) -> Any:
+    """What the roots that can be defined in one line have in common."""
+    if isinstance(node, NamedRoot) and len(node.definition.polynomials) > 3:
+        return polynomial_of(node)
+    return node
+
+
+def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
+    node, printed = nodes[0], layout.printer.doprint
     if _has_line(node):
-        return [node._where_line(printer.doprint)]
-    name = printer.doprint(node)
+        return [node._where_line(printed)]
     if (value := definition_of(node)) is not None:
-        return _equation(name, value, printer)
-    rank = node.definition.index + 1
-    suffix = "th" if 10 < rank % 100 < 14 else {1: "st", 2: "nd", 3: "rd"}.get(rank % 10, "th")
-    place = "smallest" if rank == 1 else f"{rank}{suffix} smallest"
-    unknown = printer.doprint(UNKNOWN)
-    opening = rf"{name} \text{{ is the {place} root }} {unknown} \text{{, in modulus, of }}"
-    rows = _equation("0", polynomial_of(node), printer)
-    if len(rows) == 1 and printed_width(opening + rows[0]) < LINE_WIDTH:
-        return [f"{opening} {rows[0].removeprefix('0 = ')}"]
-    return [opening, rf"\quad {rows[0].removeprefix('0 = ')}", *rows[1:]]
-
-
-def _packed(definitions: Sequence[list[str]], width: float) -> Iterator[str]:
-    row = ""
-    for first, *others in definitions:
-        joined = rf"{row}, \qquad {first}"
-        if row and not others and printed_width(joined) + 3 <= width:
-            row = joined
-            continue
-        if row:
-            yield row
-        row = first
-        if others:
-            yield from (first, *others)
-            row = ""
-    if row:
-        yield row
+        return layout.equation(f"{printed(node)} = ", value)
+    names = ", ".join(map(printed, nodes if len(nodes) <= 4 else nodes[:2]))
+    ranks = [root.definition.index + 1 for root in nodes]
+    if len(nodes) > 4:
+        names += rf", \ldots, {printed(nodes[-1])}"
+    if ranks != list(range(1, len(ranks) + 1)):
+        place = f"{'are the roots' if nodes[1:] else 'is the root'} of rank {str(ranks)[1:-1]}"
+        place += " in rising modulus"
+    elif nodes[1:]:
+        place = f"are the {len(ranks)} roots of least modulus"
+    else:
+        place = "is the root of least modulus"
+    opening = rf"{names} \text{{ {place} of }}"
+    rows = layout.equation(r"\quad ", polynomial_of(node))
+    rows[-1] += " = 0"
+    line = opening + rows[0].removeprefix(r"\quad")
+    return [line] if len(rows) == 1 and printed_width(line) < LINE_WIDTH else [opening, *rows]
 
 
 def _aligned(rows: Sequence[str], where: Sequence[str]) -> str:

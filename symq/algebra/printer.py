@@ -14,9 +14,7 @@ from symq.algebra.symbols import TransformVariable, canonical_name
 __all__ = ["Printer", "escape_text", "name_latex"]
 
 _GREEK = frozenset(
-    "alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi "
-    "pi rho varrho sigma tau upsilon phi varphi chi psi omega ell "
-    "Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega".split()
+    ["alpha", "beta", "gamma", "delta", "epsilon", "varepsilon", "zeta", "eta", "theta", "vartheta", "iota", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "varrho", "sigma", "tau", "upsilon", "phi", "varphi", "chi", "psi", "omega", "ell", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
 )
 _SPECIAL = {
     "\\": r"\textbackslash{}",
@@ -107,6 +105,14 @@ class Printer(LatexPrinter):
     def print_name(self, node: Named) -> str:
         return self._name(node, node.definition.label)
 
+    def abbreviation(self, number: int, variables: Iterable[sympy.Symbol]) -> sympy.Dummy:
+        """A new symbol for a long piece of a formula, which shows the variables that it holds."""
+        symbol = sympy.Dummy("A")
+        name = self._name(symbol, f"A_{number}")
+        if arguments := ", ".join(sorted(map(self.doprint, variables))):
+            self._names[symbol] = f"{name}({arguments})"
+        return symbol
+
     def terms(self, expr: sympy.Expr) -> list[sympy.Expr]:
         """The terms of a sum, in the order in which they print."""
         return self._as_ordered_terms(expr)
@@ -156,6 +162,11 @@ class Printer(LatexPrinter):
         fraction = rf"{sign}\frac{{{top}}}{{{self._juxtaposed(below)}}}"
         return f"{fraction} {self._juxtaposed(trailing, alone=False)}" if trailing else fraction
 
+    def _print_Pow(self, expr: sympy.Pow) -> str:
+        if expr.base.is_Add and expr.exp.is_Integer and expr.exp > 0:
+            return f"{_bracketed(self._print(expr.base))}^{{{expr.exp}}}"
+        return str(super()._print_Pow(expr))
+
     def _juxtaposed(self, factors: list[sympy.Expr], alone: bool = True) -> str:
         factors = [factor for factor in factors if factor != 1] or [sympy.S.One]
         if len(factors) == 1 and alone:
@@ -164,9 +175,14 @@ class Printer(LatexPrinter):
         for position, factor in enumerate(factors):
             text = self._print(factor)
             if self._needs_mul_brackets(factor, position == 0, position == len(factors) - 1):
-                text = rf"\left({text}\right)"
+                text = _bracketed(text)
             pieces.append(rf"\cdot {text}" if position and text[0].isdigit() else text)
         return " ".join(pieces)
+
+
+def _bracketed(text: str) -> str:
+    tall = any(command in text for command in (r"\frac", r"\sqrt", r"\left", r"\sum"))
+    return rf"\left({text}\right)" if tall else f"({text})"
 
 
 def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
@@ -179,7 +195,8 @@ def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
         rank = 2
     else:
         rank = 0 if base.is_Symbol or base.is_Rational else 1 if isinstance(base, Named) else 5
-    return rank, len(base.args) if base.is_Add else 0, factor.sort_key()
+    label = base.definition.label if isinstance(base, Named) else ""
+    return rank, len(base.args) if base.is_Add else 0, label[:1], len(label), factor.sort_key()
 
 
 def _is_negative(term: sympy.Expr) -> bool:

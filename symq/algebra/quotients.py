@@ -3,8 +3,10 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy
+from flint import acb_poly
 
 from symq.algebra.field import Field
 from symq.algebra.names import UNKNOWN
@@ -18,6 +20,7 @@ from symq.algebra.polynomials import (
     value_of,
 )
 from symq.algebra.rational import RationalFunction
+from symq.algebra.region import Point
 from symq.algebra.symbols import z
 
 __all__ = ["Factor", "Quotient", "combined", "grouped", "polynomial_in", "product_of"]
@@ -99,6 +102,18 @@ class Quotient:
     def series(self, terms: int, field: Field) -> Polynomial:
         """The coefficients of x^shift and the following powers."""
         return divided(self.numerator, product_of(self.factors, field), terms, field)
+
+    def series_at(self, point: Point, terms: int) -> tuple[list[Any], Any]:
+        """The same as balls at a sample point, and the sum of the whole series."""
+        top = acb_poly([point.ball(c) for c in self.numerator])
+        bottom = acb_poly([1])
+        for factor, power in self.factors.items():
+            bottom *= acb_poly([point.ball(c) for c in factor.coefficients]) ** power
+        series: list[Any] = []
+        for n in range(terms):
+            earlier = range(1, min(n, bottom.degree()) + 1)
+            series.append(top[n] - sum(bottom[i] * series[n - i] for i in earlier))
+        return series, top(1) / bottom(1)
 
     def split(self, terms: int, field: Field) -> tuple[Polynomial, "Quotient"]:
         """The first coefficients, and the rest of the series."""

@@ -35,6 +35,11 @@ class Point:
     def __reduce__(self) -> tuple[Any, ...]:
         return Point, (self.values, self._seed)
 
+    def values_for(self, symbols: Iterable[sympy.Symbol]) -> dict[sympy.Symbol, sympy.Rational]:
+        for symbol in set(symbols) - self.values.keys():
+            self.values[symbol] = _draw(symbol, random.Random(f"{self._seed} {symbol.name}"))
+        return self.values
+
     def ball(self, function: RationalFunction) -> Any:
         """The function's value here, at FLINT's current precision."""
         top = self._polynomial(function.numerator, function.generators)
@@ -93,8 +98,7 @@ class Point:
         fold = self._fold()
         used = {position for _, monomial in terms for position, _ in monomial}
         for generator in (generators[i] for i in used if generators[i] not in fold.known):
-            for symbol in generator.free_symbols - self.values.keys():
-                self.values[symbol] = _draw(symbol, random.Random(f"{self._seed} {symbol.name}"))
+            self.values_for(generator.free_symbols)
             try:
                 fold(generator)
             except ModelError:  # an abstract transform: any value between 0 and 1 will do

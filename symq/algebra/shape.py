@@ -15,6 +15,7 @@ __all__ = ["fractions_of", "length", "rough_length", "shaped", "short_form", "ti
 
 _MAX_SEARCHED_TERMS = 200  # longer polynomials are left expanded
 _MAX_FACTORED_TERMS = 5_000
+_RECIPROCALS_FROM = 8  # terms
 # Lengths, in symbols. They are set so that a(b + c) and a(1 - z) beat their expansions.
 _BRACKETS, _TERM, _UNIT, _EXPONENT = 0.2, 0.15, 0.4, 0.7
 
@@ -55,6 +56,10 @@ def shaped(function: RationalFunction, region: Region | None = None) -> sympy.Ex
     """A rational function in factors, each of them nested or collected where that is shorter."""
     if function.is_constant or function.size > _MAX_FACTORED_TERMS:
         return function.to_sympy()
+    if function.size > _RECIPROCALS_FROM:
+        flipped = _in_reciprocals(function)
+        if rough_length(flipped) < 0.6 * rough_length(function):
+            function = flipped
     constant, factors = function.factor()
     long_factors = [factor.numerator for factor, _ in factors if len(factor.numerator) > 1]
     shaper = _Shaper(function, region or Region(), long_factors)
@@ -193,6 +198,19 @@ class _Shaper:
         return [(weight, pieces) for weight, pieces in splits if len(pieces) > 1]
 
 
+def _in_reciprocals(function: RationalFunction) -> RationalFunction:
+    """The function of 1/x for each rate x that most terms hold: a mean is shorter than a rate."""
+    rates = function.generators
+    flipped = list(rates)
+    monomials = [*function.numerator.monoms(), *function.denominator.monoms()]
+    for position, rate in enumerate(rates):
+        powers = [monomial[position] for monomial in monomials]
+        if type(rate) is sympy.Symbol and 2 * sum(powers) > len(powers) * max(powers):
+            function = function.substitute(rate, 1 / RationalFunction.of(rate, rates))
+            flipped[position] = 1 / rate
+    return function.renamed(flipped)
+
+
 def _in_powers(polynomial: Any, base: Any) -> list[Any]:
     pieces: list[Any] = []
     while not polynomial.is_zero():
@@ -207,7 +225,9 @@ def _digits(number: Any) -> float:
 
 def _expanded_cost(polynomial: Any) -> float:
     return sum(
-        _TERM + _digits(c) + (sum(1 + _EXPONENT * (e > 1) for _, e in monomial) or _UNIT * (abs(c) == 1))
+        _TERM
+        + _digits(c)
+        + (sum(1 + _EXPONENT * (e > 1) for _, e in monomial) or _UNIT * (abs(c) == 1))
         for c, monomial in sparse_terms(polynomial)
     )
 

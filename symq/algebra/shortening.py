@@ -18,6 +18,7 @@ Relation = tuple[Named, RationalFunction]
 _MAX_TERMS = 400
 _MAX_INVERTED_DEGREE = 4
 _MAX_TRADES = 24
+_SHORT = 25
 
 
 def shortest(value: RationalFunction, region: Region) -> RationalFunction:
@@ -39,7 +40,11 @@ def equivalents(value: RationalFunction, region: Region) -> list[RationalFunctio
         forms += _reductions(value, relations)
     except (LimitError, ZeroDivisionError):
         pass
-    ranked = sorted(forms, key=rough_length)[:4]
+    # Trading among several roots of one polynomial spoils the symmetry of a long formula.
+    siblings = any(root.definition.index for root, _ in relations) and len(relations) > 1
+    lengths = {id(form): rough_length(form) for form in forms}
+    forms = [x for x in forms if x is value or not siblings or lengths[id(x)] <= _SHORT]
+    ranked = sorted(forms, key=lambda form: lengths[id(form)])[:4]
     return [x for x in ranked if x is value or _is_equal(x, value, region)] or [value]
 
 
@@ -114,7 +119,9 @@ def _reduced(polynomial: RationalFunction, relations: Sequence[Relation]) -> Rat
     return polynomial
 
 
-def _polynomial_in_roots(value: RationalFunction, relations: Sequence[Relation]) -> RationalFunction:
+def _polynomial_in_roots(
+    value: RationalFunction, relations: Sequence[Relation]
+) -> RationalFunction:
     """The one form with no root below the bar, and no power that an equation can lower."""
     for root, modulus in reversed(relations):
         top, bottom = (_divided(part, modulus, root)[1] for part in value.as_fraction())

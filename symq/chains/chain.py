@@ -74,6 +74,7 @@ class Chain:
         self._matrices: Matrices | None = None
         self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
         self._given_exact = False
+        self._decided_mode: Mode | None = None
 
     @classmethod
     def from_matrix(cls, Q: Any, time: str = "continuous") -> "Chain":
@@ -271,7 +272,14 @@ class Chain:
     def _stability(self) -> Any:
         return dispatch.stability(self._structure)
 
+    def _typed(self, mode: Mode) -> "Chain":
+        """This new chain, with results of a kind that its model has decided on."""
+        self._decided_mode = mode
+        return self
+
     def _mode(self, structure: Structure, symbolic: bool = False) -> Mode:
+        if self._decided_mode is not None:
+            return self._decided_mode
         typed = (structure if self._matrices is None else self._structure).exact
         return Mode(exact=symbolic or typed or self._given_exact or bool(structure.parameters))
 

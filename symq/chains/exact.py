@@ -50,7 +50,9 @@ class ExactBackend:
         self.setting = setting
         self.field = field
         blocks = setting.blocks
-        self.measure = Kernel(blocks, field).stationary() if blocks.phase_count else _finite(blocks, field)
+        self.measure = (
+            Kernel(blocks, field).stationary() if blocks.phase_count else _finite(blocks, field)
+        )
         self._level = RationalTransform(self._terms(None, None, field), z, field)
         self.total = self._level.total
         if field.parameters and not field.staged:

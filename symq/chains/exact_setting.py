@@ -11,8 +11,8 @@ from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.chains.structure import Structure
 from symq.errors import LimitError, ModelError, NoClosedForm, UnstableError
-from symq.solvers.exact_drift import Drift, drifts, positivity
 from symq.solvers.exact_blocks import ExactBlocks
+from symq.solvers.exact_drift import Drift, drifts, positivity
 
 __all__ = ["Setting"]
 
@@ -71,7 +71,9 @@ class Setting:
                     f"below the mean rate down, but {up} < {down} fails. "
                     "Lower the arrival rate, or add capacity."
                 )
-        field = self.field_where([drift.margin for drift in self.drifts]) if self.drifts else self.field
+        field = (
+            self.field_where([drift.margin for drift in self.drifts]) if self.drifts else self.field
+        )
         if field is None:
             raise NoClosedForm(
                 f"No values were found at which the chain is stable: {self.stability}. Check that "

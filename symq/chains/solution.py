@@ -7,8 +7,9 @@ from typing import Any
 import sympy
 
 from symq.algebra.latex import Line, notebook_latex
-from symq.algebra.mode import Mode
+from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
+from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
 from symq.chains.display import summary
@@ -49,7 +50,7 @@ class Solution:
     def given(self, predicate: _Function) -> Any:
         """The law of the level, given that the predicate holds."""
         self._require_levels()
-        return self._backend.law(None, self._weights(predicate, predicate=True))
+        return self._law(None, self._weights(predicate, predicate=True))
 
     def pmf(self, state: Any) -> Any:
         """π(state), which is 0 if the state can't be reached. The level may be a symbol."""
@@ -99,7 +100,13 @@ class Solution:
     def _law_of(self, function: _Function | None, weight: _Function | None = None) -> Any:
         """The law of an integer function of the state (None: the level), with π times weight."""
         size = None if function is None else self._weights(function)
-        return self._backend.law(size, None if weight is None else self._weights(weight))
+        return self._law(size, None if weight is None else self._weights(weight))
+
+    def _law(self, size: StateWeights | None, weights: StateWeights | None) -> Any:
+        law = self._backend.law(size, weights)
+        if not self._mode.exact:
+            law._derive_exactly = partial(_exact_law, self._structure, size, weights)
+        return law
 
     def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
         return StateFunction(function, self._values, predicate).on(self._structure)
@@ -107,7 +114,7 @@ class Solution:
     @cached_property
     def _level(self) -> Any:
         self._require_levels()
-        return self._backend.law(None, None)
+        return self._law(None, None)
 
     @cached_property
     def _R(self) -> Any:
@@ -154,6 +161,10 @@ class Solution:
             return notebook_latex(self)
         except SymqError:
             return None
+
+
+def _exact_law(structure: Structure, size: Any, weights: Any) -> Any:
+    return dispatch.solve(structure, EXACT, None).law(size, weights)
 
 
 def _is_state(wanted: State, *state: Any) -> bool:

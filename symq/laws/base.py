@@ -47,6 +47,7 @@ class Law(ABC):
     signed: bool = False
 
     _mode: Mode
+    _derive_exactly: Callable[[], "Law"] | None = None
     _any_mode = False  # whether the hooks serve whichever mode is set
     _discrete: ClassVar[bool]
     _variable: ClassVar[sympy.Symbol]
@@ -204,6 +205,10 @@ class Law(ABC):
     def _phases(self) -> "Phases | None":
         """The law as the time to absorption in a finite chain, if it is known as one."""
         return None
+
+    def _exact_twin(self) -> "Law | None":
+        """For a law that a numerical solver found: the same law from the exact one."""
+        return None if self._derive_exactly is None else self._once("twin", self._derive_exactly)
 
     def _specialize(self, laws: Mapping[Any, Any]) -> "Law":
         """The law with concrete ones in the place of any abstract laws in it."""

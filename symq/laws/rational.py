@@ -4,17 +4,20 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.abstract import abstract_laws
 from symq.algebra.field import Field
 from symq.algebra.mode import Mode
 from symq.algebra.quotients import Quotient
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.algebra.symbols import sorted_parameters, z
+from symq.laws.base import Law
+from symq.laws.rational_base import RationalLaw
 from symq.laws.rational_continuous import RationalContinuousLaw
 from symq.laws.rational_discrete import RationalDiscreteLaw
 from symq.laws.rational_transform import RationalTransform
 
-__all__ = ["from_function", "from_transform"]
+__all__ = ["closed_form", "from_function", "from_transform", "law_of"]
 
 
 def from_transform(
@@ -33,6 +36,23 @@ def from_function(
     """The same, for a transform that was derived in this field."""
     if any(g != variable and variable in g.free_symbols for g in transform.degrees()):
         return None
-    kind = RationalDiscreteLaw if variable == z else RationalContinuousLaw
     terms = [Quotient.of(transform, variable)]
-    return kind(RationalTransform(terms, variable, field, field.of(1)), mode, valid)
+    return law_of(RationalTransform(terms, variable, field, field.of(1)), mode, valid)
+
+
+def law_of(transform: RationalTransform, mode: Mode, valid: Any) -> RationalLaw:
+    kind = RationalDiscreteLaw if transform.variable == z else RationalContinuousLaw
+    return kind(transform, mode, valid)
+
+
+def closed_form(law: Law) -> RationalLaw | None:
+    """The same law with its rational transform at hand, if it has one."""
+    if isinstance(law, RationalLaw):
+        return law
+    transform = law._transform()
+    if transform is None:
+        exact = law._exact_twin()
+        return None if exact is None else closed_form(exact._in_mode(law._mode))
+    if abstract_laws(transform):
+        return None
+    return from_transform(transform, law._variable, law._mode, getattr(law, "_valid", sympy.true))

@@ -70,7 +70,9 @@ class RationalLaw(Law):
         return self._once(("formula", name), lambda: field.derive(lambda x: self._formula(name, x)))
 
     def _from_formula(self, name: str, x: sympy.Expr) -> sympy.Expr:
-        if clash := [p for p in self.parameters for y in x.free_symbols if p.name == y.name and p != y]:
+        if clash := [
+            p for p in self.parameters for y in x.free_symbols if p.name == y.name and p != y
+        ]:
             raise ModelError(f"{clash[0]} is already a parameter. Give the argument another name.")
         formula = self._any_formula(name)
         if self._mode.exact or self.parameters or x.free_symbols:

@@ -47,7 +47,11 @@ class RationalTransform:
     @cached_property
     def defect(self) -> RationalFunction:
         """The mass at infinity."""
-        return self.field.sum([self.field.of(1), -self.mass / self.total]) if self._may_lack else self.field.of(0)
+        return (
+            self.field.sum([self.field.of(1), -self.mass / self.total])
+            if self._may_lack
+            else self.field.of(0)
+        )
 
     @cached_property
     def whole(self) -> Quotient:
@@ -105,7 +109,9 @@ class RationalTransform:
             for pole, weights in principal_parts(terms, self.variable, field, extra)
         ]
 
-    def substituted(self, values: Mapping[sympy.Symbol, sympy.Expr], region: Region) -> "RationalTransform":
+    def substituted(
+        self, values: Mapping[sympy.Symbol, sympy.Expr], region: Region
+    ) -> "RationalTransform":
         """The same transform at some values of its parameters."""
         symbols = (values.get(symbol, symbol).free_symbols for symbol in self.field.parameters)
         field = Field(region, sorted_parameters(set().union(*symbols)), self.field.staged)
@@ -117,9 +123,13 @@ class RationalTransform:
             field.labels.reserve(top * bottom)
             if region.is_zero(field.of(bottom)):
                 raise _singular()
-            return field.of(0) if region.is_zero(field.of(top)) else field.of(top) / field.of(bottom)
+            return (
+                field.of(0) if region.is_zero(field.of(top)) else field.of(top) / field.of(bottom)
+            )
 
-        factors = {f: Factor(stripped(map(moved, f.coefficients))) for t in self.terms for f in t.factors}
+        factors = {
+            f: Factor(stripped(map(moved, f.coefficients))) for t in self.terms for f in t.factors
+        }
         terms = [
             Quotient(
                 stripped(map(moved, term.numerator)),
@@ -146,7 +156,9 @@ class RationalTransform:
         value = shortest(lowest / self.total, region) * variable**whole.shift
         value *= polynomial_in(variable, [shortest(c / lowest, region) for c in whole.numerator])
         for factor, power in whole.factors.items():
-            value /= polynomial_in(variable, [shortest(c, region) for c in factor.coefficients]) ** power
+            value /= (
+                polynomial_in(variable, [shortest(c, region) for c in factor.coefficients]) ** power
+            )
         return value
 
     def _taylor(self, terms: Sequence[Quotient], count: int, work: Field) -> Polynomial:
@@ -165,10 +177,16 @@ class RationalTransform:
             return sympy.oo
         flat, forms = self.field.fresh(), []
         if not flat.staged:
-            if additive and flat.parameters and (summands := self._summands(statistic, order, flat)):
+            if (
+                additive
+                and flat.parameters
+                and (summands := self._summands(statistic, order, flat))
+            ):
                 forms.append(sympy.Add(*map(flat.export, summands)))
             try:
-                value = shortest(statistic(self._moments(self.terms, order, flat), flat), flat.region)
+                value = shortest(
+                    statistic(self._moments(self.terms, order, flat), flat), flat.region
+                )
                 limit = 3 * length(forms[0]) if forms else _MAX_FLAT_LENGTH
                 if not flat.parameters or rough_length(value) <= max(limit, 4 * self._highest):
                     forms.append(flat.export(value))
@@ -176,7 +194,9 @@ class RationalTransform:
                 pass
         if forms:
             # One fraction is easier to work with, so it may be somewhat longer.
-            return min(reversed(forms), key=lambda form: length(form) * (1.15 if form.is_Add else 1))
+            return min(
+                reversed(forms), key=lambda form: length(form) * (1.15 if form.is_Add else 1)
+            )
         staged = self.field.fresh(staged=True)
         return staged.export(statistic(self._moments(self.terms, order, staged), staged))
 
@@ -184,7 +204,9 @@ class RationalTransform:
         bounded = not any(term.factors for term in self.terms)
         if bounded or self._highest > _MAX_FACTORED_DEGREE or self.product is None:
             return []
-        factors = [(f, power) for f, power in self.product.factor()[1] if self.variable in f.degrees()]
+        factors = [
+            (f, power) for f, power in self.product.factor()[1] if self.variable in f.degrees()
+        ]
         summands = []
         try:
             for factor, power in factors:

@@ -1,3 +1,8 @@
-"""The catalogue of queues."""
+"""The catalogue of queues. Every model takes keyword arguments only."""
 
-__all__: list[str] = []
+from symq.models.unreliable import UnreliableService, UnreliableVacation
+
+__all__ = [
+    "UnreliableService",
+    "UnreliableVacation",
+]

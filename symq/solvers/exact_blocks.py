@@ -29,7 +29,9 @@ class ExactBlocks:
         self.resets = self._sparse(blocks.resets)
         self.boundary_out = self._totals(self.boundary_size, self.boundary, *self.entries.values())
         self.phase_out = self._totals(self.phase_count, self.resets, *self.moves.values())
-        self.classes = communicating_classes(self.phase_count, ((i, j) for _, i, j, _ in self.jumps()))
+        self.classes = communicating_classes(
+            self.phase_count, ((i, j) for _, i, j, _ in self.jumps())
+        )
 
     def jumps(self) -> Iterator[tuple[int, int, int, RationalFunction]]:
         """Each move of the repeating part: its span, its two phases and its rate."""

@@ -4,10 +4,9 @@ from collections import defaultdict
 from typing import Any
 
 import flint
-from flint import acb, acb_poly
+from flint import acb
 
 from symq.algebra.field import Field
-from symq.algebra.quotients import Quotient
 from symq.algebra.region import Point
 from symq.errors import PrecisionError
 from symq.solvers.exact_blocks import ExactBlocks
@@ -38,13 +37,13 @@ def check_balance(measure: Measure, blocks: ExactBlocks, field: Field) -> None:
 def _flows(measure: Measure, blocks: ExactBlocks, point: Point) -> list[tuple[Any, Any]]:
     """The flows in and out, up to the level from which the series only repeat themselves."""
     reach = max([0, *map(abs, blocks.moves), *blocks.entries])
-    lengths = (t.shift + 2 * len(t.numerator) - t.degree + t.shift for t in measure.tails.values())
+    lengths = (2 * (t.shift + len(t.numerator)) - t.degree for t in measure.tails.values())
     top = max(lengths, default=0) + 2 * reach + 2
     mass: dict[Any, Any] = defaultdict(acb)
     mass.update({state: point.ball(value) for state, value in measure.boundary.items()})
     totals: dict[int, Any] = defaultdict(acb)
     for phase, tail in measure.tails.items():
-        series, totals[phase] = _series(tail, top + reach, point)
+        series, totals[phase] = tail.series_at(point, top + reach)
         mass.update({(k, phase): value for k, value in enumerate(series, tail.shift)})
     inflow: dict[Any, Any] = defaultdict(acb)
     for (source, target), rate in blocks.boundary.items():
@@ -66,16 +65,3 @@ def _flows(measure: Measure, blocks: ExactBlocks, point: Point) -> list[tuple[An
         value = point.ball(out)
         flows += [(inflow[k, phase], mass[k, phase] * value) for k in range(top)]
     return flows
-
-
-def _series(tail: Quotient, count: int, point: Point) -> tuple[list[Any], Any]:
-    """The first masses, and the sum of all."""
-    top = acb_poly([point.ball(c) for c in tail.numerator])
-    bottom = acb_poly([1])
-    for factor, power in tail.factors.items():
-        bottom *= acb_poly([point.ball(c) for c in factor.coefficients]) ** power
-    masses: list[Any] = []
-    for n in range(count):
-        earlier = range(1, min(n, bottom.degree()) + 1)
-        masses.append(top[n] - sum(bottom[i] * masses[n - i] for i in earlier))
-    return masses, top(1) / bottom(1)

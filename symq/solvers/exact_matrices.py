@@ -54,8 +54,12 @@ class LevelMatrices:
 
     def G(self) -> sympy.ImmutableMatrix:
         if min(self._blocks.moves, default=0) < -1:
-            raise ModelError("G needs a chain that goes down one level at a time. Use .R or .level.")
-        return self._exported(self._field.derive(lambda w: _product(self._times, self._block(-1), w)))
+            raise ModelError(
+                "G needs a chain that goes down one level at a time. Use .R or .level."
+            )
+        return self._exported(
+            self._field.derive(lambda w: _product(self._times, self._block(-1), w))
+        )
 
     def R_power(self, k: Any) -> sympy.ImmutableMatrix:
         """The coefficient of z^k in the inverse of I - z R."""
@@ -98,7 +102,9 @@ class LevelMatrices:
             equations = [{**c, CONSTANT: -one} if j == start else c for j, c in enumerate(columns)]
             values = linear.solve_flat(equations, field)
             terms = [[Quotient.of(values[j], z)] if j in values else [] for j in phases]
-            rows.append([RationalDiscreteLaw(RationalTransform(x, z, field, one), EXACT) for x in terms])
+            rows.append(
+                [RationalDiscreteLaw(RationalTransform(x, z, field, one), EXACT) for x in terms]
+            )
         return rows
 
     def _block(self, span: int) -> Matrix:

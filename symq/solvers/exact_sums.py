@@ -23,7 +23,9 @@ _Piece = tuple[Any, RationalFunction | Quotient, Any]
 """A size; one state's mass, or the series in the level of a phase's tail; and a weight."""
 
 
-def weighted_sum(measure: Measure, blocks: Blocks, weights: Weights, field: Field) -> RationalFunction:
+def weighted_sum(
+    measure: Measure, blocks: Blocks, weights: Weights, field: Field
+) -> RationalFunction:
     """The sum of mass times weight. A weight may be a polynomial times a power in the level."""
     by_weight = defaultdict(list)
     tails = defaultdict(list)

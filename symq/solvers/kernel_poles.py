@@ -43,7 +43,9 @@ def outer_factors(
         powers.append(_classified(kernel, irreducibles, field))
     needs_name = [x for x in irreducibles if x.inner and x.outer]
     stem = "r" if len(needs_name) == 1 and needs_name[0].outer == 1 else "r_"
-    factors = {i: _outer_part(x, stem, inner_first, field) for i, x in enumerate(irreducibles) if x.outer}
+    factors = {
+        i: _outer_part(x, stem, inner_first, field) for i, x in enumerate(irreducibles) if x.outer
+    }
     return [Counter({factors[i]: n for i, n in own.items() if i in factors}) for own in powers]
 
 

@@ -1,0 +1,168 @@
+"""A law as a sum of independent parts."""
+
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import sympy
+
+from symq.algebra.field import Field
+from symq.algebra.latex import Line, notebook_latex
+from symq.algebra.polynomials import multiplied
+from symq.algebra.quotients import Factor, Quotient, product_of
+from symq.algebra.rational import RationalFunction
+from symq.algebra.shape import tidy
+from symq.algebra.symbols import sorted_parameters, z
+from symq.errors import ModelError, NoClosedForm
+from symq.laws.base import Law
+from symq.laws.combine import joint_mode
+from symq.laws.monotonicity import shows_negative_mass
+from symq.laws.rational import closed_form, law_of
+from symq.laws.rational_base import RationalLaw
+from symq.laws.rational_signs import kind_of
+from symq.laws.rational_transform import RationalTransform
+from symq.laws.stages import Exponential, Geometric
+from symq.laws.transform_law import law_from_transform
+
+__all__ = ["Decomposition", "decompose"]
+
+
+class Decomposition:
+    """Independent parts whose sum has a given law: their transforms multiply to its transform.
+
+    A part with ``signed`` true has total mass 1 but some negative mass, for some values of the
+    parameters. It makes the product right, and stands for no random variable.
+    """
+
+    def __init__(self, parts: Sequence[Law]) -> None:
+        self._parts = tuple(parts)
+
+    @property
+    def parts(self) -> tuple[Law, ...]:
+        return self._parts
+
+    def __iter__(self) -> Iterator[Law]:
+        return iter(self._parts)
+
+    def __len__(self) -> int:
+        return len(self._parts)
+
+    def __repr__(self) -> str:
+        return " + ".join(map(repr, self._parts))
+
+    def _latex_lines(self) -> list[Line]:
+        names = [f"X_{{{number}}}" for number in range(1, len(self) + 1)]
+        lines: list[Line] = [rf"X = {' + '.join(names)} \quad \text{{(independent)}}"]
+        for name, part in zip(names, self._parts, strict=True):
+            left = (
+                rf"\mathrm{{E}}[z^{{{name}}}]"
+                if part._discrete
+                else rf"\mathrm{{E}}[e^{{-s{name}}}]"
+            )
+            left = r"\text{signed: } " * part.signed + left
+            transform = part._transform()
+            lines.append(left if transform is None else (left, transform))
+        return lines
+
+    def _repr_latex_(self) -> str:
+        return notebook_latex(self)
+
+
+def decompose(law: Law, over: Law | None) -> Decomposition:
+    if over is not None:
+        return Decomposition([over, _extra_part(law, over)])
+    closed = closed_form(law)
+    if closed is None or closed._rational.defect:
+        raise NoClosedForm(
+            "Only a rational transform of total mass 1 splits into parts by itself. "
+            "Name the part that you expect, with decompose(over=base)."
+        )
+    parts = _discrete_parts(closed) if law._discrete else _continuous_parts(closed)
+    return Decomposition([part._in_mode(law._mode) for part in parts] or [law])
+
+
+def _discrete_parts(law: RationalLaw) -> list[Law]:
+    """A geometric law for each positive pole, and what is left above the bar."""
+    whole, field = law._rational.whole, law._rational.field.fresh()
+    parts: list[Law] = []
+    for factor in reversed(list(Counter(whole.factors).elements())):
+        poles = factor.poles(z, field)
+        if all(field.region.sign(pole) > 0 for pole in poles):
+            parts += [Geometric(1 - field.export(1 / pole), start=0) for pole in poles]
+        else:
+            parts.append(_part(law, Quotient([field.of(1)], {factor: 1})))
+    if len(whole.numerator) == 1 and not whole.shift:
+        return parts
+    finite = _part(law, Quotient(whole.numerator, {}, whole.shift))
+    if (product := finite._rational.product) is not None and len(whole.numerator) <= 24:
+        factors = [factor**power for factor, power in product.factor()[1] if z in factor.degrees()]
+        pieces = [_part(law, Quotient.of(factor, z)) for factor in factors]
+        if len(pieces) > 1 and not any(piece.signed for piece in pieces):
+            return parts + list(pieces)
+    return [*parts, finite]
+
+
+def _continuous_parts(law: RationalLaw) -> list[Law]:
+    """An exponential law for each real pole, as long as what is left stays bounded."""
+    whole, field = law._rational.whole, law._rational.field.fresh()
+    parts: list[Law] = []
+    rest, spare = Counter(whole.factors), -whole.degree
+    for factor in reversed(list(rest.elements())):
+        poles = factor.poles(law._variable, field) if factor.degree <= spare else []
+        if poles and all(field.region.sign(pole) < 0 for pole in poles):
+            parts += [Exponential(field.export(-pole)) for pole in poles]
+            rest[factor] -= 1
+            spare -= factor.degree
+    return [*parts, _part(law, Quotient(whole.numerator, dict(+rest)))] if +rest else parts
+
+
+def _part(law: RationalLaw, quotient: Quotient, field: Field | None = None) -> RationalLaw:
+    transform = RationalTransform([quotient], law._variable, field or law._rational.field)
+    kind = kind_of(transform)
+    if kind == "neither":
+        raise ModelError(
+            "The law is not the base plus an independent part: the quotient of their transforms "
+            "belongs to no measure, not even a signed one. Check the base and its parameters."
+        )
+    part = law_of(transform, law._mode, law._valid)
+    part.signed = kind == "signed"
+    return part
+
+
+def _extra_part(law: Law, base: Any) -> Law:
+    if not isinstance(base, Law) or base._discrete != law._discrete:
+        kind = "on the integers" if law._discrete else "on the half-line"
+        raise ModelError(f"over must be a law {kind}, like the one to be split, not {base!r}.")
+    mode = joint_mode([law, base])
+    top, bottom = closed_form(law), closed_form(base)
+    if top is not None and bottom is not None:
+        return _rational_quotient(top, bottom)._in_mode(mode)
+    transforms = [(closed or given)._transform() for closed, given in ((top, law), (bottom, base))]
+    if transforms[0] is None or transforms[1] is None:
+        raise NoClosedForm(
+            "A decomposition needs both transforms as formulas. Solve the models with exact=True."
+        )
+    valid = sympy.And(*(getattr(given, "_valid", sympy.true) for given in (law, base)))
+    extra = law_from_transform(
+        tidy(transforms[0] / transforms[1]), law._variable, mode, valid=valid
+    )
+    extra.signed = shows_negative_mass(extra, valid)
+    return extra
+
+
+def _rational_quotient(law: RationalLaw, base: RationalLaw) -> RationalLaw:
+    own = law._rational.field
+    parameters = sorted_parameters({*own.parameters, *base._rational.field.parameters})
+    field = Field(own.region, parameters, own.staged)
+    field.labels = own.labels
+    top, bottom = law._rational.whole, base._rational.whole
+
+    def derivation(work: Field) -> Quotient:
+        lowest: RationalFunction = bottom.numerator[0]
+        factors = Counter(top.factors)
+        if len(bottom.numerator) > 1:
+            factors[Factor([work.keep(c / lowest) for c in bottom.numerator])] += 1
+        numerator = multiplied([top.numerator, product_of(bottom.factors, work)], work)
+        return Quotient(numerator, dict(factors), top.shift - bottom.shift).cancelled(work)
+
+    return _part(law, field.derive(derivation), field)
