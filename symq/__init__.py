@@ -17,13 +17,14 @@ from symq.errors import (
     SymqWarning,
     UnstableError,
 )
-from symq.laws.arrivals import DMAP, MAP, MMBP, MMPP
+from symq.laws.arrivals import DMAP, MAP
 from symq.laws.classical import Gamma, Lognormal, Uniform, Weibull
 from symq.laws.combine import minimum, mixture
 from symq.laws.deterministic import Deterministic
 from symq.laws.fitting import fit_phase_type
 from symq.laws.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
 from symq.laws.little import little
+from symq.laws.modulated import MMBP, MMPP
 from symq.laws.phase_type import DiscretePhaseType, PhaseType
 from symq.laws.stages import (
     Coxian,

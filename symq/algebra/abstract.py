@@ -21,8 +21,8 @@ class Abstract(Family):
     """``Abstract(label, discrete)``: any law at all."""
 
     is_number = False
-    label = property(lambda self: self.data[0])  # type: ignore[assignment]
-    discrete = property(lambda self: self.data[1])  # type: ignore[assignment]
+    label = property(lambda self: self.data[0])
+    discrete = property(lambda self: self.data[1])
 
     def moment(self, order: int, parameters: Sequence[sympy.Expr] = ()) -> sympy.Expr:
         return Moment(self, order)

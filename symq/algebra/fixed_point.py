@@ -75,6 +75,8 @@ class FixedPoint(Node):
         arguments = tuple(sympy.sympify(x, strict=True) for x in arguments)
         if _is_neutral(template, arguments):
             return sympy.S.One
+        if sympy.S.Zero in arguments and template.filled(arguments, sympy.S.Zero) == 0:
+            return sympy.S.Zero
         return super().__new__(cls, template, *arguments)
 
     @classmethod

@@ -1,5 +1,6 @@
 """Truncated Laurent series of expressions, over exact or ball coefficients."""
 
+import functools
 from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
@@ -9,11 +10,13 @@ from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.folding import Fold
 from symq.algebra.names import UNKNOWN, NamedRoot, bind
 from symq.algebra.transform_nodes import Transform
+from symq.algebra.traversal import post_order
 from symq.errors import ModelError, NoClosedForm
 
 __all__ = ["BranchPoint", "Pole", "Ring", "Series", "expand", "laurent"]
 
 _MAX_LOST_TERMS = 256
+_BASE = sympy.Dummy("x")
 
 Polynomial = list[Any]
 """Coefficients from the constant term up. Those past the end are zero."""
@@ -106,36 +109,69 @@ def _added(a: Polynomial, b: Polynomial) -> Polynomial:
     return [x + y for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
 
+# Inversion expands one formula at thousands of points, and SymPy's part in that is the same at all.
+@functools.lru_cache(maxsize=256)
+def _with_slots(node: Any, moving: tuple[Any, ...]) -> tuple[list[sympy.Dummy], sympy.Expr]:
+    """The node with a symbol in the place of each of these arguments."""
+    slots = {given: sympy.Dummy() for given in moving}
+    return [slots[given] for given in moving], node.func(*(slots.get(x, x) for x in node.args))
+
+
+@functools.lru_cache(maxsize=256)
+def _equation(node: Any) -> tuple[sympy.Dummy, sympy.Expr, sympy.Expr]:
+    """An unknown, what vanishes when that is the root, and minus its derivative."""
+    x = sympy.Dummy("x")
+    if isinstance(node, FixedPoint):
+        equation = node.image(x) - x
+    else:
+        equation = bind(node.definition.body.to_sympy().xreplace({UNKNOWN: x}), node.bindings)
+    return x, equation, -equation.diff(x)
+
+
+@functools.lru_cache(maxsize=256)
+def _plan(expr: sympy.Expr, symbols: frozenset[Any]) -> dict[Any, Sequence[Any] | None]:
+    """The nodes in order, each with those whose series it needs; with None if it is constant."""
+    varying = set(symbols)
+    for node in post_order([expr], Fold.children):
+        if any(child in varying for child in Fold.children(node)) or (
+            not Fold.children(node) and node.args and node.has(*symbols)
+        ):
+            varying.add(node)
+
+    def needs(node: Any) -> Sequence[Any] | None:
+        if node not in varying:
+            return None
+        if isinstance(node, Transform):
+            return [node.point]
+        if isinstance(node, NamedRoot | FixedPoint):
+            return [x for x in node.args[1:] if x.has(*symbols)]
+        if node.is_Add or node.is_Mul or hasattr(node, "_inputs"):
+            return Fold.children(node)
+        return [x for x in node.args if x in varying]
+
+    order = post_order([expr], lambda node: needs(node) or (), symbols)
+    return {node: needs(node) for node in order}
+
+
 class _SeriesFold(Fold):
     def __init__(self, inputs: Mapping[Any, Polynomial], ring: Ring, length: int) -> None:
         super().__init__()
         self.inputs, self.ring, self.length = inputs, ring, length
-        self._varies: dict[Any, bool] = dict.fromkeys(inputs, True)
+        self._needs: dict[Any, Any] = {}
         for symbol, terms in inputs.items():
             self.known[symbol] = Series(0, terms[:length], length)
 
-    def varies(self, node: Any) -> bool:
-        if node not in self._varies:
-            self._varies[node] = any([self.varies(x) for x in node.args])  # noqa: C419
-        return self._varies[node]
-
-    def children(self, node: Any) -> Sequence[Any]:  # type: ignore[override]
-        if not self.varies(node):
-            return ()
-        if isinstance(node, Transform):
-            return [node.point]
-        if isinstance(node, FixedPoint | NamedRoot):
-            return [x for x in node.args[1:] if self.varies(x)]
-        if node.is_Add or node.is_Mul or hasattr(node, "_inputs"):
-            return super().children(node)
-        return [x for x in node.args if self.varies(x)]
-
-    def _combine(self, node: Any, values: Sequence[Any]) -> Series:
-        if not self.varies(node):
-            return self._constant(self.ring.value(node, {}))
-        if isinstance(node, FixedPoint | NamedRoot):
-            return self._implicit(node, values)
-        return super()._combine(node, values)
+    def __call__(self, expr: Any) -> Series:
+        plan, known = _plan(expr, frozenset(self.inputs)), self.known
+        self._needs.update(plan)
+        for node, needs in plan.items():
+            if needs is None:
+                known[node] = self._constant(self.ring.value(node, {}))
+            elif isinstance(node, FixedPoint | NamedRoot):
+                known[node] = self._implicit(node, [known[x] for x in needs])
+            else:
+                known[node] = self._combine(node, [known[x] for x in needs])
+        return known[expr]
 
     def _constant(self, value: Any) -> Series:
         return Series(0, [value], self.length)
@@ -173,7 +209,7 @@ class _SeriesFold(Fold):
         raise NotImplementedError  # named roots are expanded from their equation
 
     def other(self, node: Any, values: Sequence[Series]) -> Series:
-        if node.is_Pow and not self.varies(node.exp):
+        if node.is_Pow and node.exp not in self._needs[node]:
             return self._power(values[0], node.exp)
         if node.is_Pow:
             return self(sympy.exp(node.exp * sympy.log(node.base), evaluate=False))
@@ -181,7 +217,10 @@ class _SeriesFold(Fold):
             return self(node.rewrite(sympy.exp))
         if len(values) != 1 or not isinstance(node, Transform | sympy.Function):
             raise NoClosedForm(f"No series is known for {node}. Write it with simpler functions.")
-        inner = _regular(values[0], self.ring)
+        try:
+            inner = _regular(values[0], self.ring)
+        except Pole as error:
+            raise BranchPoint(f"The formula has a singularity here, in {node}.") from error
         point = inner.terms[0]
         if isinstance(node, Transform):
             return self._composed(self.ring.transform(node, point, inner.length), inner)
@@ -208,7 +247,7 @@ class _SeriesFold(Fold):
                 f"The formula has a branch point here, from the power {exponent}.",
                 int(start.q) if start.is_Rational else 0,
             )
-        x, first = sympy.Dummy("x"), base.terms[0]
+        x, first = _BASE, base.terms[0]
         power, reciprocal = self.ring.value(exponent, {}), 1 / first
         outer = [self.ring.value(x**exponent, {x: first})]
         for k in range(1, base.length):
@@ -216,8 +255,7 @@ class _SeriesFold(Fold):
         return self._composed(outer, base)._replace(start=int(start))
 
     def _by_derivatives(self, node: Any, point: Any, count: int) -> Polynomial:
-        x = sympy.Dummy("x")
-        function = node.func(*(x if self.varies(given) else given for given in node.args))
+        (x,), function = _with_slots(node, tuple(self._needs[node]))
         if isinstance(node, sympy.exp):
             outer = [self.ring.value(function, {x: point})]
             for k in range(1, count):
@@ -235,24 +273,18 @@ class _SeriesFold(Fold):
 
     def _implicit(self, node: Any, values: Sequence[Series]) -> Series:
         """Newton's method on the node's equation, which doubles the known terms at each step."""
-        ring, x = self.ring, sympy.Dummy("x")
-        if isinstance(node, FixedPoint):
-            equation = node.image(x) - x
-        else:
-            equation = bind(node.definition.body.to_sympy().xreplace({UNKNOWN: x}), node.bindings)
-        slots = {given: sympy.Dummy() for given in self.children(node)}
-        known = {
-            slots[given]: _regular(value, ring).terms[0]
-            for given, value in zip(self.children(node), values, strict=True)
-        }
-        first = ring.value(node.func(*(slots.get(given, given) for given in node.args)), known)
+        ring, (x, equation, slope) = self.ring, _equation(node)
+        moving = tuple(self._needs[node])
+        slots, function = _with_slots(node, moving)
+        points = [_regular(value, ring).terms[0] for value in values]
+        first = ring.value(function, dict(zip(slots, points, strict=True)))
         # Any linear term will do for a start; none at all could make a denominator vanish.
         terms = [first, ring.value(sympy.Rational(-37, 101), {})]
-        slope, right = equation.diff(x), 1
+        right = 1
         while right < self.length:
             count, inputs = min(2 * right, self.length), {**self.inputs, x: terms}
             residual = expand(equation, inputs, ring, count)[right:]
-            divisor = expand(-slope, inputs, ring, count - right)
+            divisor = expand(slope, inputs, ring, count - right)
             if ring.is_zero(divisor[0]):
                 raise Pole(f"{node} is a double root here, as at load 1, and has no series.")
             step = ring.times(residual, ring.inverse(divisor, count - right), count - right)

@@ -10,11 +10,12 @@ from flint import acb, acb_poly, acb_series, arb
 
 from symq.algebra.identities import vanishes
 from symq.algebra.rational import RationalFunction
+from symq.algebra.region import Region
 from symq.algebra.series import BranchPoint, Polynomial
 from symq.algebra.shape import shaped
 from symq.algebra.transform_nodes import Transform, ball_of
 
-__all__ = ["BallRing", "ExactRing", "respelled", "series_length", "spelled"]
+__all__ = ["BallRing", "ExactRing", "respelled", "series_length", "short_form", "spelled"]
 
 
 class ExactRing:
@@ -75,9 +76,17 @@ class ExactRing:
         return terms
 
 
+def short_form(function: RationalFunction, region: Region | None = None) -> sympy.Expr:
+    """The factored form, where python-flint gives one: it can't sort factors with long numbers."""
+    try:
+        return shaped(function, region)
+    except OverflowError:
+        return function.to_sympy()
+
+
 def spelled(function: RationalFunction) -> sympy.Expr:
     """One spelling for each value, so that equal arguments give equal nodes."""
-    return shaped(function.over(tuple(sorted(function.degrees(), key=sympy.default_sort_key))))
+    return short_form(function.over(tuple(sorted(function.degrees(), key=sympy.default_sort_key))))
 
 
 def respelled(node: Transform) -> sympy.Expr:

@@ -10,8 +10,7 @@ from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.algebra.series import BranchPoint, Pole, expand
-from symq.algebra.series_rings import ExactRing, respelled
-from symq.algebra.shape import shaped
+from symq.algebra.series_rings import ExactRing, respelled, short_form
 from symq.algebra.symbols import z
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError, NoClosedForm
@@ -90,15 +89,13 @@ def shortened(function: RationalFunction, valid: Any = sympy.true) -> sympy.Expr
         function = _use_equation(function, root)
     if not any(generator.free_symbols for generator in function.degrees()):
         return function.to_sympy()
-    return shaped(function, _region(valid))
+    return short_form(function, _region(valid))
 
 
 @functools.lru_cache(maxsize=32)
-def _region(valid: Any) -> Region | None:
+def _region(valid: Any) -> Region:
     """Where a condition holds, so that each factor is written with its true sign."""
-    inequalities = [part for part in sympy.And.make_args(valid) if hasattr(part, "gts")]
-    margins = [RationalFunction.of(part.gts - part.lts) for part in inequalities]
-    return Region.where_positive(valid.free_symbols, margins) if margins else None
+    return Region.where(valid)
 
 
 def _use_equation(function: RationalFunction, root: FixedPoint) -> RationalFunction:

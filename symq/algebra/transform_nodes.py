@@ -89,13 +89,16 @@ class Node(sympy.Expr):
     """A function of ``args[1:]``, defined by the opaque atom ``args[0]``, that has ``_ball``."""
 
     is_commutative = True
+    is_finite = True
 
     def _eval_evalf(self, prec: int) -> Any:
         if not self.is_number:
             return None
         digits = mpmath.libmp.prec_to_dps(prec) + 1
         try:
-            return value_at(to_exact(self), {}, digits)
+            return value_at(
+                self.xreplace({x: to_exact(x) for x in self.atoms(sympy.Float)}), {}, digits
+            )
         except ModelError:
             return None
 

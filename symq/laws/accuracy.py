@@ -49,7 +49,9 @@ class Accuracy(NamedTuple):
     def next_bits(self, ball: Any, bits: int) -> int:
         """The precision to try after ``bits`` gave this ball."""
         if ball.contains(0) or not ball.is_finite():
-            return 2 * bits
+            if not (self.floor and ball.is_finite()):
+                return 2 * bits
+            return min(2 * bits, bits + 16 + int(float((ball.rad() / self.floor).log()) * 1.45))
         return bits + self.bits - ball.rel_accuracy_bits() + 8
 
     def number(self, ball: arb) -> sympy.Expr:

@@ -11,9 +11,10 @@ from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError
 from symq.laws.arguments import not_negative, positive, real
 from symq.laws.base import ContinuousLaw
+from symq.laws.by_name import ByNameInDoubles
 from symq.laws.parametric import Parametric
 from symq.laws.phases import Phases, stages_in_series
-from symq.laws.pointwise import exactly_near, tidied
+from symq.laws.pointwise import exactly_near, one_by_one, tidied
 from symq.laws.quadrature import LognormalFamily, WeibullFamily
 
 __all__ = ["Gamma", "GammaFormulas", "Lognormal", "Uniform", "Weibull"]
@@ -77,7 +78,7 @@ class Uniform(Parametric, ContinuousLaw):
         return generator.uniform(float(self._low), float(self._high), count)
 
 
-class GammaFormulas(Parametric, ContinuousLaw):
+class GammaFormulas(Parametric, ByNameInDoubles, ContinuousLaw):
     """What the gamma, Erlang and exponential laws share."""
 
     _shape: sympy.Expr
@@ -93,7 +94,8 @@ class GammaFormulas(Parametric, ContinuousLaw):
         return self._shape / self._rate**2
 
     def _transform(self) -> sympy.Expr:
-        return (self._rate / (self._rate + s)) ** self._shape
+        top, bottom = self._rate.as_numer_denom() if self._rate.is_Rational else (self._rate, 1)
+        return (top / (top + bottom * s)) ** self._shape
 
     def _transform_at(self, point: sympy.Expr) -> Any:
         if not self._shape.is_integer and (point + self._rate).is_nonpositive:
@@ -122,9 +124,9 @@ class GammaFormulas(Parametric, ContinuousLaw):
         scale = self._rate**self._shape / sympy.gamma(self._shape)
         return scale * x ** (self._shape - 1) * sympy.exp(-self._rate * x)
 
-    def _by_scipy(self, name: str, x: np.ndarray) -> np.ndarray:
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
         if self._shape > 1000:  # SciPy's far tails then lose digits
-            return getattr(ContinuousLaw, f"_{name}_array")(self, x)
+            return one_by_one(getattr(self, f"_{name}"), x)
         from scipy import special
 
         shape, rate = float(self._shape), float(self._rate)
@@ -132,15 +134,6 @@ class GammaFormulas(Parametric, ContinuousLaw):
             exponent = special.xlogy(shape - 1, rate * x) - rate * x - special.gammaln(shape)
             return rate * np.exp(exponent)
         return (special.gammainc if name == "cdf" else special.gammaincc)(shape, rate * x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._by_scipy("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._by_scipy("sf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._by_scipy("pdf", x)
 
     def _ppf(self, q: sympy.Expr) -> Any:
         return -sympy.log(1 - q) / self._rate if self._shape == 1 else super()._ppf(q)

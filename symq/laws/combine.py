@@ -8,13 +8,13 @@ import sympy
 
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.symbols import s, z
-from symq.errors import ModelError, NoClosedForm
+from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.arguments import distribution, real
 from symq.laws.base import Law
 from symq.laws.composite import CountMixture, CountSum, TimeMixture, TimeSum
 from symq.laws.deterministic import Deterministic, FixedCount, Shifted, shifted
 from symq.laws.phase_type import from_phases
-from symq.laws.phases import in_series, one_of, raced
+from symq.laws.phases import Phases, in_series, one_of, raced
 from symq.laws.scipy_laws import from_scipy, is_scipy
 from symq.laws.transform_law import law_from_transform
 
@@ -46,7 +46,7 @@ def add(first: Law, other: Any) -> Law:
         if isinstance(constant, Deterministic | FixedCount):
             return _plus_constant(law, constant._value)
     first, second = _of_one_kind([first, second])
-    if (a := first._phases()) and (b := second._phases()):
+    if (a := _phases(first)) and (b := _phases(second)):
         return from_phases(in_series(a, b), mode)
     for moved, law in ((second, first), (first, second)):
         if isinstance(moved, Shifted):
@@ -69,9 +69,9 @@ def mixture(weights: Any, laws: Sequence[Any]) -> Law:
     parts = _of_one_kind([_as_law(law, f"laws[{i}]") for i, law in enumerate(laws)])
     mode = joint_mode(parts, Mode(exact=entries.exact))
     shares = list(entries.to_sympy())
-    if (total := sum(shares)).is_number:
+    if (total := sympy.Add(*shares)).is_number:
         shares = [share / total for share in shares]
-    phases: list[Any] = [law._phases() for law in parts]
+    phases: list[Any] = [_phases(law) for law in parts]
     if all(phases):
         return from_phases(one_of(shares, phases), mode)
     kept = [i for i, share in enumerate(shares) if share != 0]
@@ -119,6 +119,14 @@ def minimum(*laws: Any) -> Law:
         transform = (rate + s * transform.xreplace({s: s + rate})) / (rate + s)
     support = (0, others[0]._support()[1])
     return law_from_transform(transform, parts[0]._variable, mode, support=support)
+
+
+def _phases(law: Law) -> Phases | None:
+    """A law with too many phases to write out still has its transform."""
+    try:
+        return law._phases()
+    except LimitError:
+        return None
 
 
 def _as_law(value: Any, what: str) -> Law:

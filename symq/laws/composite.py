@@ -12,6 +12,7 @@ from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, PrecisionError
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.by_name import ByName
 from symq.laws.pointwise import combination, raw_value
 from symq.laws.transform_law import law_from_transform
 
@@ -28,7 +29,7 @@ def _weighted(weights: Sequence[Any], values: Sequence[Any]) -> Any:
     return combination(*zip(*terms, strict=True)) if terms else sympy.S.Zero
 
 
-class _Composite(Law):
+class _Composite(ByName):
     def __init__(self, laws: Sequence[Law], weights: Sequence[sympy.Expr], mode: Mode) -> None:
         self._laws = [law._in_mode(mode) for law in laws]
         self._weights, self._mode = list(weights), mode
@@ -95,15 +96,6 @@ class _Sum(_Composite):
             "joint", lambda: law_from_transform(transform, self._variable, self._mode, **options)
         )
 
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return self._at("cdf", x)
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        return self._at("sf", x)
-
-    def _at(self, name: str, x: sympy.Expr) -> Any:
-        raise NotImplementedError
-
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return self._laws[0]._rvs(count, generator) + self._laws[1]._rvs(count, generator)
 
@@ -117,32 +109,38 @@ class CountSum(_Sum, DiscreteLaw):
     def _factorial_moment(self, order: int) -> Any:
         return self._convolved(order, "_raw_factorial_moment")
 
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return self._at("pmf", k)
-
     def _at(self, name: str, x: sympy.Expr) -> Any:
         first, second = self._laws
         last = x - second._support()[0]
         low = first._support()[0]
         if not (last - low).is_Integer:
             return getattr(self._joint(name), f"_{name}")(x)
-        if last - low > _MAX_CONVOLVED:
-            raise LimitError(f"A sum is convolved over {_MAX_CONVOLVED:,} values at most.")
-        if self._in_doubles():
-            own = np.arange(int(low), int(last) + 1)
-            total = first.pmf(own) @ getattr(second, name)(int(x) - own)  # type: ignore[attr-defined]
-            return float(total + (first.sf(int(last)) if name == "sf" else 0))
+        _check_length(last - low)
         values = [low + j for j in range(last - low + 1)]
         weights = [raw_value(first, "pmf", j) for j in values]
         rest = [raw_value(second, name, x - j) for j in values]
         return _weighted([*weights, int(name == "sf")], [*rest, raw_value(first, "sf", last)])
 
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
+        laws: list[Any] = self._laws
+        lows = [int(law._support()[0]) for law in laws]
+        steps = x - sum(lows)
+        _check_length(steps.max())
+        span = np.arange(steps.max() + 1)
+        masses, rest = laws[0].pmf(lows[0] + span), getattr(laws[1], name)(lows[1] + span)
+        values = np.array([masses[: n + 1] @ rest[n::-1] for n in steps])
+        return values + (laws[0].sf(lows[0] + steps) if name == "sf" else 0)
+
+
+def _check_length(length: int) -> None:
+    if length > _MAX_CONVOLVED:
+        raise LimitError(
+            f"A sum is convolved over {_MAX_CONVOLVED:,} values at most. Ask for less."
+        )
+
 
 class TimeSum(_Sum, ContinuousLaw):
     """Its probabilities come from the product of the transforms; without one, by quadrature."""
-
-    def _pdf(self, x: sympy.Expr) -> Any:
-        return self._at("pdf", x)
 
     def _needs_quadrature(self) -> bool:
         return self._in_doubles() and self._transform() is None
@@ -156,15 +154,6 @@ class TimeSum(_Sum, ContinuousLaw):
         if self._needs_quadrature():
             return np.array([self._by_quadrature(name, point) for point in x])
         return getattr(self._joint(name), f"_{name}_array")(x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("sf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("pdf", x)
 
     def _ppf(self, q: sympy.Expr) -> Any:
         return super()._ppf(q) if self._transform() is None else self._joint("quantiles")._ppf(q)
@@ -239,18 +228,6 @@ class _Mixture(_Composite):
         values = np.array([getattr(law, name)(x) for law in self._laws])
         return np.array(self._weights, dtype=float) @ values
 
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return self._at("cdf", x)
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        return self._at("sf", x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("sf", x)
-
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         chosen = generator.choice(len(self._laws), count, p=np.array(self._weights, dtype=float))
         draws = np.empty(count)
@@ -267,16 +244,6 @@ class CountMixture(_Mixture, DiscreteLaw):
         laws: list[Any] = self._laws
         return self._mixed(law._raw_factorial_moment(order) for law in laws)
 
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return self._at("pmf", k)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._on_array("pmf", k)
-
 
 class TimeMixture(_Mixture, ContinuousLaw):
-    def _pdf(self, x: sympy.Expr) -> Any:
-        return self._at("pdf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("pdf", x)
+    """A mixture on the half-line."""

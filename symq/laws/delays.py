@@ -52,7 +52,7 @@ class Listed:
     def delay(self, index: int) -> fmpq:
         return self._delays[index]
 
-    def sample(self, points: Sequence[acb], count: int) -> list[Sequence[acb]]:
+    def sample(self, points: Sequence[acb], count: int) -> list[Any]:
         """The values of each of the first pieces at these points."""
         fold = _ManyPoints({})
         fold.known[s] = np.array(points, dtype=object)
@@ -74,7 +74,7 @@ class Lattice:
     def delay(self, index: int) -> fmpq:
         return index * self.step
 
-    def sample(self, points: Sequence[acb], count: int) -> list[Sequence[acb]]:
+    def sample(self, points: Sequence[acb], count: int) -> list[Any]:
         ring, line = BallRing(), [acb(0), acb(1)]
         rows = [expand(self.formula, {s: [point], self.w: line}, ring, count) for point in points]
         return list(zip(*rows, strict=True))
@@ -144,6 +144,9 @@ class _ManyPoints(TrustingFold):
     def other(self, node: Any, values: Sequence[Any]) -> Any:
         if isinstance(node, sympy.exp) and isinstance(values[0], np.ndarray):
             return np.exp(values[0])
+        if node.is_Pow and isinstance(values[0], np.ndarray) and isinstance(values[1], fmpq):
+            halves = values[1].q == 2
+            return np.sqrt(values[0]) ** int(values[1].p) if halves else values[0] ** acb(values[1])
         return self._each(lambda *row: TrustingFold.other(self, node, row), values)
 
     @staticmethod
@@ -180,8 +183,15 @@ def _marked(expr: sympy.Expr, marks: dict[fmpq, sympy.Dummy]) -> sympy.Expr:
 
 
 def _factored(function: RationalFunction) -> sympy.Expr:
-    constant, factors = function.factor()
+    constant, factors = _factors(function)
     return sympy.Mul(constant, *(factor.to_sympy() ** power for factor, power in factors))
+
+
+def _factors(function: RationalFunction) -> tuple[Any, list[tuple[RationalFunction, int]]]:
+    try:
+        return function.factor()
+    except OverflowError:  # python-flint can't sort factors with long numbers
+        return 1, [(function, 1)]
 
 
 def _abscissa(formula: sympy.Expr, w: sympy.Symbol, time_scale: float) -> float:
@@ -195,7 +205,7 @@ def _abscissa(formula: sympy.Expr, w: sympy.Symbol, time_scale: float) -> float:
             bound = max(bound, 2 * _last_change_of_sign(node.base, w, time_scale))
             continue
         leading = next(part for part in base.coefficients(w) if part)
-        for factor, _ in leading.factor()[1]:
+        for factor, _ in _factors(leading)[1]:
             numbers = [complex(c.to_sympy()) for c in reversed(factor.coefficients(s))]
             bound = max([bound, *(1.5 * root.real for root in np.roots(numbers))])
     return float(bound)

@@ -12,6 +12,7 @@ from symq.algebra.symbols import s, z
 from symq.errors import ModelError
 from symq.laws.arguments import exact_values, mode_after, not_negative, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.by_name import ByName
 from symq.laws.parametric import Parametric
 from symq.laws.phases import Phases, in_series, stages_in_series
 from symq.laws.pointwise import combination, exactly_near, is_inexact, raw_value
@@ -91,7 +92,7 @@ class Deterministic(_Constant, ContinuousLaw):
         return sympy.S.Zero
 
 
-class Shifted(Law):
+class Shifted(ByName):
     """A law plus a constant."""
 
     def __init__(self, law: Law, shift: sympy.Expr) -> None:
@@ -149,18 +150,6 @@ class Shifted(Law):
             values if self._discrete else exactly_near(edges, getattr(self, f"_{name}"), x, values)
         )
 
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return self._at("cdf", x)
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        return self._at("sf", x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("sf", x)
-
     def _ppf(self, q: sympy.Expr) -> Any:
         value = self._law._ppf(q)
         return value + (
@@ -180,12 +169,6 @@ class _ShiftedCount(Shifted, DiscreteLaw):
         inner: Any = self._law
         return combination(weights, [inner._raw_factorial_moment(j) for j in range(order + 1)])
 
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return self._at("pmf", k)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._on_array("pmf", k)
-
     def _phases(self) -> Phases | None:
         wait = FixedCount(self._shift)._phases() if self._shift.is_positive else None
         inner = self._law._phases()
@@ -193,17 +176,13 @@ class _ShiftedCount(Shifted, DiscreteLaw):
 
 
 class _ShiftedTime(Shifted, ContinuousLaw):
-    def _pdf(self, x: sympy.Expr) -> Any:
-        return self._at("pdf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("pdf", x)
+    """A shifted law on the half-line."""
 
 
 def shifted(law: Law, shift: sympy.Expr) -> Law:
     """The law plus a constant, which is whole if the law is on the integers."""
     if isinstance(law, Shifted):
-        law, shift = law._law, law._shift + shift
+        return shifted(law._law, law._shift + shift)
     if isinstance(law, _Constant) and not (law._value + shift).is_negative:
         return type(law)(law._value + shift)._in_mode(law._mode)
     if shift == 0:

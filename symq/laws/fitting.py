@@ -80,7 +80,9 @@ def _three(mean: sympy.Expr, second: sympy.Expr, third: sympy.Expr, exact: bool)
         mean**2 / (second - mean**2),
         (2 * second**2 - mean * third) / (mean * third - second**2),
     )
-    n = max(1, *(sympy.floor(bound) + 1 for bound in bounds))
+    # Right at a bound one branch is vanishingly rare and long, which rounding can't bear.
+    margin = 1 if exact else sympy.Rational(1001, 1000)
+    n = max(1, *(sympy.floor(margin * bound) + 1 for bound in bounds))
     check_order(2 * n)
     a, b, c = (m / sympy.rf(n, k + 1) for k, m in enumerate((mean, second, third)))
     total, product = (c - a * b) / (b - a**2), (a * c - b**2) / (b - a**2)

@@ -9,8 +9,10 @@ from flint import acb
 
 from symq.algebra.abstract import Abstract, Concrete, abstract_laws, make_concrete
 from symq.algebra.identities import safe_bits, verdicts
+from symq.algebra.matrices import ROUNDING
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.rational import RationalFunction
 from symq.algebra.series import Pole, expand
 from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import rates, s, z
@@ -153,30 +155,44 @@ def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
             f"sq.{variable}, or name its variable with variable=."
         )
     numeric = formula.free_symbols <= {variable} and not abstract_laws(formula)
-    _check_mass(formula, variable)
-    if numeric:
-        _check_signs(formula, variable)
-    rounded = numeric and isinstance(expr, sympy.Basic) and expr.has(sympy.Float)
-    return law_from_transform(formula, variable, Mode(exact=not rounded))
+    rounded = isinstance(expr, sympy.Basic) and expr.has(sympy.Float)
+    formula = _normalised(formula, variable, rounded)
+    _check_signs(formula, variable)
+    finite = variable == z and formula.is_polynomial(z) and formula.has(z)
+    support = (0, RationalFunction.of(formula).degrees()[z] if finite else sympy.oo)
+    mode = Mode(exact=not (numeric and rounded))
+    law = law_from_transform(formula, variable, mode, support=support)
+    law._check = _check_again
+    return law
 
 
-def _check_mass(formula: sympy.Expr, variable: sympy.Symbol) -> None:
+def _check_again(formula: sympy.Expr, variable: sympy.Symbol) -> None:
+    _check_signs(_normalised(formula, variable, rounded=False), variable)
+
+
+def _normalised(formula: sympy.Expr, variable: sympy.Symbol, rounded: bool) -> sympy.Expr:
+    """The formula, if its mass is 1. With floats in it, it may miss that by rounding."""
     try:
         mass = moments(formula, variable, 0)[0]
     except Pole:
         mass = sympy.oo
     except NoClosedForm:
         mass = sympy.limit(formula, variable, int(variable == z), "-" if variable == z else "+")
+    if rounded and mass.is_number and abs(mass - 1).evalf(5, chop=True) < ROUNDING:
+        return formula / mass
     # A formula may be a transform only where some condition holds, so any one point will do.
     if mass is sympy.oo or not any(verdicts(mass - 1, points=12)):
         raise ModelError(
             f"The transform is {mass} at {variable} = {int(variable == z)}, but that of a law is 1 "
             "there. Divide it by that value."
         )
+    return formula
 
 
 def _check_signs(formula: sympy.Expr, variable: sympy.Symbol) -> None:
     """A PGF's coefficients are not negative, and those of an LST alternate at every s > 0."""
+    if formula.free_symbols - {variable} or abstract_laws(formula):
+        return
     starts = [0.0] if variable == z else [0.013717, 1.3717, 137.17]
     with flint.ctx.workprec(128 + safe_bits(formula)):
         for start in starts:
@@ -185,5 +201,5 @@ def _check_signs(formula: sympy.Expr, variable: sympy.Symbol) -> None:
             if any(term.real < 0 or not term.imag.contains(0) for term in terms):
                 raise ModelError(
                     f"{formula} is the transform of no law: some of its mass is negative. "
-                    "Check its signs."
+                    "Check its signs, and the values of its parameters."
                 )

@@ -9,6 +9,7 @@ samples serves all t from T/2 to 1.4 T. The error has three parts: aliasing, whi
 rounding, which balls carry; and truncation, taken as the gap between two sets of weights.
 """
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
@@ -31,7 +32,7 @@ __all__ = ["Inverter"]
 MAX_SAMPLES = 40_000
 _MAX_BITS = 8_000
 _BAND = fmpq(14, 5)
-_LONGER = 1.25  # the second set of weights, beside the first
+_LONGER = 1.2  # the second set of weights, beside the first
 _ROUGH_DELAYS = 12  # after so many of its longest delay, a law is mostly smooth enough
 _MAX_PIECES = 1_000
 _MAX_PIECE_SAMPLES = 3_000_000
@@ -41,6 +42,12 @@ _COVERED_HARMONIC = 3_000
 class _Estimate(NamedTuple):
     value: arb  # its radius holds aliasing and rounding
     truncation: arb
+
+
+class _Job(NamedTuple):
+    place: int  # of the time that was asked for
+    piece: int
+    time: fmpq  # since that piece began
 
 
 class _TooManySamples(Exception):
@@ -65,84 +72,79 @@ class Inverter:
         if self._atoms and name == "pdf":
             return [arb(0)] * len(times)
         if self._atoms:
-            counts, step = self._atoms
-            return counts.values(name, [int((t / step).floor()) for t in times], accuracy)
-        results: dict[fmpq, arb] = {}
-        pieces, pending = self._pieces, sorted(set(times))
-        splittable = [t for t in pending if pieces and t > 0 and pieces.count(t) <= _MAX_PIECES]
-        rough = [t for t in splittable if t <= _ROUGH_DELAYS * self._longest]
-        rough = [t for t in rough if pieces and pieces.count(t) <= 8 * _ROUGH_DELAYS]
+            steps, step = self._atoms
+            return steps.values(name, [int((t / step).floor()) for t in times], accuracy)
+        results: dict[int, arb] = {}
+        pieces, places = self._pieces, range(len(times))
+        counts = [pieces.count(t) if pieces and t > 0 else math.inf for t in times]
+        splittable = [i for i in places if counts[i] <= _MAX_PIECES]
+        rough = [i for i in splittable if times[i] <= _ROUGH_DELAYS * self._longest]
         # Each way gets the times that those before it have left, and a limit on its effort.
         for source, chosen, widest in (
-            (pieces, rough, math.inf),
+            (pieces, [i for i in rough if counts[i] <= 8 * _ROUGH_DELAYS], math.inf),
             (self._whole, splittable, 16),
             (pieces, splittable, math.inf),
-            (self._whole, pending, math.inf),
+            (self._whole, places, math.inf),
         ):
-            if left := [t for t in chosen if t not in results]:
-                self._refine(source, name, left, accuracy, widest, results)
-        if failed := [t for t in pending if t not in results]:
+            if left := {i: times[i] for i in chosen if i not in results}:
+                results |= self._refined(source, name, left, accuracy, widest)
+        if failed := [times[i] for i in places if i not in results]:
             raise PrecisionError(
                 f"The {name} at {float(failed[0]):.15g} can't be found to the digits asked: the "
                 "law has a kink or a sharp peak there, or the value is too small. Ask for fewer "
                 "digits, or move the point a little."
             )
-        return [results[t] for t in times]
+        return [results[i] for i in places]
 
-    def _refine(
-        self,
-        source: Any,
-        name: str,
-        times: list[fmpq],
-        accuracy: Accuracy,
-        widest: float,
-        results: dict[fmpq, arb],
-    ) -> None:
+    def _refined(
+        self, source: Any, name: str, times: dict[int, fmpq], accuracy: Accuracy, widest: float
+    ) -> dict[int, arb]:
         """Lower the tolerance, or lengthen the series, for each time until it is accurate."""
-        queue = {(_rounded_up(accuracy.bits + 12), 1): times}
+        results, queue = {}, {(_rounded_up(accuracy.bits + 8), 1): times}
         while queue:
             bits, width = key = min(queue)
-            times = queue.pop(key)
+            batch = queue.pop(key)
             if bits > _MAX_BITS or width > widest:
                 continue
             with flint.ctx.workprec(2 * bits + 64):
-                estimates = self._estimates(source, name == "pdf", times, bits, width)
-                for time, (value, truncation) in estimates.items():
+                estimates = self._estimates(source, name == "pdf", batch, bits, width)
+                for place, (value, truncation) in estimates.items():
                     value = 1 - value if name == "sf" else value
                     ball = value + arb(0, 4 * truncation)
                     if accuracy.accepts(ball, settle=width >= 4):
-                        results[time] = ball
+                        results[place] = ball
                     elif truncation > 16 * value.rad():
-                        queue.setdefault((bits, 2 * width), []).append(time)
+                        queue.setdefault((bits, 2 * width), {})[place] = times[place]
                     else:
                         more = _rounded_up(accuracy.next_bits(ball, bits))
-                        queue.setdefault((more, width), []).append(time)
+                        queue.setdefault((more, width), {})[place] = times[place]
+        return results
 
     def _estimates(
-        self, source: Any, density: bool, times: list[fmpq], bits: int, width: int
-    ) -> dict[fmpq, _Estimate]:
+        self, source: Any, density: bool, times: dict[int, fmpq], bits: int, width: int
+    ) -> dict[int, _Estimate]:
         """The sum of the pieces at each time. A time that needs too many samples is left out."""
-        totals = {time: _Estimate(arb(0), arb(0)) for time in times}
-        bands: dict[int | None, list[tuple[fmpq, int, fmpq]]] = defaultdict(list)
-        for time in times:
-            for index in range(source.count(time)):
-                since = time - source.delay(index)
-                bands[_band(since) if since else None].append((time, index, since))
+        totals = dict.fromkeys(times, _Estimate(arb(0), arb(0)))
+        bands: dict[int | None, list[_Job]] = defaultdict(list)
+        for place, time in times.items():
+            for piece in range(source.count(time)):
+                since = time - source.delay(piece)
+                bands[_band(since) if since else None].append(_Job(place, piece, since))
         for band, jobs in bands.items():
-            count = 1 + max(index for _, index, _ in jobs)
+            count = 1 + max(job.piece for job in jobs)
             try:
                 if band is None:
                     limits = self._at_start(source, density, count, bits)
-                    parts = [limits[index] for _, index, _ in jobs]
+                    parts = [limits[job.piece] for job in jobs]
                 else:
                     parts = self._line(source, band, bits, width, count).values(density, jobs)
             except _TooManySamples:
-                totals = {t: totals[t] for t in totals.keys() - {time for time, _, _ in jobs}}
+                totals = {i: totals[i] for i in totals.keys() - {job.place for job in jobs}}
                 continue
-            for (time, _, _), part in zip(jobs, parts, strict=True):
-                if time in totals:
-                    value, truncation = totals[time]
-                    totals[time] = _Estimate(value + part.value, truncation + part.truncation)
+            for job, part in zip(jobs, parts, strict=True):
+                if job.place in totals:
+                    value, truncation = totals[job.place]
+                    totals[job.place] = _Estimate(value + part.value, truncation + part.truncation)
         return totals
 
     def _line(self, source: Any, band: int, bits: int, width: int, count: int) -> "_Line":
@@ -156,22 +158,25 @@ class Inverter:
     def _at_start(self, source: Any, density: bool, count: int, bits: int) -> list[_Estimate]:
         """Each piece at 0+: the limit of F(s) as s grows, or for a density of 2s(F(s) − F(2s))."""
         exponent = (2 if density else 64) * bits
-        with flint.ctx.workprec(2 * bits + self._safe_bits + 2 * exponent * density):
-            near, far = acb(2) ** exponent, acb(2) ** (2 * exponent)
-            points = [near, far, 2 * near, 2 * far] if density else [near, far]
-            limits = []
-            for row in source.sample(points, count):
+        near, far = acb(arb((1, exponent))), acb(arb((1, 2 * exponent)))
+        points = [near, far, 2 * near, 2 * far] if density else [near, far]
+        for cancelled in (2 * density, 6):  # as in s − sqrt(s² + 1), in units of the exponent
+            with flint.ctx.workprec(2 * bits + self._safe_bits + cancelled * exponent):
+                rows: Any = source.sample(points, count)
                 if density:
-                    row = [2 * near * (row[0] - row[2]), 2 * far * (row[1] - row[3])]
-                first, second = row[0].real, row[1].real
-                vanished = second.contains(0) and second.rad() < arb(2) ** -bits
-                if vanished or abs(second) < abs(first) / 2:
-                    limits.append(_Estimate(arb(0), arb(0)))
-                elif second > 2 * abs(first):
-                    limits.append(_Estimate(arb.pos_inf(), arb(0)))
-                else:
-                    limits.append(_Estimate(second + arb(0, abs(first - second).upper()), arb(0)))
-            return limits
+                    rows = [[2 * near * (a - c), 2 * far * (b - d)] for a, b, c, d in rows]
+            if all(x.rad() < (1 + abs(x.mid())) * arb(2) ** -bits for row in rows for x in row):
+                break
+        return [_Estimate(_limit(first.real, second.real, bits), arb(0)) for first, second in rows]
+
+
+def _limit(first: arb, second: arb, bits: int) -> arb:
+    """The limit of a sequence that converges like a power, from a far term and a farther one."""
+    if (second.contains(0) and second.rad() < arb(2) ** -bits) or abs(second) < abs(first) / 2:
+        return arb(0)
+    if second > 2 * abs(first):
+        return arb.pos_inf()
+    return second + arb(0, abs(first - second).upper())
 
 
 class _Line:
@@ -181,7 +186,7 @@ class _Line:
         self.count, self._source, self._half_period = count, source, half_period
         span = arb(half_period)
         self._growth = (source.abscissa + arb(0.9137) / span).mid()
-        self._abscissa = (self._growth + (bits * math.log(2) + 4) / (2 * span)).mid()
+        self._abscissa = (1.7 * self._growth + (bits * math.log(2) + 4) / (2 * span)).mid()
         # What must be suppressed is the tolerance, times e^{at} at the end of the band.
         nats = bits * math.log(2) + 1.4 * float(self._abscissa * span)
         centre = 2 * nats / (0.6 * math.pi)
@@ -191,7 +196,7 @@ class _Line:
         size = math.ceil(2 * _LONGER * centre)
         if size > MAX_SAMPLES or size * count > _MAX_PIECE_SAMPLES:
             raise _TooManySamples
-        self._precision = math.ceil(nats / math.log(2)) + math.isqrt(size) + 24
+        self._precision = math.ceil(nats / math.log(2)) + math.isqrt(size) // 2 + 16
         with flint.ctx.workprec(self._precision):
             self._step = arb.pi() / arb(half_period)
             self._weights = [_falling(c, nats, size) for c in (_LONGER * centre, centre)]
@@ -227,7 +232,7 @@ class _Line:
             self._sums[density, index] = polynomials, rounding
         return self._sums[density, index]
 
-    def values(self, density: bool, jobs: list[tuple[fmpq, int, fmpq]]) -> list[_Estimate]:
+    def values(self, density: bool, jobs: list[_Job]) -> list[_Estimate]:
         span, results = self._half_period, []
         with flint.ctx.workprec(self._precision):
             # A piece is at most about F(σ) e^{σt}, and its copy one period later is what aliases.
@@ -238,7 +243,9 @@ class _Line:
                 (total, gap, *probes), rounding = self._polynomials(density, index)
                 point = acb(time / span).exp_pi_i()
                 scale = (self._abscissa * time).exp() / span
-                error = abs(gap(point).real.mid()) + sum(abs(p(point).mid()) for p in probes)
+                error = abs(gap(point).real.mid())
+                for probe in probes:
+                    error += abs(probe(point).mid())
                 value = (total(point).real.mid() + rounding) * scale + aliasing[index]
                 results.append(_Estimate(value, (error * scale).mid()))
         return results
@@ -246,10 +253,11 @@ class _Line:
 
 def _falling(centre: float, nats: float, size: int) -> np.ndarray:
     """Weights that fall from 1 to e^{-nats} around the centre. The first term counts half."""
-    slope = arb(math.sqrt(nats) / centre)
-    middle = round(centre)
-    tail = [(k * slope).erfc() / 2 for k in range(middle + 1)]
-    weights = [1 - w for w in tail[:0:-1]] + tail + [arb(0)] * size
+    decay, middle = arb(-nats / centre**2), round(centre)
+    half = [(decay * (k * k)).exp() for k in range(middle + 1)]
+    sums = list(itertools.accumulate(half[:0:-1] + half))  # erfc, as a sum: that is quicker
+    scale = 1 / sums[-1]
+    weights = [total * scale for total in reversed(sums)] + [arb(0)] * size
     weights[0] = arb(0.5)
     return np.array(weights[:size], dtype=object)
 
@@ -262,5 +270,5 @@ def _band(time: fmpq) -> int:
 
 def _rounded_up(bits: int) -> int:
     """A few precisions only, so that samples are used again."""
-    step = 2 ** max(4, bits.bit_length() - 2)
+    step = 2 ** max(3, bits.bit_length() - 3)
     return -(-bits // step) * step

@@ -12,6 +12,7 @@ from symq.algebra.mode import DOUBLE, Mode
 from symq.errors import ModelError
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.by_name import ByName
 from symq.laws.phase_algebra import Stay, transform_of
 from symq.laws.phases import Phases, as_matrix, read_phases
 from symq.laws.pointwise import raw_value
@@ -24,7 +25,7 @@ _EXACT_ORDER = 20  # up to here, moments in doubles are rounded from exact ones
 _SHOWN_ORDER = 6
 
 
-class _PhaseTypeLaw(Law):
+class _PhaseTypeLaw(ByName):
     _any_mode = True
     _table: Phases
 
@@ -103,6 +104,9 @@ class _PhaseTypeLaw(Law):
 
         return self._once("delegate", build)
 
+    def _at(self, name: str, x: sympy.Expr) -> Any:
+        return raw_value(self._delegate(), name, x)
+
     def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
         steps = self._once("steps", lambda: Uniformized(self._known_phases()))
         near, values = steps.reaches(x), np.empty(len(x))
@@ -111,18 +115,6 @@ class _PhaseTypeLaw(Law):
         if not near.all():
             values[~near] = getattr(self._delegate(), name)(x[~near])
         return values
-
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return raw_value(self._delegate(), "cdf", x)
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        return raw_value(self._delegate(), "sf", x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("sf", x)
 
     def __repr__(self) -> str:
         name, order = type(self).__name__, self._known_phases().order
@@ -154,12 +146,6 @@ class PhaseType(_PhaseTypeLaw, ContinuousLaw):
     def _moment(self, order: int) -> Any:
         return self._phase_moment(order)
 
-    def _pdf(self, x: sympy.Expr) -> Any:
-        return raw_value(self._delegate(), "pdf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._on_array("pdf", x)
-
 
 class DiscretePhaseType(_PhaseTypeLaw, DiscreteLaw):
     """The law on 1, 2, ... with P(X > k) = α T^k 1.
@@ -176,12 +162,6 @@ class DiscretePhaseType(_PhaseTypeLaw, DiscreteLaw):
 
     def _factorial_moment(self, order: int) -> Any:
         return self._phase_moment(order)
-
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return raw_value(self._delegate(), "pmf", k)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._on_array("pmf", k)
 
 
 def from_phases(phases: Phases, mode: Mode) -> Any:

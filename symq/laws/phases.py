@@ -71,7 +71,8 @@ class Phases(NamedTuple):
 
     def raw(self) -> "Phases":
         """With entries whose types don't ask for exact results."""
-        return Phases(self.order, *map(raw_table, self[1:4]), self.discrete)  # type: ignore[call-arg]
+        start, moves, exits = map(raw_table, self[1:4])
+        return self._replace(start=start, moves=moves, exits=exits)
 
     def matrix(self) -> Table:
         """T, with its diagonal."""
@@ -200,7 +201,8 @@ def in_series(first: Phases, second: Phases) -> Phases:
 
 def one_of(weights: Sequence[sympy.Expr], choices: Sequence[Phases]) -> Phases:
     """The mixture."""
-    order, start, moves, exits = 0, {}, {}, {}
+    order = 0
+    start, moves, exits = Table(), Table(), Table()
     for weight, choice in zip(weights, map(Phases.exact, choices), strict=True):
         start |= {order + i: weight * x for i, x in choice.start.items() if weight != 0}
         moves |= _moved(choice.moves, order)

@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.evaluate import evaluate
-from symq.algebra.mode import DOUBLE, Mode
+from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.shape import tidy
 from symq.algebra.taylor import value_or_limit
@@ -108,9 +108,10 @@ def combination(weights: Sequence[Any], moments: Sequence[Any]) -> Any:
 
 def tidied(expr: sympy.Expr) -> sympy.Expr:
     """A formula in its short form; a number as it is."""
-    if not expr.free_symbols:
+    try:
+        return tidy(expr) if expr.free_symbols else expr
+    except OverflowError:  # python-flint can't sort factors with long numbers
         return expr
-    return tidy(expr)
 
 
 def difference(mode: Mode, first: Any, second: Any) -> Any:
@@ -186,7 +187,12 @@ def _transform_at(law: "Law", given: Any) -> Any:
         return present(law._mode, 1)
     if point.is_number and law._in_doubles():
         return transform(law, DOUBLE.present(point))
-    return law._once(("transform", point), lambda: present(law._mode, law._transform_at(point)))
+    return law._once(("transform", point), lambda: _answer(law, point, law._transform_at(point)))
+
+
+def _answer(law: "Law", argument: sympy.Expr, value: Any) -> Any:
+    """A symbol asks for a formula, even where that is a constant."""
+    return present(EXACT if argument.free_symbols else law._mode, value)
 
 
 def _plain_numbers(law: "Law", argument: Any, kinds: str) -> np.ndarray | None:
@@ -206,7 +212,7 @@ def _at_point(law: "Law", name: str, given: Any) -> Any:
     x = to_exact(given, f"The argument of {name}")
     if x.is_number and x.is_extended_real is False:
         raise ModelError(f"The argument of {name} must be real, not {given!r}.")
-    return law._once((name, x), lambda: present(law._mode, raw_value(law, name, x)))
+    return law._once((name, x), lambda: _answer(law, x, raw_value(law, name, x)))
 
 
 def raw_value(law: "Law", name: str, x: sympy.Expr) -> Any:

@@ -12,6 +12,7 @@ from symq.algebra.symbols import s, z
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.by_name import ByName
 from symq.laws.classical import Gamma, Lognormal, Uniform, Weibull
 from symq.laws.deterministic import shifted
 from symq.laws.quadrature import LomaxFamily
@@ -100,7 +101,7 @@ def from_scipy(frozen: Any) -> Law:
     return (_ScipyCount if discrete else _ScipyTime)(frozen)
 
 
-class _ScipyLaw(Law):
+class _ScipyLaw(ByName):
     def __init__(self, frozen: Any) -> None:
         self._frozen, self._mode = frozen, DOUBLE
         self._family = Tabulated(frozen, self._discrete)
@@ -109,11 +110,8 @@ class _ScipyLaw(Law):
         low, high = self._frozen.support()
         return to_exact(low), (to_exact(high) if np.isfinite(high) else sympy.oo)
 
-    def _moment(self, order: int) -> float:
-        return self._family.raw_moment(order)
-
     def _variance(self) -> float:
-        mean = self._raw_moment(1)
+        mean = self._family.raw_moment(1)
         return self._family.raw_moment(2, about=mean) if np.isfinite(mean) else mean
 
     def _transform(self) -> sympy.Expr:
@@ -124,17 +122,8 @@ class _ScipyLaw(Law):
             raise self._no_formula(name)
         return float(getattr(self._frozen, name)(float(x)))
 
-    def _sf(self, x: sympy.Expr) -> float:
-        return self._at("sf", x)
-
-    def _cdf(self, x: sympy.Expr) -> float:
-        return self._at("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._frozen.sf(x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._frozen.cdf(x)
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
+        return getattr(self._frozen, name)(x)
 
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return self._frozen.rvs(count, random_state=generator)
@@ -144,16 +133,10 @@ class _ScipyLaw(Law):
 
 
 class _ScipyCount(_ScipyLaw, DiscreteLaw):
-    def _pmf(self, k: sympy.Expr) -> float:
-        return self._at("pmf", k)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._frozen.pmf(k)
+    def _factorial_moment(self, order: int) -> sympy.Expr:
+        return Transform(self._family, order, 1)
 
 
 class _ScipyTime(_ScipyLaw, ContinuousLaw):
-    def _pdf(self, x: sympy.Expr) -> float:
-        return self._at("pdf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._frozen.pdf(x)
+    def _moment(self, order: int) -> sympy.Expr:
+        return (-1) ** order * Transform(self._family, order, 0)

@@ -218,21 +218,12 @@ class NegativeBinomial(Parametric, DiscretePhaseType):
     def _cdf(self, x: sympy.Expr) -> sympy.Expr:
         return 1 - self._sf(x)
 
-    def _by_scipy(self, name: str, k: np.ndarray) -> np.ndarray:
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
         if 1 - self._p < 1e-3:  # 1 − p in doubles would be off
-            return one_by_one(getattr(self, f"_{name}"), k)
+            return one_by_one(getattr(self, f"_{name}"), x)
         from scipy.stats import nbinom
 
-        return getattr(nbinom, name)(k - int(self._least), int(self._stages), float(self._p))
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._by_scipy("pmf", k)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._by_scipy("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._by_scipy("sf", x)
+        return getattr(nbinom, name)(x - int(self._least), int(self._stages), float(self._p))
 
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         failures = generator.negative_binomial(int(self._stages), float(self._p), count)

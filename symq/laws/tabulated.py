@@ -35,12 +35,14 @@ class Tabulated(Family):
 
     rounded = True
     frozen = property(lambda self: self.data[0])
-    discrete = property(lambda self: self.data[1])  # type: ignore[assignment]
-    label = property(lambda self: self.frozen.dist.name)  # type: ignore[assignment]
+    discrete = property(lambda self: self.data[1])
+    label = property(lambda self: self.frozen.dist.name)
 
     def _key(self) -> Hashable:
         points = self.frozen.support()[0] + 1.5 ** np.arange(-60, 60)
-        digest = hashlib.blake2b(self.frozen.cdf(points).tobytes(), digest_size=12).hexdigest()
+        with np.errstate(all="ignore"):
+            values = self.frozen.pmf(points.round()) if self.discrete else self.frozen.pdf(points)
+        digest = hashlib.blake2b(values.tobytes(), digest_size=12).hexdigest()
         return self.label, self.frozen.args, self.frozen.kwds, digest
 
     def describe(self, parameters: Sequence[str]) -> str:
@@ -54,7 +56,8 @@ class Tabulated(Family):
         known = self.__dict__.setdefault("_moments", {})
         if (order, about) not in known:
             with np.errstate(all="ignore"):
-                known[order, about] = self._summed(order, about)
+                bounded = not self.discrete and math.isfinite(self.frozen.support()[1])
+                known[order, about] = (self._by_parts if bounded else self._summed)(order, about)
         return known[order, about]
 
     def _stretches(self) -> Iterator[tuple[float, float]]:
@@ -68,6 +71,17 @@ class Tabulated(Family):
             end = min(start + step, high + self.discrete)
             yield start, end
             start, step = end, 2 * step
+
+    def _by_parts(self, order: int, about: float) -> float:
+        """From the fit to the tail, since a density may be infinite at an end."""
+        nodes, weights = np.polynomial.legendre.leggauss(_DEGREE + order)
+        centre = max(about, self.frozen.support()[0])
+        knots = np.unique([centre, *(x[end] for x, _ in self._panels for end in (0, -1))])
+        halves = np.diff(knots)[:, None] / 2
+        x = knots[:-1, None] + halves * (1 + nodes)
+        tail = np.where(x > centre, self.frozen.sf(x), -self.frozen.cdf(x))
+        terms = halves * weights * order * (x - about) ** (order - 1) * tail
+        return math.fsum([(centre - about) ** order, *terms.flat])
 
     def _summed(self, order: int, about: float) -> float:
         parts: list[float] = []
@@ -91,11 +105,18 @@ class Tabulated(Family):
             return math.inf
         rest = part * ratios[1] / (1 - ratios[1])
         if not abs(rest * (ratios[1] - ratios[0]) / (1 - ratios[1])) < 1e-12 * sum(parts):
+            # The sum does converge. If SciPy has a formula that bears it out, that has more digits.
+            closed = self.frozen.moment(order) - about**2 if self._has_formulas() else math.nan
+            if abs(closed - sum(parts) - rest) < 1e-4 * closed:
+                return float(closed)
             raise PrecisionError(
                 f"Moment {order} of SciPy's {self.label} converges too slowly to be vouched for, "
                 "or is infinite. Give the law by sq.from_lst or sq.from_pgf."
             )
         return math.fsum([*parts, rest])
+
+    def _has_formulas(self) -> bool:
+        return "_munp" in vars(type(self.frozen.dist))
 
     def _integral(self, order: int, about: float, start: float, end: float) -> float:
         from scipy.integrate import quad
@@ -171,7 +192,7 @@ class Tabulated(Family):
             else:
                 line = acb_series([centre, 1], prec=count)
                 powers = [line.inv() ** k for k in range(_DEGREE + 1)]
-                total = sum(
+                total: Any = sum(
                     (-line * x).exp()
                     * sum(p * c for p, c in zip(powers, jump.coeffs(), strict=False))
                     for x, jump in self._jumps

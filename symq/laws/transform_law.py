@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -12,17 +13,18 @@ from flint import arb, fmpq
 from symq.algebra.abstract import Moment, abstract_laws, make_concrete
 from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
 from symq.algebra.series import expand
 from symq.algebra.series_rings import ExactRing
 from symq.algebra.symbols import TransformVariable, z
 from symq.algebra.taylor import moments, shortened, value_or_limit
+from symq.algebra.transform_nodes import Node
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws import quantiles
 from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.by_name import ByName
 from symq.laws.coefficients import Coefficients
 from symq.laws.delays import to_fmpq
 from symq.laws.inverse_node import InverseTransform
@@ -74,8 +76,10 @@ def _replaced(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sy
     return result
 
 
-class _TransformLaw(Law):
+class _TransformLaw(ByName):
     _any_mode = True
+    #: For a user's formula: what checks that it is still a transform once it has new values.
+    _check: Callable[[sympy.Expr, sympy.Symbol], None] | None = None
 
     def __init__(
         self,
@@ -100,14 +104,23 @@ class _TransformLaw(Law):
         return state
 
     def __copy__(self) -> "_TransformLaw":
-        return self._changed(lambda expr: expr, self._mode, self._supplied)
+        law = object.__new__(type(self))
+        law.__dict__.update(super().__getstate__())
+        return law
 
     def _changed(self, change: Callable[[Any], Any], mode: Mode, moment: Any) -> Any:
-        bounds = tuple(map(change, self._bounds))
+        bounds = change(self._bounds[0]), change(self._bounds[1])
         valid = change(self._valid)
         if not valid.free_symbols and not abstract_laws(valid):
             evaluate(1, {}, valid=valid)
-        return type(self)(change(self._formula), mode, moment, valid, bounds, self.signed)
+        formula = change(self._formula)
+        law = law_from_transform(
+            formula, self._variable, mode, moment, valid=valid, support=bounds, signed=self.signed
+        )
+        law._check = self._check
+        if self._check and formula != self._formula:
+            self._check(formula, self._variable)
+        return law
 
     def _transform(self) -> sympy.Expr:
         return self._formula
@@ -130,6 +143,11 @@ class _TransformLaw(Law):
     def _specialize(self, laws: Mapping[Any, Any]) -> Law:
         return self._changed(lambda expr: make_concrete(expr, laws), self._mode, None)
 
+    def _no_formula(self, what: str) -> NoClosedForm:
+        if names := ", ".join(sorted(law.label for law in abstract_laws(self._formula))):
+            return NoClosedForm(f"The {what} need a concrete law for {names}. Use sq.specialize.")
+        return super()._no_formula(what)
+
     def _series_moment(self, order: int) -> sympy.Expr:
         known = self._once("series moments", list)
         if order >= len(known):
@@ -140,15 +158,13 @@ class _TransformLaw(Law):
         """The same law in closed form, if its transform is rational."""
 
         def find() -> Any:
-            try:
-                from symq.laws.rational import from_transform
-            except ImportError:
-                return None
+            from symq.laws.rational import from_transform
 
-            if abstract_laws(self._formula):
+            nodes = self._formula.atoms(sympy.Function, Node)
+            if abstract_laws(self._formula) or any(x.has(self._variable) for x in nodes):
                 return None
             try:
-                return from_transform(self._formula, self._variable, self._mode)
+                return from_transform(self._formula, self._variable, self._mode, self._valid)
             except (NoClosedForm, LimitError):
                 return None
 
@@ -194,24 +210,6 @@ class _TransformLaw(Law):
 
         return quantiles.search(self, q, value)
 
-    def _value(self, name: str, x: sympy.Expr) -> Any:
-        raise NotImplementedError
-
-    def _values(self, name: str, x: np.ndarray) -> np.ndarray:
-        raise NotImplementedError
-
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return self._value("cdf", x)
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        return self._value("sf", x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._values("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._values("sf", x)
-
 
 class PgfLaw(_TransformLaw, DiscreteLaw):
     """A law on 0, 1, 2, ..., given by its PGF."""
@@ -222,13 +220,7 @@ class PgfLaw(_TransformLaw, DiscreteLaw):
     def _factorial_moment(self, order: int) -> Any:
         return super()._factorial_moment(order) if self._supplied else self._series_moment(order)
 
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return self._value("pmf", k)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._values("pmf", k)
-
-    def _value(self, name: str, x: sympy.Expr) -> Any:
+    def _at(self, name: str, x: sympy.Expr) -> Any:
         most = _SERIES_TERMS_WITH_SYMBOLS if self.parameters else _SERIES_TERMS
         if (not x.is_Integer or x > most) and (closed := self._closed()):
             return getattr(closed, f"_{name}")(x)
@@ -243,7 +235,9 @@ class PgfLaw(_TransformLaw, DiscreteLaw):
 
     def _is_polynomial(self) -> bool:
         """If so it may have gaps, whose probability of 0 no ball can vouch for."""
-        return bool(self._formula.is_polynomial(z) and sympy.degree(self._formula, z) <= 100)
+        return bool(
+            self._formula.is_polynomial(z) and RationalFunction.of(self._formula).size <= 100
+        )
 
     def _exact_value(self, name: str, k: int) -> sympy.Expr:
         if k > _MAX_EXACT_TERMS:
@@ -256,10 +250,10 @@ class PgfLaw(_TransformLaw, DiscreteLaw):
             count = k + 1 if self.parameters else max(k + 1, 5 * len(terms) // 4)
             line = [RationalFunction.of(0), RationalFunction.of(1)]
             terms[:] = expand(self._formula, {z: line}, ExactRing(self._valid), count)
-        value = terms[k] if name == "pmf" else sum(terms[: k + 1])
+        value: Any = terms[k] if name == "pmf" else sum(terms[: k + 1])
         return shortened(1 - value if name == "sf" else value, self._valid)
 
-    def _values(self, name: str, x: np.ndarray) -> np.ndarray:
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
         if x.max() > _SERIES_TERMS and (closed := self._closed()):
             return getattr(closed, f"_{name}_array")(x)
         return self._doubles(name, x.tolist())
@@ -271,13 +265,7 @@ class LstLaw(_TransformLaw, ContinuousLaw):
     def _moment(self, order: int) -> Any:
         return (self._supplied or self._series_moment)(order)
 
-    def _pdf(self, x: sympy.Expr) -> Any:
-        return self._value("pdf", x)
-
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._values("pdf", x)
-
-    def _value(self, name: str, x: sympy.Expr) -> Any:
+    def _at(self, name: str, x: sympy.Expr) -> Any:
         if closed := self._closed():
             return getattr(closed, f"_{name}")(x)
         if self._mode.exact or self.parameters or x.free_symbols:
@@ -286,7 +274,7 @@ class LstLaw(_TransformLaw, ContinuousLaw):
             return InverseTransform.of(name, self._formula, x)
         return self._number(name, to_fmpq(x))
 
-    def _values(self, name: str, x: np.ndarray) -> np.ndarray:
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
         if closed := self._closed():
             return getattr(closed, f"_{name}_array")(x)
-        return self._doubles(name, [to_fmpq(to_exact(point)) for point in x])
+        return self._doubles(name, [fmpq(*Decimal(repr(t)).as_integer_ratio()) for t in x.tolist()])

@@ -9,8 +9,8 @@ from symq.laws.phases import Phases
 __all__ = ["Uniformized"]
 
 # Rounding errors grow with the number of steps, and must stay below 1e-10.
-_MOST_JUMPS = 5_000
-_MOST_SLOTS = 50_000
+_MOST_STEPS = 50_000
+_STEPS_PER_PHASE = 500  # with few phases a closed form soon wins
 _CHUNK = 2**20
 
 
@@ -32,19 +32,17 @@ class Uniformized:
 
     def reaches(self, x: np.ndarray) -> np.ndarray:
         """Which points are near enough for this method."""
-        return x * self._rate <= (_MOST_SLOTS if self._discrete else _MOST_JUMPS)
+        return x * self._rate <= min(_MOST_STEPS, _STEPS_PER_PHASE * len(self._state))
 
     def values(self, name: str, x: np.ndarray) -> np.ndarray:
         """The "cdf", "sf", "pmf" or "pdf"."""
         if self._discrete:
             return self._by_step(name, int(x.max()) + 1)[x]
-        from scipy.special import gammaln, xlogy
-
         means = self._rate * x
         k = np.arange(math.ceil(means.max() + 40 * math.sqrt(means.max()) + 180))
-        terms, factorials = self._by_step(name, len(k)), gammaln(k + 1)
+        terms = self._by_step(name, len(k))
         chunks = np.array_split(means[:, None], 1 + len(x) * len(k) // _CHUNK)
-        values = np.concatenate([np.exp(xlogy(k, m) - m - factorials) @ terms for m in chunks])
+        values = np.concatenate([_poisson(chunk, k) @ terms for chunk in chunks])
         return values if name == "pdf" else np.minimum(values, 1)
 
     def _by_step(self, name: str, count: int) -> np.ndarray:
@@ -58,3 +56,11 @@ class Uniformized:
             return np.array((self._tails if name == "sf" else self._endings)[:count])
         masses = np.array([0, *self._endings[: count - 1]]) / self._rate
         return masses if name == "pmf" else np.minimum(masses.cumsum(), 1)
+
+
+def _poisson(means: np.ndarray, k: np.ndarray) -> np.ndarray:
+    """A row of probabilities for each mean, by products of ratios from the mode outwards."""
+    weights = np.ones((len(means), len(k)))
+    weights[:, 1:] = np.minimum(means / k[1:], 1).cumprod(axis=1)
+    weights[:, -2::-1] *= (k[:0:-1] / np.maximum(means, k[:0:-1])).cumprod(axis=1)
+    return weights / weights.sum(axis=1, keepdims=True)
