@@ -283,6 +283,9 @@ class Chain:
         typed = (structure if self._matrices is None else self._structure).exact
         return Mode(exact=symbolic or typed or self._given_exact or bool(structure.parameters))
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in self.__dict__.items() if k not in ("_explorer", "_reader")}
+
     def __repr__(self) -> str:
         try:
             return f"<Chain: {summary(self._structure)}>"

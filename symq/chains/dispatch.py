@@ -1,12 +1,12 @@
 """Which solver takes which chain."""
 
 import warnings
-from importlib import import_module
 from typing import Any
 
 import sympy
 
 from symq.algebra.mode import Mode
+from symq.chains import exact, growing, growing_exact, numeric
 from symq.chains.backend import Backend
 from symq.chains.classes import check_one_class
 from symq.chains.structure import Passage, Structure
@@ -16,19 +16,14 @@ from symq.errors import ModelError, NoClosedForm, SymqWarning, UnstableError
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
 
 
-def _module(name: str) -> Any:
-    return import_module(f"symq.chains.{name}")
-
-
 def stability(structure: Structure) -> Any:
     if structure.kind == "finite":
         return sympy.true
     if structure.kind == "opaque":
         return Undecided(f"the rule {structure.obstacle}")
     if structure.kind == "growing":
-        return _module("growing").stability(structure)
-    exact = structure.exact or structure.parameters
-    return _module("exact" if exact else "numeric").stability(structure)
+        return growing.stability(structure)
+    return (exact if structure.exact or structure.parameters else numeric).stability(structure)
 
 
 def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
@@ -40,9 +35,9 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
                 "The chain has no stationary law: in some phases the level can only rise. Add the "
                 "transitions that lead down from them."
             )
-        condition = _module("growing").require_stable(structure)
+        condition = growing.require_stable(structure)
         if mode.exact:
-            return _module("growing_law").solve(structure)
+            return growing_exact.solve(structure, condition)
         if isinstance(condition, Undecided) and max_level is None:
             warnings.warn(
                 f"Stability is undecided, as {condition.reason}. The numbers are those of the "
@@ -51,25 +46,25 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
                 stacklevel=3,
             )
     if not mode.exact:
-        return _module("numeric").solve(structure, mode, max_level)
+        return numeric.solve(structure, mode, max_level)
     _check_closed_form(structure, "solve(exact=False, max_level=...)")
-    return _module("exact").solve(structure)
+    return exact.solve(structure)
 
 
 def passage_time(passage: Passage, mode: Mode) -> Any:
     _check_numbers(passage.structure, mode)
     if not mode.exact:
-        return _module("numeric").passage_time(passage, mode)
+        return numeric.passage_time(passage, mode)
     _check_closed_form(passage.structure, "passage_time(start, until, exact=False)")
-    return _module("exact").passage_time(passage)
+    return exact.passage_time(passage)
 
 
 def hitting_probability(passage: Passage, mode: Mode) -> Any:
     _check_numbers(passage.structure, mode)
     if not mode.exact:
-        return _module("numeric").hitting_probability(passage, mode)
+        return numeric.hitting_probability(passage, mode)
     _check_closed_form(passage.structure, "hitting_probability(start, target, before, exact=False)")
-    return _module("exact").hitting_probability(passage)
+    return exact.hitting_probability(passage)
 
 
 def _check_numbers(structure: Structure, mode: Mode) -> None:

@@ -14,7 +14,7 @@ from symq.algebra.numbers import to_exact
 from symq.chains.assembly import assemble, cut_off_search, in_order
 from symq.chains.descents import Descents, bits, union
 from symq.chains.reader import Reader
-from symq.chains.search import MAX_STATES, NoLevel, Search, unbounded_labels
+from symq.chains.search import MAX_STATES, MAX_UNORDERED_STATES, NoLevel, Search
 from symq.chains.structure import CutOff, Row, State, Structure
 from symq.chains.tracing import Trace, grows, trace, value_at
 from symq.errors import LimitError, ModelError, SymqError
@@ -25,8 +25,6 @@ MAX_PHASES = 5000
 """Of the repeating levels."""
 MAX_SPAN = 10_000
 """Of one jump among the repeating levels."""
-MAX_UNORDERED_STATES = 200_000
-"""Of a chain without levels, or whose phases keep changing with the level."""
 _MAX_NEGATIVE_STATES = 20_000
 _PATIENCE = 50_000
 """The states visited before a threshold that is out of reach is refused."""
@@ -86,16 +84,15 @@ class Explorer:
             search.visit_below(limit)
             if not search.waiting:
                 return assemble(search)
-            further = max(2 * limit - base + 8, min(state[0] for state in search.waiting) + 1)
+            further = max(2 * limit - base, min(state[0] for state in search.waiting) + 1)
             if len(search.rows) < quiet_until:
                 limit = further
                 continue
             traces = self._traces_ahead(search)
+            search.sprawling = traces is None
             if traces is None:
-                if len(search.rows) > MAX_UNORDERED_STATES:
-                    raise unbounded_labels(search.waiting[-1])
                 limit = further
-                quiet_until = min(2 * len(self._traces), MAX_UNORDERED_STATES)
+                quiet_until = len(self._traces)
                 continue
             threshold = max(one.threshold for one in traces)
             if threshold > limit:
@@ -257,7 +254,7 @@ def _long_jump(span: int) -> LimitError:
 
 def _refuse_far_threshold(search: Search, traces: list[Trace], limit: int) -> None:
     nearest = min(level for one in traces for level in one.trail.thresholds if level > limit)
-    if len(search.rows) > _PATIENCE and nearest * len(search.rows) > 2 * MAX_STATES * limit:
+    if len(search.rows) > _PATIENCE and nearest * len(search.rows) > 1.1 * MAX_STATES * limit:
         raise LimitError(
             f"The rule changes at about level {nearest:,}, with more than {MAX_STATES:,} states "
             "below. Lower that threshold or capacity, or leave it out if it is never reached."

@@ -10,13 +10,13 @@ import numpy as np
 import sympy
 
 from symq.algebra.numbers import to_exact
-from symq.chains.large import Large, Trail
+from symq.chains.large import Large, Trail, eventual_sign
 from symq.chains.reader import blame, plain_number, shown
 from symq.chains.structure import State, Structure
 from symq.chains.tracing import same_value, value_at
 from symq.chains.unrolling import reachable
 from symq.errors import ModelError, SymqError
-from symq.solvers.weights import Weights
+from symq.solvers.weights import LEVEL, Weights
 
 __all__ = ["StateFunction", "StateWeights"]
 
@@ -92,7 +92,8 @@ class StateFunction:
         trail = Trail()
         try:
             form = to_exact(self((Large(trail), *phase)))
-            start = max(trail.thresholds)
+            bottom = sympy.denom(sympy.together(form)) if form.has(sympy.Pow) else sympy.S.One
+            start = max(*trail.thresholds, eventual_sign(bottom)[1] if bottom.has(LEVEL) else 0)
             levels = [max(start, first_level) + step for step in _CHECKS]
             if not trail.obstacle and all(self._agrees(form, n, phase, trail) for n in levels):
                 below = start > 0 and self._agrees(form, start - 1, phase, trail)

@@ -108,6 +108,7 @@ class Large:
         trail = self.trail
         trail.comparisons += 1
         if trail.comparisons > _MAX_COMPARISONS:
+            trail.thresholds = {0}  # those of a loop mark no change of behaviour
             trail.refuse("loops over the level")
         if type(other) is int and self.offset is not None:
             trail.thresholds.add(other - self.offset + 1)

@@ -52,6 +52,8 @@ def blame(error: Exception, who: str, state: State) -> ModelError:
     hint = ""
     if "truth value of Relational" in str(error):
         hint = f" It compares something with a symbol. {SYMBOLIC_THRESHOLD}"
+    elif "unsupported operand" in str(error) and "'bool'" in str(error):
+        hint = " SymPy does no arithmetic with True and False: write `int(n > 0) * mu`."
     elif isinstance(error, TypeError) and "positional argument" in str(error):
         hint = f" It is called with the {len(state)} entries of the state as its arguments."
     return ModelError(

@@ -8,9 +8,11 @@ from symq.chains.reader import Reader, shown
 from symq.chains.structure import Row, State
 from symq.errors import LimitError, ModelError
 
-__all__ = ["MAX_STATES", "NoLevel", "Search", "unbounded_labels"]
+__all__ = ["MAX_STATES", "MAX_UNORDERED_STATES", "NoLevel", "Search", "unbounded_labels"]
 
 MAX_STATES = 1_000_000
+MAX_UNORDERED_STATES = 200_000
+"""Of a chain without levels, or whose phases keep changing with the level."""
 MAX_LABELS = 50_000
 """Distinct phases, of the boundary too."""
 _MAX_LABEL_TEXT = 2000
@@ -51,6 +53,8 @@ class Search:
         """In the order found."""
         self.waiting: list[State] = []
         """Found, but not yet visited."""
+        self.sprawling = False
+        """Whether the phases seem to go on without end, so that fewer states are allowed."""
         self._found: set[State] = set()
         self._known = known
         self._label_limit = label_limit
@@ -70,6 +74,8 @@ class Search:
             self.phases[phase] = None
             if (len(self.phases) % 256 == 0 and _is_huge(state)) or len(self.phases) > limit:
                 raise unbounded_labels(state)
+        if len(self._found) >= MAX_UNORDERED_STATES and self.sprawling:
+            raise unbounded_labels(state)
         if len(self._found) >= MAX_STATES:
             raise LimitError(
                 f"The chain has more than {MAX_STATES:,} states before it repeats or ends. "
