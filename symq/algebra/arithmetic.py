@@ -6,6 +6,7 @@ that differ. Sums, products and slices are NumPy's own in both.
 
 import contextlib
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
@@ -123,6 +124,8 @@ class Doubles(Arithmetic):
             return values.astype(self._dtype, copy=False)
         given = np.asarray(values, dtype=object)
         try:
+            if set(map(type, given.flat)) <= {int, float}:
+                return given.astype(self._dtype)
             numbers = [self._rounded(value) for value in given.flat]
         except OverflowError as error:
             raise Breakdown from error
@@ -147,7 +150,10 @@ class Doubles(Arithmetic):
         return np.zeros(shape, self._dtype)
 
     def dot(self, left: Array, right: Array) -> Array:
-        return left @ right
+        return left.dot(right)
+
+    def row_sums(self, matrix: Array) -> Array:
+        return matrix.dot(_ones(matrix.shape[1]))
 
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
         factor, invert = _lapack(matrix.dtype.kind)
@@ -179,6 +185,7 @@ class Multiprecision(Arithmetic):
         self.bits = bits
         self.eps = arb((1, 1 - bits))
         self._matrix = acb_mat if is_complex else arb_mat
+        self._known: dict[Any, arb] = {}
 
     def working(self) -> contextlib.AbstractContextManager[Any]:
         return flint.ctx.workprec(self.bits)
@@ -188,17 +195,16 @@ class Multiprecision(Arithmetic):
 
     def read(self, values: Sequence[Any] | Array) -> Array:
         given = np.asarray(values, dtype=object)
-        known: dict[Any, Any] = {}
+        return np.fromiter(map(self._rounded, given.flat), object, given.size).reshape(given.shape)
 
-        def rounded(value: Any) -> Any:
-            if isinstance(value, arb | acb):
-                return value.mid()
-            key = (type(value), value)  # the float 0.5**60 is not the Fraction that equals it
-            if key not in known:
-                known[key] = _ball(value).mid()
-            return known[key]
-
-        return np.fromiter(map(rounded, given.flat), object, given.size).reshape(given.shape)
+    def _rounded(self, value: Any) -> Any:
+        kind = type(value)
+        if kind is arb or kind is acb:
+            return value.mid()
+        key = value if kind is float else (kind, value)  # the float 0.1 is not what it equals
+        if (number := self._known.get(key)) is None:
+            number = self._known[key] = _ball(value).mid()
+        return number
 
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
         return np.full(shape, _ZERO, dtype=object)
@@ -237,6 +243,11 @@ _COMPLEX_DOUBLES = Doubles(complex)
 _ZERO = arb(0)
 
 
+@functools.lru_cache(maxsize=64)
+def _ones(size: int) -> Array:
+    return np.ones(size)
+
+
 @functools.cache
 def _lapack(kind: str) -> tuple[Any, Any]:
     from scipy.linalg import lapack
@@ -250,10 +261,10 @@ def _midpoints(matrix: Any, shape: tuple[int, ...]) -> Array:
 
 
 def _ball(value: Any) -> Any:
-    if isinstance(value, int):
-        return arb(value)
-    if isinstance(value, float) and np.isfinite(value):
+    if isinstance(value, float) and math.isfinite(value):
         return arb(float.__repr__(value))
+    if isinstance(value, int | Fraction):
+        return arb(fmpq(value.numerator, value.denominator))
     return _enclosed(to_exact(value), {})
 
 

@@ -9,27 +9,31 @@ import numpy as np
 
 from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
 
-__all__ = ["dense_stationary", "geometric_sum", "occupation"]
+__all__ = ["STATIONARY_ROUNDINGS", "dense_stationary", "geometric_sum", "occupation"]
 
-_ROUNDINGS_ALLOWED = 24
+STATIONARY_ROUNDINGS = 1024
+"""A bound on the relative error of each entry of `dense_stationary`."""
+_AT_ONCE = 64
 
 
-def occupation(ar: Arithmetic, rates: Array, slack: Array) -> Array:
+def occupation(ar: Arithmetic, rates: Array, slack: Array, roundings: int = 24) -> Array:
     """The expected time in each state before leaving: (diag(slack + rates·1) − rates)⁻¹.
 
-    ``slack`` is each state's rate of leaving. The diagonal of ``rates`` is ignored.
+    ``slack`` is each state's rate of leaving. The diagonal of ``rates`` is ignored. The fast
+    inverse is kept if it is right to about so many ``roundings``.
     """
     size = len(slack)
     if size == 1:
         return _reciprocal(ar, slack[0])
-    matrix = -rates
-    matrix.flat[:: size + 1] = 0
-    matrix.flat[:: size + 1] = slack - ar.row_sums(matrix)
+    matrix = np.negative(rates, order="C")
+    diagonal = matrix.ravel()[:: size + 1]
+    diagonal[:] = 0
+    diagonal[:] = slack - ar.row_sums(matrix)
     times = ar.inverse(matrix, in_order=True)
     if times is not None:
         # Leaving is certain, and the chance of it shows any digits that the pivots have lost.
-        miss = abs(ar.dot(times, slack) - 1)
-        if (miss <= (_ROUNDINGS_ALLOWED + size // 16) * ar.eps).all():
+        miss = abs(ar.dot(times, slack) - 1).max()
+        if miss <= (roundings + size // 16) * ar.eps:
             return times
     low, high = slice(size // 2), slice(size // 2, None)
     last = occupation(ar, rates[high, high], slack[high] + ar.row_sums(rates[high, low]))
@@ -65,6 +69,9 @@ def dense_stationary(ar: Arithmetic, rates: Array) -> Array:
     size = len(rates)
     if size == 1:
         return ar.ones(1)
+    if size <= _AT_ONCE:
+        times = occupation(ar, rates[1:, 1:], rates[1:, 0], STATIONARY_ROUNDINGS // 4)
+        return np.concatenate([ar.ones(1), ar.dot(rates[0, 1:], times)])
     low, high = slice(size // 2), slice(size // 2, None)
     back = rates[high, low]
     into = ar.dot(rates[low, high], occupation(ar, rates[high, high], ar.row_sums(back)))

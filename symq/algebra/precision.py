@@ -53,7 +53,7 @@ class Estimate:
 
     def __truediv__(self, other: "Estimate") -> "Estimate":
         size = abs(other.value)
-        if not np.all(2 * other.error < size):
+        if not 2 * other.error < size:
             raise Breakdown
         ratio = self.value / other.value
         return Estimate(ratio, (self.error + abs(ratio) * other.error) / (size - other.error))
@@ -111,6 +111,11 @@ class Refiner(Generic[Problem]):
 
     def value(self, measure: Callable[[Problem], Estimate]) -> Any:
         """One value: a float, or a ``sympy.Float`` with a few digits more than the mode's."""
+        if not (self.mode.digits or self.cutoffs):  # the usual case, without the cost of arrays
+            with DOUBLES.working(), contextlib.suppress(Breakdown):
+                estimate = measure(self.at(DOUBLES))
+                if estimate.error < _DOUBLE_TOLERANCE * abs(estimate.value) < math.inf:
+                    return float(estimate.value)
         return self.values(lambda problem, _: measure(problem), np.zeros(1)).tolist()[0]
 
     def values(
@@ -122,7 +127,7 @@ class Refiner(Generic[Problem]):
         """
         results = np.zeros(len(points), dtype=object if self.mode.digits else float)
         pending = np.arange(len(points))
-        coarse = np.full(len(points), math.nan, dtype=object)
+        coarse = np.full(len(points), math.nan, dtype=object) if confirm else points
         for ar, is_last in self._arithmetics():
             with ar.working():
                 try:

@@ -105,9 +105,13 @@ class NumericBackend:
         exponent = _whole(k, "power of R")
         if exponent < 0:
             raise ModelError(f"The power of R must be 0 or more, not {k}.")
+        if max(self._structure.blocks.moves, default=0) > 1:
+            raise _long_jumps("R", "up")
         return self._matrix("R", partial(self._rate_power, exponent))
 
     def G(self) -> Any:
+        if min(self._structure.blocks.moves, default=0) < -1:
+            raise _long_jumps("G", "down")
         return self._matrix("G", self._descent)
 
     def _mass_at(self, level: int, weights: Weights, solved: Stationary) -> Estimate:
@@ -147,10 +151,9 @@ class NumericBackend:
         return values.reshape(shape)
 
     def _rate_power(self, exponent: int, solved: Stationary) -> tuple[Array, Any]:
-        """For one level if the chain rises a level at a time, and else for a group of levels."""
         tail, m = solved.tail, solved.blocks.phase_count
         assert tail is not None
-        ratio = tail.ratio[-m:, :m] if max(solved.blocks.moves) <= 1 else tail.ratio
+        ratio = tail.ratio[-m:, :m]  # from the top of one group of levels to the foot of the next
         power = solved.ar.eye(len(ratio))
         for digit in bin(exponent)[2:]:
             power = solved.ar.dot(power, power)
@@ -158,10 +161,15 @@ class NumericBackend:
         return power, tail.sum_error + exponent * tail.step_error
 
     def _descent(self, solved: Stationary) -> tuple[Array, Any]:
-        """For one level if the chain falls a level at a time, and else for a group of levels."""
         assert solved.grouped is not None and solved.tail is not None
         matrix, m = solved.ar.dot(solved.times, solved.grouped.down), solved.blocks.phase_count
-        return matrix[:m, -m:] if min(solved.blocks.moves) >= -1 else matrix, solved.tail.sum_error
+        return matrix[:m, -m:], solved.tail.sum_error
+
+
+def _long_jumps(name: str, way: str) -> ModelError:
+    return ModelError(
+        f"{name} needs a chain that goes {way} one level at a time. Use .level or .pmf instead."
+    )
 
 
 def _whole(value: Any, what: str) -> int:

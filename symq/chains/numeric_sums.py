@@ -18,6 +18,7 @@ from symq.chains.numeric_cutoff import MAX_START_STATES, CutStationary, cutoffs_
 from symq.chains.structure import Structure
 from symq.chains.tracing import grows, value_at
 from symq.errors import LimitError, ModelError
+from symq.laws.geometric_tail import GeometricTail
 from symq.laws.masses import Masses, Progressions
 from symq.solvers.stationary import Stationary
 from symq.solvers.weights import LEVEL, Weights
@@ -157,27 +158,11 @@ def weighted_masses(parts: Parts, ar: Arithmetic, cutoff: int | None) -> Masses:
     if listing.clear is not None and not listing.clear.all():
         reach = int(sizes[listing.clear].max())
         reach = reach if sizes[~listing.clear & (masses > 0)].max(initial=reach) > reach else None
-    if (tail := listing.tail) is not None:
-        count = len(tail.ratio)
-        weights = ar.ones(count)
-        if parts.weights is not None:
-            weights = _not_negative(ar.read(listing.table(parts.weights, 1)[0]))
-        if parts.size is None:
-            offsets = listing.stop + np.arange(count) // (count // listing.span)
-            slopes = np.full(count, listing.span)
-        else:
-            offsets, later = (_integers(row) for row in listing.table(parts.size, 2))
-            slopes = later - offsets
-        if (fixed := slopes == 0).any():
-            totals = tail.binomial_sums(listing.groups, 0)[0] * weights
-            sizes, error = np.concatenate([sizes, offsets[fixed]]), error + tail.sum_error
-            masses = np.concatenate([masses, totals[fixed]])
-        if (rising := np.flatnonzero(~fixed & (weights > 0))).size:
-            pairs = list(zip(offsets[rising].tolist(), slopes[rising].tolist(), strict=True))
-            place = {pair: at for at, pair in enumerate(dict.fromkeys(pairs))}
-            columns = ar.zeros((count, len(place)))
-            columns[rising, [place[pair] for pair in pairs]] = weights[rising]
-            rest = Progressions(tail, listing.groups, columns, *np.array(list(place)).T)
+    if listing.tail is not None:
+        rest, fixed_sizes, fixed_masses = _tail_masses(parts, listing, listing.tail)
+        if len(fixed_sizes):
+            sizes, error = np.concatenate([sizes, fixed_sizes]), error + listing.tail.sum_error
+            masses = np.concatenate([masses, fixed_masses])
     values, places = np.unique(sizes, return_inverse=True)
     result = Masses(ar, values, ar.collect(places, masses, len(values)), error, rest, reach)
     if not result.total.value > 1e20 * ar.tiny:
@@ -186,6 +171,34 @@ def weighted_masses(parts: Parts, ar: Arithmetic, cutoff: int | None) -> Masses:
         where = "" if cutoff is None else f" up to level {cutoff:,}"
         raise ModelError(f"The condition has probability 0{where}, so there is no law given it.")
     return result
+
+
+def _tail_masses(
+    parts: Parts, listing: _Listing, tail: GeometricTail
+) -> tuple[Progressions | None, Array, Array]:
+    """The tail's phases in which the size rises; then the sizes and the masses of the others."""
+    ar, count, span = tail.ar, len(tail.ratio), listing.span
+    weights = ar.ones(count)
+    if parts.weights is not None:
+        weights = _not_negative(ar.read(listing.table(parts.weights, 1)[0]))
+    elif parts.size is None:
+        columns, heights = ar.eye(span).repeat(count // span, axis=0), np.arange(span)
+        level = Progressions(
+            tail, listing.groups, columns, listing.stop + heights, np.full(span, span)
+        )
+        return level, (), ()
+    if parts.size is None:
+        offsets, slopes = listing.stop + np.arange(count) // (count // span), np.full(count, span)
+    else:
+        offsets, later = (_integers(row) for row in listing.table(parts.size, 2))
+        slopes = later - offsets
+    rest, fixed = None, slopes == 0
+    if (rising := np.flatnonzero(~fixed & (weights > 0))).size:
+        pairs, places = np.unique([offsets[rising], slopes[rising]], axis=1, return_inverse=True)
+        columns = ar.zeros((count, pairs.shape[1]))
+        columns[rising, places.ravel()] = weights[rising]
+        rest = Progressions(tail, listing.groups, columns, *pairs)
+    return rest, offsets[fixed], (tail.binomial_sums(listing.groups, 0)[0] * weights)[fixed]
 
 
 def mass_at(solved: Stationary, level: int, weights: Any, floats: bool) -> Estimate:

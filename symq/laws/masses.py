@@ -44,7 +44,11 @@ class Masses:
 
     @functools.cached_property
     def total(self) -> Estimate:
-        return self._sum(lambda values: values * 0 + 1, 0)
+        total, error = self.masses.sum(), self.error
+        if (rest := self.rest) is not None:
+            total += self.ar.dot(rest.tail.binomial_sums(rest.first, 0)[0], rest.columns).sum()
+            error += rest.tail.sum_error + rest.first * rest.tail.step_error
+        return Estimate(total, total * error + self.ar.tiny)
 
     def support(self) -> tuple[int, int | None]:
         """The least and the greatest value with any mass; None if there is no greatest."""

@@ -1,6 +1,7 @@
 """A law on the integers that a numerical solver found."""
 
 import math
+import pickle
 from typing import Any
 
 import numpy as np
@@ -22,6 +23,14 @@ class MatrixGeometric(DiscreteLaw):
         super().__init__(masses.mode)
         self._masses = masses
         self._bounds = masses.first(Masses.support)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        try:
+            pickle.dumps(state.get("_derive_exactly"))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            del state["_derive_exactly"]  # it holds a lambda, which the numbers do without
+        return state
 
     def _support(self) -> tuple[Any, Any]:
         low, high = self._bounds

@@ -6,12 +6,15 @@ With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.mmatrix import occupation
 
 __all__ = ["Descent", "descend"]
 
-_AGREEMENT = 32  # roundings within which the rows of a matrix count as proportional
+_AGREEMENT = 32  # roundings by which an early end may be off
+_POWER_STEPS = 8
 
 
 @dataclass(frozen=True)
@@ -35,53 +38,103 @@ def descend(
 
     ``stable`` promises that the chain does not drift off upwards.
     """
-    killed = bool(kill.shape[1])
+    if stable and not kill.shape[1]:
+        return _certain_descent(ar, down, local, up, kill)
     leaving = ar.row_sums(down)
     within, killing = local, kill
-    falling, rising = leaving, ar.row_sums(up)
-    for step in range(ar.bits + 16 if stable and not killed else 4 * ar.bits):
-        if stable and not killed:
-            whole = _with_forgetful_returns(ar, within, down, falling, rising)
-            if whole is not None:
-                return Descent(occupation(ar, whole, leaving), killing, 0 * rising, step)
-        times = occupation(ar, local, falling + rising + ar.row_sums(kill))
-        to_down, to_up, to_kill = ar.dot(times, down), ar.dot(times, up), ar.dot(times, kill)
+    rising = ar.row_sums(up)
+    for step in range(4 * ar.bits):
+        times = occupation(ar, local, ar.row_sums(down) + rising + ar.row_sums(kill))
+        to_down, to_kill = ar.dot(times, down), ar.dot(times, kill)
         returns, deaths = ar.dot(up, to_down), ar.dot(up, to_kill)
         within, killing = within + returns, killing + deaths
-        local = local + returns + ar.dot(down, to_up)
         kill = kill + deaths + ar.dot(down, to_kill)
-        down, up = ar.dot(down, to_down), ar.dot(up, to_up)
-        falling, rising = ar.row_sums(down), ar.row_sums(up)
-        if (abs(returns) <= ar.eps * abs(within)).all() and (
-            abs(deaths) <= ar.eps * abs(killing)
-        ).all():
+        down, local, up = _censored(ar, down, local, up, times, to_down, returns)
+        rising = ar.row_sums(up)
+        if _negligible(ar, returns, within) and _negligible(ar, deaths, killing):
             # What still rises escapes for good. It must have settled beside the rate of leaving.
-            scale = abs(leaving + ar.row_sums(killing) + rising)
-            unsettled = ar.row_sums(abs(returns))
-            if stable:
-                scale, unsettled = scale + ar.row_sums(within), rising
-            if (unsettled <= ar.eps * scale).all():
-                escape = 0 * rising if stable else rising
-                times = occupation(ar, within, leaving + ar.row_sums(killing) + escape)
-                return Descent(times, killing, escape, step)
+            escape = 0 * rising if stable else rising
+            slack = leaving + ar.row_sums(killing) + escape
+            if (
+                _negligible(ar, rising, slack + ar.row_sums(within))
+                if stable
+                else _negligible(ar, ar.row_sums(abs(returns)), slack)
+            ):
+                return Descent(occupation(ar, within, slack), killing, escape, step)
         if not ar.finite(rising).all():
             break
     raise Breakdown
 
 
+def _certain_descent(ar: Arithmetic, down: Array, local: Array, up: Array, none: Array) -> Descent:
+    """The same where G is stochastic, which allows an earlier end."""
+    leaving = falling = ar.row_sums(down)
+    within, rising = local, ar.row_sums(up)
+    for step in range(ar.bits + 16):
+        times = occupation(ar, local, falling + rising)
+        to_down = ar.dot(times, down)
+        returns = ar.dot(up, to_down)
+        within = within + returns
+        rising = ar.dot(up, ar.dot(times, rising))
+        whole = _with_forgetful_returns(ar, within, to_down, rising)
+        if whole is None and returns[0, 0] <= ar.eps * within[0, 0]:
+            scale = leaving + ar.row_sums(within)
+            if _negligible(ar, rising, scale) and _negligible(ar, returns, within):
+                whole = within
+        if whole is not None:
+            return Descent(occupation(ar, whole, leaving), none, 0 * rising, step)
+        down, local, up = _censored(ar, down, local, up, times, to_down, returns)
+        falling = ar.row_sums(down)
+    raise Breakdown
+
+
+def _censored(
+    ar: Arithmetic, down: Array, local: Array, up: Array, times: Array, to_down: Array, back: Array
+) -> tuple[Array, Array, Array]:
+    """The three blocks once every other level is gone. ``back`` is up·times·down."""
+    to_up = ar.dot(times, up)
+    across = ar.dot(down, to_up)
+    across += back
+    across += local
+    return ar.dot(down, to_down), across, ar.dot(up, to_up)
+
+
+def _negligible(ar: Arithmetic, part: Array, whole: Array) -> bool:
+    return bool(np.all(abs(part) <= ar.eps * abs(whole)))
+
+
 def _with_forgetful_returns(
-    ar: Arithmetic, within: Array, down: Array, falling: Array, rising: Array
+    ar: Arithmetic, within: Array, to_down: Array, rising: Array
 ) -> Array | None:
     """U, if the phase after a long descent no longer depends on the phase before it.
 
-    Each row of G^(2**k) is an average of the normalised rows of ``down``, which so bound it entry
-    by entry. This ends the reduction as early as a shift would, and subtracts nothing.
+    Each row of G^(2**k) is an average of the normalised rows of ``to_down``, which so bound it
+    entry by entry. Its square is then within the square of those bounds of having equal rows.
+    This ends the reduction sooner than a shift would, and subtracts nothing.
     """
-    moving = falling > 0
-    if not moving.any():
+    allowed = _AGREEMENT * ar.eps
+    # Two columns of two rows are a cheap test of whether the whole is worth a look.
+    straight, crossed = to_down[0, 0] * to_down[-1, -1], to_down[0, -1] * to_down[-1, 0]
+    if straight * crossed > 0 and rising[0] * (1 - crossed / straight) ** 2 > 1e6 * allowed * (
+        within[0].sum() + rising[0]
+    ):
         return None
-    rows = down[moving] / falling[moving, None]
+    falls = ar.row_sums(to_down)
+    if not (falls > 0).all():
+        return None
+    rows = to_down / falls[:, None]
     least, most = rows.min(axis=0), rows.max(axis=0)
-    whole = within + rising[:, None] * ((least + most) / 2)
-    doubt = rising[:, None] * ((most - least) / (_AGREEMENT * ar.eps))
-    return whole if (doubt <= whole).all() else None
+    spread = most - least
+    forgotten = spread.sum() / 2  # Dobrushin's coefficient
+    if not (
+        forgotten < 1e-3 and np.all(rising[:, None] * (forgotten / allowed * spread) <= within)
+    ):
+        return None
+    # The row that they share is stationary for G^(2**k), and so an eigenvector of ``to_down``.
+    row = most
+    for _ in range(_POWER_STEPS):
+        previous, row = row, ar.dot(row, to_down)
+        row = row / row.sum()
+        if np.all(abs(row - previous) <= allowed * row):
+            return within + rising[:, None] * row
+    return None

@@ -58,14 +58,26 @@ def group(ar: Arithmetic, blocks: Blocks) -> Grouped:
             matrix[levels, :, levels + shift, :] = block
         return matrix.reshape(span * m, span * m)
 
-    flipped = {k: _transposed(rates) for k, rates in blocks.entries.items()}
-    sources, entries = _stacked(ar, flipped, span, blocks)
-    targets, exits = _stacked(ar, blocks.exits, span, blocks)
-    reset_targets, resets = _stacked(ar, dict.fromkeys(range(span), blocks.resets), span, blocks)
-    return Grouped(
-        *(blocks, span, between(-1), between(0), between(1)),
-        *(sources, entries.T, targets, exits, reset_targets, resets),
-    )
+    down, local, up = map(between, (-1, 0, 1))
+    if span == 1 and _same(blocks.entries.get(0), blocks.moves.get(1)):
+        sources, entries = np.arange(m), up
+    else:
+        flipped = {k: _transposed(rates) for k, rates in blocks.entries.items()}
+        sources, entries = _stacked(ar, flipped, span, blocks)
+        entries = entries.T
+    if span == 1 and _same(blocks.exits.get(0), blocks.moves.get(-1)):
+        targets, exits = np.arange(m), down
+    else:
+        targets, exits = _stacked(ar, blocks.exits, span, blocks)
+    resets = _stacked(ar, dict.fromkeys(range(span), blocks.resets), span, blocks)
+    return Grouped(blocks, span, down, local, up, sources, entries, targets, exits, *resets)
+
+
+def _same(first: Rates | None, second: Rates | None) -> bool:
+    """Whether two blocks were made from one matrix, so that a product with it serves twice."""
+    if first is None or second is None or first.shape != second.shape:
+        return False
+    return all(getattr(first, x) is getattr(second, x) for x in ("rows", "columns", "weights"))
 
 
 def unrolled(blocks: Blocks, count: int) -> Blocks:
@@ -115,6 +127,8 @@ def _stacked(
     """The boundary states that some m by B blocks touch, and the blocks on those, stacked."""
     m = blocks.phase_count
     parts = {k: rates for k, rates in by_level.items() if len(rates)}
+    if not parts:
+        return np.zeros(0, dtype=np.intp), ar.zeros((span * m, 0))
     touched = np.zeros(blocks.boundary_size, dtype=bool)
     for rates in parts.values():
         touched[rates.columns] = True

@@ -5,19 +5,19 @@ from dataclasses import dataclass
 import numpy as np
 
 from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
-from symq.algebra.mmatrix import dense_stationary
+from symq.algebra.mmatrix import STATIONARY_ROUNDINGS, dense_stationary
 from symq.errors import ModelError
 from symq.laws.geometric_tail import GeometricTail
 from symq.solvers.blocks import Blocks
 from symq.solvers.cyclic_reduction import descend
 from symq.solvers.frontal import sparse_stationary
 from symq.solvers.graphs import Sparse, dense
+from symq.solvers.low_rank import low_rank_descent
 from symq.solvers.regrouping import Grouped, group
 
 __all__ = ["Stationary", "finite_stationary", "stationary"]
 
 _SMALL = 32
-_DENSE_LOSS = 64
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,21 +42,26 @@ def stationary(ar: Arithmetic, blocks: Blocks) -> Stationary:
         masses, loss = finite_stationary(ar, Sparse.read(ar, blocks.boundary))
         return Stationary(ar, blocks, masses, loss * ar.eps)
     grouped = group(ar, blocks)
-    descent = descend(ar, grouped.down, grouped.local, grouped.up, grouped.resets, stable=True)
-    entered = ar.dot(grouped.entries, descent.times)
+    down, local, up = grouped.down, grouped.local, grouped.up
+    found = None if len(grouped.reset_targets) else low_rank_descent(ar, down, local, up)
+    if found is None:
+        descent = descend(ar, down, local, up, grouped.resets, stable=True)
+        found = descent.times, ar.dot(up, descent.times)
+    times, ratio = found
+    entered = ratio if grouped.entries is up else ar.dot(grouped.entries, times)
     returns = [(grouped.targets, ar.dot(entered, grouped.exits))]
     if len(grouped.reset_targets):
         returns.append((grouped.reset_targets, ar.dot(entered, descent.killing)))
     masses, loss = _censored_boundary(ar, grouped, returns)
     start = ar.dot(masses[grouped.sources], entered)
-    tail = GeometricTail(ar, start, ar.dot(grouped.up, descent.times))
+    tail = GeometricTail(ar, start, ratio)
     total = masses.sum() + ar.dot(start, tail.mass_ahead)
     if not (ar.finite(total) and total * ar.tiny < 1e-280):
         raise Breakdown
     tail.start = start / total
     error = loss * ar.eps + tail.sum_error
     masses = _kept_positive(ar, masses / total, masses > 0)
-    return Stationary(ar, grouped.blocks, masses, error, tail, grouped, descent.times)
+    return Stationary(ar, grouped.blocks, masses, error, tail, grouped, times)
 
 
 def finite_stationary(ar: Arithmetic, rates: Sparse) -> tuple[Array, float]:
@@ -89,14 +94,15 @@ def _censored_boundary(
     if size <= _SMALL or size**2 <= 4 * sum(block.size for _, block in returns):
         matrix = dense(ar, blocks.boundary)
         for targets, block in returns:
-            matrix[sources[:, None], targets] += block
+            whole = block.shape == matrix.shape
+            matrix[... if whole else (sources[:, None], targets)] += block
         try:
             masses = dense_stationary(ar, matrix)
         except Breakdown:  # some states are transient
             pass
         else:
-            if np.all(masses.min() > 1e160 * ar.tiny * max(1, masses.max())):
-                return masses / masses.max(), _DENSE_LOSS
+            if masses.min() > 1e160 * ar.tiny * (peak := masses.max()):
+                return masses / peak, STATIONARY_ROUNDINGS
     rates = Sparse.read(ar, blocks.boundary)
     for targets, block in returns:
         if not ar.finite(block).all():
