@@ -26,6 +26,8 @@ __all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multipreci
 Array = Any
 """A NumPy array of an arithmetic's numbers, or one such number."""
 
+_LAPACK_ORDER = 112  # above this, inverting by halves is quicker, as it is nearly all products
+
 
 class Breakdown(ArithmeticError):
     """This arithmetic has too few digits or too little range for the problem."""
@@ -66,7 +68,7 @@ class Arithmetic(ABC):
         """The inverse, or None if the matrix is singular.
 
         With ``in_order`` it comes from elimination without exchanges, which keeps the signs and
-        zeros of an M-matrix; or it is None, if that can't be had.
+        zeros of an M-matrix; or it is None, if that can't be had or would be slow.
         """
 
     @abstractmethod
@@ -156,6 +158,8 @@ class Doubles(Arithmetic):
         return matrix.dot(_ones(matrix.shape[1]))
 
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
+        if in_order and len(matrix) > _LAPACK_ORDER:
+            return None
         factor, invert = _lapack(matrix.dtype.kind)
         # LAPACK sees the transpose, whose columns are dominant where our rows are.
         factors, pivots, failed = factor(matrix.T)

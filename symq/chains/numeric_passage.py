@@ -30,7 +30,6 @@ from symq.solvers.uniformization import Course
 __all__ = ["hitting_probability", "passage_time"]
 
 _ESCAPE = 1e-6
-_SECONDS = 60.0
 _ROUNDED_SUM = 1e-15  # doubles that miss a sum of 1 by less than this mean to reach it
 
 
@@ -103,10 +102,7 @@ def _for_moments(passage: Passage, ar: Arithmetic, top: int) -> Absorption:
 def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
     """The passage in time, with one more absorbing state for all that lies beyond a cut-off."""
     rates, overflow, discrete = passage.structure.blocks.boundary, None, passage.structure.discrete
-    seconds = _SECONDS
-    if passage.structure.kind == "repeating" and not discrete:
-        # Past about this much work it is quicker to invert the transform.
-        seconds = min(seconds, 2 + passage.structure.blocks.phase_count**2 / 10)
+    phases = passage.structure.blocks.phase_count * (passage.structure.kind == "repeating")
     if top is not None:
         cut, passage = _cut(passage, ar, top)
         rates, lost = cut.structure.blocks.boundary, cut.overflow
@@ -119,6 +115,7 @@ def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
         )
     start = np.concatenate([_start(ar, passage), ar.zeros(int(top is not None))])
     stay = ar.read(_staying(rates)) if discrete else None
+    seconds = 0.5 + (phases**2 / 10 if phases else rates.shape[0] / 200)
     return Course(ar, Sparse.read(ar, rates), start, passage.target, stay, overflow, seconds)
 
 

@@ -11,12 +11,14 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.arithmetic import Arithmetic, Array
 from symq.algebra.precision import Estimate, Refiner
-from symq.errors import LimitError, ModelError
+from symq.errors import LimitError, ModelError, PrecisionError
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.euler_inversion import invert
 from symq.laws.pointwise import broadcast, present
 
 __all__ = ["AbsorptionTime", "DiscreteAbsorptionTime"]
+
+_MAX_INVERSION_BITS = 600
 
 
 class Transforms(Protocol):
@@ -42,7 +44,7 @@ class Moments(Protocol):
 class Probabilities(Protocol):
     """A passage in one arithmetic and in its own kind of time."""
 
-    def probabilities(self, kind: str, times: Array) -> Estimate: ...
+    def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate: ...
 
 
 class _Absorbed(Law):
@@ -95,8 +97,8 @@ class _Absorbed(Law):
             raise self._no_formula(kind)
         return self._probabilities(kind, np.array([x], dtype=object)).tolist()[0]
 
-    def _probabilities(self, kind: str, points: Array) -> Array:
-        return self._course.values(lambda course, t: course.probabilities(kind, t), points)
+    def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
+        return self._course.values(lambda course, t: course.probabilities(kind, t, patient), points)
 
     def _chance_of_ending(self) -> Any:
         return self._transforms.value(lambda passage: passage.transform(passage.ar, 0))
@@ -159,25 +161,31 @@ class _Absorbed(Law):
 class AbsorptionTime(_Absorbed, ContinuousLaw):
     """The time until a chain is absorbed. Each value is redone until its digits are sure."""
 
-    def _probabilities(self, kind: str, points: Array) -> Array:
+    def _probabilities(self, kind: str, points: Array, patient: bool = False) -> Array:
+        """Step through time; or invert the transform, if that is quicker and the value not tiny."""
         try:
-            return super()._probabilities(kind, points)
+            return super()._probabilities(kind, points, patient)
         except LimitError:
             if len(points) > 1:
                 return np.concatenate([self._probabilities(kind, one) for one in points[:, None]])
+        try:
+            inverted = functools.partial(self._inverted, kind, points[0])
+            return np.array([self._transforms.value(inverted)])
+        except (LimitError, PrecisionError):
+            return super()._probabilities(kind, points)
 
-        def inverted(passage: Transforms) -> Estimate:
-            ar, atom = passage.ar, passage.atom()
-            # |transform| is largest on the real axis, where its error is bounded as well.
-            on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
+    def _inverted(self, kind: str, time: Any, passage: Transforms) -> Estimate:
+        ar, atom = passage.ar, passage.atom()
+        if ar.bits > _MAX_INVERSION_BITS + 8 * (self._mode.digits or 0):
+            raise PrecisionError("The value is too small for inversion.")
+        # The transform is largest on the real axis, and the bound on its error there serves all.
+        on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
 
-            def sample(s: Any) -> Estimate:
-                value = passage.transform(ar.with_complex(), s).value
-                return Estimate(value - atom.value * (kind == "pdf"), on_axis(s.real))
+        def sample(s: Any) -> Estimate:
+            value = passage.transform(ar.with_complex(), s).value
+            return Estimate(value - atom.value * (kind == "pdf"), on_axis(s.real))
 
-            return invert(ar, sample, kind, points[0])
-
-        return np.array([self._transforms.value(inverted)])
+        return invert(ar, sample, kind, time)
 
     def _pdf(self, x: sympy.Expr) -> Any:
         return self._probability("pdf", x)

@@ -17,12 +17,10 @@ from symq.algebra.precision import Estimate
 
 __all__ = ["invert"]
 
-_MAX_BITS = 1500
-
 
 def invert(ar: Arithmetic, transform: Callable[[Any], Estimate], kind: str, time: Any) -> Estimate:
     """The "cdf", "sf" or "pdf" at a time above 0. About half of the bits end up right."""
-    if ar.tiny or ar.bits > _MAX_BITS:
+    if ar.tiny:
         raise Breakdown
     damping, count = arb(0.55 * ar.bits * math.log(2)), ar.bits // 3
     t = ar.number(time)

@@ -17,6 +17,8 @@ from symq.solvers.graphs import Sparse
 
 __all__ = ["Course"]
 
+MAX_SECONDS = 60.0
+"""The limit on the work for one time. It goes by rough costs, and not by a clock."""
 _SHORT_STEP = 16  # so many short steps make a tick
 _MAX_SQUARED = 1100
 _COLUMNS = {"cdf": 0, "sf": 1, "pdf": 2, "pmf": 2, "overflow": 3}
@@ -27,7 +29,7 @@ class Course:
 
     ``stay`` holds the chances of staying put in discrete time, and is None in continuous time.
     ``overflow``, if given, is the absorbing state that stands for all beyond a cut-off.
-    ``seconds`` limits the work for one time, by rough costs and not by a clock.
+    ``inversion_seconds`` is about what it would cost to invert the transform at one time.
     """
 
     def __init__(
@@ -38,10 +40,10 @@ class Course:
         target: int,
         stay: Array = None,
         overflow: int | None = None,
-        seconds: float = 60,
+        inversion_seconds: float = MAX_SECONDS,
     ) -> None:
         self._ar, self._start, self._discrete = ar, start, stay is not None
-        self._seconds = seconds
+        self._inversion_seconds = inversion_seconds
         states = np.arange(rates.size)
         self._rate = ar.number(1)
         if stay is None:
@@ -63,20 +65,24 @@ class Course:
         self._table = np.array(self._history)
         self._squares: list[Array] = []
 
-    def probabilities(self, kind: str, times: Array) -> Estimate:
-        """The "cdf", "sf", "pdf" or "pmf" at times from 0 on; the pmf only from 1 on."""
+    def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate:
+        """The "cdf", "sf", "pdf" or "pmf" at times from 0 on; the pmf only from 1 on.
+
+        Unless ``patient``, it raises `LimitError` as soon as inversion would be quicker.
+        """
         ar = self._ar
+        seconds = MAX_SECONDS if patient else min(MAX_SECONDS, self._inversion_seconds)
         points = [int(t) - (kind == "pmf") for t in times] if self._discrete else ar.read(times)
         values, errors = ar.zeros(len(times)), ar.zeros(len(times))
         for at, time in enumerate(points):
-            readings, loss = self._read(time, _COLUMNS[kind])
+            readings, loss = self._read(time, _COLUMNS[kind], seconds)
             value = values[at] = readings[_COLUMNS[kind]]
             errors[at] = value * loss * ar.eps + ar.tiny * max(1, self._rate)
             if kind in ("pdf", "pmf") and value < 1e10 * ar.tiny < readings[_COLUMNS["overflow"]]:
                 raise TooLow("paths that pass it may still matter")
         return Estimate(values, errors)
 
-    def _read(self, time: Any, column: int) -> tuple[Array, float]:
+    def _read(self, time: Any, column: int, seconds: float) -> tuple[Array, float]:
         """The four readings at a time, and their relative error in roundings."""
         ar, size = self._ar, self._tick.size
         ticks = min(float(time * self._rate), 1e300)
@@ -92,7 +98,7 @@ class Course:
             squaring = math.inf
         elif ticks * ar.eps > 1e-11:
             stepping = math.inf  # its roundings would pile up
-        if min(stepping, squaring) > self._seconds:
+        if min(stepping, squaring) > seconds:
             raise LimitError(
                 f"The time {float(time):.6g} is {ticks:.3g} transitions away, in a chain of "
                 f"{size:,} states, which is past the limit on work. Use the moments or the "

@@ -359,3 +359,10 @@ def test_library_settings_are_left_as_found():
         with pytest.raises(sq.SymqError):
             failing()
         assert settings() == before
+
+
+def test_little_and_decomposition_take_numerical_laws():
+    law = mm1(0.6).solve().level
+    assert sq.little(law, 0.6).sf(2.0) == pytest.approx(math.exp(-0.8), rel=1e-10)
+    extra = me21(0.6).solve().level.decompose(over=law).parts[1]
+    assert close(extra.mean(), pollaczek_khinchine(0.6) - Rational(3, 2))
