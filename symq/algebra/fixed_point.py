@@ -48,6 +48,9 @@ class Template(Opaque):
     def _key(self) -> Hashable:
         return self.label, sympy.srepr(self.body), self.variables, self.option
 
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self._text, self.body  # two named parts may print alike
+
     @functools.cached_property
     def slope(self) -> sympy.Expr:
         return self.body.diff(_UNKNOWN)

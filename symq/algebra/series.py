@@ -48,6 +48,9 @@ class Ring(Protocol):
 
     def inverse(self, a: Polynomial, count: int) -> Polynomial: ...
 
+    def exp(self, inner: Polynomial, count: int) -> Polynomial:
+        """exp(inner), where inner has no constant term."""
+
     def compose(self, outer: Polynomial, inner: Polynomial, count: int) -> Polynomial:
         """outer(inner), where inner has no constant term."""
 
@@ -222,6 +225,10 @@ class _SeriesFold(Fold):
         except Pole as error:
             raise BranchPoint(f"The formula has a singularity here, in {node}.") from error
         point = inner.terms[0]
+        if isinstance(node, sympy.exp):
+            first = self._by_derivatives(node, point, 1)
+            rest = self.ring.exp([self.ring.zero, *inner.terms[1:]], inner.length)
+            return Series(0, self.ring.times(first, rest, inner.length), inner.length)
         if isinstance(node, Transform):
             return self._composed(self.ring.transform(node, point, inner.length), inner)
         return self._composed(self._by_derivatives(node, point, inner.length), inner)
@@ -256,12 +263,7 @@ class _SeriesFold(Fold):
 
     def _by_derivatives(self, node: Any, point: Any, count: int) -> Polynomial:
         (x,), function = _with_slots(node, tuple(self._needs[node]))
-        if isinstance(node, sympy.exp):
-            outer = [self.ring.value(function, {x: point})]
-            for k in range(1, count):
-                outer.append(outer[-1] / k)
-            return outer
-        if self.ring.is_zero(point):
+        if not isinstance(node, sympy.exp) and self.ring.is_zero(point):
             point = self.ring.zero
             if function.subs(x, 0).is_finite is False:
                 raise BranchPoint(f"The formula has a singularity here, in {node}.")
@@ -288,5 +290,6 @@ class _SeriesFold(Fold):
             if ring.is_zero(divisor[0]):
                 raise Pole(f"{node} is a double root here, as at load 1, and has no series.")
             step = ring.times(residual, ring.inverse(divisor, count - right), count - right)
-            terms, right = terms[:right] + _added(terms[right:], step), count
+            terms = _added(terms, [ring.zero] * right + step)
+            right = count
         return Series(0, terms[: self.length], self.length)

@@ -10,12 +10,11 @@ from flint import acb, acb_poly, acb_series, arb
 
 from symq.algebra.identities import vanishes
 from symq.algebra.rational import RationalFunction
-from symq.algebra.region import Region
 from symq.algebra.series import BranchPoint, Polynomial
 from symq.algebra.shape import shaped
 from symq.algebra.transform_nodes import Transform, ball_of
 
-__all__ = ["BallRing", "ExactRing", "respelled", "series_length", "short_form", "spelled"]
+__all__ = ["BallRing", "ExactRing", "respelled", "series_length", "spelled"]
 
 
 class ExactRing:
@@ -63,6 +62,13 @@ class ExactRing:
             power = self.times(power, inner, count)
         return result
 
+    def exp(self, inner: Polynomial, count: int) -> Polynomial:
+        result = [self.zero + 1]
+        for k in range(1, count):
+            terms = [j * inner[j] * result[k - j] for j in range(1, min(k + 1, len(inner)))]
+            result.append(sum(terms, self.zero) / k)
+        return result
+
     def transform(self, node: Transform, point: RationalFunction, count: int) -> Polynomial:
         family, order, _, *parameters = node.args
         neutral = int(family.discrete)
@@ -76,17 +82,9 @@ class ExactRing:
         return terms
 
 
-def short_form(function: RationalFunction, region: Region | None = None) -> sympy.Expr:
-    """The factored form, where python-flint gives one: it can't sort factors with long numbers."""
-    try:
-        return shaped(function, region)
-    except OverflowError:
-        return function.to_sympy()
-
-
 def spelled(function: RationalFunction) -> sympy.Expr:
     """One spelling for each value, so that equal arguments give equal nodes."""
-    return short_form(function.over(tuple(sorted(function.degrees(), key=sympy.default_sort_key))))
+    return shaped(function.over(tuple(sorted(function.degrees(), key=sympy.default_sort_key))))
 
 
 def respelled(node: Transform) -> sympy.Expr:
@@ -134,6 +132,10 @@ class BallRing:
         with series_length(count):
             series = acb_series(outer, prec=count)(acb_series(inner, prec=count))
             return series.coeffs() or [self.zero]
+
+    def exp(self, inner: Polynomial, count: int) -> Polynomial:
+        with series_length(count):
+            return acb_series(inner[:count], prec=count).exp().coeffs()
 
     def transform(self, node: Transform, point: acb, count: int) -> Polynomial:
         family, order = node.family, int(node.args[1])

@@ -10,7 +10,8 @@ from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.algebra.series import BranchPoint, Pole, expand
-from symq.algebra.series_rings import ExactRing, respelled, short_form
+from symq.algebra.series_rings import ExactRing, respelled
+from symq.algebra.shape import shaped
 from symq.algebra.symbols import z
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError, NoClosedForm
@@ -89,7 +90,7 @@ def shortened(function: RationalFunction, valid: Any = sympy.true) -> sympy.Expr
         function = _use_equation(function, root)
     if not any(generator.free_symbols for generator in function.degrees()):
         return function.to_sympy()
-    return short_form(function, _region(valid))
+    return shaped(function, _region(valid))
 
 
 @functools.lru_cache(maxsize=32)

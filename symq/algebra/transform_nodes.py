@@ -16,7 +16,7 @@ from symq.algebra.balls import BallFold, to_float
 from symq.algebra.evaluate import value_at
 from symq.algebra.numbers import to_exact
 from symq.algebra.printer import name_latex
-from symq.errors import ModelError
+from symq.errors import ModelError, NoClosedForm
 
 __all__ = ["Family", "Node", "Opaque", "Transform", "TrustingFold", "ball_of", "fuzzy_disc"]
 
@@ -42,7 +42,7 @@ class Opaque(AtomicExpr):
     def _text(self) -> str:
         return f"{type(self).__name__}{self._key()}"
 
-    def _hashable_content(self) -> tuple[str]:
+    def _hashable_content(self) -> tuple[Any, ...]:
         return (self._text,)
 
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
@@ -142,7 +142,10 @@ class Transform(Node):
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
         family, order, point, *parameters = self.args
         if any(parameter.has(symbol) for parameter in parameters):
-            return None
+            raise NoClosedForm(
+                f"The transform of a {family.label} law has no formula for its derivative in the "
+                "shape. Take a difference of two values from sq.evaluate."
+            )
         return Transform(family, order + 1, point, *parameters) * point.diff(symbol)
 
     def _eval_is_extended_real(self) -> bool | None:

@@ -4,28 +4,29 @@ A delay puts a kink or an atom into a law, and numerical inversion converges slo
 F_τ is the transform of a function that is smooth for t > 0, and only those with τ ≤ t count.
 """
 
+import bisect
 import math
 from collections.abc import Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, fmpq
 
 from symq.algebra.evaluate import evaluate
 from symq.algebra.fixed_point import FixedPoint
-from symq.algebra.folding import Fold
 from symq.algebra.rational import RationalFunction
-from symq.algebra.series import expand, laurent
+from symq.algebra.series import expand
 from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import s
-from symq.algebra.transform_nodes import Transform, TrustingFold
-from symq.algebra.traversal import post_order
+from symq.algebra.transform_nodes import TrustingFold
+from symq.laws.singularities import abscissa_of, periods_of, slope_in_s
 
-__all__ = ["Lattice", "Listed", "split", "to_fmpq"]
+__all__ = ["Delays", "Lattice", "Listed", "to_fmpq"]
 
-_SHARP = 8  # a law whose squared mean is this many variances acts like a delay
+MAX_PIECES = 1_000
+_FEW_PIECES = 64
+_MAX_POWERS = 2_000
 _IRRATIONAL_DIGITS = 400
 
 
@@ -43,7 +44,7 @@ class Listed:
         self._delays = sorted(pieces)
         self._formulas = [pieces[delay] for delay in self._delays]
         self.abscissa = abscissa
-        self.periods = set().union(*map(_periods, self._formulas))
+        self.periods = set().union(*map(periods_of, self._formulas))
 
     def count(self, time: fmpq) -> int:
         """How many pieces have begun by this time."""
@@ -65,8 +66,8 @@ class Lattice:
 
     def __init__(self, formula: sympy.Expr, w: sympy.Symbol, step: fmpq) -> None:
         self.formula, self.w, self.step = formula, w, step
-        self.abscissa = _abscissa(formula, w, float(step))
-        self.periods = _periods(formula)
+        self.abscissa = abscissa_of(formula, w, float(step))
+        self.periods = periods_of(formula)
 
     def count(self, time: fmpq) -> int:
         return int((time / self.step).floor()) + 1
@@ -80,54 +81,108 @@ class Lattice:
         return list(zip(*rows, strict=True))
 
 
-def split(transform: sympy.Expr) -> tuple[Listed | Lattice | None, fmpq]:
-    """The pieces of a transform, and its longest delay. None if it has no delay."""
-    marks: dict[fmpq, sympy.Dummy] = {}
-    marked = _marked(transform, marks)
-    if not marks:
-        return None, fmpq(0)
-    w = sympy.Dummy("w")
-    function = RationalFunction.of(marked)
-    inside = [g for g in function.degrees() if not g.is_Dummy] + [
-        *function.as_fraction()[1].degrees()
-    ]
-    if not any(generator.has(*marks.values()) for generator in inside):
-        pieces = {fmpq(0): function}
-        for delay, mark in marks.items():
+class Scattered:
+    """The early pieces when the delays share no step: ``powers[τ]`` is each one's power of w."""
+
+    def __init__(self, series: Lattice, powers: dict[fmpq, int]) -> None:
+        self._series, self._delays = series, sorted(powers)
+        self._powers = [powers[delay] for delay in self._delays]
+        self.abscissa, self.periods = series.abscissa, series.periods
+
+    def count(self, time: fmpq) -> int:
+        return bisect.bisect_right(self._delays, time)
+
+    def delay(self, index: int) -> fmpq:
+        return self._delays[index]
+
+    def sample(self, points: Sequence[acb], count: int) -> list[Any]:
+        rows = self._series.sample(points, 1 + max(self._powers[:count]))
+        return [rows[power] for power in self._powers[:count]]
+
+
+class Delays:
+    """The delays in a transform. ``longest`` is 0 if it has none."""
+
+    def __init__(self, transform: sympy.Expr) -> None:
+        self._marks: dict[fmpq, sympy.Dummy] = {}
+        self._marked = _marked(transform, self._marks)
+        self._w = sympy.Dummy("w")
+        self._scattered: dict[int, Scattered | None] = {}
+        self.longest = max(self._marks, default=fmpq(0))
+        self.all_pieces = (self._listed() or self._lattice()) if self._marks else None
+
+    def pieces(self, time: fmpq) -> Any:
+        """The pieces that have begun by this time, at the least; None if they are too many."""
+        every = self.all_pieces
+        if not self._marks or (every and every.count(time) <= _FEW_PIECES):
+            return every
+        if not isinstance(every, Listed) and len(self._marks) > 1:
+            horizon = int((time / self.longest).ceil())
+            if horizon not in self._scattered:
+                self._scattered[horizon] = self._scatter(horizon * self.longest)
+            if self._scattered[horizon]:
+                return self._scattered[horizon]
+        return every if every and every.count(time) <= MAX_PIECES else None
+
+    def _listed(self) -> Listed | None:
+        """The pieces of a polynomial in the delays."""
+        marks = self._marks.values()
+        large = [x for x in self._marked.atoms(sympy.Pow) if x.exp.is_Integer and abs(x.exp) > 32]
+        hidden = {x: sympy.Dummy() for x in large if not x.has(*marks)}
+        function = RationalFunction.of(self._marked.xreplace(hidden))
+        inside = [g for g in function.degrees() if not g.is_Dummy]
+        if any(g.has(*marks) for g in (*inside, *function.as_fraction()[1].degrees())):
+            return None
+        pieces: dict[fmpq, Any] = {fmpq(0): function}
+        for delay, mark in self._marks.items():
             earlier, pieces = pieces, {}
             for start, piece in earlier.items():
                 for power, part in enumerate(piece.coefficients(mark)):
                     pieces[start + power * delay] = pieces.get(start + power * delay, 0) + part
-        formulas = {delay: _factored(piece) for delay, piece in pieces.items() if piece}
-        abscissa = max(_abscissa(piece, w, float(max(marks))) for piece in formulas.values())
-        return Listed(formulas, abscissa), max(formulas)
-    step = fmpq(math.gcd(*(int(d.p) for d in marks)), math.lcm(*(int(d.q) for d in marks)))
-    powers = {mark: w ** int((delay / step).p) for delay, mark in marks.items()}
-    return Lattice(marked.xreplace(powers), w, step), max(marks)
+        shown = {mark: power for power, mark in hidden.items()}
+        formulas = {delay: _factored(x).xreplace(shown) for delay, x in pieces.items() if x}
+        scale, self.longest = float(self.longest), max(self.longest, *formulas)
+        return Listed(formulas, max(abscissa_of(x, self._w, scale) for x in formulas.values()))
+
+    def _lattice(self) -> Lattice | None:
+        tops, bottoms = zip(*((int(d.p), int(d.q)) for d in self._marks), strict=True)
+        step = fmpq(math.gcd(*tops), math.lcm(*bottoms))
+        if self.longest / step > MAX_PIECES:
+            return None
+        powers = {mark: self._w ** int((d / step).p) for d, mark in self._marks.items()}
+        return Lattice(self._marked.xreplace(powers), self._w, step)
+
+    def _scatter(self, horizon: fmpq) -> Scattered | None:
+        """Each delay becomes a small power of w, chosen so that no two early sums share one."""
+        formula = self._marked
+        at_rest = dict.fromkeys(self._marks.values(), sympy.S.Zero)
+        if formula.xreplace(at_rest).has(sympy.nan, sympy.zoo):
+            formula = RationalFunction.of(formula).to_sympy()
+        if formula.xreplace(at_rest).has(sympy.nan, sympy.zoo):
+            return None  # it is no power series in the delays
+        delays, scale = list(self._marks), len(self._marks)
+        while (end := int((scale * horizon / self.longest).floor())) < _MAX_POWERS:
+            # Rounded down, so that every sum up to the horizon has a power up to the end.
+            powers = [int((scale * delay / self.longest).floor()) for delay in delays]
+            if all(powers) and (sums := _sums_by_power(delays, powers, end)):
+                early = {total: power for power, total in sums.items() if total <= horizon}
+                if len(early) == sum(total <= horizon for total in sums.values()):
+                    values = zip(self._marks.values(), powers, strict=True)
+                    series = formula.xreplace({mark: self._w**power for mark, power in values})
+                    return Scattered(Lattice(series, self._w, self.longest / scale), early)
+            scale += 1
+        return None
 
 
-def _periods(transform: sympy.Expr) -> set[float]:
-    """The lengths of time at whose multiples the law may have kinks or sharp peaks."""
-    found = set()
-    for node in post_order([transform], Fold.children):
-        if not node.has(s):
-            continue
-        length = sympy.S.Zero
-        if isinstance(node, FixedPoint):
-            found |= _periods(node.image(sympy.S.One))
-        elif isinstance(node, sympy.exp):
-            length = _slope(node.exp)
-        elif node.is_Pow and node.exp.is_number and abs(node.exp) >= _SHARP:
-            base = node.base.replace(lambda x: isinstance(x, FixedPoint), lambda x: sympy.S.One)
-            if base.is_rational_function(s):
-                length = (node.exp * base.diff(s) / base).xreplace({s: 0})
-        elif isinstance(node, Transform):
-            first, second = (Transform(node.family, k, 0, *node.args[3:]).evalf() for k in (1, 2))
-            if second.is_finite and first**2 >= _SHARP * (second - first**2):
-                length = first * _slope(node.point)
-        if length != 0 and length.is_number and length.is_finite:
-            found.add(abs(float(length)))
-    return found
+def _sums_by_power(delays: list[fmpq], powers: list[int], end: int) -> dict[int, fmpq] | None:
+    """The sum of delays that each power up to the end stands for; None if two share one."""
+    sums = {0: fmpq(0)}
+    for power in range(end):
+        for delay, step in zip(delays, powers, strict=True) if power in sums else ():
+            total = sums[power] + delay
+            if power + step <= end and sums.setdefault(power + step, total) != total:
+                return None
+    return sums
 
 
 class _ManyPoints(TrustingFold):
@@ -158,12 +213,6 @@ class _ManyPoints(TrustingFold):
         return np.array([acb(function(*row)) for row in zip(*columns, strict=True)], dtype=object)
 
 
-def _slope(expr: sympy.Expr) -> sympy.Expr:
-    """The coefficient of s, among the terms that are a number times s."""
-    terms = (term.as_independent(s) for term in sympy.Add.make_args(sympy.expand_mul(expr)))
-    return sympy.Add(*(factor for factor, rest in terms if rest == s and factor.is_number))
-
-
 def _marked(expr: sympy.Expr, marks: dict[fmpq, sympy.Dummy]) -> sympy.Expr:
     """The expression with a symbol in the place of each exp(−delay · s)."""
     if not expr.has(s) or not expr.args:
@@ -173,9 +222,9 @@ def _marked(expr: sympy.Expr, marks: dict[fmpq, sympy.Dummy]) -> sympy.Expr:
         image = expr.image(x)
         marked = _marked(image, marks)
         return expr if marked == image else FixedPoint.of(marked, x, "G", proper=False)
-    if isinstance(expr, sympy.sinh | sympy.cosh | sympy.tanh) and _slope(expr.args[0]):
+    if isinstance(expr, sympy.sinh | sympy.cosh | sympy.tanh) and slope_in_s(expr.args[0]):
         return _marked(expr.rewrite(sympy.exp), marks)
-    if isinstance(expr, sympy.exp) and (slope := _slope(expr.exp)):
+    if isinstance(expr, sympy.exp) and (slope := slope_in_s(expr.exp)):
         rest = _marked(sympy.expand_mul(expr.exp - slope * s), marks)
         mark = marks.setdefault(to_fmpq(abs(slope)), sympy.Dummy("w"))
         return (mark if slope < 0 else 1 / mark) * sympy.exp(rest)
@@ -183,42 +232,5 @@ def _marked(expr: sympy.Expr, marks: dict[fmpq, sympy.Dummy]) -> sympy.Expr:
 
 
 def _factored(function: RationalFunction) -> sympy.Expr:
-    constant, factors = _factors(function)
+    constant, factors = function.factor()
     return sympy.Mul(constant, *(factor.to_sympy() ** power for factor, power in factors))
-
-
-def _factors(function: RationalFunction) -> tuple[Any, list[tuple[RationalFunction, int]]]:
-    try:
-        return function.factor()
-    except OverflowError:  # python-flint can't sort factors with long numbers
-        return 1, [(function, 1)]
-
-
-def _abscissa(formula: sympy.Expr, w: sympy.Symbol, time_scale: float) -> float:
-    """A bound on the poles of the pieces. They may lie right of the axis, and cancel in the sum."""
-    bound = 0.0
-    for node in post_order([formula], Fold.children):
-        if not (node.is_Pow and node.base.has(s)) or (node.exp.is_Integer and node.exp > 0):
-            continue
-        base = RationalFunction.of(node.base).as_fraction()[0]
-        if any(g not in (s, w) and g.has(s, w) for g in base.degrees()):
-            bound = max(bound, 2 * _last_change_of_sign(node.base, w, time_scale))
-            continue
-        leading = next(part for part in base.coefficients(w) if part)
-        for factor, _ in _factors(leading)[1]:
-            numbers = [complex(c.to_sympy()) for c in reversed(factor.coefficients(s))]
-            bound = max([bound, *(1.5 * root.real for root in np.roots(numbers))])
-    return float(bound)
-
-
-def _last_change_of_sign(base: sympy.Expr, w: sympy.Symbol, time_scale: float) -> float:
-    """Past which real s the leading coefficient in w keeps its sign."""
-    with flint.ctx.workprec(128):
-        ring, signs = BallRing(), set()
-        for step in range(60, -40, -1):
-            point = 1.0371 * 2 ** (step / 2) / time_scale
-            series = laurent(base, {s: [acb(point)], w: [acb(0), acb(1)]}, ring, 1)
-            signs |= {series.terms[0].real > 0}
-            if len(signs) > 1:
-                return 1.5 * point
-    return 0.0

@@ -42,9 +42,13 @@ class InverseTransform(Node):
 
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
         name, time = self.args[0].label, self.args[1]
-        if name == "pdf" or self.transform.has(symbol):
-            return None
-        return self.of("pdf", self.transform, time) * time.diff(symbol) * (-1) ** (name == "sf")
+        sign, total = (-1 if name == "sf" else 1), sympy.S.Zero
+        if time.has(symbol):
+            steeper = self.transform * (s if name == "pdf" else 1)
+            total += self.of("pdf", steeper, time) * time.diff(symbol)
+        if self.transform.has(symbol):  # inversion is linear
+            total += self.of("pdf" if name == "pdf" else "cdf", self.transform.diff(symbol), time)
+        return sign * total
 
     def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
         template, *values = arguments

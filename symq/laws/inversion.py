@@ -20,22 +20,24 @@ import numpy as np
 import sympy
 from flint import acb, acb_poly, arb, fmpq
 
+from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.identities import safe_bits
 from symq.algebra.symbols import z
 from symq.errors import PrecisionError
 from symq.laws.accuracy import Accuracy
 from symq.laws.coefficients import Coefficients
-from symq.laws.delays import Lattice, Listed, split
+from symq.laws.delays import Delays, Lattice, Listed
 
 __all__ = ["Inverter"]
 
 MAX_SAMPLES = 40_000
-_MAX_BITS = 8_000
+_MAX_EXTRA_BITS = 2_600
 _BAND = fmpq(14, 5)
 _LONGER = 1.2  # the second set of weights, beside the first
 _ROUGH_DELAYS = 12  # after so many of its longest delay, a law is mostly smooth enough
-_MAX_PIECES = 1_000
+_CHEAP_PIECES = 96
 _MAX_PIECE_SAMPLES = 3_000_000
+_MAX_SAMPLE_BITS = 10**8
 _COVERED_HARMONIC = 3_000
 
 
@@ -59,11 +61,12 @@ class Inverter:
 
     def __init__(self, transform: sympy.Expr) -> None:
         self._whole = Listed({fmpq(0): transform}, 0.0)
-        self._pieces, self._longest = split(transform)
+        self._delays = Delays(transform)
+        self._cheap = _CHEAP_PIECES // (4 if transform.has(FixedPoint) else 1)
         self._safe_bits = safe_bits(transform)
         self._lines: dict[Any, _Line] = {}
         self._atoms: tuple[Coefficients, fmpq] | None = None
-        pieces = self._pieces
+        pieces = self._delays.all_pieces
         if isinstance(pieces, Lattice) and pieces.formula.free_symbols == {pieces.w}:
             self._atoms = Coefficients(pieces.formula.xreplace({pieces.w: z})), pieces.step
 
@@ -75,24 +78,29 @@ class Inverter:
             steps, step = self._atoms
             return steps.values(name, [int((t / step).floor()) for t in times], accuracy)
         results: dict[int, arb] = {}
-        pieces, places = self._pieces, range(len(times))
-        counts = [pieces.count(t) if pieces and t > 0 else math.inf for t in times]
-        splittable = [i for i in places if counts[i] <= _MAX_PIECES]
-        rough = [i for i in splittable if times[i] <= _ROUGH_DELAYS * self._longest]
+        delays, places = self._delays, range(len(times))
+        early = [i for i in places if 0 < times[i] <= _ROUGH_DELAYS * delays.longest]
+        sources = ((i, delays.pieces(times[i])) for i in early)
+        rough = [i for i, pieces in sources if pieces and pieces.count(times[i]) <= self._cheap]
         # Each way gets the times that those before it have left, and a limit on its effort.
-        for source, chosen, widest in (
-            (pieces, [i for i in rough if counts[i] <= 8 * _ROUGH_DELAYS], math.inf),
-            (self._whole, splittable, 16),
-            (pieces, splittable, math.inf),
-            (self._whole, places, math.inf),
+        for split, chosen, widest in (
+            (True, rough, math.inf),
+            (False, places, 16),
+            (True, places, math.inf),
+            (False, places, math.inf),
         ):
-            if left := {i: times[i] for i in chosen if i not in results}:
-                results |= self._refined(source, name, left, accuracy, widest)
+            batches: dict[Any, dict[int, fmpq]] = defaultdict(dict)
+            for i in chosen:
+                if i not in results and (
+                    source := delays.pieces(times[i]) if split else self._whole
+                ):
+                    batches[source][i] = times[i]
+            for source, batch in batches.items():
+                results |= self._refined(source, name, batch, accuracy, widest)
         if failed := [times[i] for i in places if i not in results]:
             raise PrecisionError(
-                f"The {name} at {float(failed[0]):.15g} can't be found to the digits asked: the "
-                "law has a kink or a sharp peak there, or the value is too small. Ask for fewer "
-                "digits, or move the point a little."
+                f"The {name} at {float(failed[0]):.15g} can't be found to the digits asked: "
+                "the law has a kink or a sharp peak there. Ask for fewer digits, or move the point."
             )
         return [results[i] for i in places]
 
@@ -104,7 +112,12 @@ class Inverter:
         while queue:
             bits, width = key = min(queue)
             batch = queue.pop(key)
-            if bits > _MAX_BITS or width > widest:
+            if bits > accuracy.bits + _MAX_EXTRA_BITS:
+                raise PrecisionError(
+                    f"The {name} at {float(min(batch.values())):.15g} is zero, or too near it for "
+                    "its digits to be vouched for. In doubles it is 0."
+                )
+            if width > widest:
                 continue
             with flint.ctx.workprec(2 * bits + 64):
                 estimates = self._estimates(source, name == "pdf", batch, bits, width)
@@ -148,7 +161,7 @@ class Inverter:
         return totals
 
     def _line(self, source: Any, band: int, bits: int, width: int, count: int) -> "_Line":
-        key = (source is self._whole, band, bits, width)
+        key = (source, band, bits, width)
         if key not in self._lines or self._lines[key].count < count:
             if len(self._lines) > 64:
                 self._lines.clear()
@@ -190,11 +203,15 @@ class _Line:
         # What must be suppressed is the tolerance, times e^{at} at the end of the band.
         nats = bits * math.log(2) + 1.4 * float(self._abscissa * span)
         centre = 2 * nats / (0.6 * math.pi)
-        # Two sums that both miss a frequency would agree. So each period's is covered, or probed.
+        # Two sums that both miss a frequency would agree, so each period's is covered or probed.
         harmonics = [2 * float(span) / length for length in source.periods]
         centre = width * max([centre, *(1.5 * k for k in harmonics if k < _COVERED_HARMONIC)])
         size = math.ceil(2 * _LONGER * centre)
-        if size > MAX_SAMPLES or size * count > _MAX_PIECE_SAMPLES:
+        if (
+            size > MAX_SAMPLES
+            or size * bits > _MAX_SAMPLE_BITS
+            or size * count > _MAX_PIECE_SAMPLES
+        ):
             raise _TooManySamples
         self._precision = math.ceil(nats / math.log(2)) + math.isqrt(size) // 2 + 16
         with flint.ctx.workprec(self._precision):

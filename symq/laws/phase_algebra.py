@@ -7,7 +7,7 @@ import sympy
 from flint import fmpq, fmpq_mat
 
 from symq.algebra.rational import RationalFunction
-from symq.algebra.series_rings import short_form
+from symq.algebra.shape import shaped
 from symq.algebra.symbols import s, z
 from symq.laws.phases import Phases
 
@@ -28,7 +28,7 @@ class Field:
         return {key: self.read(value) for key, value in table.items()}
 
     def write(self, value: Any) -> sympy.Expr:
-        return sympy.Rational(int(value.p), int(value.q)) if self.is_rational else short_form(value)
+        return sympy.Rational(int(value.p), int(value.q)) if self.is_rational else shaped(value)
 
     def times(self, matrix: Mapping[tuple[int, int], Any], vector: Sequence[Any]) -> list[Any]:
         product = [self.zero] * len(vector)
@@ -102,7 +102,7 @@ def transform_of(phases: Phases) -> sympy.Expr:
         function = stay.from_start(stay(exits))
     if phases.discrete:
         function = function.substitute(s, RationalFunction.of((1 - z) / z))
-    return short_form(function)
+    return shaped(function)
 
 
 def _by_determinants(phases: Phases) -> RationalFunction:

@@ -108,10 +108,7 @@ def combination(weights: Sequence[Any], moments: Sequence[Any]) -> Any:
 
 def tidied(expr: sympy.Expr) -> sympy.Expr:
     """A formula in its short form; a number as it is."""
-    try:
-        return tidy(expr) if expr.free_symbols else expr
-    except OverflowError:  # python-flint can't sort factors with long numbers
-        return expr
+    return tidy(expr) if expr.free_symbols else expr
 
 
 def difference(mode: Mode, first: Any, second: Any) -> Any:

@@ -9,6 +9,7 @@ import hashlib
 import math
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
+from typing import Any
 
 import flint
 import numpy as np

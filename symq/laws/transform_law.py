@@ -30,10 +30,11 @@ from symq.laws.delays import to_fmpq
 from symq.laws.inverse_node import InverseTransform
 from symq.laws.inversion import Inverter
 
-__all__ = ["LstLaw", "PgfLaw", "law_from_transform"]
+__all__ = ["LstLaw", "PgfLaw", "law_from_transform", "replaced"]
 
 _MAX_EXACT_TERMS = 5_000
 # Past so many terms a closed form, if there is one, beats the series.
+_MAX_CLOSED_POWER = 1_000
 _SERIES_TERMS = 2_000
 _SERIES_TERMS_WITH_SYMBOLS = 12
 
@@ -62,10 +63,10 @@ class _ReplacedMoments(NamedTuple):
     values: dict[sympy.Symbol, sympy.Expr]
 
     def __call__(self, order: int) -> sympy.Expr:
-        return _replaced(sympy.sympify(self.moment(order), strict=True), self.values)
+        return replaced(sympy.sympify(self.moment(order), strict=True), self.values)
 
 
-def _replaced(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
+def replaced(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
     """A substitution that takes the limit at a removable singularity."""
     result = expr.xreplace(values)
     if result.has(sympy.nan, sympy.zoo):
@@ -138,7 +139,7 @@ class _TransformLaw(ByName):
             evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)
         moment = self._supplied and _ReplacedMoments(self._supplied, exact)
         mode = mode_after(values, self.parameters)
-        return self._changed(lambda expr: _replaced(expr, exact), mode, moment)
+        return self._changed(lambda expr: replaced(expr, exact), mode, moment)
 
     def _specialize(self, laws: Mapping[Any, Any]) -> Law:
         return self._changed(lambda expr: make_concrete(expr, laws), self._mode, None)
@@ -160,7 +161,9 @@ class _TransformLaw(ByName):
         def find() -> Any:
             from symq.laws.rational import from_transform
 
-            nodes = self._formula.atoms(sympy.Function, Node)
+            powers = [x for x in self._formula.atoms(sympy.Pow) if x.exp.is_Integer]
+            nodes = [x for x in powers if abs(x.exp) > _MAX_CLOSED_POWER]
+            nodes += self._formula.atoms(sympy.Function, Node)
             if abstract_laws(self._formula) or any(x.has(self._variable) for x in nodes):
                 return None
             try:
@@ -175,13 +178,22 @@ class _TransformLaw(ByName):
         kind = Coefficients if self._discrete else Inverter
         engine = self._once("engine", lambda: kind(self._formula))
         if not self._once("rounded", lambda: holds_rounded_law(self._formula)):
-            return engine.values(name, points, accuracy)
+            return self._in_range(name, engine.values(name, points, accuracy))
         error = ROUNDED_LAW_ERROR / (float(self.mean()) if name == "pdf" else 1)
         rough = accuracy._replace(bits=accuracy.least, floor=arb(error))
         balls = [] if self._mode.digits else engine.values(name, points, rough)
         small = [ball for ball in balls if ball != 0 and not abs(ball) > 1e10 * error]
         if not balls or (small and not accuracy.floor > error):
             raise rounded_law_error()
+        return self._in_range(name, balls)
+
+    def _in_range(self, name: str, balls: list[arb]) -> list[arb]:
+        for ball in balls if name != "pdf" and not self.signed else ():
+            if ball < -1e-10 or ball > 1 + 1e-10:
+                raise ModelError(
+                    f"The {name} comes out as {float(ball):.6g}, so this is the transform of no "
+                    "law. Check its formula, and that the model is stable."
+                )
         return balls
 
     def _number(self, name: str, point: Any) -> sympy.Expr:

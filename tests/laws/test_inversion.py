@@ -3,6 +3,7 @@
 import math
 from fractions import Fraction
 
+import flint
 import mpmath
 import numpy as np
 import pytest
@@ -16,7 +17,9 @@ from symq import s, z
 from symq.algebra.derivation import implicit_transform
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
+from symq.laws.accuracy import Accuracy
 from symq.laws.coercion import as_law
+from symq.laws.inversion import Inverter
 from symq.laws.transform_law import law_from_transform
 
 
@@ -301,3 +304,60 @@ def test_pieces_with_poles_right_of_the_axis():
         return integrate.quad(integrand, 0, 1, epsrel=1e-13)[0]
 
     assert later.sf([1, 6, 40]) == close([tail(time) for time in (1, 6, 40)])
+
+
+@pytest.mark.parametrize("kind", ["atoms", "uniform"])
+def test_waiting_with_delays_that_share_no_step(kind):
+    short, long = 1 / 3, math.sqrt(0.6)
+    service = sq.mixture([0.5, 0.5], [short, long]) if kind == "atoms" else sq.Uniform(short, long)
+    t = 2 * short + long
+    kinks = [t - i * short - j * long for i in range(5) for j in range(2)]
+    knots = np.unique(np.clip([0, short, long, *kinks], 0, long).round(14))
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    halves = np.diff(knots)[:, None] / 2
+    u, law = knots[:-1, None] + halves * (1 + nodes), waiting(service, 1.5)
+    integral = (law.cdf(t - u) * service.sf(u) * weights * halves).sum()
+    assert law.cdf(t) == close(1 - 1.5 * service.mean() + 1.5 * integral)
+
+
+def test_busy_period_whose_first_piece_has_a_branch_point():
+    n = np.arange(1, 40)
+    density = stats.poisson.pmf(n - 1, 0.5 * 3) / n @ stats.irwinhall.pdf(3 / 2, n) / 2
+    assert busy(sq.Uniform(0, 2), 0.5).pdf(3) == close(density)
+
+
+def test_a_staircase_too_long_to_follow_is_refused_not_smoothed():
+    with pytest.raises(sq.PrecisionError):
+        (sq.Geometric(0.001) + sq.Exponential(3)).cdf(5000.5)
+
+
+def test_derivatives_of_an_inverse_transform():
+    a, t = sq.rates("a t")
+    node = law_from_transform(sq.Gamma(1.5, a).lst(), s, EXACT).sf(t)
+    for symbols in ([a], [t], [t, t], [t, a]):
+        formula = sympy.uppergamma(sympy.Rational(3, 2), a * t) / sympy.gamma(sympy.Rational(3, 2))
+        expected = float(formula.diff(*symbols).subs({a: 2, t: 3}))
+        assert float(sq.evaluate(node.diff(*symbols), {a: 2, t: 3})) == close(expected)
+
+
+def test_implicit_pgf_with_gaps():
+    x, n = sympy.Dummy(), np.arange(1, 9)
+    fives = implicit_transform(z**5 * sympy.exp((x - 1) / 2), x, "N")
+    borel = stats.poisson.pmf(n - 1, n / 2) / n
+    assert law_from_transform(fives, z, DOUBLE).pmf(5 * n) == close(borel)
+
+
+def test_low_priority_wait_before_its_first_kinks():
+    """Splitting off the delays agrees with the plain series, where that converges too."""
+    x, high, low = sympy.Dummy(), sympy.Rational(3, 10), sympy.Rational(2, 5)
+    ahead = implicit_transform(sq.Uniform(0.5, 1.5).lst(s + high - high * x), x, "G")
+    delay = s + high - high * ahead
+    transform = delay * 21 / (50 * (s - low + low * sq.Deterministic(0.7).lst(delay)))
+    plain, times = Inverter(transform), {0: flint.fmpq(17, 20)}
+    expected = plain._refined(plain._whole, "cdf", times, Accuracy.of(DOUBLE), math.inf)[0]
+    assert law_from_transform(transform, s, DOUBLE).cdf(0.85) == close(float(expected))
+
+
+def test_a_probability_out_of_range_is_an_error():
+    with pytest.raises(sq.ModelError, match="no law"):
+        law_from_transform(2 * sympy.exp(-s) - sympy.exp(-2 * s), s, DOUBLE).cdf(1.5)
