@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -31,6 +32,7 @@ from symq.chains.from_blocks import (
     qbd_matrices,
     skip_free_matrices,
 )
+from symq.chains.frozen import FrozenRule
 from symq.chains.passages import explore_passage
 from symq.chains.reader import Reader, as_state, checked_state
 from symq.chains.solution import Solution
@@ -68,7 +70,7 @@ class Chain:
                 "The rule must be a function that yields (next_state, rate), not "
                 f"{type(rule).__name__}. For a matrix, use Chain.from_matrix."
             )
-        self._rule = rule
+        self._rule = FrozenRule(rule)
         self._start = checked_state(start)
         self._discrete = _is_discrete(time)
         self._matrices: Matrices | None = None
@@ -156,7 +158,8 @@ class Chain:
             return self
         time = "discrete" if self._discrete else "continuous"
         if self._matrices is None:
-            chain = Chain(self._rule, self._start, time)
+            chain = Chain(self._rule.function, self._start, time)
+            chain._rule = self._rule
         else:
             chain = Chain._of(self._matrices.subs(new), time)
         chain._values = new | {x: value.xreplace(new) for x, value in self._values.items()}
@@ -246,7 +249,8 @@ class Chain:
 
     def _new_reader(self) -> Reader:
         # Matrices hold their values already.
-        return Reader(self._rule, self._discrete, self._values if self._matrices is None else {})
+        values = self._values if self._matrices is None else {}
+        return Reader(self._rule, self._discrete, values)
 
     @cached_property
     def _reader(self) -> Reader:
@@ -270,7 +274,9 @@ class Chain:
 
     @cached_property
     def _stability(self) -> Any:
-        return dispatch.stability(self._structure)
+        mode = self._decided_mode
+        typed = self._structure if mode is None else replace(self._structure, exact=mode.exact)
+        return dispatch.stability(typed)
 
     def _typed(self, mode: Mode) -> "Chain":
         """This new chain, with results of a kind that its model has decided on."""

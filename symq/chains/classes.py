@@ -25,16 +25,17 @@ _REMEDY = (
 
 def closed_classes(size: int, edges: Iterable[_Edges]) -> list[list[int]]:
     """The closed communicating classes of a graph, given by arrays of sources and targets."""
-    sources, targets = (np.concatenate(arrays) for arrays in zip(*edges, strict=True))
+    sources, targets = _joined(edges)
     forward = _Graph(size, sources, targets)
-    return sorted(sorted(forward.spread(root, set())) for root in _roots(size, sources, targets))
+    return sorted(
+        sorted(forward.spread(root, set())) for root in _roots(size, [(sources, targets)], size)
+    )
 
 
 def phase_classes(blocks: Blocks) -> list[list[int]]:
     """The closed classes of the repeating phases, leaving the resets aside."""
-    nothing = blocks.resets.rows[:0]
-    edges = [(nothing, nothing), *((rates.rows, rates.columns) for rates in blocks.moves.values())]
-    return closed_classes(blocks.phase_count, edges)
+    sources, nodes = _jumps(blocks)
+    return closed_classes(blocks.phase_count, [(sources, nodes % blocks.phase_count)])
 
 
 def check_one_class(structure: Structure) -> bool:
@@ -58,11 +59,18 @@ def check_one_class(structure: Structure) -> bool:
             _refuse_level_classes(structure)
             return False
         height = max([1, *(k + 1 for k in (*blocks.entries, *blocks.exits))])
-        edges += _window_edges(blocks, descents, height)
+        edges += _crossings(blocks)
+        # Every state leads to the boundary. Mostly the lowest jumps alone join all of that.
+        jumps = _window_edges(blocks, _jumps(blocks), height)
+        size = blocks.boundary_size
+        if len(_roots(size + height * blocks.phase_count, [*edges, *jumps], size)) == 1:
+            return True
+        edges += _window_edges(blocks, _excursions(descents), height)
+        resetting, fixed = _members(descents.hits)
+        edges += [(size + k * blocks.phase_count + resetting, fixed) for k in range(height)]
         first = blocks.first_level
         states += [(first + k, *phase) for k in range(height) for phase in structure.phases]
-    sources, targets = (np.concatenate(arrays) for arrays in zip(*edges, strict=True))
-    if len(_roots(len(states), sources, targets)) > 1:
+    if len(_roots(len(states), edges, len(states))) > 1:
         classes = [[states[at] for at in found] for found in closed_classes(len(states), edges)]
         if structure.kind == "opaque":
             classes.remove([()])
@@ -90,14 +98,15 @@ class _Graph:
         return marked
 
 
-def _roots(size: int, sources: NDArray[Any], targets: NDArray[Any]) -> list[int]:
-    """One node of each closed class.
+def _roots(size: int, edges: Iterable[_Edges], count: int) -> list[int]:
+    """The fewest of the first ``count`` nodes that all of those lead to: one of each closed class.
 
     A node that leads to no earlier root becomes a root. One that leads to no later root either is
     reached from all that it reaches.
     """
+    sources, targets = _joined(edges)
     backward = _Graph(size, targets, sources)
-    candidates: Iterable[int] = range(size)
+    candidates: Iterable[int] = range(count)
     for _ in range(2):
         marked: set[int] = set()
         roots = [
@@ -123,20 +132,42 @@ def _is_dense(blocks: Blocks) -> bool:
     )
 
 
-def _window_edges(blocks: Blocks, descents: Descents, height: int) -> list[_Edges]:
-    """The graph of the lowest repeating levels, with an edge for each excursion above them."""
+def _crossings(blocks: Blocks) -> list[_Edges]:
+    """The edges to and from the boundary. Phase p at height k is node B + k m + p."""
     size, count = blocks.boundary_size, blocks.phase_count
     edges = [(r.rows, size + k * count + r.columns) for k, r in blocks.entries.items()]
     edges += [(size + k * count + r.rows, r.columns) for k, r in blocks.exits.items()]
-    rising, above = _members(descents.rises)
+    return [*edges, (size + blocks.resets.rows, blocks.resets.columns)]
+
+
+def _jumps(blocks: Blocks) -> _Edges:
+    """Phases, and the nodes that they jump to, counted from their own level."""
+    moves = [(r.rows, d * blocks.phase_count + r.columns) for d, r in blocks.moves.items()]
+    nothing = blocks.resets.rows[:0]
+    return _joined([(nothing, nothing), *moves])
+
+
+def _excursions(descents: Descents) -> _Edges:
+    """The same for all that they reach by way of higher levels."""
     falling, below = _members(descents.falls)
-    below = below % count - (below // count + 1) * count
-    sources, offsets = np.concatenate([rising, falling]), np.concatenate([above, below])
-    resetting, fixed = _members(descents.hits)
-    for base in range(size, size + height * count, count):
-        inside = (base + offsets >= size) & (base + offsets < size + height * count)
-        edges += [(base + sources[inside], base + offsets[inside]), (base + resetting, fixed)]
+    below = below % descents.size - (below // descents.size + 1) * descents.size
+    return _joined([_members(descents.rises), (falling, below)])
+
+
+def _window_edges(blocks: Blocks, pattern: _Edges, height: int) -> list[_Edges]:
+    """A pattern of edges, repeated at each of the lowest repeating levels."""
+    sources, offsets = pattern
+    bases = range(blocks.boundary_size, blocks.boundary_size + height * blocks.phase_count)
+    edges = []
+    for base in bases[:: blocks.phase_count]:
+        inside = (base + offsets >= bases.start) & (base + offsets < bases.stop)
+        edges.append((base + sources[inside], base + offsets[inside]))
     return edges
+
+
+def _joined(edges: Iterable[_Edges]) -> _Edges:
+    sources, targets = (np.concatenate(arrays) for arrays in zip(*edges, strict=True))
+    return sources, targets
 
 
 def _members(masks: list[int]) -> _Edges:

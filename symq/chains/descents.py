@@ -83,13 +83,13 @@ class Descents:
         while changed:
             changed = False
             order.reverse()  # sweeping both ways carries news along a path of phases at once
-            self._images.clear()
             for p in order:
                 if self.falls[p] != self._ceiling:
                     back = self.sink(self._ups[p])[1]
                     fall = self.falls[p] | self.descend(back | self._local[p])
-                    changed = changed or fall != self.falls[p]
-                    self.falls[p] = fall
+                    if fall != self.falls[p]:
+                        self.falls[p], changed = fall, True
+                        self._images.clear()
 
     def descend(self, window: int) -> int:
         """A downward window, one level lower: the states of its top level have fallen."""

@@ -15,6 +15,11 @@ from symq.errors import ModelError, NoClosedForm, SymqWarning, UnstableError
 
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
 
+_FOLLOWED = (
+    " Or write the rule with only Python's own operators, min and max on the level, as in "
+    "Fraction(1) / (n + 1) for Fraction(1, n + 1)."
+)
+
 
 def stability(structure: Structure) -> Any:
     if structure.kind == "finite":
@@ -79,7 +84,9 @@ def _check_numbers(structure: Structure, mode: Mode) -> None:
 def _check_closed_form(structure: Structure, call: str) -> None:
     if structure.kind in ("growing", "opaque"):
         cause = structure.obstacle or "has rates that depend on the level without end"
+        advice = _FOLLOWED * (structure.kind == "opaque")
         values = "subs({...})." * bool(structure.parameters)
         raise NoClosedForm(
             f"There is no closed form, as the rule {cause}. For numbers, call chain.{values}{call}."
+            + advice
         )

@@ -117,9 +117,11 @@ class Explorer:
     def _traces_ahead(self, search: Search) -> list[Trace] | None:
         """The traces of all phases that the waiting ones lead to; None if they are too many."""
         phases = list(dict.fromkeys(state[1:] for state in search.waiting))
-        for phase in phases[:MAX_PHASES]:
-            if (error := self._trace(phase).trail.error) is not None:
-                raise error
+        for state in search.waiting[:MAX_PHASES]:
+            reached = self._trace(state[1:])
+            if reached.trail.error is not None:
+                raise reached.trail.error
+            reached.watch(self.reader, state[0])
         met = set(phases)
         budget = min(MAX_PHASES, 1000 + 2 * len(search.phases))
         for phase in phases:
@@ -154,9 +156,6 @@ class Explorer:
                 return None
             if ahead is not None and max(one.threshold for one in ahead) > top:
                 return None
-        for state in search.waiting[:MAX_PHASES]:
-            if (fault := self._trace(state[1:]).trail.error) is not None:
-                raise fault
         return replace(
             assemble(search),
             kind="opaque",

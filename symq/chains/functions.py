@@ -41,6 +41,8 @@ class StateFunction:
     values: Mapping[Any, sympy.Expr]
     """What the chain has substituted for its symbols."""
     predicate: bool = False
+    precise: bool = False
+    """Whether more than doubles are asked for, so that the rounding in 1 / (n + 1) matters."""
 
     def __post_init__(self) -> None:
         if not callable(self.function):
@@ -69,21 +71,19 @@ class StateFunction:
     def on(self, structure: Structure) -> StateWeights:
         boundary = [self(state) for state in structure.states]
         first = structure.blocks.first_level
-        at_level = partial(self._at_level, structure, None)
-        if structure.kind == "opaque":
-            return StateWeights(boundary, at_level, None, first, self)
         forms = {phase: self._form(phase, first) for phase in structure.phases}
-        known = {phase: form for phase, form in forms.items() if form is not None}
-        if len(known) < len(forms):
-            return StateWeights(boundary, at_level, None, first, self)
-        for at, state in enumerate(structure.states):
-            if type(boundary[at]) is float:
-                boundary[at] = _unrounded(boundary[at], known.get(state[1:]), state[0])
+        known = [form for form in forms.values() if form is not None]
+        whole = structure.kind != "opaque" and len(known) == len(forms)
+        for at, state in enumerate(structure.states if self.precise else ()):
+            if type(boundary[at]) is float and structure.has_levels:
+                if state[1:] not in forms:
+                    forms[state[1:]] = self._form(state[1:], 0)
+                boundary[at] = _unrounded(boundary[at], forms[state[1:]], state[0])
         return StateWeights(
             boundary,
-            partial(self._at_level, structure, known),
-            [form for form, _ in known.values()],
-            max([first, *(level for _, level in known.values())]),
+            partial(self._at_level, structure, forms),
+            [form for form, _ in known] if whole else None,
+            max([first, *(level for _, level in known if whole)]),
             self,
         )
 
@@ -122,7 +122,7 @@ class StateFunction:
                 if reachable(structure, range(height, height + 1))[0, at]:
                     raise
                 value = 0
-            row.append(_unrounded(value, forms[phase], level) if forms else value)
+            row.append(_unrounded(value, forms[phase], level) if self.precise else value)
         return row
 
 
@@ -130,4 +130,5 @@ def _unrounded(value: Any, form: tuple[sympy.Expr, int] | None, level: int) -> A
     """The exact value behind a float such as 1 / (n + 1), where its formula is known."""
     if type(value) is not float or form is None or level < form[1]:
         return value
-    return plain_number(value_at(form[0], level))
+    exact = value_at(form[0], level)
+    return plain_number(exact) if same_value(exact, value, True) else value

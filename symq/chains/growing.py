@@ -68,7 +68,7 @@ def birth_and_death(structure: Structure) -> tuple[sympy.Expr, sympy.Expr] | Non
 def _verdict(structure: Structure) -> tuple[Any, str]:
     """The condition, and if it is false, what fails."""
     blocks = structure.blocks
-    entries = [(i, j, d, w) for d, rates in blocks.moves.items() for i, j, w in rates]
+    entries: list[Any] = [(i, j, d, w) for d, rates in blocks.moves.items() for i, j, w in rates]
     entries += [(i, None, 0, w) for i, _, w in blocks.resets]
     formulas = {weight: to_exact(weight) for *_, weight in entries}
     if not all(formula.is_rational_function(LEVEL) for formula in formulas.values()):

@@ -15,7 +15,7 @@ from symq.algebra.numbers import to_exact
 from symq.errors import ModelError
 from symq.solvers.weights import LEVEL
 
-__all__ = ["SYMBOLIC_THRESHOLD", "Large", "Trail", "eventual_sign"]
+__all__ = ["SYMBOLIC_THRESHOLD", "Large", "Trail", "Watched", "eventual_sign"]
 
 SYMBOLIC_THRESHOLD = (
     "Symbols can stand for rates, but not for a level at which the behaviour changes. Use a "
@@ -189,6 +189,47 @@ class Large:
     __index__ = _refusal("needs the level as a plain number (an index, a range, a math function)")
     __hash__ = _refusal("looks the level up in a set or dict, or puts it in a label")
     __str__ = __format__ = _refusal("turns the level into text")
+
+
+def _watched(compare: Callable[[int, Any], Any]) -> Callable[["Watched", Any], Any]:
+    def method(self: "Watched", other: Any) -> Any:
+        plain = isinstance(other, int | float | Fraction | np.integer | sympy.Number)
+        if plain and not isinstance(other, Watched) and 0 <= other < math.inf:
+            self.trail.thresholds.add(int(other) - self.offset + 1)
+        return compare(int(self), other)
+
+    return method
+
+
+class Watched(int):
+    """A real level, which notes what it is compared with.
+
+    It finds the thresholds that a rule comes to only after a use that ``Large`` can't follow.
+    """
+
+    trail: Trail
+    offset: int
+
+    def __new__(cls, value: int, trail: Trail, offset: int = 0) -> "Watched":
+        self = super().__new__(cls, value)
+        self.trail, self.offset = trail, offset
+        return self
+
+    def __add__(self, other: Any) -> Any:
+        if type(other) is not int:
+            return int(self) + other
+        return Watched(int(self) + other, self.trail, self.offset + other)
+
+    def __sub__(self, other: Any) -> Any:
+        return self + -other if type(other) is int else int(self) - other
+
+    __hash__ = int.__hash__
+    __lt__ = _watched(operator.lt)
+    __le__ = _watched(operator.le)
+    __gt__ = _watched(operator.gt)
+    __ge__ = _watched(operator.ge)
+    __eq__ = _watched(operator.eq)
+    __ne__ = _watched(operator.ne)
 
 
 def _operand(value: Any) -> sympy.Expr | None:

@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Iterable, Mapping
 from fractions import Fraction
 from itertools import islice
 from typing import Any
@@ -12,6 +12,7 @@ import sympy
 
 from symq.algebra.matrices import ROUNDING, sign_of, sum_miss
 from symq.algebra.numbers import asks_for_exact, to_exact
+from symq.chains.frozen import FrozenRule
 from symq.chains.large import SYMBOLIC_THRESHOLD, Large, eventual_sign
 from symq.chains.structure import Row, State
 from symq.errors import LimitError, ModelError
@@ -78,9 +79,7 @@ class Reader:
     At a ``Large`` level, the levels of targets may be ``Large``, and weights may hold ``LEVEL``.
     """
 
-    def __init__(
-        self, rule: Callable[..., Any], discrete: bool, values: Mapping[Any, sympy.Expr]
-    ) -> None:
+    def __init__(self, rule: FrozenRule, discrete: bool, values: Mapping[Any, sympy.Expr]) -> None:
         self.rule = rule
         self.discrete = discrete
         self.values = values
@@ -112,7 +111,7 @@ class Reader:
 
     def _call(self, state: State) -> list[Any]:
         try:
-            result = self.rule(*state)
+            result = self.rule.function(*state)
             if isinstance(result, Mapping):
                 result = result.items()
             if isinstance(result, Iterable):
@@ -141,7 +140,7 @@ class Reader:
     def _unusual_target(self, target: State, item: Any, state: State) -> State:
         if len(target) != len(state):
             try:
-                inspect.signature(self.rule).bind(*target)
+                inspect.signature(self.rule.function).bind(*target)
             except TypeError:
                 raise ModelError(
                     f"At state {shown(state)!r} the rule gave {item!r}, whose next state "
@@ -215,6 +214,6 @@ class Reader:
         if not good:
             raise ModelError(
                 f"The probabilities out of state {shown(state)!r} sum to {total}, not 1. In "
-                "discrete time, yield the probability of staying put as well."
+                "discrete time, yield the probability of staying put too, as 1 less the others."
             )
         self._good_sums.add(weights)

@@ -16,7 +16,7 @@ from symq.chains.display import summary
 from symq.chains.functions import StateFunction, StateWeights
 from symq.chains.reader import checked_state, shown
 from symq.chains.structure import State, Structure
-from symq.errors import ModelError, SymqError
+from symq.errors import DOUBLE, ModelError, SymqError
 
 __all__ = ["Solution"]
 
@@ -109,7 +109,8 @@ class Solution:
         return law
 
     def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
-        return StateFunction(function, self._values, predicate).on(self._structure)
+        precise = self._mode != DOUBLE
+        return StateFunction(function, self._values, predicate, precise).on(self._structure)
 
     @cached_property
     def _level(self) -> Any:

@@ -1,6 +1,7 @@
 """A rule's transitions out of one phase at every high level, from one call at a large level."""
 
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -9,7 +10,7 @@ import sympy
 
 from symq.algebra.matrices import sign_of
 from symq.algebra.numbers import to_exact
-from symq.chains.large import Large, Trail
+from symq.chains.large import Large, Trail, Watched
 from symq.chains.reader import Reader
 from symq.chains.structure import Row, State
 from symq.errors import ModelError, SymqError
@@ -33,6 +34,7 @@ class Trace:
     obstacle: str = ""
     threshold: int = 0
     confirmed: bool = False
+    watched: bool = False
 
     def row_at(self, level: int) -> Row:
         row = [
@@ -59,6 +61,14 @@ class Trace:
             return False
         ours, theirs = _totals(traced, source), _totals(row, source)
         return all(same_value(ours[to], theirs[to], noisy) for to in ours)
+
+    def watch(self, reader: Reader, level: int) -> None:
+        """Add the thresholds that an obstacle hides, from one call at a real level."""
+        if self.obstacle and not self.watched:
+            self.watched = True
+            with suppress(SymqError):
+                reader.row((Watched(level, self.trail), *self.phase))
+            self.threshold = max(self.trail.thresholds)
 
     def confirm(self, reader: Reader) -> None:
         """Compare with real calls, which shows up rules that test types or draw random numbers."""

@@ -131,21 +131,28 @@ class Series:
             value = self._polynomial_total(sympy.Poly(weight, LEVEL).to_field())
         return sympy.Piecewise((value, converges), (infinite, True))
 
-    def _polynomial_total(self, weight: sympy.Poly) -> sympy.Expr:
-        """Lower the degree first, so that all moments come in terms of the same few series.
+    def telescoped(self, weight: sympy.Poly) -> tuple[sympy.Expr, sympy.Poly]:
+        """(e, r), r of low degree, with weight(n) t(n) = e(n) t(n) - e(n + 1) t(n + 1) + r(n) t(n).
 
-        With ratio(n) = A(n) / B(n + 1), the sum of t(n) (B(n) p(n) - A(n) p(n + 1)) telescopes to
-        B(start) p(start), for any polynomial p.
+        With ratio(n) = A(n) / B(n + 1), e = B p takes B(n) p(n) - A(n) p(n + 1) off the weight, for
+        any polynomial p.
         """
         rises, falls = self._polynomials[0], self._polynomials[1].shift(-1)
         order = max(rises.degree(), falls.degree())
-        total = sympy.S.Zero
+        ends = sympy.S.Zero
         while weight.degree() >= order:
             p = sympy.Poly(LEVEL ** (weight.degree() - order), LEVEL)
             telescoping = falls * p - rises * p.shift(1)
             share = weight.LC() / telescoping.LC()
-            total += share * (falls * p).eval(self.start)
+            ends += share * falls.as_expr() * p.as_expr()
             weight -= telescoping * sympy.Poly(share, LEVEL)
+        return ends, weight
+
+    def _polynomial_total(self, weight: sympy.Poly) -> sympy.Expr:
+        """Lower the degree first, so that all moments come in terms of the same few series."""
+        ends, weight = self.telescoped(weight)
+        order = max(polynomial.degree() for polynomial in self._polynomials)
+        total = _at(ends, self.start)
         falling = sympy.S.One
         for k in range(order):  # in the basis (n - start)(n - start - 1)..., k factors each
             if weight.is_zero:

@@ -205,6 +205,13 @@ def test_any_labels_will_do_in_a_finite_chain():
     assert sq.Chain(line, ()).solve().pmf(("a", "b")) == pytest.approx(1 / 12)
 
 
+def test_a_quotient_in_a_function_is_not_rounded():
+    finite = sq.Chain(lambda n: [(n + 1, 1 * (n < 2)), (n - 1, 1 * (n > 0))], 0)
+    assert finite.solve(exact=True).expect(lambda n: 1 / (n + 1)) == sympy.Rational(11, 18)
+    growing = sq.Chain(lambda n: [(n + 1, 1), (n - 1, n)], 0).solve(digits=30)
+    assert abs(growing.expect(lambda n: 1 / (n + 1)) - (1 - 1 / sympy.E)) < 1e-29
+
+
 def test_passages():
     chain = sq.Chain(lambda n: [(n + 1, lam), (n - 1, mu * int(n > 0))], 0)
     numbers = chain.subs({lam: 1, mu: 3})

@@ -147,7 +147,7 @@ def test_a_cut_off_asks_about_no_state_twice():
 
     def rule(n):
         yield n + 1 + n % 2, 1.0
-        asked.append(n)
+        asked.extend([n] * (type(n) is int))
         yield max(n - 1, 0), 4.0
 
     structure = sq.Chain(rule, 0)._structure
@@ -166,6 +166,38 @@ def test_a_capacity_makes_any_rule_finite():
     chain = queue(lambda n: table[n], lambda n: 1.0 if n < 1000 else 0)
     assert (chain._structure.kind, len(chain._structure.states)) == ("finite", 1001)
     assert len(queue(lambda n: mu, lambda n: (700 - n) * lam)._structure.states) == 701
+
+
+def test_thresholds_behind_an_obstacle_are_found():
+    def rule(n):
+        yield max(n - 1, 0), 2.0 + n % 2
+        yield n + 1, 1.0 if n + 1 <= 2000 else beyond
+
+    beyond = 0.0
+    finite = sq.Chain(rule, 0)
+    beyond = 5.0
+    assert len(finite._structure.states) == 2001
+    assert sq.Chain(rule, 0)._structure.threshold >= 2000
+
+
+SPEED = 2
+
+
+def speed():
+    return SPEED
+
+
+def uses_a_global(n):
+    return [(n + 1, 1), (max(n - 1, 0), speed())]
+
+
+def test_a_chain_keeps_the_values_that_it_was_built_with(monkeypatch):
+    chains = [queue(lambda n: rate) for rate in (2, 3, 5)]  # noqa: B023
+    assert [chain.solve().level.mean() for chain in chains] == pytest.approx([1, 1 / 2, 1 / 4])
+    chain = sq.Chain(uses_a_global, 0)
+    monkeypatch.setitem(globals(), "SPEED", 3)
+    assert pickle.loads(pickle.dumps(chain)).generator()[1, 0] == chain.generator()[1, 0] == 2
+    assert sq.Chain(uses_a_global, 0).generator()[1, 0] == 3
 
 
 def test_a_closed_network_is_finite():
