@@ -16,7 +16,7 @@ from symq.chains.display import summary
 from symq.chains.functions import StateFunction, StateWeights
 from symq.chains.reader import checked_state, shown
 from symq.chains.structure import State, Structure
-from symq.errors import DOUBLE, ModelError, SymqError
+from symq.errors import ModelError, SymqError
 
 __all__ = ["Solution"]
 
