@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.latex import Line, notebook_latex
-from symq.algebra.mode import EXACT, Mode
+from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.chains import dispatch
 from symq.chains.backend import Backend
