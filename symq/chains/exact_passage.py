@@ -19,7 +19,7 @@ from symq.laws.rational import from_function
 from symq.laws.transform_law import law_from_transform
 from symq.solvers.kernel import Kernel, Measure
 
-__all__ = ["hitting_probability", "passage_time"]
+__all__ = ["hitting_probability", "passage_moment", "passage_time"]
 
 _MAX_OPEN_DRIFTS = 3
 
@@ -75,9 +75,6 @@ def hitting_probability(passage: Passage) -> sympy.Expr:
 
 
 class _Moments:
-    """k! times the mass of the k-th iterate of the occupation measure is the k-th moment: the raw
-    one in continuous time, and the rising factorial one in discrete time."""
-
     def __init__(self, passage: Passage, setting: Setting, stable: Field | None) -> None:
         self._passage = passage
         self._setting = setting
@@ -91,20 +88,34 @@ class _Moments:
     def _moment(self, order: int, work: Field) -> sympy.Expr:
         target = self._passage.target
         kernel = Kernel(self._setting.blocks, work, absorbing=[target], inner_first=True)
-        measure, terms = _start(self._passage, work), []
-        for k in range(1, order + 1):
-            measure = kernel.occupation(measure)
-            if any(state in measure.boundary for state in kernel.absorbing - {target}):
-                return sympy.oo
-            boundary = {state: x for state, x in measure.boundary.items() if state != target}
-            measure = Measure(boundary, measure.tails)
-            discrete = self._passage.structure.discrete
-            weight = (-1) ** (order - k) * int(stirling(order, k)) if discrete else int(k == order)
-            if weight:
-                tails = (tail.value(work.of(1), work) for tail in measure.tails.values())
-                mass = work.keep(work.sum([*boundary.values(), *tails]))
-                terms.append(weight * math.factorial(k) * mass)
-        return work.export(work.sum(terms))
+        start, discrete = _start(self._passage, work), self._passage.structure.discrete
+        moment = passage_moment(kernel, start, target, order, discrete)
+        return sympy.oo if moment is None else work.export(moment)
+
+
+def passage_moment(
+    kernel: Kernel, measure: Measure, target: int, order: int, discrete: bool, lossy: bool = False
+) -> RationalFunction | None:
+    """A raw moment of the time from a measure to the target; None if it is infinite.
+
+    k! times the mass of the k-th iterate of the occupation measure is the k-th moment: the raw one
+    in continuous time, and the rising factorial one in discrete time. If the passage is ``lossy``,
+    only the mass that goes on to the target counts.
+    """
+    work, terms = kernel.field, []
+    for k in range(1, order + 1):
+        measure = kernel.occupation(measure)
+        if not lossy and any(state in measure.boundary for state in kernel.absorbing - {target}):
+            return None
+        boundary = {at: x for at, x in measure.boundary.items() if at not in kernel.absorbing}
+        measure = Measure(boundary, measure.tails)
+        weight = (-1) ** (order - k) * int(stirling(order, k)) if discrete else int(k == order)
+        if weight and lossy:
+            mass = kernel.occupation(measure).boundary.get(target, work.of(0))
+            terms.append(weight * math.factorial(k) * mass)
+        elif weight:
+            terms.append(weight * math.factorial(k) * measure.total(work))
+    return work.sum(terms)
 
 
 def _start(passage: Passage, field: Field) -> Measure:

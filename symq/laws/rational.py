@@ -47,6 +47,7 @@ def law_of(transform: RationalTransform, mode: Mode, valid: Any) -> RationalLaw:
 
 def closed_form(law: Law) -> RationalLaw | None:
     """The same law with its rational transform at hand, if it has one."""
+    law = getattr(law, "_whole", law)  # a deferred law is needed in full
     if isinstance(law, RationalLaw):
         return law
     transform = law._transform()

@@ -1,19 +1,45 @@
-"""What the solutions of catalogue models share."""
+"""What the solutions of catalogue models share.
 
+A measure is a method marked ``@measure``. `MarkovMeasures` has these to build them from; the
+functions are called like the rule, and those given to a law should be methods of the model or
+module-level functions, so that the law pickles.
+
+- ``_law_of(size, weight)``: a count's law, as seen by events that occur at the rate ``weight``.
+- ``_combine(formula, *functions)``: a formula in their means, tidy or with every digit right.
+- ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged customer's stay (see
+  `symq.chains.tagged`), with its mean from Little's law.
+- ``_period(inside)``, ``_cycle(inside)``: the laws of a busy period and its like.
+
+`queue_measures.QueueMeasures` derives the usual measures from a few methods of the model, and
+`parts` has what rules are made of. `WorkingVacation` is the pattern.
+"""
+
+import operator
 from collections.abc import Callable
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any, ClassVar
 
 import sympy
 
 from symq.algebra.latex import Line, escape_text, notebook_latex
-from symq.algebra.mode import Mode
+from symq.algebra.mode import EXACT, Mode
+from symq.chains import tagged_exact, tagged_numeric
+from symq.chains.combining import combined
+from symq.chains.exact import ExactBackend
+from symq.chains.numeric import NumericBackend
+from symq.chains.reader import as_state
 from symq.chains.solution import Solution
+from symq.chains.tagged import Stay
 from symq.errors import NoClosedForm, SymqError
 from symq.laws.base import Law
+from symq.laws.deferred import deferred
+from symq.laws.pointwise import present
 from symq.models.base import MarkovModel
+from symq.models.parts import total
 
 __all__ = ["MarkovMeasures", "Measures", "Summary", "measure"]
+
+_Function = Callable[..., Any]
 
 
 class measure(cached_property[Any]):
@@ -92,8 +118,106 @@ class MarkovMeasures(Measures, Solution):
 
     def __init__(self, model: MarkovModel, mode: Mode) -> None:
         vars(self).update(vars(model.chain.solve(exact=mode.exact, digits=mode.digits)))
+        self._values = model._values
         Measures.__init__(self, model, mode)
 
-    def _passage_time(self, start: Any, until: Callable[..., Any]) -> Law:
-        mode = self._mode
-        return self._model.chain.passage_time(start, until, exact=mode.exact, digits=mode.digits)
+    def _combine(self, formula: _Function, *functions: _Function) -> Any:
+        """``formula`` of the functions' means. It may use + - * / and exact constants."""
+        return present(self._mode, self._combined(formula, *functions))
+
+    def _time(
+        self,
+        enter: _Function,
+        rule: _Function | str,
+        until: _Function | None = None,
+        *,
+        present: _Function | None = None,
+        flow: _Function | None = None,
+        mean: Callable[[], Any] | None = None,
+    ) -> Any:
+        """The law of a stay, which is derived only when more than its mean is asked for.
+
+        ``present`` is the number of such stays under way in a state, and ``flow`` the rate at
+        which they begin. Leave both out if some are `LOST`, since Little's law counts those too.
+        ``mean`` may give the mean in another way. Where there is no rule for the stay, ``rule``
+        is the reason, as a clause.
+        """
+        if present and flow:
+            mean = partial(self._combined, operator.truediv, present, flow)
+        return deferred(
+            self._mode,
+            self._model.parameters,
+            mean,
+            rule if isinstance(rule, str) else partial(self._stay, enter, rule, until),
+            discrete=self._structure.discrete,
+            valid=partial(getattr, self._model, "stability"),
+        )
+
+    def _period(self, inside: _Function) -> Any:
+        """The law of an unbroken stretch of time in the states at which ``inside`` holds."""
+        rule = self._model._rule
+        enter, outside = partial(_entering, rule, inside), partial(_fails, inside)
+        return self._time(enter, rule, outside, present=inside, flow=partial(_total_rate, enter))
+
+    def _cycle(self, inside: _Function) -> Any:
+        """The law of the time from the start of one such stretch to the start of the next."""
+        enter = partial(_entering, self._model._rule, inside)
+        return self._time(
+            partial(_cycle_begins, enter),
+            partial(_cycle_goes_on, self._model._rule, inside),
+            partial(_cycle_ends, inside),
+            mean=partial(self._combined, _reciprocal, partial(_total_rate, enter)),
+        )
+
+    def _combined(self, formula: _Function, *functions: _Function) -> Any:
+        return combined(self._backend, formula, [self._weights(f) for f in functions])
+
+    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
+        backend = self._backend
+        if isinstance(backend, NumericBackend):
+            stay = Stay(self._structure, enter, rule, until)
+            law = tagged_numeric.stay_time(stay, backend._solved)
+            law._derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
+            return law
+        if isinstance(backend, ExactBackend):
+            stay = Stay(self._structure, enter, rule, until)
+            if stay.structure.kind != "growing":
+                return tagged_exact.stay_time(stay, backend)
+        raise NoClosedForm(
+            "The law of this time has no closed form, as rates depend on the level without end. "
+            "Give each parameter a number, and call solve(exact=False) or solve(digits=n)."
+        )
+
+
+def _entering(rule: _Function, inside: _Function, *state: Any) -> list[Any]:
+    return [] if inside(*state) else [(to, x) for to, x in rule(*state) if inside(*as_state(to))]
+
+
+def _fails(predicate: _Function, *state: Any) -> bool:
+    return not predicate(*state)
+
+
+def _total_rate(jumps: _Function, *state: Any) -> Any:
+    return total(rate for _, rate in jumps(*state))
+
+
+def _reciprocal(value: Any) -> Any:
+    return 1 / value
+
+
+def _cycle_begins(enter: _Function, *state: Any) -> list[Any]:
+    """The last entry of a state in a cycle says whether the first stretch is over."""
+    return [((*as_state(to), False), rate) for to, rate in enter(*state)]
+
+
+def _cycle_goes_on(rule: _Function, inside: _Function, *state: Any) -> list[Any]:
+    jumps = ((as_state(to), rate) for to, rate in rule(*state[:-1]))
+    return [((*to, state[-1] or not inside(*to)), rate) for to, rate in jumps]
+
+
+def _cycle_ends(inside: _Function, *state: Any) -> bool:
+    return state[-1] and inside(*state[:-1])
+
+
+def _exact_stay(kind: Any, model: MarkovModel, *stay: Any) -> Law:
+    return kind(model, EXACT)._stay(*stay)

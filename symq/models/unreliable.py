@@ -12,6 +12,7 @@ from symq.laws.base import Law
 from symq.laws.little import little
 from symq.models.base import MarkovModel
 from symq.models.measures import MarkovMeasures, measure
+from symq.models.queue_measures import is_busy
 
 __all__ = ["UnreliableService", "UnreliableVacation"]
 
@@ -151,7 +152,7 @@ class UnreliableMeasures(MarkovMeasures):
     @measure
     def busy_period(self) -> Law:
         """From an arrival to an empty system until it is empty again."""
-        return self._passage_time((1, *self._model._start[1:]), lambda n, *_: n == 0)
+        return self._period(is_busy)
 
     @measure
     def utilization(self) -> Any:

@@ -31,6 +31,10 @@ class Measure:
     boundary: Mapping[int, RationalFunction]
     tails: Mapping[int, Quotient]
 
+    def total(self, field: Field) -> RationalFunction:
+        tails = (tail.value(field.of(1), field) for tail in self.tails.values())
+        return field.keep(field.sum([*self.boundary.values(), *tails]))
+
 
 class Kernel:
     """Solves x (Q - killing) + source = 0 for a measure x, on one chain.

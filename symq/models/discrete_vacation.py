@@ -1,0 +1,80 @@
+"""DMAP/DPH/1 with discrete phase-type working vacations.
+
+From Goswami's thesis on working vacation queues, chapter 2.
+"""
+
+from collections.abc import Iterator
+from typing import Any
+
+from symq.models.parts import Choices, times
+from symq.models.vacation_server import NORMAL, VACATION, VacationServer
+
+__all__ = ["DiscreteWorkingVacation"]
+
+
+class DiscreteWorkingVacation(VacationServer):
+    """`WorkingVacation` in slots, with unlimited room and multiple vacations.
+
+    In each slot the phases of the arrivals, the service and the vacation move at once. A customer
+    who arrives is served from the next slot. A vacation starts only if the system is empty after
+    the slot's arrival and departure. ``switch`` applies to an unfinished service; one that begins
+    as the vacation ends is a fresh normal one. The states, taken between slots, are as there.
+
+    >>> import symq as sq
+    >>> model = sq.models.DiscreteWorkingVacation(
+    ...     arrivals=0.3, service=0.6, slow_service=0.3, vacation=0.5
+    ... )
+    >>> round(model.solve().throughput, 12)
+    0.3
+    """
+
+    _time = "discrete"
+
+    def __init__(
+        self,
+        *,
+        arrivals: Any,
+        service: Any,
+        slow_service: Any,
+        vacation: Any,
+        switch: str = "restart",
+    ) -> None:
+        super().__init__(
+            arrivals=arrivals,
+            service=service,
+            slow_service=slow_service,
+            vacation=vacation,
+            switch=switch,
+        )
+
+    def _rule(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+        yield from self._slot(self._arrivals.silent[a], n, mode, j, v)
+        yield from self._admissions(n, mode, a, j, v)
+
+    def _admissions(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+        return self._slot(self._arrivals.arriving[a], n + 1, mode, j, v)
+
+    def _slot(self, arrivals: Choices, n: int, mode: str, j: Any, v: Any) -> Iterator[Any]:
+        for (m, new_mode, k, w), p in self._advance(n, mode, j, v):
+            for b, q in arrivals:
+                yield (m, new_mode, b, k, w), times(p, q)
+
+    def _advance(self, n: int, mode: str, j: Any, v: Any) -> Iterator[Any]:
+        """What the server does in a slot, where n counts that slot's arrival too."""
+        service = self._services[mode]
+        steps: list[Any] = [(n, None, 1)]  # the customers left, any unfinished phase, the chance
+        if j is not None:
+            steps = [(n - 1, None, service.exits[j]), *((n, k, p) for k, p in service.moves[j])]
+        ends = 1 if mode == NORMAL else self._vacation.exits[v]
+        for m, phase, p in steps:
+            for w, q in self._vacation.moves[v] if mode == VACATION else ():
+                for k, r in self._fresh(m, VACATION) if phase is None else [(phase, 1)]:
+                    yield (m, VACATION, k, w), times(p, q, r)
+            if m == 0:
+                for w, r in self._vacation.start:
+                    yield (0, VACATION, None, w), times(p, ends, r)
+            elif phase is None or mode == VACATION:
+                for k, r in self._fresh(m, NORMAL) if phase is None else self._switched[phase]:
+                    yield (m, NORMAL, k, None), times(p, ends, r)
+            else:
+                yield (m, NORMAL, phase, None), p
