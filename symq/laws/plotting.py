@@ -6,7 +6,7 @@ import numpy as np
 
 from symq.errors import SymqError
 
-__all__ = ["plot"]
+__all__ = ["new_axes", "plot"]
 
 _MOST_BARS = 200
 _CURVE_POINTS = 200
@@ -15,7 +15,7 @@ _SHOWN_TAIL = 0.002
 
 def plot(law: Any, ax: Any) -> Any:
     """The pmf as stems, or the density as a curve; the cdf if atoms hold most of the mass."""
-    ax = _new_axes() if ax is None else ax
+    ax = new_axes() if ax is None else ax
     low, high = _range(law)
     if law._discrete:
         k = np.unique(np.linspace(low, high, _MOST_BARS).round().astype(int))
@@ -47,7 +47,7 @@ def _range(law: Any) -> tuple[float, float]:
     return (low if first - low < _MOST_BARS / 4 else first), float(law.ppf(1 - _SHOWN_TAIL))
 
 
-def _new_axes() -> Any:
+def new_axes() -> Any:
     try:
         from matplotlib import pyplot
     except ImportError as error:

@@ -141,8 +141,8 @@ class Tabulated(Family):
             while pending:
                 start, end = pending.pop()
                 x = np.r_[start + (end - start) * _NODES[:-1], end]
-                tail = self.frozen.sf(x)
                 with warnings.catch_warnings(action="ignore"):
+                    tail = self.frozen.sf(x)
                     fit = np.polynomial.Chebyshev.fit(x, tail, _DEGREE)
                 miss = np.abs(fit.coef[-3:]).max()
                 if (
