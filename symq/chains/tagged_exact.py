@@ -22,7 +22,7 @@ from symq.laws.transform_law import law_from_transform
 from symq.solvers.exact_blocks import ExactBlocks
 from symq.solvers.kernel import Kernel, Measure
 
-__all__ = ["stay_time"]
+__all__ = ["ending_chance", "stay_time"]
 
 
 def stay_time(stay: Stay, backend: ExactBackend) -> Law:
@@ -41,6 +41,16 @@ def stay_time(stay: Stay, backend: ExactBackend) -> Law:
             return law_of(RationalTransform(terms, variable, work), EXACT, valid)
         transform = work.export(ending / _total(stay, blocks, source, work))
         return law_from_transform(transform, variable, EXACT, _Moments(stay, backend), valid=valid)
+
+    return backend.field.derive(derivation)
+
+
+def ending_chance(stay: Stay, backend: ExactBackend) -> sympy.Expr:
+    """The share of the stays that are not lost."""
+
+    def derivation(work: Field) -> sympy.Expr:
+        blocks, source = ExactBlocks(stay.structure.blocks, work), _source(stay, backend, work)
+        return work.export(_ending(blocks, source, work) / source.total(work))
 
     return backend.field.derive(derivation)
 

@@ -29,7 +29,7 @@ from symq.solvers.graphs import Sparse, dense
 from symq.solvers.stationary import Stationary
 from symq.solvers.uniformization import Course
 
-__all__ = ["stay_time"]
+__all__ = ["ending_chance", "stay_time"]
 
 _FEW_PAIRS = 256  # of a main phase and one of the stay's
 _MOST_PAIRS = 3000
@@ -37,18 +37,26 @@ _LEFT_OUT = 1e-14
 
 
 def stay_time(stay: Stay, solved: Refiner[Stationary]) -> Law:
-    main, structure = stay.main, stay.structure
     if stay.rises and not (stay.moves or len(stay.fixed) or stay.may_be_lost):
         return _from_few_starts(stay, solved)
-    if main.kind == "finite" or _reverses(stay, solved):
-        finite = Refiner(solved.mode, partial(_whole, stay, solved))
-    else:
-        least = max(stay.first, structure.blocks.first_level) + 16
-        cutoffs = tuple(top for top in solved.cutoffs if top >= least)
-        if len(cutoffs) < 4:
-            cutoffs = ladder(max([least, *solved.cutoffs[:1]]), len(structure.phases))
-        finite = Refiner(solved.mode, partial(_cut_off, stay, solved), cutoffs)
-    return (DiscreteAbsorptionTime if main.discrete else AbsorptionTime)(finite, finite, finite)
+    kind = DiscreteAbsorptionTime if stay.main.discrete else AbsorptionTime
+    finite = _finite(stay, solved)
+    return kind(finite, finite, finite)
+
+
+def ending_chance(stay: Stay, solved: Refiner[Stationary]) -> Any:
+    """The share of the stays that are not lost."""
+    return _finite(stay, solved).value(lambda x: Estimate(x.share, 2 * x.error * x.share))
+
+
+def _finite(stay: Stay, solved: Refiner[Stationary]) -> Refiner["_Finite"]:
+    if stay.main.kind == "finite" or _reverses(stay, solved):
+        return Refiner(solved.mode, partial(_whole, stay, solved))
+    least = max(stay.first, stay.structure.blocks.first_level) + 16
+    cutoffs = tuple(top for top in solved.cutoffs if top >= least)
+    if len(cutoffs) < 4:
+        cutoffs = ladder(max([least, *solved.cutoffs[:1]]), len(stay.structure.phases))
+    return Refiner(solved.mode, partial(_cut_off, stay, solved), cutoffs)
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,6 +69,8 @@ class _Finite:
     stay: Array
     """The chances of staying put; None in continuous time."""
     error: Any
+    share: Any
+    """That of these stays among all, of which the others are lost."""
     left_out: Any = 0
     """The main chain's probability near and past a cut-off, if a float could show it."""
 
@@ -243,7 +253,7 @@ def _boundary_flow(stay: Stay, stationary: Stationary) -> Array:
 
 def _conditioned(ar: Arithmetic, rates: Sparse, start: Array, stay: Array, error: Any) -> _Finite:
     """The chain of the stays that end as they should, by Doob's transform."""
-    ended = np.arange(rates.size) == ENDED
+    ended, begun = np.arange(rates.size) == ENDED, start.sum()
     reached, hopeful = rates.reached_from(start > 0) | ended, rates.leading_to(ended)
     kept = np.flatnonzero(reached & hopeful)
     if not hopeful[reached].all():
@@ -261,7 +271,8 @@ def _conditioned(ar: Arithmetic, rates: Sparse, start: Array, stay: Array, error
     else:
         rates, start = rates.among(kept), start[kept]
     stay = None if stay is None else stay[kept]
-    return _Finite(ar, rates, start / _total(ar, start), stay, error)
+    total = _total(ar, start)
+    return _Finite(ar, rates, start / total, stay, error, total / begun)
 
 
 def _total(ar: Arithmetic, flow: Array) -> Any:

@@ -17,7 +17,7 @@ module-level functions, so that the law pickles.
 import operator
 from collections.abc import Callable
 from functools import cached_property, partial
-from typing import Any, ClassVar
+from typing import Any, ClassVar, cast
 
 import sympy
 
@@ -153,6 +153,17 @@ class MarkovMeasures(Measures, Solution):
             valid=partial(getattr, self._model, "stability"),
         )
 
+    def _mean_only(self, mean: Callable[[], Any], reason: str) -> Any:
+        """A time of which only the mean is known."""
+        return self._time(self._model._rule, reason, mean=mean)
+
+    def _chance(self, enter: _Function, rule: _Function, until: _Function) -> Any:
+        """The share of these stays that are not `LOST`."""
+        stay, backend = self._explored_stay(enter, rule, until), self._backend
+        if isinstance(backend, NumericBackend):
+            return present(self._mode, tagged_numeric.ending_chance(stay, backend._solved))
+        return tagged_exact.ending_chance(stay, cast(ExactBackend, backend))
+
     def _period(self, inside: _Function) -> Any:
         """The law of an unbroken stretch of time in the states at which ``inside`` holds."""
         rule = self._model._rule
@@ -173,20 +184,21 @@ class MarkovMeasures(Measures, Solution):
         return combined(self._backend, formula, [self._weights(f) for f in functions])
 
     def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
-        backend = self._backend
-        if isinstance(backend, NumericBackend):
-            stay = Stay(self._structure, enter, rule, until)
-            law = tagged_numeric.stay_time(stay, backend._solved)
-            law._derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
-            return law
-        if isinstance(backend, ExactBackend):
-            stay = Stay(self._structure, enter, rule, until)
-            if stay.structure.kind != "growing":
-                return tagged_exact.stay_time(stay, backend)
-        raise NoClosedForm(
-            "The law of this time has no closed form, as rates depend on the level without end. "
-            "Give each parameter a number, and call solve(exact=False) or solve(digits=n)."
-        )
+        stay, backend = self._explored_stay(enter, rule, until), self._backend
+        if not isinstance(backend, NumericBackend):
+            return tagged_exact.stay_time(stay, cast(ExactBackend, backend))
+        law = tagged_numeric.stay_time(stay, backend._solved)
+        law._derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
+        return law
+
+    def _explored_stay(self, enter: _Function, rule: _Function, until: _Function) -> Stay:
+        stay = Stay(self._structure, enter, rule, until)
+        if self._mode.exact and "growing" in (self._structure.kind, stay.structure.kind):
+            raise NoClosedForm(
+                "The law of this time has no closed form, as rates depend on the level without "
+                "end. Give each parameter a number, and call solve(exact=False) or solve(digits=n)."
+            )
+        return stay
 
 
 def _entering(rule: _Function, inside: _Function, *state: Any) -> list[Any]:

@@ -1,0 +1,232 @@
+"""MAP/PH/1 with a finite buffer, an orbit that retries at a constant rate, and working vacations.
+
+From Sreenivasan and Krishnamoorthy's paper on the MAP/PH/1 retrial queue with a finite buffer.
+"""
+
+import operator
+from collections.abc import Iterator
+from functools import partial
+from typing import Any
+
+from symq.algebra.mode import Mode
+from symq.algebra.numbers import to_exact
+from symq.chains.tagged import LOST
+from symq.laws.base import Law
+from symq.models.base import MarkovModel
+from symq.models.measures import measure
+from symq.models.parts import Arrivals, Clock, certainly, count, rate, times
+from symq.models.queue_measures import QueueMeasures
+from symq.models.vacation_server import NORMAL, VACATION
+
+__all__ = ["BufferedRetrial"]
+
+_OVERTAKING = "new arrivals overtake the customers in the orbit"
+
+
+class BufferedRetrial(MarkovModel):
+    """One server with room for ``buffer`` to wait. The overflow joins an orbit.
+
+    The orbit as a whole retries at ``retrial_rate``, and gets in whenever there is room. A vacation
+    starts when server and buffer are empty. It multiplies all service rates by ``slowdown``, and
+    ends at ``vacation_rate`` while a service runs.
+
+    The states are (orbit, m, mode, a, j): the numbers in the orbit and in server and buffer,
+    "vacation" or "normal", and the phases of the arrivals and the service (None if idle).
+
+    >>> import symq as sq
+    >>> model = sq.models.BufferedRetrial(
+    ...     arrivals=0.9, service=sq.Erlang(2, 2), slowdown=0.6, vacation_rate=0.5, retrial_rate=1,
+    ...     buffer=3,
+    ... )
+    >>> round(model.solve().vacation_before_overflow, 8)
+    0.73949591
+    """
+
+    def __init__(
+        self,
+        *,
+        arrivals: Any,
+        service: Any,
+        slowdown: Any,
+        vacation_rate: Any,
+        retrial_rate: Any,
+        buffer: int,
+    ) -> None:
+        self._arrivals = Arrivals(arrivals)
+        normal = Clock(service, "service")
+        slow = normal.scaled(rate(slowdown, "slowdown", zero=True))
+        self._services = {NORMAL: normal, VACATION: slow}
+        self._vacation = rate(vacation_rate, "vacation_rate", zero=True)
+        self._retrial = rate(retrial_rate, "retrial_rate")
+        self._buffer = count(buffer, "buffer", least=0)
+        self._start = (0, 0, VACATION, self._arrivals.first, None)
+        super().__init__(
+            arrivals=arrivals,
+            service=service,
+            slowdown=slowdown,
+            vacation_rate=vacation_rate,
+            retrial_rate=retrial_rate,
+            buffer=buffer,
+        )
+
+    def _rule(self, orbit: int, m: int, mode: str, a: int, j: Any) -> Iterator[Any]:
+        service, has_room = self._services[mode], m <= self._buffer
+        on_entry = service.start if m == 0 else certainly(j)
+        for b, weight in self._arrivals.silent[a]:
+            yield (orbit, m, mode, b, j), weight
+        for b, weight in self._arrivals.arriving[a]:
+            for k, p in on_entry:
+                place = (orbit, m + 1) if has_room else (orbit + 1, m)
+                yield (*place, mode, b, k), times(weight, p)
+        if orbit > 0 and has_room:
+            for k, p in on_entry:
+                yield (orbit - 1, m + 1, mode, a, k), times(self._retrial, p)
+        if m > 0:
+            for k, weight in service.moves[j]:
+                yield (orbit, m, mode, a, k), weight
+            for k, p in service.start if m > 1 else certainly(None):
+                yield (orbit, m - 1, mode if m > 1 else VACATION, a, k), times(service.exits[j], p)
+            if mode == VACATION:
+                yield (orbit, m, NORMAL, a, j), self._vacation
+
+    def _offered(self, orbit: int, m: int, mode: str, a: int, j: Any) -> Any:
+        return self._arrivals.rates[a]
+
+    _admitted = _offered
+
+    def _departing(self, orbit: int, m: int, mode: str, a: int, j: Any) -> Any:
+        return self._services[mode].exits[j] if m > 0 else 0
+
+    def _waiting(self, orbit: int, m: int, *_: Any) -> int:
+        return orbit + max(m - 1, 0)
+
+    def _busy_share(self, orbit: int, m: int, *_: Any) -> bool:
+        return m > 0
+
+    def _solve(self, mode: Mode) -> "BufferedRetrialMeasures":
+        return BufferedRetrialMeasures(self, mode)
+
+
+class BufferedRetrialMeasures(QueueMeasures):
+    """``queue_size`` counts all who wait, in the buffer or the orbit."""
+
+    @measure
+    def system_size(self) -> Law:
+        """The number of customers in the orbit, the buffer and the server."""
+        return self._law_of(_customers)
+
+    @measure
+    def orbit_size(self) -> Law:
+        """The number of customers in the orbit."""
+        return self.level
+
+    @measure
+    def buffer_size(self) -> Law:
+        """The number of customers who wait in the buffer."""
+        return self._law_of(_buffered)
+
+    @measure
+    def size_at_arrival(self) -> Law:
+        """The ``system_size`` that a new arrival finds."""
+        return self._law_of(_customers, self._model._offered)
+
+    @measure
+    def waiting_time(self) -> Law:
+        """From arrival to the start of service, through the orbit or not. Only its mean."""
+        return self._by_little(self._model._waiting)
+
+    @measure
+    def sojourn_time(self) -> Law:
+        """From arrival to departure. Only its mean."""
+        return self._by_little(_customers)
+
+    @measure
+    def busy_period(self) -> Law:
+        """From an arrival to a wholly empty system until it is wholly empty again."""
+        return self._period(_has_customers)
+
+    @measure
+    def vacation_probability(self) -> Any:
+        """The share of time in vacation mode, idle or not."""
+        return self.probability(lambda orbit, m, mode, a, j: mode == VACATION)
+
+    @measure
+    def empty_orbit_probability(self) -> Any:
+        """The share of time with nobody in the orbit."""
+        return self.probability(lambda orbit, *_: orbit == 0)
+
+    @measure
+    def empty_buffer_probability(self) -> Any:
+        """The share of time with nobody waiting in the buffer."""
+        return self.probability(lambda orbit, m, *_: m <= 1)
+
+    @measure
+    def idle_probability(self) -> Any:
+        """The share of time with no service running: the paper's "server on vacation"."""
+        return self.probability(lambda orbit, m, *_: m == 0)
+
+    @measure
+    def slow_busy_probability(self) -> Any:
+        """The share of time spent serving in vacation mode."""
+        return self.probability(_serves_slowly)
+
+    @measure
+    def normal_busy_probability(self) -> Any:
+        """The share of time spent serving in normal mode."""
+        return self.probability(lambda orbit, m, mode, a, j: mode == NORMAL)
+
+    @measure
+    def slow_completion_probability(self) -> Any:
+        """The chance that a service begun in a vacation ends before the vacation does."""
+        model, cut_short = self._model, to_exact(self._model._vacation)
+        return self._combine(
+            lambda completed, running: completed / (completed + cut_short * running),
+            lambda *state: model._departing(*state) if _serves_slowly(*state) else 0,
+            _serves_slowly,
+        )
+
+    @measure
+    def successful_retrial_probability(self) -> Any:
+        """The paper's β/(β + λ) P(somebody is in the orbit, and there is room), where β is the
+        rate of retrials and λ that of arrivals."""
+        model, retrial = self._model, to_exact(self._model._retrial)
+        return self._combine(
+            lambda share, arrival: retrial * share / (retrial + arrival),
+            lambda orbit, m, *_: orbit > 0 and m <= model._buffer,
+            model._offered,
+        )
+
+    @measure
+    def vacation_before_overflow(self) -> Any:
+        """The chance that a busy period, begun by an arrival to a wholly empty system, ends before
+        anyone overflows."""
+        rule = self._model._rule
+
+        def begins(*state: Any) -> list[Any]:
+            jumps = () if _has_customers(*state) else rule(*state)
+            return [(target, weight) for target, weight in jumps if _has_customers(*target)]
+
+        def goes_on(*state: Any) -> list[Any]:
+            return [(LOST if target[0] > 0 else target, weight) for target, weight in rule(*state)]
+
+        return self._chance(begins, goes_on, lambda orbit, m, *_: m == 0)
+
+    def _by_little(self, present: Any) -> Law:
+        mean = partial(self._combined, operator.truediv, present, self._model._admitted)
+        return self._mean_only(mean, _OVERTAKING)
+
+
+def _customers(orbit: int, m: int, *_: Any) -> int:
+    return orbit + m
+
+
+def _has_customers(orbit: int, m: int, *_: Any) -> bool:
+    return orbit + m > 0
+
+
+def _buffered(orbit: int, m: int, *_: Any) -> int:
+    return max(m - 1, 0)
+
+
+def _serves_slowly(orbit: int, m: int, mode: str, *_: Any) -> bool:
+    return m > 0 and mode == VACATION
