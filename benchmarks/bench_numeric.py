@@ -1,4 +1,4 @@
-"""The numerical engine, from blocks to the mean: beside BuTools, mpmath, and its own smaller runs."""
+"""The numerical engine, from blocks to the mean: beside BuTools, mpmath and its smaller runs."""
 
 import tracemalloc
 import warnings

@@ -41,6 +41,7 @@ class Arithmetic(ABC):
     """The relative error of one rounding."""
     tiny: Any
     """The absolute error that underflow may leave in a probability."""
+    is_complex: bool
     chunk: int
     """How many states it pays to eliminate at once."""
 
@@ -113,7 +114,7 @@ class Doubles(Arithmetic):
     chunk = 24
 
     def __init__(self, dtype: type = float) -> None:
-        self._dtype = dtype
+        self._dtype, self.is_complex = dtype, dtype is complex
 
     def working(self) -> contextlib.AbstractContextManager[Any]:
         return np.errstate(all="ignore")  # what overflows is redone with more range
@@ -128,7 +129,11 @@ class Doubles(Arithmetic):
         try:
             if set(map(type, given.flat)) <= {int, float}:
                 return given.astype(self._dtype)
-            numbers = [self._rounded(value) for value in given.flat]
+            # Blocks repeat a few exact weights many times.
+            places = list(map(id, given.flat))
+            distinct = dict(zip(places, given.flat, strict=True))
+            rounded = {place: self._rounded(value) for place, value in distinct.items()}
+            numbers = list(map(rounded.__getitem__, places))
         except OverflowError as error:
             raise Breakdown from error
         except TypeError as error:
@@ -136,6 +141,8 @@ class Doubles(Arithmetic):
         return np.array(numbers, dtype=self._dtype).reshape(given.shape)
 
     def _rounded(self, value: Any) -> Any:
+        if type(value) is sympy.Rational and abs(number := value.p / value.q) > 1e-290:
+            return number
         if isinstance(value, float | int | complex | arb | acb):
             return self._dtype(value)
         exact = value if isinstance(value, Fraction) else to_exact(value)
@@ -186,7 +193,7 @@ class Multiprecision(Arithmetic):
     chunk = 4
 
     def __init__(self, bits: int, is_complex: bool = False) -> None:
-        self.bits = bits
+        self.bits, self.is_complex = bits, is_complex
         self.eps = arb((1, 1 - bits))
         self._matrix = acb_mat if is_complex else arb_mat
         self._known: dict[Any, arb] = {}

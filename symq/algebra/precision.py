@@ -40,6 +40,8 @@ class Estimate:
 
     value: Array
     error: Array
+    final: bool = False
+    """Whether the errors include that of the cut-off, so that no higher one need agree."""
 
     def __add__(self, other: "Estimate") -> "Estimate":
         return Estimate(self.value + other.value, self.error + other.error)
@@ -181,7 +183,7 @@ class Refiner(Generic[Problem]):
                 previous, reason = None, str(failure)
                 continue
             value, error = np.atleast_1d(estimate.value), np.atleast_1d(estimate.error)
-            if len(self.cutoffs) < 2:
+            if estimate.final or len(self.cutoffs) < 2:
                 return value, error
             if previous is not None:
                 gap = abs(value - previous)

@@ -1,6 +1,7 @@
 """Passage times and hitting probabilities in numbers."""
 
 from collections import defaultdict
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -22,12 +23,13 @@ from symq.laws.absorption import AbsorptionTime, DiscreteAbsorptionTime
 from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.solvers.absorption import Absorption
-from symq.solvers.blocks import Rates
-from symq.solvers.drift import drifts
+from symq.solvers.blocks import Blocks, Rates
+from symq.solvers.drift import amplitude, drifts
 from symq.solvers.graphs import Sparse, row_totals
+from symq.solvers.regrouping import unrolled
 from symq.solvers.uniformization import Course
 
-__all__ = ["hitting_probability", "passage_time"]
+__all__ = ["hitting_probability", "passage_time", "staying"]
 
 _ESCAPE = 1e-6
 _ROUNDED_SUM = 1e-15  # doubles that miss a sum of 1 by less than this mean to reach it
@@ -68,15 +70,32 @@ def _chance(passage: Passage, transforms: Refiner[Absorption]) -> Any:
 def _transforms(passage: Passage, mode: Mode) -> Refiner[Absorption]:
     structure = passage.structure
     if structure.kind in ("finite", "repeating"):
-        recurrent = all(drift.sign <= 0 for drift in drifts(structure.blocks))
-        return Refiner(mode, partial(_whole, passage, recurrent))
+        found = drifts(structure.blocks)
+        blocks = _untied(structure.blocks, [drift.phases for drift in found if drift.sign == 0])
+        recurrent = all(drift.sign <= 0 for drift in found)
+        return Refiner(mode, partial(_whole, passage, blocks, recurrent))
     # Paths that pass a stretch of upward drift may yet come back.
     returns = structure.kind == "growing" and last_rising_level(structure) < FAR
     return Refiner(mode, partial(_leaking, passage), cutoffs_for(structure, past_rise=returns))
 
 
-def _whole(passage: Passage, recurrent: bool, ar: Arithmetic, _: None) -> Absorption:
-    blocks = passage.structure.blocks
+def _untied(blocks: Blocks, classes: list[Array]) -> Blocks:
+    """Give a way down to the classes that stay near one level for ever, which have no U.
+
+    It leads to a state of the same class that is too high to reach anything else.
+    """
+    for phases in classes:
+        if (height := amplitude(blocks, phases)) is not None:
+            blocks = unrolled(blocks, height + 1)
+            top = blocks.boundary_size - blocks.phase_count
+            resets = [*blocks.resets, *((phase, top + phase, 1) for phase in phases.tolist())]
+            blocks = replace(blocks, resets=Rates.from_entries(blocks.resets.shape, resets))
+    return blocks
+
+
+def _whole(
+    passage: Passage, blocks: Blocks, recurrent: bool, ar: Arithmetic, _: None
+) -> Absorption:
     return Absorption.of(ar, blocks, _start(ar, passage), passage.target, recurrent)
 
 
@@ -114,7 +133,7 @@ def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
             np.concatenate([rates.weights, lost.weights]),
         )
     start = np.concatenate([_start(ar, passage), ar.zeros(int(top is not None))])
-    stay = ar.read(_staying(rates)) if discrete else None
+    stay = ar.read(staying(rates)) if discrete else None
     seconds = 0.5 + (phases**2 / 10 if phases else rates.shape[0] / 200)
     return Course(ar, Sparse.read(ar, rates), start, passage.target, stay, overflow, seconds)
 
@@ -131,7 +150,7 @@ def _start(ar: Arithmetic, passage: Passage) -> Array:
     return ar.collect(np.array(states), ar.read(weights), passage.structure.blocks.boundary_size)
 
 
-def _staying(rates: Rates) -> list[Any]:
+def staying(rates: Rates) -> list[Any]:
     """One less the sum of each row, exactly."""
     rows = defaultdict(list)
     for row, _, weight in rates:

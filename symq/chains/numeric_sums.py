@@ -208,8 +208,10 @@ def mass_at(solved: Stationary, level: int, weights: Any, floats: bool) -> Estim
         unknown = not solved.clear.all() and level > blocks.levels[solved.clear].max()
         if unknown and not (floats and solved.boundary[~solved.clear].sum() < 1e-305):
             raise TooLow(f"level {level:,} is not yet reached")
-        weights = weights.on(solved.structure)
-    if level < blocks.first_level:
+        states = np.flatnonzero(blocks.levels == level)
+        masses = solved.boundary[states]
+        values = [weights.function(solved.structure.states[at]) for at in states]
+    elif level < blocks.first_level:
         states = np.flatnonzero(blocks.levels == level)
         masses = solved.boundary[states]
         listed = not states.size or states[0] < len(weights.boundary)

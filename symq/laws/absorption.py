@@ -9,16 +9,18 @@ import numpy as np
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.arithmetic import Arithmetic, Array
+from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.precision import Estimate, Refiner
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
-from symq.laws.euler_inversion import invert
+from symq.laws.euler_inversion import best_tilt, invert
 from symq.laws.pointwise import broadcast, present
 
 __all__ = ["AbsorptionTime", "DiscreteAbsorptionTime"]
 
 _MAX_INVERSION_BITS = 600
+_FAR_STEPS = 10**5
+_UNDERFLOW = 720.0  # exp(−720) is below the floats that are vouched for
 
 
 class Transforms(Protocol):
@@ -29,6 +31,8 @@ class Transforms(Protocol):
     def atom(self) -> Estimate: ...
 
     def transform(self, ar: Arithmetic, s: Any) -> Estimate: ...
+
+    def exponential_moment(self, rate: Any) -> Any: ...
 
 
 class Moments(Protocol):
@@ -144,13 +148,15 @@ class _Absorbed(Law):
         real = passage.ar
         if self._discrete and given == 0:
             return passage.atom()
-        ar = real if complex(given).imag == 0 else real.with_complex()
+        # Real arithmetic takes a negative rate of killing for a sign that the series diverges.
+        plain = complex(given).imag == 0 and not (self._discrete and complex(given).real < 0)
+        ar = real if plain else real.with_complex()
         point = ar.number(given.real if ar is real and isinstance(given, complex) else given)
         s, bound = (1 / point - 1, 1 / abs(point) - 1) if self._discrete else (point, point.real)
         if given == int(self._discrete):
             s = bound = 0
         estimate = passage.transform(ar, s)
-        if bound >= 0 and not (ar is real and s >= 0):
+        if bound >= 0 and not plain:
             estimate = Estimate(estimate.value, passage.transform(real, bound).error)
         if self._discrete and given != 1:  # 1/z − 1 cancels near 1
             nearness = abs(1 - estimate.value) / (abs(s) + ar.eps)
@@ -167,25 +173,41 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
             return super()._probabilities(kind, points, patient)
         except LimitError:
             if len(points) > 1:
-                return np.concatenate([self._probabilities(kind, one) for one in points[:, None]])
+                halves = np.array_split(points, 2)
+                return np.concatenate([self._probabilities(kind, half) for half in halves])
         try:
             inverted = functools.partial(self._inverted, kind, points[0])
             return np.array([self._transforms.value(inverted)])
         except (LimitError, PrecisionError):
             return super()._probabilities(kind, points)
 
-    def _inverted(self, kind: str, time: Any, passage: Transforms) -> Estimate:
+    def _inverted(self, kind: str, given: Any, passage: Transforms) -> Estimate:
         ar, atom = passage.ar, passage.atom()
+        if ar.tiny:
+            raise Breakdown
         if ar.bits > _MAX_INVERSION_BITS + 8 * (self._mode.digits or 0):
             raise PrecisionError("The value is too small for inversion.")
+        time, tilt, bound = ar.number(given), 0, 1
+        # A cut-off chain has a lighter tail than the whole, so its best tilt would mislead.
+        if not self._transforms.cutoffs and (
+            kind == "pdf" or (kind == "sf" and self._has_moments())
+        ):
+            enough = math.inf if self._mode.digits else _UNDERFLOW + abs(float(time.log()))
+            tilt, bound = best_tilt(passage.exponential_moment, time, enough)
+        if kind == "pdf":
+            bound *= 1000 * (tilt + 1 / time)  # by then the density has spread out
+        if not self._mode.digits and (chernoff := bound * ar.exp(-tilt * time)) < 1e-301:
+            return Estimate(0 * chernoff, chernoff)
         # The transform is largest on the real axis, and the bound on its error there serves all.
         on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
 
         def sample(s: Any) -> Estimate:
-            value = passage.transform(ar.with_complex(), s).value
-            return Estimate(value - atom.value * (kind == "pdf"), on_axis(s.real))
+            value, error = passage.transform(ar.with_complex(), s).value, on_axis(s.real)
+            if kind == "pdf":
+                return Estimate(value - atom.value, error)
+            return Estimate((value if kind == "cdf" else 1 - value) / s, (error + ar.eps) / abs(s))
 
-        return invert(ar, sample, kind, time)
+        return invert(ar, sample, time, tilt, bound)
 
     def _pdf(self, x: sympy.Expr) -> Any:
         return self._probability("pdf", x)
@@ -196,6 +218,29 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
 
 class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
     """The number of steps until a chain is absorbed."""
+
+    def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
+        far = (points > _FAR_STEPS) & (kind != "cdf" and self._in_doubles())
+        vanished = np.array(
+            [flag and self._vanishes_at(k) for flag, k in zip(far, points, strict=True)]
+        )
+        if not vanished.any():
+            return super()._probabilities(kind, points)
+        values = np.zeros(len(points))
+        if not vanished.all():
+            values[~vanished] = super()._probabilities(kind, points[~vanished])
+        return values
+
+    def _vanishes_at(self, steps: Any) -> bool:
+        """Whether P(N ≥ steps) ≤ E[z^N] / z^steps puts the tail below the range of floats."""
+        exponent = 1.1 * _UNDERFLOW / float(steps)
+
+        def proved(passage: Transforms) -> bool:
+            moment = passage.exponential_moment(passage.ar.number(-math.expm1(-exponent)))
+            return moment is not None and moment < math.exp(0.1 * _UNDERFLOW)
+
+        whole = not self._transforms.cutoffs and self._has_moments()
+        return whole and self._transforms.first(proved)
 
     def _pmf(self, k: sympy.Expr) -> Any:
         return self._probability("pmf" if k != 0 else "cdf", k)

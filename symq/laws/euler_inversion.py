@@ -1,10 +1,11 @@
-"""A law's probabilities at one time, from values of its Laplace transform right of the axis.
+"""A law's probabilities at one time, from values of its Laplace transform.
 
-This is the Euler algorithm of Abate and Whitt ("Numerical inversion of Laplace transforms of
-probability distributions"): an alternating Fourier series, whose partial sums are averaged. It
-suits a law with no kinks, and a transform that is dear to compute.
+This is the Euler algorithm of Abate and Whitt: an alternating Fourier series, whose partial sums
+are averaged. It suits a law with no kinks, and a transform that is dear to compute. In a far tail
+the function is first multiplied by exp(θt), so that its value there is no longer small.
 """
 
+import functools
 import math
 from collections.abc import Callable
 from typing import Any
@@ -12,31 +13,59 @@ from typing import Any
 import numpy as np
 from flint import acb, arb
 
-from symq.algebra.arithmetic import Arithmetic, Breakdown
+from symq.algebra.arithmetic import Arithmetic
 from symq.algebra.precision import Estimate
 
-__all__ = ["invert"]
+__all__ = ["best_tilt", "invert"]
+
+_GOLDEN = 0.382
 
 
-def invert(ar: Arithmetic, transform: Callable[[Any], Estimate], kind: str, time: Any) -> Estimate:
-    """The "cdf", "sf" or "pdf" at a time above 0. About half of the bits end up right."""
-    if ar.tiny:
-        raise Breakdown
+def invert(
+    ar: Arithmetic, transform: Callable[[Any], Estimate], time: Any, tilt: Any, bound: Any
+) -> Estimate:
+    """f(time) from the transform of f, where f(t)·exp(tilt·t) ≤ bound at all later times.
+
+    The error is about 2^(−bits/2) of bound·exp(−tilt·time). ``ar`` is a multiprecision one.
+    """
     damping, count = arb(0.55 * ar.bits * math.log(2)), ar.bits // 3
-    t = ar.number(time)
     terms, rounding = [], arb(0)
     for k in range(2 * count + count // 4 + 1):
-        s = (acb(damping / 2, k * arb.pi()) / t).mid()
-        sample, divisor = transform(s), 1 if kind == "pdf" else s
-        terms.append(((sample.value / divisor).real * (-1) ** k / (1 if k else 2)).mid())
-        rounding += sample.error / abs(divisor)
-    scale = (damping / 2).exp() / t
+        sample = transform((acb(damping / 2, k * arb.pi()) / time - tilt).mid())
+        terms.append((sample.value.real * (-1) ** k / (1 if k else 2)).mid())
+        rounding += sample.error
+    scale = (damping / 2).exp() / time
     sums = np.cumsum(terms) * scale
     weights = ar.read([math.comb(count, k) for k in range(count + 1)]) / 2**count
     shorter, value = (
-        ar.dot(weights, part[: count + 1]) for part in (sums[count:], sums[-count - 1 :])
+        ar.dot(weights, sums[at : at + count + 1]) for at in (count, count + count // 4)
     )
-    # What aliases is the function at 3t, 5t, ...: a probability, or a density that has spread out.
-    aliasing = (-damping).exp() * (1000 / t if kind == "pdf" else 2)
-    error = 4 * abs(value - shorter) + rounding * scale + aliasing
-    return Estimate(1 - value if kind == "sf" else value, error)
+    error = 4 * abs(value - shorter) + rounding * scale + 2 * (-damping).exp() * bound
+    undone = (-tilt * time).exp()
+    return Estimate(value * undone, (error + abs(value) * tilt * time * ar.eps) * undone)
+
+
+def best_tilt(moment: Callable[[Any], Any], time: Any, enough: float = math.inf) -> tuple[Any, Any]:
+    """About the θ ≥ 0 that minimises Chernoff's bound moment(θ)·exp(−θ·time), and that moment.
+
+    ``moment`` gives None where it is infinite. The search ends if the bound is below exp(−enough).
+    """
+
+    @functools.cache
+    def at(exponent: float) -> Any:
+        return moment((arb(exponent) / time).mid())
+
+    def cost(exponent: float) -> float:
+        value = at(exponent)
+        return math.inf if value is None else float(arb(value).log()) - exponent
+
+    low, best, high = 0.0, 0.0, 8.0
+    while -enough < cost(best) > cost(high):
+        low, best, high = best, high, 4 * high
+    while cost(best) > -enough and high - low > max(8, 1e-14 * high):
+        trial = best + _GOLDEN * (high - best if high - best > best - low else low - best)
+        if cost(trial) < cost(best):
+            low, best, high = (best, trial, high) if trial > best else (low, trial, best)
+        else:
+            low, high = (low, trial) if trial > best else (trial, high)
+    return (arb(best) / time).mid(), at(best)

@@ -43,12 +43,13 @@ class GeometricTail:
         return functools.reduce(self.ar.dot, map(self.square, bits), self.ar.eye(len(self.ratio)))
 
     def rows(self, indices: Array, cumulative: bool = False) -> Array:
-        """y·R^j at each of some distinct j; with ``cumulative``, the sum of the rows before it."""
+        """y·R^j at some rising j; with ``cumulative``, the sum of the rows before it."""
         ar = self.ar
         rows, before = self.start[None, :], ar.zeros((1, len(self.start)))
         known = np.zeros(1, dtype=indices.dtype)
         for bit in reversed(range(int(indices.max(initial=0)).bit_length())):
-            wanted = np.unique(indices >> bit)
+            wanted = indices >> bit
+            wanted = wanted[np.diff(wanted, prepend=-1) > 0]
             halves, odd = np.searchsorted(known, wanted >> 1), (wanted & 1).astype(bool)
             if cumulative:
                 before = (before + ar.dot(before, self.square(bit)))[halves]

@@ -14,7 +14,7 @@ from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.precision import Estimate
 from symq.laws.geometric_tail import GeometricTail
 from symq.solvers.blocks import Blocks
-from symq.solvers.cyclic_reduction import Descent, descend
+from symq.solvers.cyclic_reduction import Descent, descend, descend_with_growth
 from symq.solvers.frontal import Transient
 from symq.solvers.graphs import Sparse
 from symq.solvers.regrouping import Grouped, group
@@ -89,6 +89,20 @@ class Absorption:
         value = ar.dot(self._start, folded.chances)
         return Estimate(value, abs(value) * folded.error + ar.tiny)
 
+    def exponential_moment(self, rate: Any) -> Any:
+        """E[exp(rate·T); T < ∞], or None if that may be infinite.
+
+        It is the least solution of its equations that is not negative, so any such bounds it.
+        """
+        try:
+            folded = self._fold(self.ar, -rate)
+        except Breakdown:
+            return None
+        proved = (folded.chances[folded.states] > 0).all()
+        if folded.descent:
+            proved &= (folded.descent.times >= 0).all() & (folded.descent.killing >= 0).all()
+        return self.ar.dot(self._start, folded.chances) if proved else None
+
     def moment(self, order: int) -> Estimate:
         """E[T^order], where absorption is certain and the repeating levels drift down."""
         ar, folded, grouped = self.ar, self._unkilled(), self._grouped
@@ -121,11 +135,14 @@ class Absorption:
         slack, depth = ar.zeros(rates.size) + self._leak + s, 0
         if grouped:
             count = len(grouped.reset_targets)
-            kill = grouped.resets
-            if s != 0:
+            moves, kill = (grouped.down, grouped.local, grouped.up), grouped.resets
+            if s == 0:
+                descent = descend(ar, *moves, kill, stable=self._recurrent)
+            elif s.real < 0:
+                descent = descend_with_growth(ar, *moves, kill, s)
+            else:
                 kill = np.hstack([kill, ar.zeros((len(kill), 1)) + s])
-            stable = bool(self._recurrent and s == 0)
-            descent = descend(ar, grouped.down, grouped.local, grouped.up, kill, stable)
+                descent = descend(ar, *moves, kill, stable=False)
             entered = ar.dot(grouped.entries, descent.times)
             ends = np.concatenate([grouped.targets, grouped.reset_targets])
             returns = ar.dot(entered, np.hstack([grouped.exits, descent.killing[:, :count]]))

@@ -5,13 +5,14 @@ With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.mmatrix import occupation
 
-__all__ = ["Descent", "descend"]
+__all__ = ["Descent", "descend", "descend_with_growth"]
 
 _AGREEMENT = 32  # roundings by which an early end may be off
 _POWER_STEPS = 8
@@ -63,6 +64,32 @@ def descend(
                 return Descent(occupation(ar, within, slack), killing, escape, step)
         if not ar.finite(rising).all():
             break
+    raise Breakdown
+
+
+def descend_with_growth(
+    ar: Arithmetic, down: Array, local: Array, up: Array, kill: Array, s: Any
+) -> Descent:
+    """The same with one more rate of killing s, of negative real part, which joins ``escape``.
+
+    G may now be above 1, and a diagonal found from the huge ``down`` would lose every digit.
+    """
+    leaving = ar.row_sums(down)
+    total = leaving + ar.row_sums(local) + ar.row_sums(up) + ar.row_sums(kill) + s
+    within, killing = local, kill
+    for step in range(ar.bits):
+        times = occupation(ar, local, total - ar.row_sums(local))
+        if not ar.is_complex and not times.diagonal().min() > 0:
+            break  # the transform's series diverges
+        to_down, to_kill = ar.dot(times, down), ar.dot(times, kill)
+        returns, deaths = ar.dot(up, to_down), ar.dot(up, to_kill)
+        within, killing = within + returns, killing + deaths
+        if _negligible(ar, returns, within) and _negligible(ar, deaths, killing):
+            slack = total - ar.row_sums(within)
+            escape = slack - leaving - ar.row_sums(killing)
+            return Descent(occupation(ar, within, slack), killing, escape, step)
+        kill = kill + deaths + ar.dot(down, to_kill)
+        down, local, up = _censored(ar, down, local, up, times, to_down, returns)
     raise Breakdown
 
 

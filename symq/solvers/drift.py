@@ -1,5 +1,6 @@
 """Whether the repeating levels drift down, decided exactly when it is close."""
 
+from collections import defaultdict
 from dataclasses import dataclass
 from typing import Any
 
@@ -13,7 +14,7 @@ from symq.algebra.numbers import to_exact
 from symq.solvers.blocks import Blocks
 from symq.solvers.graphs import Sparse, dense
 
-__all__ = ["Drift", "drifts", "free_classes", "mean_speeds"]
+__all__ = ["Drift", "amplitude", "drifts", "free_classes", "mean_speeds"]
 
 _ROUNDINGS = 10**5
 _TIE_BITS = 4096  # irrational speeds that agree this far are equal
@@ -94,3 +95,21 @@ def _rational_sign(blocks: Blocks, phases: Array) -> int | None:
         balance[0, column] = 1
     drift = (speeds * balance.solve(fmpq_mat(size, 1, [1] + [0] * (size - 1))))[0, 0]
     return (drift > 0) - (drift < 0)
+
+
+def amplitude(blocks: Blocks, phases: Array) -> int | None:
+    """How far apart a closed class keeps its levels, if its phase ties the level down."""
+    jumps = defaultdict(list)
+    for jump, rates in blocks.moves.items():
+        for source, target, _ in rates:
+            jumps[source].append((jump, target))
+    visited = [int(phases[0])]
+    heights = {visited[0]: 0}
+    for source in visited:
+        for jump, target in jumps[source]:
+            if target not in heights:
+                heights[target] = heights[source] + jump
+                visited.append(target)
+            elif heights[target] != heights[source] + jump:
+                return None
+    return max(heights.values()) - min(heights.values())

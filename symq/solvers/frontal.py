@@ -45,7 +45,8 @@ class Transient:
 
     def __init__(self, ar: Arithmetic, rates: Sparse, slack: Array) -> None:
         self._ar = ar
-        self._order, self.loss = _ordering(rates)
+        self._order, widths = _ordering(rates)
+        self.loss = _loss(widths)
         self._steps = list(_censor(ar, rates.among(self._order), slack[self._order], keep=0))
 
     def solve(self, column: Array) -> Array:
@@ -60,16 +61,19 @@ class Transient:
 
 def sparse_stationary(ar: Arithmetic, rates: Sparse) -> tuple[Array, float]:
     """The stationary law of an irreducible chain, and its entries' relative error in roundings."""
-    order, loss = _ordering(rates)
+    order, widths = _ordering(rates)
     censored = _censor(ar, rates.among(order), ar.zeros(rates.size), keep=1)
     steps = [(step.chunk, step.front, step.into) for step in censored][::-1]
     if ar.tiny:
         masses = _scaled_substitution(rates.size, steps)
+        # What the states below the range of doubles have in common cancels in normalising.
+        first, last = np.flatnonzero(masses)[[0, -1]]
+        widths = widths[first : last + 1]
     else:
         masses = ar.ones(rates.size)
         for chunk, front, into in steps:
             masses[chunk] = ar.dot(masses[front], into)
-    return (masses / masses.sum())[np.argsort(order)], loss
+    return (masses / masses.sum())[np.argsort(order)], _loss(widths)
 
 
 def _scaled_substitution(size: int, steps: list[tuple[slice, Array, Array]]) -> Array:
@@ -126,8 +130,8 @@ def _censor(ar: Arithmetic, rates: Sparse, slack: Array, keep: int) -> Iterator[
         yield _Step(chunk, front, times, into, back)
 
 
-def _ordering(rates: Sparse) -> tuple[Array, float]:
-    """An order of the states that keeps the front small, and the roundings that pile up in it."""
+def _ordering(rates: Sparse) -> tuple[Array, Array]:
+    """An order of the states that keeps the front small, and the front's size at each."""
     order = np.arange(rates.size)
     widths = _front_widths(rates, order)
     if widths.sum() > _NARROW * rates.size:
@@ -140,8 +144,12 @@ def _ordering(rates: Sparse) -> tuple[Array, float]:
             f"Eliminating these {rates.size:,} states would fill in {widths.sum():,.0f} entries, "
             f"past the limit of {MAX_FILL:,}. Merge states that behave alike, or simulate."
         )
-    # Errors add up along a path through the chain, which crosses a whole front in one step.
-    return order, 64 + 4 * float((1 / np.maximum(widths, 1)).sum())
+    return order, widths
+
+
+def _loss(widths: Array) -> float:
+    """Roundings add up along a path through the chain, which crosses a whole front in one step."""
+    return 64 + 4 * float((1 / np.maximum(widths, 1)).sum())
 
 
 def _front_widths(rates: Sparse, order: Array) -> Array:

@@ -2,8 +2,6 @@
 
 from dataclasses import dataclass
 
-import numpy as np
-
 from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.mmatrix import STATIONARY_ROUNDINGS, dense_stationary
 from symq.errors import ModelError

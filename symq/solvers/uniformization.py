@@ -56,12 +56,10 @@ class Course:
             np.concatenate([rates.columns, states]),
             np.concatenate([rates.values / self._rate, stay]),
         )
-        self._readings = ar.zeros((rates.size, 4))
-        self._readings[target, 0] = self._readings[states != target, 1] = ar.number(1)
-        self._readings[:, 2] = rates.rates_into(ar, states == target)
-        if overflow is not None:
-            self._readings[overflow, 3] = ar.number(1)
-        self._law, self._history = start, [ar.dot(start, self._readings)]
+        self._target, self._overflow = target, overflow
+        self._running = np.flatnonzero(states != target)
+        self._last = rates.rows[rates.columns == target], rates.values[rates.columns == target]
+        self._law, self._history = start, [self._readings(start)]
         self._table = np.array(self._history)
         self._squares: list[Array] = []
 
@@ -71,15 +69,18 @@ class Course:
         Unless ``patient``, it raises `LimitError` as soon as inversion would be quicker.
         """
         ar = self._ar
-        seconds = MAX_SECONDS if patient else min(MAX_SECONDS, self._inversion_seconds)
+        seconds = MAX_SECONDS if patient else min(MAX_SECONDS, self._inversion_seconds * len(times))
         points = [int(t) - (kind == "pmf") for t in times] if self._discrete else ar.read(times)
-        values, errors = ar.zeros(len(times)), ar.zeros(len(times))
+        values, errors, unknown = ar.zeros((3, len(times)))
         for at, time in enumerate(points):
             readings, loss = self._read(time, _COLUMNS[kind], seconds)
-            value = values[at] = readings[_COLUMNS[kind]]
-            errors[at] = value * loss * ar.eps + ar.tiny * max(1, self._rate)
-            if kind in ("pdf", "pmf") and value < 1e10 * ar.tiny < readings[_COLUMNS["overflow"]]:
-                raise TooLow("paths that pass it may still matter")
+            values[at] = readings[_COLUMNS[kind]]
+            errors[at] = values[at] * loss * ar.eps + ar.tiny * max(1, self._rate)
+            unknown[at] = readings[_COLUMNS["overflow"]] * (self._rate if kind == "pdf" else 1)
+        if np.all((unknown <= errors) | (values + unknown < 1e10 * ar.tiny)):
+            return Estimate(values, errors + unknown, final=True)
+        if kind in ("pdf", "pmf"):  # two cut-offs could agree, and both miss the paths that count
+            raise TooLow("paths that pass it may still matter")
         return Estimate(values, errors)
 
     def _read(self, time: Any, column: int, seconds: float) -> tuple[Array, float]:
@@ -105,12 +106,20 @@ class Course:
                 "transform, or ask for fewer digits."
             )
         if squaring < stepping:
-            readings = ar.dot(self._by_squaring(time), self._readings)
+            readings = self._readings(self._by_squaring(time))
             decay = -float(arb(readings[column]).log()) if readings[column] > 0 else 0
             return readings, 16 * (len(self._squares) + size + abs(decay))
         if self._discrete:
             return self._after_ticks(time + 1)[time], 2 * ticks + 16
         return self._mixed(time * self._rate, column)
+
+    def _readings(self, law: Array) -> Array:
+        """The chances of having ended and of not, the rate of ending, the chance of overflow."""
+        sources, rates = self._last
+        # If the target can't be entered at all, it does not matter what lies beyond.
+        beyond = law[self._overflow] if self._overflow and len(sources) else 0 * law[0]
+        ending = self._ar.dot(law[sources], rates)
+        return np.array([law[self._target], law[self._running].sum(), ending, beyond])
 
     def _step(self, law: Array) -> Array:
         tick = self._tick
@@ -119,9 +128,10 @@ class Course:
     def _after_ticks(self, count: int) -> Array:
         """The readings after each of the first ``count`` ticks."""
         if len(self._history) < count:
-            while len(self._history) < count:
+            wanted = max(count, len(self._history) * 9 // 8)
+            while len(self._history) < wanted:
                 self._law = self._step(self._law)
-                self._history.append(self._ar.dot(self._law, self._readings))
+                self._history.append(self._readings(self._law))
             self._table = np.array(self._history)
         return self._table[:count]
 

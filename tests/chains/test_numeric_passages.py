@@ -54,6 +54,21 @@ def test_far_times_in_heavy_traffic():
     law = mm1(0.9999).passage_time(1, empty)
     with mpmath.workdps(30):
         assert close(law.pdf(1e9), busy_density(mpmath.mpf("0.9999"), 10**9))
+        law = mm1(0.9).passage_time(1, empty)
+        assert close(law.pdf(2e5), busy_density(mpmath.mpf("0.9"), 2 * 10**5))  # about 1e-237
+        assert law.sf(1e9) == law.pdf(1e9) == 0
+        precise = mm1(0.5).passage_time(1, empty, digits=15)
+        assert abs(precise.pdf(10**7) / busy_density(mpmath.mpf(0.5), 10**7) - 1) < 1e-14
+
+
+def test_a_phase_in_which_the_level_is_stuck():
+    def rule(n, phase):
+        if phase == "working":
+            return [((n + 1, phase), 1), ((max(n - 1, 0), phase), 2), ((n + 1, "high"), 0.5)]
+        return [((n - 1, "low") if phase == "high" else (n + 1, "high"), 1)]
+
+    chance = sq.Chain(rule, (0, "working")).hitting_probability((1, "working"), empty)
+    assert close(chance, (7 - sympy.sqrt(17)) / 4)
 
 
 def test_infinite_means_and_defective_laws():
@@ -122,6 +137,7 @@ def test_discrete_time(digits):
     for z in (Rational(1, 2), -1, Rational(21, 20)):
         assert close(law.pgf(z), (1 - sympy.sqrt(1 - 4 * p * q * z * z)) / (2 * p * z))
     assert (law.pgf(0), law.ppf(0.75)) == (0, 3)
+    assert digits or law.sf([10**9, 1]).tolist() == [0, pytest.approx(0.3)]
 
 
 def test_a_target_that_every_level_leads_to():
