@@ -22,13 +22,17 @@ def mm1(arrival, service=1):
     return sq.Chain(rule, start=0)
 
 
-def me21(load):
+def me21_rule(load):
     def rule(n, stage):
         yield (n + 1, stage), load
         if n > 0:
             yield ((n, 1) if stage == 0 else (n - 1, 0)), 2
 
-    return sq.Chain(rule, start=(0, 0))
+    return rule
+
+
+def me21(load):
+    return sq.Chain(me21_rule(load), start=(0, 0))
 
 
 def infinite_servers(offered):

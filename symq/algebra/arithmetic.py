@@ -273,7 +273,10 @@ def _midpoints(matrix: Any, shape: tuple[int, ...]) -> Array:
 
 def _ball(value: Any) -> Any:
     if isinstance(value, float) and math.isfinite(value):
-        return arb(float.__repr__(value))
+        text = float.__repr__(value)
+        whole, _, places = text.partition(".")
+        # Arb reads text at half the speed of this division.
+        return arb(text) if "e" in text else arb(int(whole + places)) / 10 ** len(places)
     if isinstance(value, int | Fraction):
         return arb(fmpq(value.numerator, value.denominator))
     return _enclosed(to_exact(value), {})

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
+from symq.algebra.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
 from symq.algebra.mode import Mode
 from symq.algebra.precision import Estimate, Refiner
 from symq.chains import numeric_sums
 from symq.chains.backend import Backend
+from symq.chains.classes import check_one_class
 from symq.chains.numeric_cutoff import cutoffs_for, solve_cut_off, warn_of_cutoff
 from symq.chains.numeric_passage import hitting_probability, passage_time
 from symq.chains.structure import Structure
-from symq.errors import ModelError, NoClosedForm, SymqWarning, UnstableError
+from symq.errors import ModelError, NoClosedForm, SymqError, SymqWarning, UnstableError
 from symq.laws.matrix_geometric import MatrixGeometric
 from symq.laws.pointwise import present
 from symq.solvers.drift import drifts
@@ -33,8 +34,6 @@ def stability(structure: Structure) -> Any:
 def solve(structure: Structure, mode: Mode, max_level: int | None = None) -> Backend:
     """The stationary law. ``max_level`` cuts off a growing or opaque chain, and no other."""
     if structure.kind in ("finite", "repeating"):
-        if mode.digits:
-            _require_stable(structure)
         solved = Refiner(mode, partial(_solve_whole, structure))
     else:
         trusted = max_level is not None
@@ -49,9 +48,12 @@ def solve(structure: Structure, mode: Mode, max_level: int | None = None) -> Bac
 
 def _solve_whole(structure: Structure, ar: Arithmetic, _: None) -> Stationary:
     try:
+        if ar is not DOUBLES:
+            _require_stable(structure)  # an unstable chain would take long to break down
         return stationary(ar, structure.blocks)
-    except Breakdown:
-        # A well-conditioned R proves stability, so the drift is needed only here.
+    except (Breakdown, SymqError):
+        # A well-conditioned solution proves that there is just one, so these are needed only here.
+        check_one_class(structure)
         _require_stable(structure)
         raise
 

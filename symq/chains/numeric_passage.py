@@ -121,7 +121,8 @@ def _for_moments(passage: Passage, ar: Arithmetic, top: int) -> Absorption:
 def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
     """The passage in time, with one more absorbing state for all that lies beyond a cut-off."""
     rates, overflow, discrete = passage.structure.blocks.boundary, None, passage.structure.discrete
-    phases = passage.structure.blocks.phase_count * (passage.structure.kind == "repeating")
+    blocks, repeats = passage.structure.blocks, passage.structure.kind == "repeating"
+    phases = blocks.phase_count * max(map(abs, blocks.moves), default=1) * repeats
     if top is not None:
         cut, passage = _cut(passage, ar, top)
         rates, lost = cut.structure.blocks.boundary, cut.overflow
@@ -134,7 +135,7 @@ def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
         )
     start = np.concatenate([_start(ar, passage), ar.zeros(int(top is not None))])
     stay = ar.read(staying(rates)) if discrete else None
-    seconds = 0.5 + (phases**2 / 10 if phases else rates.shape[0] / 200)
+    seconds = 0.5 + (phases**2 / 20 if phases else rates.shape[0] / 200) * ar.bits / 53
     return Course(ar, Sparse.read(ar, rates), start, passage.target, stay, overflow, seconds)
 
 

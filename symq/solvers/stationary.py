@@ -9,6 +9,7 @@ from symq.laws.geometric_tail import GeometricTail
 from symq.solvers.blocks import Blocks
 from symq.solvers.cyclic_reduction import descend
 from symq.solvers.frontal import sparse_stationary
+from symq.solvers.full_blocks import full_descent
 from symq.solvers.graphs import Sparse, dense
 from symq.solvers.low_rank import low_rank_descent
 from symq.solvers.regrouping import Grouped, group
@@ -41,7 +42,9 @@ def stationary(ar: Arithmetic, blocks: Blocks) -> Stationary:
         return Stationary(ar, blocks, masses, loss * ar.eps)
     grouped = group(ar, blocks)
     down, local, up = grouped.down, grouped.local, grouped.up
-    found = None if len(grouped.reset_targets) else low_rank_descent(ar, down, local, up)
+    found = None
+    if not len(grouped.reset_targets):
+        found = low_rank_descent(ar, down, local, up) or full_descent(ar, down, local, up)
     if found is None:
         descent = descend(ar, down, local, up, grouped.resets, stable=True)
         found = descent.times, ar.dot(up, descent.times)

@@ -10,7 +10,7 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
-from small_queues import close, infinite_servers, me21, mm1
+from small_queues import close, infinite_servers, me21, me21_rule, mm1
 from sympy import Rational
 
 import symq as sq
@@ -200,7 +200,7 @@ def test_functions_with_no_polynomial_form():
 def test_laws_of_other_sizes():
     solution = me21(0.8).solve()
     stages = solution._law_of(lambda n, stage: 2 * n - stage)
-    reference = brute_force.stationary(me21(0.8)._rule, (0, 0), top=200)
+    reference = brute_force.stationary(me21_rule(0.8), (0, 0), top=200)
     for k in (0, 1, 2, 9, 10):
         chance = brute_force.expect(reference, lambda n, stage, k=k: 2 * n - stage == k)
         below = brute_force.expect(reference, lambda n, stage, k=k: 2 * n - stage <= k)

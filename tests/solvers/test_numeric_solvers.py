@@ -10,6 +10,7 @@ import symq as sq
 from symq.algebra.arithmetic import DOUBLES, Multiprecision
 from symq.algebra.mmatrix import occupation
 from symq.solvers.cyclic_reduction import descend
+from symq.solvers.full_blocks import full_descent
 from symq.solvers.low_rank import low_rank_descent
 
 both = pytest.mark.parametrize("ar", [DOUBLES, Multiprecision(128)], ids=["doubles", "128 bits"])
@@ -39,9 +40,17 @@ def map_ph(order, stages, stickiness=1.0):
     return np.kron(np.eye(order), np.outer(ends, starts)), local, np.kron(arrivals, np.eye(stages))
 
 
-def test_a_low_rank_descent_solves_the_equation_for_r():
-    down, local, up = map_ph(8, 15)
-    times, ratio = low_rank_descent(DOUBLES, down, local, up)
+def full(size, load):
+    down, local, up = np.random.default_rng(size).random((3, size, size))
+    return down, local, up * load
+
+
+@pytest.mark.parametrize(
+    ("method", "blocks"), [(low_rank_descent, map_ph(8, 15)), (full_descent, full(90, 0.9))]
+)
+def test_a_quick_descent_solves_the_equation_for_r(method, blocks):
+    down, local, up = blocks
+    times, ratio = method(DOUBLES, down, local, up)
     outflow = (down + local + up).sum(axis=1)
     assert up + ratio @ local + ratio @ ratio @ down == pytest.approx(ratio * outflow, rel=1e-13)
     reduced = descend(DOUBLES, down, local, up, np.zeros((len(up), 0)), stable=True)
@@ -58,6 +67,12 @@ def test_map_ph_is_busy_as_long_as_its_load_says(stickiness):
     assert solution.expect(lambda n, phase: falls[phase] * (n > 0)) == pytest.approx(
         arrivals, 1e-11
     )
+
+
+def test_an_overloaded_chain_of_full_blocks_is_refused():
+    down, local, up = full(90, 1.1)
+    with pytest.raises(sq.UnstableError):
+        sq.Chain.qbd(down, local - np.diag((down + local + up).sum(axis=1)), up).solve()
 
 
 def test_structural_zeros_are_exact():
