@@ -35,6 +35,11 @@ from symq.laws.stages import (
     Hypoexponential,
     NegativeBinomial,
 )
+from symq.models.classical.kendall import kendall
+from symq.studies.check import check
+from symq.studies.optimize import optimize
+from symq.studies.simulate import simulate
+from symq.studies.sweep import sweep
 
 __all__ = [
     "DMAP",
@@ -65,22 +70,27 @@ __all__ = [
     "Uniform",
     "UnstableError",
     "Weibull",
+    "check",
     "evaluate",
     "expand_names",
     "fit_phase_type",
     "from_lst",
     "from_pgf",
     "integers",
+    "kendall",
     "lambdify",
     "latex",
     "little",
     "minimum",
     "mixture",
     "models",
+    "optimize",
     "probabilities",
     "rates",
     "s",
+    "simulate",
     "specialize",
     "subs",
+    "sweep",
     "z",
 ]

@@ -171,8 +171,12 @@ class BallFold(Fold):
     def _repeated(self, node: Any) -> Any:
         variable, low, high = node.limits[-1]
         low, high = self(low), self(high)
-        if not all(isinstance(end, fmpq) and end.q == 1 for end in (low, high)) or high < low - 1:
+        if not all(isinstance(end, fmpq) and end.q == 1 for end in (low, high)):
             return self._through_sympy(node)
+        if high < low - 1:  # SymPy's convention; mostly met in a branch that isn't taken
+            ends = (sympy.Integer(int(end)) for end in (high + 1, low - 1))
+            value = self(node.func(node.function, *node.limits[:-1], (variable, *ends)))
+            return -value if isinstance(node, sympy.Sum) else self.whole_power(value, -1)
         if high - low > _MAX_SUMMANDS:
             raise LimitError(f"A sum has over {_MAX_SUMMANDS:,} terms. Give a smaller limit.")
         inner = node.func(node.function, *node.limits[:-1]) if node.limits[:-1] else node.function
@@ -185,7 +189,7 @@ class BallFold(Fold):
         return self.product([fmpq(1), *terms])
 
     def _through_sympy(self, node: Any) -> Any:
-        """A function that Arb lacks: SymPy's value, with the gap between two precisions as error."""
+        """What Arb lacks: SymPy's value, with the gap between two precisions as its error."""
         number = node.subs({x: v for x, v in self.values.items() if x in node.free_symbols})
         if isinstance(number, sympy.Subs | sympy.Derivative):
             number = number.doit()

@@ -14,6 +14,7 @@ __all__ = ["ROUNDING", "Approximation", "DoubleFold"]
 
 ROUNDING = 2.0**-53
 _TINY = 1e-290
+_MOST_SUMMANDS = 1000
 _LINEAR = 1e-4  # up to this error, a function's derivative tells how the error spreads
 _NEGLIGIBLE = 2e-14  # errors below this are kept as one bound for the whole array
 
@@ -154,7 +155,26 @@ class DoubleFold(Fold):
             error = _linear(abs(x * special.digamma(x)) * values[0].error) + 16 * ROUNDING
             gamma = special.gamma(x)
             return Approximation.of(gamma, np.where(np.isfinite(gamma), error, np.inf))
+        if isinstance(node, sympy.Sum) and len(node.limits) == 1:
+            return self._summed(node.function, *node.limits[0])
         return _UNKNOWN
+
+    def _summed(self, term: Any, index: Any, *ends: Any) -> Approximation:
+        """A finite sum, whose ends may differ from point to point."""
+        given = [self(end).value for end in ends]
+        low, high = map(np.rint, given)
+        whole = (abs(given[0] - low) < 1e-9) & (abs(given[1] - high) < 1e-9) & (high >= low - 1)
+        if not (np.all(whole) and np.max(high) - np.min(low) < _MOST_SUMMANDS):
+            return _UNKNOWN
+        outer = {symbol: self(symbol) for symbol in term.free_symbols - {index}}
+        total = self.rational(0, 1)
+        for k in np.arange(np.min(low), np.max(high) + 1):
+            known = {**outer, index: Approximation.of(k, 0.0)}
+            value, error, sign = DoubleFold(known, self._careful)(term)
+            if not np.all(inside := (low <= k) & (k <= high)):
+                value, error = np.where(inside, value, 0), np.where(inside, error, 0)
+            total = self.sum([total, Approximation(value, error, sign)])
+        return total
 
     def _power(self, base: Approximation, exponent: Approximation) -> Approximation:
         size = abs(np.log(np.maximum(abs(base.value), _TINY)))

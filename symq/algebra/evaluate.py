@@ -47,7 +47,7 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Any = None)
     0.0300000000000000
     """
     digits = check_digits(digits)
-    if not isinstance(expr, sympy.MatrixBase | Boolean) or isinstance(expr, sympy.Expr):
+    if not isinstance(expr, sympy.MatrixBase | Boolean):
         expr = expr if expr in (sympy.oo, -sympy.oo) else to_exact(expr, "The formula")
     condition = as_condition(valid)
     point = _point(values or {}, expr.free_symbols | condition.free_symbols)
@@ -97,6 +97,8 @@ def value_at(expr: sympy.Expr, point: Values, digits: int) -> Any:
         ball = _limit(expr, point, bits)
     if not ball.is_finite():
         return sympy.oo if ball.real > 0 else -sympy.oo
+    if ball == 0:
+        return sympy.S.Zero
     if ball.imag.contains(0):
         return to_float(ball.real, digits)
     real = 0 if ball.real.contains(0) else to_float(ball.real, digits)
@@ -121,7 +123,7 @@ def _unstable(condition: Any, point: Values) -> UnstableError:
     sides = ""
     if failed.is_Relational and not any(value.is_infinite for value in point.values()):
         left, right = (value_at(side, point, 15) for side in failed.args)
-        sides = f": its left side is {left:.15g} and its right side is {right:.15g}"
+        sides = f": its left side is {float(left):.15g} and its right side is {float(right):.15g}"
     return UnstableError(
         f"The formula means nothing at these values, since the condition {failed} fails{sides}. "
         "Choose values at which it holds."

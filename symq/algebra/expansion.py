@@ -30,7 +30,7 @@ def expand_names(expr: Any) -> Any:
     >>> mean
     lambda/(2*mu*(1 - r))
     >>> sq.expand_names(mean)
-    lambda/(2*mu*(1 - (2*lambda + mu - sqrt(mu*(4*lambda + mu)))/(2*mu)))
+    lambda/(2*mu*(1 - (2*lambda - sqrt(mu)*sqrt(4*lambda + mu) + mu)/(2*mu)))
     """
     if not isinstance(expr, sympy.Basic | sympy.MatrixBase):
         return to_exact(expr, "The expression")
@@ -58,15 +58,21 @@ def expand_names(expr: Any) -> Any:
     return write(expr)
 
 
-def definition_of(name: Named) -> sympy.Expr | None:
-    """A part's formula, or a quadratic's root in radicals; None for other roots."""
+def definition_of(name: Named, to_print: bool = False) -> sympy.Expr | None:
+    """A part's formula, or a quadratic's root in radicals; None for other roots.
+
+    With ``to_print``, SymPy is kept from multiplying out the fraction and splitting the radical.
+    """
     definition = name.definition
     if definition.index is None:
         return bind(short_form(definition.body, definition.region), name.bindings)
     coefficients = definition.body.as_fraction()[0].coefficients(UNKNOWN)
     if len(coefficients) != 3:
         return None
-    return bind(_radical(definition, *coefficients), name.bindings)
+    scale, middle, square = (bind(x, name.bindings) for x in _radical(definition, *coefficients))
+    radical = sympy.Pow(square, sympy.S.Half, evaluate=not to_print or square.is_number)
+    top = middle + radical if definition.index else middle - radical
+    return sympy.Mul(*sympy.Mul.make_args(scale), top, evaluate=not to_print or scale == 1)
 
 
 def polynomial_of(root: Named) -> sympy.Expr:
@@ -83,32 +89,25 @@ def polynomial_of(root: Named) -> sympy.Expr:
 
 def _radical(
     definition: Definition, c: RationalFunction, b: RationalFunction, a: RationalFunction
-) -> sympy.Expr:
+) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
+    """Expressions x, y and d such that the first root is x (y - √d), and the second x (y + √d)."""
     region = definition.region
-    side = 1 if definition.index else -1
     if not b:
-        return side * sympy.sqrt(shaped(-c / a, region))
-    sign = -proven_sign(b)
+        return sympy.S.One, sympy.S.Zero, shaped(-c / a, region)
+    sign = -region.sign(b)
     if not sign:  # the familiar formula would swap the roots where b changes its sign
-        spread = sympy.sqrt(1 - shaped(4 * a * c / (b * b), region))
-        return shaped(-b / (2 * a), region) * (1 + side * spread)
+        return shaped(-b / (2 * a), region), sympy.S.One, 1 - shaped(4 * a * c / (b * b), region)
     # A factor whose square divides the discriminant stands before the radical.
-    scale = a.polynomial(_square_divisor(b.numerator, (a * c).numerator))
+    common = b.numerator.gcd((a * c).numerator)
+    scale = a.polynomial(common.gcd((a * c).numerator / common))
     scale = scale * proven_sign(scale) if proven_sign(scale) else a * 0 + 1
     middle, product = -sign * b / scale, a * c / (scale * scale)
     discriminant = min(
-        shaped(middle * middle - 4 * product, region),
         shaped(middle, region) ** 2 - shaped(4 * product, region),
-        key=length,
+        shaped(middle * middle - 4 * product, region),
+        key=lambda form: length(form) * (1 if form.is_Mul else 1.2),
     )
-    top = shaped(middle, region) + side * sympy.sqrt(discriminant)
-    return sympy.Mul(top, *sympy.Mul.make_args(shaped(scale / (2 * sign * a), region)))
-
-
-def _square_divisor(b: Any, product: Any) -> Any:
-    """The greatest d such that d divides b, and d^2 divides the product."""
-    common = b.gcd(product)
-    return common.gcd(product / common)
+    return shaped(scale / (2 * sign * a), region), shaped(middle, region), discriminant
 
 
 def _flattened(name: Named, flat: dict[Any, RationalFunction]) -> RationalFunction:

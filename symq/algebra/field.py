@@ -1,7 +1,10 @@
 """The arithmetic of a derivation: rational functions, with names for whatever grows large."""
 
+import math
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import TypeVar
 
 import sympy
@@ -9,18 +12,32 @@ import sympy
 from symq.algebra.labels import Labels, provisional_part
 from symq.algebra.names import UNKNOWN, Definition, NamedRoot
 from symq.algebra.presentation import merge_parts, presented
-from symq.algebra.rational import RationalFunction, TooLarge, too_large
+from symq.algebra.rational import RationalFunction, too_large
 from symq.algebra.region import Region
+from symq.algebra.shortening import shrunk
+from symq.errors import LimitError
 
-__all__ = ["Field", "Swollen"]
+__all__ = ["Field", "Swollen", "time_limit"]
 
 Result = TypeVar("Result")
 
-MAX_SECONDS = 25
+MAX_SECONDS = 22
 _MAX_FLAT_TERMS = 1_200
+_SHRINK_FROM = 24
 _MAX_PARTS = 20_000
 _MAX_SUMMANDS = 16
 _MAX_SHARED_GENERATORS = 16  # values over the same generators need no aligning
+_CALLERS_DEADLINE = ContextVar("deadline", default=math.inf)
+
+
+@contextmanager
+def time_limit(seconds: float) -> Iterator[None]:
+    """Give all the derivations inside a shorter time, for a caller who has another way."""
+    token = _CALLERS_DEADLINE.set(min(_CALLERS_DEADLINE.get(), time.process_time() + seconds))
+    try:
+        yield
+    finally:
+        _CALLERS_DEADLINE.reset(token)
 
 
 class Swollen(ArithmeticError):
@@ -51,13 +68,21 @@ class Field:
         field.labels = self.labels
         return field
 
-    def derive(self, derivation: Callable[["Field"], Result]) -> Result:
-        """Run a derivation flat, and if that swells, again in stages."""
+    def derive(
+        self, derivation: Callable[["Field"], Result], within: "Field | None" = None
+    ) -> Result:
+        """Run a derivation flat, and if that swells, again in stages.
+
+        It has the full time, or what is left of it ``within`` another field.
+        """
         flat = self.fresh()
+        flat._deadline = (within or flat)._deadline
         try:
             return derivation(flat)
-        except (Swollen, TooLarge):
-            if flat.staged:
+        except (Swollen, LimitError) as error:
+            if isinstance(error, LimitError) and (
+                flat.staged or time.process_time() > flat._deadline
+            ):
                 raise
             staged = self.fresh(staged=True)
             staged._deadline = flat._deadline
@@ -69,7 +94,7 @@ class Field:
 
     def watch(self, value: RationalFunction) -> RationalFunction:
         """The value itself, unless the derivation is out of time."""
-        if time.process_time() > self._deadline:
+        if time.process_time() > min(self._deadline, _CALLERS_DEADLINE.get()):
             raise self._too_large(value, f"it is not done after {MAX_SECONDS} seconds")
         return value
 
@@ -77,6 +102,7 @@ class Field:
         """An equal value that is fit to be used again."""
         self.watch(value)
         if not self.staged:
+            value = shrunk(value) if value.size > _SHRINK_FROM else value
             if value.size > _MAX_FLAT_TERMS:
                 raise Swollen
             return value
@@ -105,8 +131,8 @@ class Field:
             if self.staged and term and (count == _MAX_SUMMANDS or len(total.denominator) > 1):
                 total, count = self.keep(total), 0
             total, count = total + term, count + bool(term)
-            if not self.staged:
-                self.keep(total)
+            if not self.staged and total.size > _MAX_FLAT_TERMS:
+                total = self.keep(total)
         return self.of(0) if self.region.is_zero(total) else total
 
     def dot(self, pairs: Iterable[tuple[RationalFunction, RationalFunction]]) -> RationalFunction:

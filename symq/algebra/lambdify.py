@@ -58,7 +58,7 @@ class _Function:
                 f"The formula also depends on {', '.join(missing)}. Add that to the arguments, "
                 "or give it a value first with sq.subs."
             )
-        self._nodes = post_order([*self._exprs, condition], Fold.children)
+        self._nodes = post_order([*covered, *self._exprs, condition], Fold.children)
 
     def __repr__(self) -> str:
         return f"<symq function of ({', '.join(self._names)})>"

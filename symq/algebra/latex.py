@@ -129,7 +129,7 @@ def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
     node, printed = nodes[0], layout.printer.doprint
     if _has_line(node):
         return [node._where_line(printed)]
-    if (value := definition_of(node)) is not None:
+    if (value := definition_of(node, to_print=True)) is not None:
         return layout.equation(f"{printed(node)} = ", value)
     names = ", ".join(map(printed, nodes if len(nodes) <= 4 else nodes[:2]))
     ranks = [root.definition.index + 1 for root in nodes]

@@ -39,9 +39,8 @@ class Layout:
 
     def equation(self, start: str, expr: Any) -> list[str]:
         """The rows of some LaTeX followed by an expression."""
-        whole = start + self.printer.doprint(expr)
-        if printed_width(whole) <= LINE_WIDTH:
-            return [whole]
+        if printed_width(start) + self._width(expr) <= LINE_WIDTH:
+            return [start + self.printer.doprint(expr)]
         if not getattr(expr, "is_Add", False):
             return [start + self._fitted(expr, LINE_WIDTH - printed_width(start))]
         first, *others = self.printer.terms(expr)
@@ -64,9 +63,8 @@ class Layout:
         return equations
 
     def _fitted(self, expr: Any, room: float) -> str:
-        text = self.printer.doprint(expr)
-        if printed_width(text) <= room:
-            return text
+        if self._width(expr) <= room:
+            return str(self.printer.doprint(expr))
         widths = {piece: printed_width(self.printer.doprint(piece)) for piece in _pieces(expr)}
         long = [piece for piece in widths if widths[piece] >= _LEAST_ABBREVIATED]
         chosen: dict[sympy.Expr, sympy.Dummy] = {}
@@ -77,10 +75,15 @@ class Layout:
                 self._abbreviations[piece] = self.printer.abbreviation(number, variables)
                 self._undefined.append(piece)
             chosen[piece] = self._abbreviations[piece]
-            text = self.printer.doprint(expr.xreplace(chosen))
-            if printed_width(text) <= room:
+            if self._width(expr.xreplace(chosen)) <= room:
                 break
-        return text
+        return str(self.printer.doprint(expr.xreplace(chosen)))
+
+    def _width(self, expr: Any) -> float:
+        if not isinstance(expr, sympy.MatrixBase):
+            return printed_width(self.printer.doprint(expr))
+        columns = (set(expr.col(j)) for j in range(expr.cols))
+        return sum(2 + max(map(self._width, column), default=0) for column in columns)
 
 
 def packed(equations: Sequence[list[str]], width: float) -> Iterator[str]:

@@ -14,7 +14,7 @@ import mpmath
 import sympy
 from sympy.core.expr import AtomicExpr
 
-from symq.algebra.balls import BallFold
+from symq.algebra.balls import BallFold, to_float
 from symq.algebra.evaluate import PoleError, value_at
 from symq.algebra.folding import Fold
 from symq.algebra.numbers import to_exact
@@ -28,6 +28,7 @@ UNKNOWN = sympy.Dummy("x", dummy_index=1)
 """The variable of the polynomial that defines a root."""
 
 _EXACT_BITS = 10**8
+_QUICK_BITS = 192
 _PICKLE_DEPTH = 16
 
 
@@ -179,10 +180,17 @@ class Named(sympy.Expr):
     def _eval_evalf(self, prec: int) -> Any:
         if self.free_symbols:
             return None
+        digits = mpmath.libmp.prec_to_dps(prec) + 1
+        if not self.definition.formals and prec < _QUICK_BITS // 2:
+            # SymPy asks this of every part to learn its sign, and the region remembers them all.
+            with flint.ctx.workprec(_QUICK_BITS):
+                ball = self.definition.region.points[0].ball(RationalFunction.of(self))
+            if ball.imag == 0 and ball.rel_accuracy_bits() > prec + 8:
+                return to_float(ball.real, digits)
         pairs = zip(self.definition.formals, self.args[1:], strict=True)
         point = {formal: x if x is sympy.oo else to_exact(x) for formal, x in pairs}
         try:
-            return value_at(self.definition.generic, point, mpmath.libmp.prec_to_dps(prec) + 1)
+            return value_at(self.definition.generic, point, digits)
         except PoleError:
             return sympy.nan
 

@@ -29,6 +29,8 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
 
     ``what`` opens the error message, so it names the argument, entry or state.
     """
+    if type(value) is sympy.Rational:
+        return value
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]
     if isinstance(value, int | np.integer | np.bool_):
@@ -46,7 +48,8 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
         if value.is_Rational or value.is_Symbol:
             return value
-        if value.has(sympy.nan, sympy.zoo) or value.is_infinite:
+        infinite = value.has(sympy.oo, -sympy.oo) and value.is_infinite
+        if infinite or value.has(sympy.nan, sympy.zoo):
             raise _not_finite(value, what)
         return value.xreplace({x: to_exact(x, what) for x in value.atoms(sympy.Float)})
     if hasattr(value, "_mpf_"):  # mpmath's constants, such as pi

@@ -10,7 +10,7 @@ from symq.algebra.labels import Labels, is_provisional, provisional_part
 from symq.algebra.names import NamedPart, NamedRoot
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
-from symq.algebra.shape import fractions_of, length, rough_length, shaped, short_form
+from symq.algebra.shape import length, quick_length, rough_length, shaped, short_form
 from symq.algebra.shortening import equivalents
 from symq.algebra.symbols import TransformVariable
 from symq.algebra.traversal import post_order
@@ -27,10 +27,10 @@ def presented(value: RationalFunction, region: Region, labels: Labels) -> sympy.
     """The shortest form found, with long factors named and needless names written in."""
     if value.is_constant:
         return value.to_sympy()
-    forms = equivalents(value, region)
     if any(isinstance(generator, NamedPart) for generator in value.degrees()):
         value = value if value.size <= 3 * _MAX_FACTOR_TERMS else _long_factors_named(value, region)
         return short_form(merge_parts([value], region, labels)[0], region)
+    forms = equivalents(value, region)
     if forms[0].size > _MAX_FACTOR_TERMS:
         forms = [_long_factors_named(forms[0], region)]
     bound = 1.6 * rough_length(forms[0])
@@ -47,7 +47,7 @@ def _with_radicals(expr: sympy.Expr) -> sympy.Expr:
 
     def multiplied_out(part: sympy.Expr) -> sympy.Expr:
         if part.is_number or part.is_Add:
-            return sympy.expand(part.xreplace(radicals))
+            return sympy.collect(sympy.expand(part.xreplace(radicals)), list(part.free_symbols))
         return part.func(*map(multiplied_out, part.args)) if part.args else part
 
     return multiplied_out(expr)
@@ -90,10 +90,10 @@ def merge_parts(
     bodies: dict[Any, RationalFunction] = {name: labels.body(name) for name in order}
     bodies.update(enumerate(values))
     if 0 < len(order) <= _MAX_MERGED_PARTS:
-        costs = {name: _cost(body) for name, body in bodies.items()}
+        costs = {name: quick_length(body) for name, body in bodies.items()}
         fixed = set() if within else set(open_parts(*values))
-        for name in order * 2:
-            if name in bodies and name not in fixed:
+        for name in order:
+            if name not in fixed:
                 _try_to_merge(name, bodies, costs)
         labels.shorter.update({name: bodies[name] for name in order if name in bodies})
     return [labels.finalized(bodies[position]) for position in range(len(values))]
@@ -101,18 +101,16 @@ def merge_parts(
 
 def _try_to_merge(name: Any, bodies: dict[Any, RationalFunction], costs: dict[Any, float]) -> None:
     users = [user for user, body in bodies.items() if name in body.generators]
-    if len(users) > 4 or any(bodies[user].size * bodies[name].size > 400 for user in users):
+    if len(users) > (4 if bodies[name].size <= 3 else 1) or any(
+        bodies[user].size * bodies[name].size > 400 for user in users
+    ):
         return
     trial = {user: bodies[user].substitute(name, bodies[name]).trimmed() for user in users}
     if any(body.size > _LINE_LENGTH for body in trial.values()):
         return
-    new_costs = {user: _cost(body) for user, body in trial.items()}
+    new_costs = {user: quick_length(body) for user, body in trial.items()}
     saved = costs[name] + _LINE_COST + sum(costs[user] - new_costs[user] for user in users)
     if saved >= 0 and all(new_costs[user] <= max(_LINE_LENGTH, costs[user]) for user in users):
         bodies.update(trial)
         costs.update(new_costs)
         del bodies[name]
-
-
-def _cost(function: RationalFunction) -> float:
-    return min(rough_length(function), sum(map(rough_length, fractions_of(function))))

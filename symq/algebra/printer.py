@@ -13,9 +13,12 @@ from symq.algebra.symbols import TransformVariable, canonical_name
 
 __all__ = ["Printer", "escape_text", "name_latex"]
 
-_GREEK = frozenset(
-    ["alpha", "beta", "gamma", "delta", "epsilon", "varepsilon", "zeta", "eta", "theta", "vartheta", "iota", "kappa", "lambda", "mu", "nu", "xi", "pi", "rho", "varrho", "sigma", "tau", "upsilon", "phi", "varphi", "chi", "psi", "omega", "ell", "Gamma", "Delta", "Theta", "Lambda", "Xi", "Pi", "Sigma", "Upsilon", "Phi", "Psi", "Omega"]
-)
+_LETTERS = """
+    alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi
+    rho varrho sigma tau upsilon phi varphi chi psi omega ell
+    Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
+"""
+_GREEK = frozenset(_LETTERS.split())
 _SPECIAL = {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -98,6 +101,7 @@ class Printer(LatexPrinter):
     def __init__(self, symbols: Iterable[sympy.Symbol] = ()) -> None:
         super().__init__()
         self._names: dict[Any, str] = {}
+        self._printed: dict[sympy.Expr, str] = {}
         for symbol in sorted(symbols, key=lambda x: (isinstance(x, TransformVariable), x.name)):
             if not hasattr(symbol, "_latex"):
                 self._name(symbol, symbol.name)
@@ -124,6 +128,14 @@ class Printer(LatexPrinter):
                 name += "'"
             self._names[thing] = name_latex(name)
         return self._names[thing]
+
+    def _print(self, expr: Any, **settings: Any) -> str:
+        # Laying out a row prints its pieces many times over.
+        if settings or not isinstance(expr, sympy.Add | sympy.Mul):
+            return str(super()._print(expr, **settings))
+        if expr not in self._printed:
+            self._printed[expr] = super()._print(expr)
+        return self._printed[expr]
 
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
         return self._name(expr, expr.name)
@@ -155,12 +167,15 @@ class Printer(LatexPrinter):
             inverted = factor.is_Pow and _is_negative(factor.exp) and not factor.base.is_Rational
             (below if inverted else above).append(1 / factor if inverted else factor)
         trailing = [factor for factor in above if _factor_order(factor)[0] == _TRAILING]
+        if not any(factor.is_Add for factor in below):  # no fraction within a fraction
+            trailing += [x for x in above if x.is_Add and r"\frac" in self._print(x)]
         sign = "- " if coefficient < 0 else ""
         if below == [1]:
             return sign + self._juxtaposed(above, alone=not sign)
         top = self._juxtaposed([factor for factor in above if factor not in trailing])
         fraction = rf"{sign}\frac{{{top}}}{{{self._juxtaposed(below)}}}"
-        return f"{fraction} {self._juxtaposed(trailing, alone=False)}" if trailing else fraction
+        after = self._juxtaposed(trailing, alone=False) if trailing else ""
+        return " ".join(filter(None, (fraction, r"\cdot" * after[:1].isdigit(), after)))
 
     def _print_Pow(self, expr: sympy.Pow) -> str:
         if expr.base.is_Add and expr.exp.is_Integer and expr.exp > 0:

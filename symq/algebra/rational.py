@@ -9,18 +9,15 @@ import sympy
 from symq.algebra.traversal import post_order
 from symq.errors import LimitError
 
-__all__ = ["RationalFunction", "Term", "TooLarge", "sparse_terms", "too_large"]
+__all__ = ["RationalFunction", "Term", "factored", "sparse_terms", "too_large"]
 
 # FLINT can't be interrupted, so every single call into it has to stay short and small.
 MAX_TERMS = 50_000
 _MAX_PRODUCTS = 20_000_000
+_MAX_LISTED = 12
 
 Term = tuple[Any, tuple[tuple[int, int], ...]]
 """An integer coefficient, and the (generator's position, exponent) pairs of its monomial."""
-
-
-class TooLarge(LimitError):
-    """A derivation is past a limit of size."""
 
 
 class RationalFunction:
@@ -150,8 +147,8 @@ class RationalFunction:
 
     def factor(self) -> tuple[sympy.Rational, list[tuple["RationalFunction", int]]]:
         """A constant and irreducible polynomials; those of the denominator have negative powers."""
-        top, top_factors = self.numerator.factor()
-        bottom, bottom_factors = self.denominator.factor()
+        top, top_factors = factored(self.numerator)
+        bottom, bottom_factors = factored(self.denominator)
         factors = [(self.polynomial(p), int(power)) for p, power in top_factors]
         factors += [(self.polynomial(p), -int(power)) for p, power in bottom_factors]
         return sympy.Rational(int(top), int(bottom)), factors
@@ -250,9 +247,20 @@ class RationalFunction:
         return self.over(generators), other.over(generators)
 
     def _times(self, a: Any, b: Any) -> Any:
-        if len(a) * len(b) > _MAX_PRODUCTS:
+        if len(a) * len(b) * (1 + len(self.generators) // 8) > _MAX_PRODUCTS:
             raise too_large(self.polynomial(a if len(a) > len(b) else b))
         return a * b
+
+
+def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+    """The content of a FLINT polynomial, and its irreducible factors with their powers."""
+    try:
+        return polynomial.factor()  # type: ignore[no-any-return]
+    except OverflowError:  # python-flint 0.9 can't sort factors over Z with long coefficients
+        content, factors = flint.fmpq_mpoly(polynomial).factor()
+        ring = polynomial.context()
+        whole = [(ring.from_dict({m: c.p for m, c in f.terms()}), power) for f, power in factors]
+        return content.p, whole
 
 
 def sparse_terms(polynomial: Any) -> list[Term]:
@@ -272,13 +280,14 @@ def too_large(culprit: RationalFunction, cause: str = "") -> LimitError:
     names = sorted(weight, key=lambda name: (-weight[name], name))
     remedy = "Solve in numbers instead, with solve(digits=30)."
     if names:
-        heaviest = ", ".join(names[: max(1, len(names) - 2)])
+        heaviest = ", ".join(names[: min(_MAX_LISTED, max(1, len(names) - 2))])
+        heaviest += " and so on" * (len(names) - 2 > _MAX_LISTED)
         remedy = (
             f"Give numbers for some parameters with .subs({{...}}), in this order: {heaviest}. "
             "With numbers for all of them, solve() and solve(digits=n) have no such limit."
         )
     cause = cause or f"a polynomial in it passed {MAX_TERMS:,} terms"
-    return TooLarge(f"The derivation grows too large: {cause}. {remedy}")
+    return LimitError(f"The derivation grows too large: {cause}. {remedy}")
 
 
 def _operands(node: Any) -> Sequence[Any]:

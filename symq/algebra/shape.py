@@ -6,15 +6,16 @@ from typing import Any, NamedTuple
 import sympy
 
 from symq.algebra.names import UNKNOWN, NamedRoot
-from symq.algebra.rational import RationalFunction, sparse_terms
+from symq.algebra.rational import RationalFunction, factored, sparse_terms
 from symq.algebra.region import Region
 from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, z
 from symq.errors import LimitError
 
-__all__ = ["fractions_of", "length", "rough_length", "shaped", "short_form", "tidy"]
+__all__ = ["length", "quick_length", "rough_length", "shaped", "short_form", "tidy"]
 
 _MAX_SEARCHED_TERMS = 200  # longer polynomials are left expanded
 _MAX_FACTORED_TERMS = 5_000
+_MAX_NESTING = 3
 _RECIPROCALS_FROM = 8  # terms
 # Lengths, in symbols. They are set so that a(b + c) and a(1 - z) beat their expansions.
 _BRACKETS, _TERM, _UNIT, _EXPONENT = 0.2, 0.15, 0.4, 0.7
@@ -70,12 +71,12 @@ def shaped(function: RationalFunction, region: Region | None = None) -> sympy.Ex
 def short_form(function: RationalFunction, region: Region) -> sympy.Expr:
     """The factored form, or a sum of fractions if that is shorter."""
     forms = [shaped(function, region)]
-    if len(fractions := fractions_of(function)) > 1:
+    if len(fractions := _fractions(function)) > 1:
         forms.append(sympy.Add(*(shaped(fraction, region) for fraction in fractions)))
     return min(forms, key=length)
 
 
-def fractions_of(function: RationalFunction) -> list[RationalFunction]:
+def _fractions(function: RationalFunction) -> list[RationalFunction]:
     """Summands in lowest terms, one for each denominator, if the denominator is a mere product."""
     if len(function.denominator) > 1 or not 1 < len(function.numerator) <= _MAX_SEARCHED_TERMS:
         return [function]
@@ -110,6 +111,16 @@ def rough_length(function: RationalFunction) -> float:
     return _factored_cost(function.numerator) + _factored_cost(function.denominator)
 
 
+def quick_length(function: RationalFunction) -> float:
+    """An estimate of the length of `short_form`."""
+    whole = rough_length(function)
+    if len(function.denominator) > 1 or function.denominator.is_constant():
+        return whole
+    below = function.denominator.monomial(0)
+    gaps = (a - b for term in function.numerator.monoms() for a, b in zip(term, below, strict=True))
+    return min(whole, sum(1 + _EXPONENT * (abs(gap) > 1) for gap in gaps if gap))
+
+
 class _Shaper:
     """Searches for short forms of polynomials that share their generators."""
 
@@ -120,23 +131,22 @@ class _Shaper:
         self._variables = list(
             zip(sample.generators, sample.numerator.context().gens(), strict=False)
         )
-        self._found: dict[str, _Sum] = {}
+        self._found: dict[tuple[str, int], _Sum] = {}
 
-    def sum(self, polynomial: Any) -> _Sum:
+    def sum(self, polynomial: Any, depth: int = 0) -> _Sum:
         """The best form of an irreducible polynomial."""
         best = _Sum(_expanded_cost(polynomial), polynomial, [])
-        if not 2 < len(polynomial) <= _MAX_SEARCHED_TERMS:
+        if depth == _MAX_NESTING or not 2 < len(polynomial) <= _MAX_SEARCHED_TERMS:
             return best
-        key = str(polynomial)
+        key = str(polynomial), depth
         if key not in self._found:
-            self._found[key] = best  # also stops a split from leading back here
             splits = sorted(
                 (weight * sum(map(_factored_cost, pieces)), order, weight, pieces)
                 for order, (weight, pieces) in enumerate(self._splits(polynomial))
             )
             least = best.cost - 0.01
             for _, _, weight, pieces in splits[: 3 if len(polynomial) <= 10 else 1]:
-                summands = [self._product(piece) for piece in pieces]
+                summands = [self._product(piece, depth + 1) for piece in pieces]
                 cost = sum(summand.cost for summand in summands)
                 if weight * cost < least:
                     best, least = _Sum(cost, polynomial, summands), weight * cost
@@ -164,15 +174,19 @@ class _Shaper:
             return self._sample.polynomial(sign * form.polynomial).to_sympy()
         return sympy.Add(*(self.build_product(sign * p.content, p.factors) for p in form.summands))
 
-    def _product(self, polynomial: Any) -> _Product:
-        content, factors = polynomial.factor()
-        sums = [(self.sum(factor), int(power)) for factor, power in factors]
+    def _product(self, polynomial: Any, depth: int) -> _Product:
+        content, factors = factored(polynomial)
+        sums = [(self.sum(factor, depth), int(power)) for factor, power in factors]
         cost = _product_cost(content, [(s.polynomial, power, s.cost) for s, power in sums])
         return _Product(cost, int(content), sums)
 
     def _splits(self, polynomial: Any) -> list[tuple[float, list[Any]]]:
         """Ways to write a polynomial as a sum, each with the weight of its length."""
         splits = []
+        # A polynomial in one or two symbols reads best term by term.
+        one_sign = len({coefficient > 0 for coefficient in polynomial.coeffs()}) == 1
+        few = sum(map(bool, polynomial.degrees())) <= 2
+        plain = few and polynomial.total_degree() > (1 if one_sign else 3)
         for (generator, variable), degree in zip(
             self._variables, polynomial.degrees(), strict=False
         ):
@@ -180,20 +194,25 @@ class _Shaper:
                 continue
             # Readers expect a transform, or the equation for a root, in powers of its variable.
             leads = isinstance(generator, TransformVariable) or generator == UNKNOWN
+            if plain and not leads:
+                continue
             bases = [variable]
             if generator == z or isinstance(generator, ProbabilitySymbol | NamedRoot):
                 bases.append(variable - 1)
             for base in bases:
                 quotient, remainder = divmod(polynomial, base)
-                splits.append((0.78 if leads else 1.0, _in_powers(polynomial, base)))
-                if degree > 1:
+                splits.append(
+                    ((0.55 if degree > 1 else 0.78) if leads else 1.0, _in_powers(polynomial, base))
+                )
+                if 1 < degree <= 3:
                     splits.append((1.0, [remainder, quotient * base]))
-        for hint in self._hints:
+        for hint in () if plain else self._hints:
             quotient, remainder = divmod(polynomial, hint)
             if len(remainder) < len(polynomial):
                 splits.append((1.0, [remainder, quotient * hint]))
         gains = polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
-        splits.append((0.9, [gains, polynomial - gains]))  # as in capacity less load
+        if not plain:
+            splits.append((0.9, [gains, polynomial - gains]))  # as in capacity less load
         splits = [(weight, [p for p in pieces if not p.is_zero()]) for weight, pieces in splits]
         return [(weight, pieces) for weight, pieces in splits if len(pieces) > 1]
 
@@ -205,7 +224,7 @@ def _in_reciprocals(function: RationalFunction) -> RationalFunction:
     monomials = [*function.numerator.monoms(), *function.denominator.monoms()]
     for position, rate in enumerate(rates):
         powers = [monomial[position] for monomial in monomials]
-        if type(rate) is sympy.Symbol and 2 * sum(powers) > len(powers) * max(powers):
+        if type(rate) is sympy.Symbol and 2 * sum(powers) > len(powers) * max(powers) > 0:
             function = function.substitute(rate, 1 / RationalFunction.of(rate, rates))
             flipped[position] = 1 / rate
     return function.renamed(flipped)
@@ -235,7 +254,7 @@ def _expanded_cost(polynomial: Any) -> float:
 def _factored_cost(polynomial: Any) -> float:
     if len(polynomial) <= 1:
         return _expanded_cost(polynomial)
-    content, factors = polynomial.factor()
+    content, factors = factored(polynomial)
     return _product_cost(content, [(p, power, _expanded_cost(p)) for p, power in factors])
 
 

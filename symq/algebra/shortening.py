@@ -10,7 +10,7 @@ from symq.algebra.shape import rough_length
 from symq.algebra.symbols import TransformVariable
 from symq.errors import LimitError
 
-__all__ = ["equivalents", "shortest"]
+__all__ = ["equivalents", "shortest", "shrunk"]
 
 Relation = tuple[Named, RationalFunction]
 """A root, and a polynomial in it (and in earlier roots) that vanishes."""
@@ -23,6 +23,18 @@ _SHORT = 25
 
 def shortest(value: RationalFunction, region: Region) -> RationalFunction:
     return equivalents(value, region)[0]
+
+
+def shrunk(value: RationalFunction) -> RationalFunction:
+    """A cheap step against swelling, for a function of one root: the form with fewest terms."""
+    relations = _relations(value)
+    if len(relations) != 1 or value.size > 4 * _MAX_TERMS:
+        return value
+    try:
+        top, bottom = (_reduced(part, relations) for part in value.as_fraction())
+        return min(value, top / bottom, *_trades(value, relations), key=lambda form: form.size)
+    except (LimitError, ZeroDivisionError):
+        return value
 
 
 def equivalents(value: RationalFunction, region: Region) -> list[RationalFunction]:

@@ -95,12 +95,8 @@ class Node(sympy.Expr):
         if not self.is_number:
             return None
         digits = mpmath.libmp.prec_to_dps(prec) + 1
-        try:
-            return value_at(
-                self.xreplace({x: to_exact(x) for x in self.atoms(sympy.Float)}), {}, digits
-            )
-        except ModelError:
-            return None
+        value = _value(self, -(-digits // 16) * 16)
+        return None if value is None else value.evalf(digits)
 
     def _eval_nseries(self, x: sympy.Symbol, n: int, logx: Any, cdir: int = 0) -> sympy.Expr:
         from symq.algebra.taylor import taylor
@@ -117,6 +113,15 @@ class Node(sympy.Expr):
 
     def _pretty(self, printer: Any) -> Any:
         return prettyForm(sympy.sstr(self))
+
+
+@functools.lru_cache(maxsize=256)
+def _value(node: Node, digits: int) -> Any:
+    """Remembered, as SymPy asks again for each sum or product that it builds around a node."""
+    try:
+        return value_at(node.xreplace({x: to_exact(x) for x in node.atoms(sympy.Float)}), {}, digits)
+    except ModelError:
+        return None
 
 
 class Transform(Node):

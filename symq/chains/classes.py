@@ -43,6 +43,8 @@ def check_one_class(structure: Structure) -> bool:
 
     Returns False if some states can only drift upwards for ever, and True otherwise.
     """
+    if structure.one_class:
+        return True
     blocks = structure.blocks
     states: list[State] = list(structure.states)
     edges = [(blocks.boundary.rows, blocks.boundary.columns)]

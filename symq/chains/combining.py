@@ -22,11 +22,17 @@ from symq.solvers.weights import Weights
 __all__ = ["combined"]
 
 
-def combined(backend: Backend, formula: Callable[..., Any], weights: Sequence[Weights]) -> Any:
+def combined(
+    backend: Backend,
+    formula: Callable[..., Any],
+    weights: Sequence[Weights],
+    short: Sequence[sympy.Expr] = (),
+) -> Any:
     """``formula`` of the means of these weights, not yet presented.
 
     It may use + - * /, whole powers and exact constants. Exact means are combined before they are
     written out. Numbers carry their error bounds through it, and are redone if too much cancels.
+    An exact mean that is equal to one of the ``short`` formulas, which names may hide, becomes that.
     """
     names = [sympy.Dummy() for _ in weights]
     expr = sympy.sympify(formula(*names), strict=True)
@@ -42,7 +48,10 @@ def combined(backend: Backend, formula: Callable[..., Any], weights: Sequence[We
     def derivation(work: Field) -> sympy.Expr:
         blocks = backend.setting.structure.blocks
         sums = (exact_sums.weighted_sum(backend.measure, blocks, x, work) for x in weights)
-        means = {name: x / backend.total for name, x in zip(names, sums, strict=True)}
+        means = {}
+        for name, mean in zip(names, (x / backend.total for x in sums), strict=True):
+            equal = (x for x in map(work.of, short) if work.region.is_zero(x - mean))
+            means[name] = next(equal, mean)
         return work.export(work.sum([_folded(expr, means, work.of, operator.not_)]))
 
     return backend.field.derive(derivation)

@@ -38,7 +38,7 @@ def stability(structure: Structure) -> Any:
 
 def solve(structure: Structure) -> "ExactBackend":
     setting = Setting(structure)
-    return setting.stable_field().derive(lambda field: ExactBackend(setting, field))
+    return setting.stable_field().derive(lambda field: ExactBackend(setting, field), setting.field)
 
 
 class ExactBackend:
@@ -56,8 +56,9 @@ class ExactBackend:
         self._level = RationalTransform(self._terms(None, None, field), z, field)
         self.total = self._level.total
         if field.parameters and not field.staged:
-            length = rough_length(shortest(self.total, field.region))
-            if length > _MAX_FLAT_LENGTH:
+            total = shortest(self.total, field.region)
+            # With a term for each state, as in M/M/1/K, stages would be no shorter.
+            if total.size > 2 * blocks.boundary_size and rough_length(total) > _MAX_FLAT_LENGTH:
                 raise Swollen
         check_balance(self.measure, blocks, field)
 

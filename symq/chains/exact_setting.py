@@ -10,7 +10,7 @@ from symq.algebra.field import Field
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.chains.structure import Structure
-from symq.errors import LimitError, ModelError, NoClosedForm, UnstableError
+from symq.errors import LimitError, ModelError, UnstableError
 from symq.solvers.exact_blocks import ExactBlocks
 from symq.solvers.exact_drift import Drift, drifts, positivity
 
@@ -75,7 +75,7 @@ class Setting:
             self.field_where([drift.margin for drift in self.drifts]) if self.drifts else self.field
         )
         if field is None:
-            raise NoClosedForm(
+            raise UnstableError(
                 f"No values were found at which the chain is stable: {self.stability}. Check that "
                 "there are some. If so, give them with .subs({...}) and call solve()."
             )

@@ -66,7 +66,8 @@ def plain_number(value: sympy.Expr) -> Any:
     """The int or float that means this value, if there is one: solvers read those fastest."""
     if value.is_Integer:
         return int(value)
-    if value.is_Rational and abs(value.p.bit_length() - value.q.bit_length()) < 1000:
+    # A double's text has at most 17 digits, and so has a numerator of at most 57 bits.
+    if value.is_Rational and value.p.bit_length() <= 57 and value.q.bit_length() < 1000:
         double = value.p / value.q
         if Fraction(repr(double)) == Fraction(value.p, value.q):
             return double

@@ -58,6 +58,8 @@ class Structure:
     """The self loops of a discrete rule, by boundary index; phase j has the index B + j."""
     starts: tuple[State, ...] = ()
     """What the states are reached from. A chain given by matrices has none: all states count."""
+    one_class: bool = False
+    """Whether its maker knows that all states lead to one of the boundary, which saves a search."""
 
     def cut_off(self, top: int, *, doubles: bool = False) -> "CutOff":
         """The chain on its states up to level ``top``; not for a finite one.

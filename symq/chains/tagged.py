@@ -70,13 +70,15 @@ class Stay:
         starts += [(level, *phase) for _, relative, level, phase, _ in jumps if not relative]
         phases = dict.fromkeys(phase for _, relative, _, phase, _ in jumps if relative)
         top = max([0, *(start[0] + 1 for start in starts), *(self.first + d for d in steps)])
+        reader = _Ending(rule, main.discrete, ends)
         self.structure = structure = _explored(
-            _Ending(rule, main.discrete, ends),
+            reader,
             starts,
             phases,
             range(self.first + min(steps, default=0), top) if main.phases else None,
         )
 
+        self.may_end = entering.has_ended or reader.has_ended
         index = {state: at for at, state in enumerate(structure.states)}
         column = {phase: at for at, phase in enumerate(structure.phases)}
         listed = [(at, index[to], rate) for at, row in enumerate(rows) for to, rate in row]
@@ -109,14 +111,17 @@ class _Ending(Reader):
     def __init__(self, rule: _Function, discrete: bool, until: StateFunction) -> None:
         super().__init__(FrozenRule(rule), discrete, {})
         self._until = until
+        self.has_ended = False
 
     def row(self, state: State) -> Row:
         if state[1:] in (LOST[1:], _ENDED_STATE[1:]):
             return []
-        return [
+        row = [
             (_ENDED_STATE if target is not LOST and self._until(target) else target, weight)
             for target, weight in super().row(state)
         ]
+        self.has_ended = self.has_ended or any(target is _ENDED_STATE for target, _ in row)
+        return row
 
     def _unusual_target(self, target: State, item: Any, state: State) -> State:
         return target if target is LOST else as_state(target)

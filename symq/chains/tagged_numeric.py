@@ -152,7 +152,7 @@ def _whole(stay: Stay, solved: Refiner[Stationary], ar: Arithmetic, _: None) -> 
     highest = max(stay.moves)
     height = blocks.first_level - highest - stationary.blocks.first_level
     row = tail.rows(np.array([height]))[0]
-    entry = sum(ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in stay.moves.items())
+    entry: Array = sum(ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in stay.moves.items())
     ahead = ar.dot(row, tail.sums)
     kept = np.flatnonzero(ahead > 0)
     if ar.tiny and ahead[kept].min(initial=1) < 1e-150:

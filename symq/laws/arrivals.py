@@ -189,6 +189,9 @@ class ArrivalProcess:
         """The rate, and the law of the phase just after an arrival."""
         if self._mode != DOUBLE or self._order <= _EXACT_ORDER:
             return self._exact_flow()
+        return self._rounded_flow()
+
+    def _rounded_flow(self) -> tuple[float, Table]:
         shape, kept = (self._order, self._order), np.ix_(self._recurrent, self._recurrent)
         silent, arriving = (as_matrix(x, shape, DOUBLE) for x in (self._silent, self._arriving))
         with DOUBLES.working():

@@ -212,7 +212,8 @@ class Law(ABC):
 
     def _specialize(self, laws: Mapping[Any, Any]) -> "Law":
         """The law with concrete ones in the place of any abstract laws in it."""
-        return self
+        held = (x for x in self.parameters if getattr(x, "family", None) in laws)
+        return self.subs({x: laws[x.family].moment(x.order) for x in held})
 
     # For subclasses to call.
 

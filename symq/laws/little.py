@@ -92,6 +92,6 @@ def _substituted(pgf: RationalTransform, rate: sympy.Expr, work: Field) -> Ratio
 def _no_law() -> ModelError:
     return ModelError(
         "Little's distributional law gives no law here, so its conditions fail: Poisson arrivals "
-        "at this rate, no overtaking, and a stay that later arrivals can't affect. The mean time is "
-        "still level.mean() / arrival_rate; for the whole law, use passage_time."
+        "at this rate, no overtaking, and a stay that later arrivals can't affect. The mean time "
+        "is still level.mean() / arrival_rate; for the whole law, use passage_time."
     )

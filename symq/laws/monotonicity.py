@@ -1,5 +1,6 @@
 """A test for negative mass that needs nothing but a transform's values."""
 
+import itertools
 from typing import Any
 
 import flint
@@ -42,5 +43,5 @@ def shows_negative_mass(law: Law, valid: Any) -> bool:
                 while row:
                     if any(value < 0 for value in row):
                         return True
-                    row = [a - b for a, b in zip(row, row[1:], strict=False)]
+                    row = [a - b for a, b in itertools.pairwise(row)]
     return False

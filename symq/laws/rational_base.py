@@ -18,12 +18,13 @@ from symq.laws.arguments import mode_after
 from symq.laws.base import Law
 from symq.laws.rational_transform import RationalTransform
 
-__all__ = ["POINT", "RationalLaw", "with_common_factor"]
+__all__ = ["POINT", "Index", "RationalLaw", "with_common_factor"]
 
 POINT = sympy.Dummy("k", nonnegative=True, dummy_index=2)
 """The argument of the formulas for pmf, pdf and sf, until the user names it."""
 
 _GUARD_DIGITS = 5
+_MAX_SHOWN_TERMS = 40
 
 
 class RationalLaw(Law):
@@ -35,6 +36,13 @@ class RationalLaw(Law):
         super().__init__(mode)
         self._rational = transform
         self._valid = valid
+
+    def __repr__(self) -> str:
+        product = self._rational.product
+        if product is None or product.size > _MAX_SHOWN_TERMS:
+            return super().__repr__()
+        kind = "signed measure" if self.signed else "law"
+        return f"<{kind} with {'pgf' if self._discrete else 'lst'} {self._transform()}>"
 
     def _transform(self) -> sympy.Expr:
         return self._rational.formula
@@ -76,7 +84,7 @@ class RationalLaw(Law):
             raise ModelError(f"{clash[0]} is already a parameter. Give the argument another name.")
         formula = self._any_formula(name)
         if self._mode.exact or self.parameters or x.free_symbols:
-            return _with_argument(formula, x)
+            return formula.xreplace({POINT: x})
         return value_at(formula, {POINT: x}, (self._mode.digits or 15) + _GUARD_DIGITS)
 
     def _from_formula_array(self, name: str, x: np.ndarray) -> np.ndarray:
@@ -101,16 +109,25 @@ def with_common_factor(terms: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> sympy.
     return common * sympy.Add(*summands)
 
 
-def _with_argument(formula: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
-    if x.is_number or not formula.has(sympy.Piecewise):
-        return formula.xreplace({POINT: x})
-    # A positive symbol would rule out the case k = 0, and a later k = 0 would get a wrong value.
-    cases = formula.atoms(sympy.Piecewise).pop()
-    named = sympy.Piecewise(
-        *(
-            (value.xreplace({POINT: x}), c if c is sympy.true else c.func(x, c.rhs, evaluate=False))
-            for value, c in cases.args
-        ),
-        evaluate=False,
-    )
-    return formula.xreplace({cases: named})
+class Index(sympy.Function):
+    """The argument itself, with its sign hidden for as long as it is a positive symbol.
+
+    SymPy would drop the case k = 0 for a positive k, and then be wrong when k is set to 0.
+    """
+
+    is_extended_real = True
+
+    @classmethod
+    def eval(cls, k: sympy.Expr) -> sympy.Expr | None:
+        return k if k.is_number or not (k.is_positive or k == POINT) else None
+
+    def _eval_simplify(self, **options: Any) -> sympy.Expr:
+        return self.args[0]
+
+    def _fold(self, fold: Any, values: Sequence[Any]) -> Any:
+        return values[0]
+
+    def _sympystr(self, printer: Any) -> Any:
+        return printer._print(self.args[0])
+
+    _latex = _pretty = _numpycode = _mpmathcode = _pythoncode = _lambdacode = _sympystr

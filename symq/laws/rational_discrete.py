@@ -13,7 +13,7 @@ from symq.algebra.rational import RationalFunction
 from symq.algebra.shape import length
 from symq.errors import LimitError
 from symq.laws.base import DiscreteLaw
-from symq.laws.rational_base import POINT, RationalLaw, with_common_factor
+from symq.laws.rational_base import POINT, Index, RationalLaw, with_common_factor
 
 __all__ = ["RationalDiscreteLaw"]
 
@@ -155,7 +155,7 @@ def _cases(values: Sequence[RationalFunction], lowest: int, work: Field) -> list
             cases.append((value, sympy.LessThan(POINT, lowest + end - 1, evaluate=False)))
         else:
             end = start + 1
-            cases.append((work.export(first), sympy.Eq(POINT, lowest + start, evaluate=False)))
+            cases.append((work.export(first), sympy.Eq(Index(POINT), lowest + start)))
         if len(cases) > _MAX_CASES:
             raise LimitError(
                 f"A formula for all values would have over {_MAX_CASES} cases. "

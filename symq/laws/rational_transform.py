@@ -11,12 +11,12 @@ from symq.algebra.field import Field, Swollen
 from symq.algebra.partial_fractions import PrincipalPart, principal_parts
 from symq.algebra.polynomials import Polynomial, stripped
 from symq.algebra.quotients import Factor, Quotient, combined, polynomial_in
-from symq.algebra.rational import RationalFunction, TooLarge
+from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.algebra.shape import length, rough_length
 from symq.algebra.shortening import shortest
 from symq.algebra.symbols import sorted_parameters, z
-from symq.errors import ModelError
+from symq.errors import LimitError, ModelError
 
 __all__ = ["RationalTransform"]
 
@@ -188,9 +188,10 @@ class RationalTransform:
                     statistic(self._moments(self.terms, order, flat), flat), flat.region
                 )
                 limit = 3 * length(forms[0]) if forms else _MAX_FLAT_LENGTH
-                if not flat.parameters or rough_length(value) <= max(limit, 4 * self._highest):
+                linear = not forms and value.size <= 4 * self._highest
+                if not flat.parameters or linear or rough_length(value) <= limit:
                     forms.append(flat.export(value))
-            except (Swollen, TooLarge):
+            except (Swollen, LimitError):
                 pass
         if forms:
             # One fraction is easier to work with, so it may be somewhat longer.
@@ -201,8 +202,7 @@ class RationalTransform:
         return staged.export(statistic(self._moments(self.terms, order, staged), staged))
 
     def _summands(self, statistic: Statistic, order: int, work: Field) -> list[RationalFunction]:
-        bounded = not any(term.factors for term in self.terms)
-        if bounded or self._highest > _MAX_FACTORED_DEGREE or self.product is None:
+        if self._highest > _MAX_FACTORED_DEGREE or self.product is None:
             return []
         factors = [
             (f, power) for f, power in self.product.factor()[1] if self.variable in f.degrees()
@@ -212,7 +212,7 @@ class RationalTransform:
             for factor, power in factors:
                 term = Quotient(factor.coefficients(self.variable), {})
                 summands.append(power * statistic(self._moments([term], order, work), work))
-        except (Swollen, TooLarge):
+        except (Swollen, LimitError):
             return []
         long = sum(map(rough_length, summands)) > 2 * _MAX_FLAT_LENGTH
         return [] if long or len(summands) < 2 else summands

@@ -24,6 +24,7 @@ class Model(ABC):
 
     def __init__(self, **arguments: Any) -> None:
         self._arguments = arguments
+        self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
         leaves = list(_leaves(list(arguments.values())))
         symbols = (symbol for leaf in leaves for symbol in _symbols(leaf))
         self._parameters = sorted_parameters(symbols)
@@ -52,6 +53,9 @@ class Model(ABC):
             asks_for_exact(matched[symbol]) and value.is_number for symbol, value in exact.items()
         )
         model._mode = Mode(exact=model._typed_exact or bool(model.parameters))
+        # Users' functions of the state may hold these symbols too.
+        given = {x: value.xreplace(exact) for x, value in self._values.items()} | exact
+        model._values = {x: value for x, value in given.items() if x not in model.parameters}
         return model
 
     def solve(self, exact: bool | None = None, digits: int | None = None) -> Any:

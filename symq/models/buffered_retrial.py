@@ -3,7 +3,6 @@
 From Sreenivasan and Krishnamoorthy's paper on the MAP/PH/1 retrial queue with a finite buffer.
 """
 
-import operator
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -15,7 +14,7 @@ from symq.laws.base import Law
 from symq.models.base import MarkovModel
 from symq.models.measures import measure
 from symq.models.parts import Arrivals, Clock, certainly, count, rate, times
-from symq.models.queue_measures import QueueMeasures
+from symq.models.queue_measures import QueueMeasures, is_empty
 from symq.models.vacation_server import NORMAL, VACATION
 
 __all__ = ["BufferedRetrial"]
@@ -133,12 +132,12 @@ class BufferedRetrialMeasures(QueueMeasures):
     @measure
     def waiting_time(self) -> Law:
         """From arrival to the start of service, through the orbit or not. Only its mean."""
-        return self._by_little(self._model._waiting)
+        return self._mean_only(partial(self._by_little, self._model._waiting), _OVERTAKING)
 
     @measure
     def sojourn_time(self) -> Law:
         """From arrival to departure. Only its mean."""
-        return self._by_little(_customers)
+        return self._mean_only(partial(self._by_little, _customers), _OVERTAKING)
 
     @measure
     def busy_period(self) -> Law:
@@ -168,7 +167,7 @@ class BufferedRetrialMeasures(QueueMeasures):
     @measure
     def slow_busy_probability(self) -> Any:
         """The share of time spent serving in vacation mode."""
-        return self.probability(_serves_slowly)
+        return self.probability(lambda orbit, m, mode, a, j: m > 0 and mode == VACATION)
 
     @measure
     def normal_busy_probability(self) -> Any:
@@ -178,12 +177,16 @@ class BufferedRetrialMeasures(QueueMeasures):
     @measure
     def slow_completion_probability(self) -> Any:
         """The chance that a service begun in a vacation ends before the vacation does."""
-        model, cut_short = self._model, to_exact(self._model._vacation)
-        return self._combine(
-            lambda completed, running: completed / (completed + cut_short * running),
-            lambda *state: model._departing(*state) if _serves_slowly(*state) else 0,
-            _serves_slowly,
-        )
+        slow, vacation = self._model._services[VACATION], self._model._vacation
+
+        def begins(orbit: int, m: int, *_: Any) -> list[Any]:
+            return [((1, j), p) for j, p in slow.start if orbit + m == 0]
+
+        def goes_on(_: int, j: int) -> list[Any]:
+            moves = [((1, k), weight) for k, weight in slow.moves[j]]
+            return [*moves, ((0, j), slow.exits[j]), (LOST, vacation)]
+
+        return self._chance(begins, goes_on, is_empty)
 
     @measure
     def successful_retrial_probability(self) -> Any:
@@ -211,10 +214,6 @@ class BufferedRetrialMeasures(QueueMeasures):
 
         return self._chance(begins, goes_on, lambda orbit, m, *_: m == 0)
 
-    def _by_little(self, present: Any) -> Law:
-        mean = partial(self._combined, operator.truediv, present, self._model._admitted)
-        return self._mean_only(mean, _OVERTAKING)
-
 
 def _customers(orbit: int, m: int, *_: Any) -> int:
     return orbit + m
@@ -226,7 +225,3 @@ def _has_customers(orbit: int, m: int, *_: Any) -> bool:
 
 def _buffered(orbit: int, m: int, *_: Any) -> int:
     return max(m - 1, 0)
-
-
-def _serves_slowly(orbit: int, m: int, mode: str, *_: Any) -> bool:
-    return m > 0 and mode == VACATION

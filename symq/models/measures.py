@@ -8,6 +8,7 @@ module-level functions, so that the law pickles.
 - ``_combine(formula, *functions)``: a formula in their means, tidy or with every digit right.
 - ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged customer's stay (see
   `symq.chains.tagged`), with its mean from Little's law.
+- ``_mean_only(mean, reason)``: a time whose whole law is out of reach.
 - ``_period(inside)``, ``_cycle(inside)``: the laws of a busy period and its like.
 
 `queue_measures.QueueMeasures` derives the usual measures from a few methods of the model, and
@@ -15,7 +16,7 @@ module-level functions, so that the law pickles.
 """
 
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import cached_property, partial
 from typing import Any, ClassVar, cast
 
@@ -35,7 +36,7 @@ from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.pointwise import present
 from symq.models.base import MarkovModel
-from symq.models.parts import total
+from symq.models.parts import Arrivals, total
 
 __all__ = ["MarkovMeasures", "Measures", "Summary", "measure"]
 
@@ -128,8 +129,8 @@ class MarkovMeasures(Measures, Solution):
     def _time(
         self,
         enter: _Function,
-        rule: _Function | str,
-        until: _Function | None = None,
+        rule: _Function,
+        until: _Function,
         *,
         present: _Function | None = None,
         flow: _Function | None = None,
@@ -139,27 +140,26 @@ class MarkovMeasures(Measures, Solution):
 
         ``present`` is the number of such stays under way in a state, and ``flow`` the rate at
         which they begin. Leave both out if some are `LOST`, since Little's law counts those too.
-        ``mean`` may give the mean in another way. Where there is no rule for the stay, ``rule``
-        is the reason, as a clause.
+        ``mean`` may give the mean in another way.
         """
         if present and flow:
             mean = partial(self._combined, operator.truediv, present, flow)
-        return deferred(
-            self._mode,
-            self._model.parameters,
-            mean,
-            rule if isinstance(rule, str) else partial(self._stay, enter, rule, until),
-            discrete=self._structure.discrete,
-            valid=partial(getattr, self._model, "stability"),
-        )
+        return self._deferred(mean, partial(self._stay, enter, rule, until))
+
+    def _deferred(self, mean: Callable[[], Any] | None, whole: Callable[[], Law] | str) -> Any:
+        """A time by its mean and its whole law; or the reason, a clause, why that is unknown."""
+        discrete, valid = self._structure.discrete, partial(getattr, self._model, "stability")
+        parameters = self._model.parameters
+        return deferred(self._mode, parameters, mean, whole, discrete=discrete, valid=valid)
 
     def _mean_only(self, mean: Callable[[], Any], reason: str) -> Any:
-        """A time of which only the mean is known."""
-        return self._time(self._model._rule, reason, mean=mean)
+        return self._deferred(mean, reason)
 
     def _chance(self, enter: _Function, rule: _Function, until: _Function) -> Any:
         """The share of these stays that are not `LOST`."""
         stay, backend = self._explored_stay(enter, rule, until), self._backend
+        if not stay.may_end:
+            return present(self._mode, 0)
         if isinstance(backend, NumericBackend):
             return present(self._mode, tagged_numeric.ending_chance(stay, backend._solved))
         return tagged_exact.ending_chance(stay, cast(ExactBackend, backend))
@@ -181,7 +181,15 @@ class MarkovMeasures(Measures, Solution):
         )
 
     def _combined(self, formula: _Function, *functions: _Function) -> Any:
-        return combined(self._backend, formula, [self._weights(f) for f in functions])
+        weights = [self._weights(function) for function in functions]
+        return combined(self._backend, formula, weights, self._short_values if self._mode.exact else ())
+
+    @cached_property
+    def _short_values(self) -> Sequence[sympy.Expr]:
+        """Formulas that some means are equal to, as a flow is to the rate of arrivals."""
+        arrivals = getattr(self._model, "_arrivals", None)
+        unlimited = isinstance(arrivals, Arrivals) and self._structure.kind != "finite"
+        return [cast(Arrivals, arrivals).exact_rate()] if unlimited else []
 
     def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
         stay, backend = self._explored_stay(enter, rule, until), self._backend

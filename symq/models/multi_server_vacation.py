@@ -184,7 +184,7 @@ class MultiServerMeasures(QueueMeasures):
         """The wait, and Little's law for the servers, which nobody leaves unserved."""
         model = self._model
         if model._patient:
-            return self._combined(operator.truediv, level_of, model._admitted)
+            return self._by_little(level_of)
         service = self._combined(operator.truediv, model._busy_servers, model._departing)
         return self.waiting_time._raw_moment(1) + service
 

@@ -134,6 +134,10 @@ class Arrivals:
         self.arriving = _by_row(process._arriving, self.order)
         self.rates = [plain_number(x) for x in row_totals(process._arriving, self.order)]
 
+    def exact_rate(self) -> sympy.Expr:
+        """The mean number of arrivals in a unit of time."""
+        return self.process._exact_flow()[0]
+
 
 class Clock:
     """A phase-type law. A number is the rate of an exponential (geometric) one.
@@ -187,7 +191,7 @@ def _phases(value: Any, name: str, discrete: bool) -> tuple[Any, Any]:
     return as_phases(law, name, discrete=discrete) if phases is None else (phases, law._mode)
 
 
-def _start_of(phases: Any) -> Mapping[int, Any]:
+def _start_of(phases: Phases) -> dict[int, Any]:
     return phases._replace(moves={}, exits={}).exact().start
 
 

@@ -2,9 +2,13 @@
 
 import operator
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
+import sympy
+
 from symq.algebra.numbers import to_exact
+from symq.algebra.shape import length
 from symq.laws.base import Law
 from symq.models.measures import MarkovMeasures, measure
 
@@ -66,7 +70,7 @@ class QueueMeasures(MarkovMeasures):
     @measure
     def throughput(self) -> Any:
         """The rate at which services are completed."""
-        return self.expect(self._model._departing)
+        return self._combine(operator.pos, self._model._departing)
 
     @measure
     def loss_probability(self) -> Any:
@@ -79,8 +83,21 @@ class QueueMeasures(MarkovMeasures):
 
     def _customer_time(self, until: _Function, present: _Function) -> Law:
         model = self._model
-        flow = model._admitted if getattr(model, "_patient", True) else None
-        return self._time(model._joins, model._advance, until, present=present, flow=flow)
+        mean = partial(self._by_little, present) if getattr(model, "_patient", True) else None
+        return self._time(model._joins, model._advance, until, mean=mean)
+
+    def _by_little(self, present: _Function) -> Any:
+        """The mean time for which a customer is among those whom ``present`` counts."""
+        admitted = self._model._admitted
+        mean = self._combined(operator.truediv, present, admitted)
+        if not (self._mode.exact and mean.free_symbols):
+            return mean
+        flow = self._combined(operator.pos, admitted)
+        if flow not in self._short_values:
+            return mean
+        # The size's mean may be a short sum, with a term for each of its independent parts.
+        terms = sympy.Add.make_args(self._law_of(present).mean())
+        return min(mean, sympy.Add(*(term / flow for term in terms)), key=length)
 
 
 def level_of(level: Any, *_: Any) -> Any:

@@ -36,7 +36,7 @@ def drifts(blocks: ExactBlocks, field: Field) -> list[Drift]:
     catastrophes always returns to the boundary.
     """
     closed = filter(blocks.is_closed, blocks.classes)
-    return [field.derive(functools.partial(_drift, blocks, phases)) for phases in closed]
+    return [field.derive(functools.partial(_drift, blocks, phases), field) for phases in closed]
 
 
 def positivity(

@@ -1,0 +1,44 @@
+"""M/M/c/K and its kin, with symbols for the number of servers, places or sources."""
+
+from functools import cached_property
+
+import sympy
+
+from symq.models.classical.product_laws import Sizes
+from symq.models.classical.products import ProductMeasures
+from symq.solvers.stretches import Stretch
+from symq.solvers.weights import LEVEL
+
+__all__ = ["BirthDeathMeasures"]
+
+
+class BirthDeathMeasures(ProductMeasures):
+    """The flows across each cut balance: π(n) birth(n) = π(n + 1) death(n + 1)."""
+
+    _busy_period_remedy = "Give numbers for servers, capacity and population with subs({...})."
+
+    def _birth(self, n: sympy.Expr) -> sympy.Expr:
+        system = self._system
+        return system.arrival_rate * (1 if system.population is sympy.oo else system.population - n)
+
+    def _weights(self, birth: sympy.Expr) -> Sizes:
+        system, servers, n = self._system, self._servers, LEVEL + 1
+        free = Stretch(0, servers, sympy.S.One, birth / (n * system.service_rate))
+        death = servers * system.service_rate + (n - servers) * system.impatience
+        return Sizes([free], Stretch(servers, system.top + 1, free.term(servers), birth / death))
+
+    @cached_property
+    def _present(self) -> Sizes:
+        return self._weights(self._birth(LEVEL))
+
+    @cached_property
+    def _found(self) -> Sizes:
+        """Arrivals weigh π(n) by birth(n), which moves the births in the ratio up by one."""
+        return self._weights(self._birth(LEVEL + 1))
+
+    @cached_property
+    def _offered(self) -> sympy.Expr:
+        birth, sizes = self._birth(LEVEL), self._present
+        if not birth.has(LEVEL):
+            return birth
+        return (sizes.free_total(birth) + sizes.busy.total(birth)) / sizes.total()

@@ -1,0 +1,127 @@
+"""M/G/1: Poisson arrivals at one server, whose service time has any law."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symq.algebra.derivation import implicit_transform, solve_constants, total_mass
+from symq.algebra.mode import EXACT, Mode
+from symq.algebra.symbols import s, z
+from symq.laws.base import Law
+from symq.laws.composite import CountSum, TimeSum
+from symq.laws.pointwise import present
+from symq.laws.transform_law import law_from_transform
+from symq.models.classical.system import transform_of
+from symq.models.measures import Measures, measure
+
+__all__ = ["GeneralServiceMeasures"]
+
+
+class GeneralServiceMeasures(Measures):
+    """The measures of M/G/1, from the numbers that departures leave behind.
+
+    Those have the law that arrivals find, which for Poisson arrivals is the time average.
+    """
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._rate = model._system.arrival_rate
+        self._service = transform_of(model._system.service)
+        self._valid = model.stability
+
+    def _arrivals_in(self, time: sympy.Expr) -> sympy.Expr:
+        """The PGF of the number of arrivals during a time with this transform."""
+        return time.xreplace({s: self._rate * (1 - z)})
+
+    def _line(self, empty: sympy.Expr) -> sympy.Expr:
+        """Q(z), the PGF of the number that a service leaves waiting when it starts.
+
+        A departure leaves those and the arrivals during its service: Q(z) A(z). The next service
+        takes one of them, or else the next arrival: z Q(z) = Q(z) A(z) − empty + z empty.
+        """
+        return empty * (1 - z) / (self._arrivals_in(self._service) - z)
+
+    @cached_property
+    def _empty(self) -> sympy.Expr:
+        empty = sympy.Dummy("empty")
+        mass = total_mass(self._line(empty), z, self._valid)
+        return solve_constants([mass - 1], [empty], self._valid)[empty]
+
+    @cached_property
+    def _wait(self) -> sympy.Expr:
+        """Those in line when a service starts arrived during that customer's wait."""
+        rate = self._rate
+        return self._empty * s / (s - rate + rate * self._service)
+
+    @measure
+    def system_size(self) -> Law:
+        """The number of customers, with the one in service."""
+        return self._sum(self.queue_size, self._arrivals_in(self._service))
+
+    @measure
+    def queue_size(self) -> Law:
+        """The number of customers who wait."""
+        return self._law(self._line(self._empty), z)
+
+    @measure
+    def size_at_arrival(self) -> Law:
+        """The number of customers that an arrival finds."""
+        return self.system_size
+
+    @measure
+    def waiting_time(self) -> Law:
+        """From a customer's arrival to the start of their service."""
+        return self._law(self._wait, s)
+
+    @measure
+    def sojourn_time(self) -> Law:
+        """From a customer's arrival to their departure."""
+        return self._sum(self.waiting_time, self._service, self._shortest)
+
+    @measure
+    def busy_period(self) -> Law:
+        """One service, and a busy period for each arrival during it: G = B*(s + λ − λG)."""
+        busy = sympy.Dummy("G")
+        image = self._service.xreplace({s: s + self._rate * (1 - busy)})
+        return self._law(implicit_transform(image, busy, "G"), s, self._shortest)
+
+    @measure
+    def utilization(self) -> Any:
+        """The share of time that the server is busy."""
+        return present(self._mode, 1 - self._empty)
+
+    @measure
+    def wait_probability(self) -> Any:
+        """The share of customers who find the server busy."""
+        return self.utilization
+
+    @measure
+    def throughput(self) -> Any:
+        """The rate of departures, which is that of arrivals."""
+        return present(self._mode, self._rate)
+
+    @measure
+    def loss_probability(self) -> Any:
+        """The share of arrivals that are turned away: none, as the room is unlimited."""
+        return present(self._mode, 0)
+
+    @measure
+    def abandon_probability(self) -> Any:
+        """The share of arrivals that give up waiting: none."""
+        return present(self._mode, 0)
+
+    @property
+    def _shortest(self) -> Any:
+        return self._model._system.service._support()[0]
+
+    def _sum(self, first: Any, second: sympy.Expr, least: Any = 0) -> Law:
+        """An independent sum. Its moments are shortest when put together from those of the parts."""
+        parts = [first, self._law(second, first._variable)]
+        moment = (CountSum if first._discrete else TimeSum)(parts, [], EXACT)._raw_moment
+        return self._law(first._transform() * second, first._variable, least, moment)
+
+    def _law(self, transform: Any, variable: Any, least: Any = 0, moment: Any = None) -> Law:
+        return law_from_transform(
+            transform, variable, self._mode, moment, valid=self._valid, support=(least, sympy.oo)
+        )

@@ -1,0 +1,68 @@
+"""M/G/∞ and M/G/c/c, with or without a population: Poisson arrivals that never wait."""
+
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symq.algebra.mode import Mode
+from symq.laws.base import Law
+from symq.laws.deferred import deferred
+from symq.laws.deterministic import Deterministic
+from symq.models.classical.system import mean_time
+from symq.models.measures import Measures, measure
+
+__all__ = ["InsensitiveMeasures"]
+
+
+def _as_if_exponential(name: str, meaning: str) -> Any:
+    def value(self: "InsensitiveMeasures") -> Any:
+        return getattr(self._twin, name)
+
+    value.__doc__ = meaning
+    return measure(value)
+
+
+class InsensitiveMeasures(Measures):
+    """The number of customers depends on the law of service through its mean alone (Sevastyanov).
+
+    So it is that of the same queue with exponential service.
+    """
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._service = model._system.service
+
+    @cached_property
+    def _twin(self) -> Any:
+        model = self._model
+        twin = type(model)(**{**model._arguments, "service": 1 / mean_time(self._service)})
+        return twin.solve(exact=self._mode.exact, digits=self._mode.digits)
+
+    system_size = _as_if_exponential("system_size", "The number of customers.")
+    queue_size = _as_if_exponential("queue_size", "The number who wait: none.")
+    size_at_arrival = _as_if_exponential("size_at_arrival", "The number that an arrival finds.")
+    utilization = _as_if_exponential("utilization", "The share of time that a server is busy.")
+    throughput = _as_if_exponential("throughput", "The rate at which services end.")
+    loss_probability = _as_if_exponential("loss_probability", "The share that is turned away.")
+    wait_probability = _as_if_exponential("wait_probability", "The share that waits: none.")
+    abandon_probability = _as_if_exponential("abandon_probability", "The share that gives up.")
+
+    @measure
+    def waiting_time(self) -> Law:
+        """Nobody waits."""
+        return Deterministic(0)._in_mode(self._mode)
+
+    @measure
+    def sojourn_time(self) -> Law:
+        """The service time."""
+        return self._service._in_mode(self._mode)
+
+    @measure
+    def busy_period(self) -> Law:
+        """From an arrival to an empty system until it is empty again: its mean only."""
+        if self._model._system.top == sympy.S.One:
+            return self.sojourn_time
+        twin = self._twin.busy_period
+        reason = "the rest depends on the whole law of service (try sq.fit_phase_type)"
+        return deferred(self._mode, twin.parameters, twin.mean, reason)

@@ -1,0 +1,139 @@
+"""The measures of exponential servers, from the weights of the number of customers."""
+
+from abc import ABC, abstractmethod
+from typing import Any
+
+import sympy
+
+from symq.algebra.mode import Mode
+from symq.laws.base import Law
+from symq.laws.pointwise import present
+from symq.laws.transform_law import law_from_transform
+from symq.models.classical.product_laws import MeanOnlyLaw, SizeLaw, Sizes, StayLaw, short
+from symq.models.measures import Measures, measure
+from symq.solvers.stretches import Stretch
+from symq.solvers.weights import LEVEL
+
+__all__ = ["ProductMeasures"]
+
+
+class ProductMeasures(Measures, ABC):
+    """A subclass weighs the number of customers over time, and as arrivals find it."""
+
+    _busy_period_remedy: str
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._system = model._system
+        self._servers = self._system.usable_servers
+
+    @property
+    @abstractmethod
+    def _present(self) -> Sizes: ...
+
+    @property
+    @abstractmethod
+    def _found(self) -> Sizes: ...
+
+    @property
+    @abstractmethod
+    def _offered(self) -> sympy.Expr:
+        """The rate of arrivals, with those that are turned away."""
+
+    @measure
+    def system_size(self) -> Law:
+        """The number of customers, with those in service."""
+        return self._size("system_size", [*self._present.free, self._present.busy])
+
+    @measure
+    def queue_size(self) -> Law:
+        """The number of customers who wait."""
+        busy = self._present.busy
+        nobody = Stretch.point(0, self._present.free_total() + busy.first)
+        waiting = busy.between(busy.low + 1, busy.stop).moved(-self._servers)
+        return self._size("queue_size", [nobody, waiting])
+
+    @measure
+    def size_at_arrival(self) -> Law:
+        """The number of customers that an arrival finds, whether it gets in or not."""
+        return self._size("size_at_arrival", [*self._found.free, self._found.busy])
+
+    @measure
+    def waiting_time(self) -> Law:
+        """From arrival to the start of service, for a customer who is served."""
+        return self._finished(StayLaw(self._model, "waiting_time", self._admitted, False))
+
+    @measure
+    def sojourn_time(self) -> Law:
+        """From arrival to departure, for a customer who is served."""
+        return self._finished(StayLaw(self._model, "sojourn_time", self._admitted, True))
+
+    @measure
+    def busy_period(self) -> Law:
+        """From an arrival to an empty system until it is empty again: its mean only."""
+        mean, remedy = self._mean_busy_period, self._busy_period_remedy
+        law = MeanOnlyLaw(self._model, "busy_period", mean, remedy)
+        law._mode = self._mode
+        return law
+
+    @measure
+    def utilization(self) -> Any:
+        """The share of time that a server is busy."""
+        return self._value(self._busy_servers / self._system.servers)
+
+    @measure
+    def throughput(self) -> Any:
+        """The rate at which services end."""
+        return self._value(self._busy_servers * self._system.service_rate)
+
+    @measure
+    def loss_probability(self) -> Any:
+        """The share of arrivals that find the room full."""
+        if self._system.top == self._system.population:
+            return self._value(0)
+        return self._value(self._found.busy.term(self._system.top) / self._found.total())
+
+    @measure
+    def wait_probability(self) -> Any:
+        """The share of admitted customers who find every server busy."""
+        return self._value(self._admitted.busy.total() / self._admitted.total())
+
+    @measure
+    def abandon_probability(self) -> Any:
+        """The share of all arrivals that give up waiting."""
+        waiting = self._present.busy.total(LEVEL - self._servers) / self._present.total()
+        return self._value(self._system.impatience * waiting / self._offered)
+
+    @property
+    def _mean_busy_period(self) -> sympy.Expr:
+        """The share of time that the system is not empty, over the rate of busy periods."""
+        sizes, found = self._present, self._found
+        starts = self._offered * found.free[0].first / found.total()
+        return self._short((1 - sizes.free[0].first / sizes.total()) / starts)
+
+    @property
+    def _admitted(self) -> Sizes:
+        free, busy = self._found
+        return Sizes(free, busy.between(busy.low, self._system.top))
+
+    @property
+    def _busy_servers(self) -> sympy.Expr:
+        sizes = self._present
+        if self._system.top is sympy.oo and self._system.impatience == 0:
+            return self._offered / self._system.service_rate  # everyone is served
+        return (sizes.free_total(LEVEL) + self._servers * sizes.busy.total()) / sizes.total()
+
+    def _short(self, expr: Any) -> sympy.Expr:
+        return short(self._model, expr)
+
+    def _value(self, expr: Any) -> Any:
+        return present(self._mode, self._short(expr))
+
+    def _size(self, name: str, stretches: list[Stretch]) -> Law:
+        return self._finished(SizeLaw(self._model, name, stretches))
+
+    def _finished(self, law: Any) -> Law:
+        """In numbers the weights are fractions, and so the transform is rational."""
+        if self._mode.exact:
+            return law
+        return law_from_transform(law._long_transform(), law._variable, self._mode, law._raw_moment)

@@ -1,0 +1,199 @@
+"""The classical queues: one constructor, and the choice of a method for each of them."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symq.algebra.abstract import abstract_laws
+from symq.algebra.evaluate import evaluate
+from symq.algebra.latex import Line
+from symq.algebra.mode import Mode
+from symq.algebra.shape import tidy
+from symq.chains.chain import Chain
+from symq.chains.explore import MAX_PHASES
+from symq.chains.search import MAX_LABELS
+from symq.errors import LimitError, NoClosedForm, UnstableError
+from symq.laws.arrivals import ArrivalProcess
+from symq.models.base import MarkovModel
+from symq.models.classical.birth_death import BirthDeathMeasures
+from symq.models.classical.general_arrivals import GeneralArrivalMeasures
+from symq.models.classical.general_service import GeneralServiceMeasures
+from symq.models.classical.insensitive import InsensitiveMeasures
+from symq.models.classical.kronecker import single_server_structure
+from symq.models.classical.rule import ChainMeasures, QueueRule
+from symq.models.classical.servers import OneServer, Pool
+from symq.models.classical.system import System, is_markovian, mean_time
+
+__all__ = ["Queue"]
+
+_FEW_PHASES = 8
+
+
+class NoChain(NoClosedForm, AttributeError):
+    """It is an AttributeError too, so that ``hasattr(model, "chain")`` tells the truth."""
+
+
+class Queue(QueueRule, MarkovModel):
+    """Identical servers and one line, first come, first served.
+
+    ``arrivals`` is a rate, a law of the times between arrivals, or a MAP. ``service`` is a rate, a
+    law, or for one server a MAP whose phase rests while the server is idle. ``capacity`` counts
+    those in service. Each waiting customer leaves at ``impatience_rate``. With a ``population``,
+    each source outside the system sends its customer at the rate ``arrivals``.
+
+    Phase-type laws and MAPs combine freely. Any other law may stand in M/G/1, G/M/c, M/G/∞ and
+    M/G/c/c. With exponential times, the three counts may be integer symbols.
+
+    >>> import symq as sq
+    >>> erlang_c = sq.models.Queue(arrivals=48, service=1, servers=50).solve()
+    >>> round(erlang_c.wait_probability, 6)
+    0.694456
+    >>> mg1 = sq.models.Queue(arrivals=sq.rates("lambda"), service=sq.General("B"))
+    >>> mg1.solve().waiting_time.mean()
+    b_2*lambda/(2*(-b_1*lambda + 1))
+    """
+
+    def __init__(
+        self,
+        *,
+        arrivals: Any,
+        service: Any,
+        servers: Any = 1,
+        capacity: Any = None,
+        impatience_rate: Any = 0,
+        population: Any = None,
+    ) -> None:
+        arguments = {
+            "arrivals": arrivals,
+            "service": service,
+            "servers": servers,
+            "capacity": capacity,
+            "impatience_rate": impatience_rate,
+            "population": population,
+        }
+        self._system = System.read(**arguments)
+        if self._is_chain():
+            self._set_up(self._system)
+        super().__init__(**arguments)
+
+    @cached_property
+    def stability(self) -> Any:  # type: ignore[override]
+        """Work must arrive more slowly than the servers can do it, unless something bounds it."""
+        system = self._system
+        if system.top is not sympy.oo:
+            return sympy.true
+        gap, service = mean_time(system.arrivals), mean_time(system.service)
+        if sympy.oo in (gap, service):
+            return sympy.S(service is not sympy.oo)
+        if system.servers is sympy.oo or system.impatience != 0:
+            return sympy.true
+        work, capacity = tidy(service / gap / system.servers).as_numer_denom()
+        condition = sympy.Lt(work, capacity, evaluate=False)
+        if condition.free_symbols or abstract_laws(condition):
+            return work < capacity
+        return sympy.S(evaluate(condition))
+
+    def _solve(self, mode: Mode) -> Any:
+        system = self._system
+        # With many phases the exact load takes longer than the solution, which tells as much.
+        if not (self._is_chain() and self._is_large_and_plain()) and self.stability is sympy.false:
+            raise self._unstable()
+        if self._is_chain():
+            self._check_size()
+            try:
+                return ChainMeasures(self, mode)
+            except UnstableError:
+                raise self._unstable() from None
+        if system.is_birth_death:
+            return BirthDeathMeasures(self, mode)
+        if system.is_poisson and not system.has_waiting_room:
+            return InsensitiveMeasures(self, mode)
+        if system.top is sympy.oo and system.impatience == 0 and system.servers.is_Integer:
+            if system.is_poisson and system.servers == 1:
+                return GeneralServiceMeasures(self, mode)
+            if system.service_rate is not None:
+                return GeneralArrivalMeasures(self, mode)
+        raise NoClosedForm(f"This queue is out of reach, as {self._obstacle()}")
+
+    def _is_chain(self) -> bool:
+        return not self._obstacle()
+
+    def _check_size(self) -> None:
+        if not isinstance(self._servers, Pool):
+            return
+        servers, order = int(self._system.usable_servers), len(self._servers.idle)
+        labels = self._arrivals.order * math.comb(servers + order, order)
+        phases = labels * order // (servers + order) if self._top is None else 0
+        if labels > MAX_LABELS or phases > MAX_PHASES:
+            raise LimitError(
+                f"{servers:,} servers with {order} phases each can be in too many states: the "
+                f"limit is {MAX_LABELS:,} in all, and with unlimited room {MAX_PHASES:,} in which "
+                "all are busy. Give service fewer phases, as sq.fit_phase_type does."
+            )
+
+    def _is_large_and_plain(self) -> bool:
+        """Whether the chain is MAP/MAP/1 in numbers, with phases enough for the rule to be slow."""
+        plain = self._top is None and self._patient and not self.parameters
+        order = self._servers.order if isinstance(self._servers, OneServer) else 0
+        return plain and self._arrivals.order * order > _FEW_PHASES
+
+    def _obstacle(self) -> str:
+        """Why the queue is no Markov chain with one unbounded count, and the remedy."""
+        system = self._system
+        if system.has_symbolic_counts:
+            return "servers, capacity or population is a symbol. Give it a value with subs({...})."
+        for name in ("service", "arrivals"):
+            if not is_markovian(law := getattr(system, name)):
+                return (
+                    f"{name} is {law!r}, which is not of phase type. Any law may stand in M/G/1, "
+                    "G/M/c, M/G/∞ and M/G/c/c, with patient customers. Elsewhere, replace it by "
+                    "one with the same moments: sq.fit_phase_type(law.moment([1, 2, 3]))."
+                )
+        if system.usable_servers is sympy.oo and system.service_rate is None:
+            return "each phase of service has a count without bound. Give a number for servers."
+        return ""
+
+    @cached_property
+    def _chain(self) -> Chain:
+        if obstacle := self._obstacle():
+            raise NoChain(f"This queue has no Markov chain, as {obstacle}")
+        chain = Chain(self._rule, self._start)._typed(self._mode)
+        if self._is_large_and_plain():
+            chain._structure = single_server_structure(self._arrivals, self._servers)
+        return chain
+
+    def _unstable(self) -> UnstableError:
+        system = self._system
+        gap, service = mean_time(system.arrivals), mean_time(system.service)
+        load = service if service is sympy.oo else tidy(service / gap)
+        shown = f"{float(evaluate(load)):.15g}" if load.is_number else load
+        return UnstableError(
+            "The queue has no stationary law. That needs arrival rate × mean service time < "
+            f"servers, but the left side is {shown} and the right side is {system.servers}. Lower "
+            "the load, add servers, or set capacity or impatience_rate."
+        )
+
+    def _latex_lines(self) -> list[Line]:
+        if self._is_chain():
+            return super()._latex_lines()
+        lines: list[Line] = []
+        for name, letter in (("arrivals", "A"), ("service", "B")):
+            stream = getattr(self._system, name)
+            if isinstance(stream, ArrivalProcess) or stream._transform() is None:
+                lines += stream._latex_lines()
+            else:
+                lines.append((rf"\mathrm{{E}}[e^{{-s{letter}}}]", stream._transform()))
+        for name in ("servers", "capacity", "population", "impatience"):
+            if (value := getattr(self._system, name)) not in (0, sympy.oo) or name == "servers":
+                lines.append((rf"\text{{{name}}}", value))
+        return lines
+
+    def _specialized(self, laws: Any) -> "Queue":
+        """The queue with concrete laws in the place of abstract ones."""
+        arguments = dict(self._arguments)
+        for name in ("arrivals", "service"):
+            if hasattr(arguments[name], "_specialize"):
+                arguments[name] = arguments[name]._specialize(laws)
+        return Queue(**arguments)

@@ -1,0 +1,157 @@
+"""MAP/PH/c and MAP/MAP/1 as a rule, with any room, impatience and population."""
+
+import operator
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+from typing import Any
+
+import sympy
+
+from symq.algebra.mode import DOUBLE
+from symq.chains.tagged import LOST
+from symq.laws.base import Law
+from symq.laws.deferred import deferred
+from symq.laws.deterministic import Deterministic
+from symq.models.classical.birth_death import BirthDeathMeasures
+from symq.models.classical.servers import servers_of
+from symq.models.classical.system import System
+from symq.models.measures import measure
+from symq.models.parts import Arrivals, certainly, rate, times
+from symq.models.queue_measures import QueueMeasures, is_empty
+
+__all__ = ["ChainMeasures", "QueueRule"]
+
+
+class QueueRule:
+    """The states are (n, a, label): the number of customers, the phase of the arrivals, and the
+    label of the servers. A count without a limit is None."""
+
+    def _set_up(self, system: System) -> None:
+        self._arrivals, self._servers = Arrivals(system.arrivals), servers_of(system)
+        self._impatience = rate(system.impatience, "impatience_rate", zero=True)
+        self._patient = system.impatience == 0
+        counts = (system.usable_servers, system.servers, system.top, system.population)
+        self._usable, self._hired, self._top, self._population = (
+            None if count is sympy.oo else int(count) for count in counts
+        )
+        self._start = (0, self._arrivals.first, self._servers.idle)
+
+    def _rule(self, n: int, a: int, label: Any) -> Iterator[Any]:
+        servers, waiting = self._servers, self._waiting(n)
+        for b, x in self._arrivals.silent[a]:
+            yield (n, b, label), x
+        for b, x in self._arrivals.arriving[a]:
+            if not self._has_room(n):
+                yield (n, b, label), x
+                continue
+            for new, p in certainly(label) if self._all_busy(n) else servers.begins(label):
+                yield (n + 1, b, new), times(x, p, self._sources(n))
+        if n > 0:
+            for new, x in servers.moves(label):
+                yield (n, a, new), x
+            for new, x in servers.ends(label, self._busy(n), waiting > 0):
+                yield (n - 1, a, new), x
+        if not self._patient and waiting > 0:
+            yield (n - 1, a, label), times(self._impatience, waiting)
+
+    def _joins(self, n: int, a: int, label: Any) -> Iterator[Any]:
+        """A tagged customer's level is 1 in service, and 1 + j in place j of the line."""
+        if not self._has_room(n):
+            return
+        if self._all_busy(n):
+            yield (n - self._usable + 2, label), self._offered(n, a)
+        else:
+            for own, p in self._servers.alone(label):
+                yield (1, own), times(self._offered(n, a), p)
+
+    def _advance(self, level: int, label: Any) -> Iterator[Any]:
+        servers = self._servers
+        for new, x in servers.moves(label):
+            yield (level, new), x
+        if level == 1:
+            yield (0, None), servers.ending_rate(label, 1)
+            return
+        for new, x in servers.ends(label, self._usable, level > 2):
+            for own, p in certainly(new) if level > 2 else servers.alone(new):
+                yield (level - 1, own), times(x, p)
+        if not self._patient:
+            yield LOST, self._impatience
+            if level > 2:
+                yield (level - 1, label), times(self._impatience, level - 2)
+
+    def _is_served(self, level: int, label: Any) -> bool:
+        return level <= 1
+
+    def _has_room(self, n: int) -> bool:
+        return self._top is None or n < self._top
+
+    def _all_busy(self, n: int) -> bool:
+        return self._usable is not None and n >= self._usable
+
+    def _sources(self, n: int) -> int:
+        return 1 if self._population is None else self._population - n
+
+    def _busy(self, n: int) -> Any:
+        return self._usable if self._all_busy(n) else n
+
+    def _waiting(self, n: int, *_: Any) -> Any:
+        return n - self._usable if self._all_busy(n) else 0
+
+    def _busy_share(self, n: int, *_: Any) -> Any:
+        return 0 if self._hired is None else Fraction(self._busy(n), self._hired)
+
+    def _offered(self, n: int, a: int, *_: Any) -> Any:
+        return times(self._arrivals.rates[a], self._sources(n))
+
+    def _admitted(self, n: int, a: int, *_: Any) -> Any:
+        return self._offered(n, a) if self._has_room(n) else 0
+
+    def _delayed(self, n: int, a: int, *_: Any) -> Any:
+        return self._admitted(n, a) if self._all_busy(n) else 0
+
+    def _abandoning(self, n: int, *_: Any) -> Any:
+        return 0 if self._patient else times(self._impatience, self._waiting(n))
+
+    def _departing(self, n: int, a: int, label: Any) -> Any:
+        return self._servers.ending_rate(label, self._busy(n))
+
+
+class ChainMeasures(QueueMeasures):
+    """The measures of a classical queue that is a Markov chain."""
+
+    @measure
+    def wait_probability(self) -> Any:
+        """The share of admitted customers who find every server busy."""
+        return self._combine(operator.truediv, self._model._delayed, self._model._admitted)
+
+    @measure
+    def abandon_probability(self) -> Any:
+        """The share of all arrivals that give up waiting."""
+        return self._combine(operator.truediv, self._model._abandoning, self._model._offered)
+
+    @measure
+    def waiting_time(self) -> Law:
+        """From arrival to the start of service, for the customers who are served."""
+        return self._known_time("waiting_time", Deterministic(0))
+
+    @measure
+    def sojourn_time(self) -> Law:
+        """From arrival to departure, for the customers who are served."""
+        return self._known_time("sojourn_time", self._model._system.service)
+
+    def _known_time(self, name: str, without_line: Any) -> Law:
+        """A tagged customer's time, by a shorter way where there is one."""
+        model, system = self._model, self._model._system
+        if not system.has_waiting_room and isinstance(without_line, Law):
+            law = partial(without_line._in_mode, self._mode)
+            return deferred(self._mode, model.parameters, None, law)
+        if self._mode.exact and self._structure.kind == "growing" and system.is_birth_death:
+            return getattr(BirthDeathMeasures(model, self._mode), name)
+        if name == "sojourn_time" and self._mode == DOUBLE and model._patient and not model._top:
+            return self._time(model._joins, model._advance, is_empty, mean=self._mean_by_little)
+        return getattr(QueueMeasures, name).func(self)
+
+    def _mean_by_little(self) -> float:
+        """Everyone is served, so the flow is that of the arrivals, and needs no sum over states."""
+        return float(self.system_size.mean() / self._model._arrivals.process._rounded_flow()[0])

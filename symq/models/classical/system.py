@@ -1,0 +1,167 @@
+"""The arguments of a classical queue, checked one by one and against each other."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from symq.algebra.matrices import sign_of
+from symq.algebra.mode import EXACT
+from symq.algebra.numbers import to_exact
+from symq.errors import LimitError, ModelError
+from symq.laws.arguments import not_negative, whole
+from symq.laws.arrivals import ArrivalProcess
+from symq.laws.coercion import as_stream
+from symq.laws.stages import Exponential
+
+__all__ = ["System", "is_markovian", "mean_time", "transform_of"]
+
+
+@dataclass(frozen=True)
+class System:
+    """Arrivals and service are laws or MAPs. A count without a limit is ``sympy.oo``."""
+
+    arrivals: Any
+    service: Any
+    servers: sympy.Expr
+    capacity: sympy.Expr
+    impatience: sympy.Expr
+    population: sympy.Expr
+
+    @classmethod
+    def read(
+        cls,
+        *,
+        arrivals: Any,
+        service: Any,
+        servers: Any,
+        capacity: Any,
+        impatience_rate: Any,
+        population: Any,
+    ) -> "System":
+        if servers is None:
+            raise ModelError("servers is None, but must be a whole number from 1, or math.inf.")
+        system = cls(
+            as_stream(arrivals, "arrivals"),
+            as_stream(service, "service"),
+            _count(servers, "servers"),
+            _count(capacity, "capacity"),
+            not_negative(impatience_rate, "impatience_rate"),
+            _count(population, "population"),
+        )
+        system._check()
+        return system
+
+    def _check(self) -> None:
+        if self.servers is not sympy.oo and _is_below(self.capacity, self.servers):
+            raise ModelError(
+                f"capacity is {self.capacity}, but it counts those in service, so it must be at "
+                f"least servers ({self.servers}), or None for unlimited room."
+            )
+        if self.population is not sympy.oo and not self.is_poisson:
+            raise ModelError(
+                f"arrivals is {self.arrivals!r}, but with a population it must be a rate: that at "
+                "which each source outside the system sends its customer."
+            )
+        correlated = isinstance(self.service, ArrivalProcess) and self.service_rate is None
+        if correlated and self.servers != 1:
+            raise ModelError(
+                f"servers is {self.servers}, but must be 1 when service is a MAP. For several "
+                "servers give a law, such as service.interarrival."
+            )
+        for name in ("arrivals", "service"):
+            law = getattr(self, name)
+            if not isinstance(law, ArrivalProcess) and law._support()[1] == 0:
+                raise ModelError(f"{name} is {law!r}, but must be a time with a positive mean.")
+
+    @property
+    def arrival_rate(self) -> Any:
+        """That of a Poisson stream, or of one source; else None."""
+        return _exponential_rate(self.arrivals)
+
+    @property
+    def service_rate(self) -> Any:
+        """That of exponential service; else None."""
+        return _exponential_rate(self.service)
+
+    @property
+    def is_poisson(self) -> bool:
+        return self.arrival_rate is not None
+
+    @property
+    def is_birth_death(self) -> bool:
+        return self.is_poisson and self.service_rate is not None
+
+    @property
+    def top(self) -> sympy.Expr:
+        """The most customers that there can be. If that is open, the room is taken to decide."""
+        return self.population if _is_below(self.population, self.capacity) else self.capacity
+
+    @property
+    def usable_servers(self) -> sympy.Expr:
+        """The most servers that can be busy."""
+        return self.top if _is_below(self.top, self.servers) else self.servers
+
+    @property
+    def has_waiting_room(self) -> bool:
+        return bool(self.usable_servers != self.top)
+
+    @property
+    def has_symbolic_counts(self) -> bool:
+        return bool(sympy.Tuple(self.servers, self.capacity, self.population).free_symbols)
+
+    @property
+    def ordering(self) -> Any:
+        """What formulas take for granted about counts that are symbols."""
+        pairs = [(self.usable_servers, self.top), (self.top, self.population)]
+        return sympy.And(*(a <= b for a, b in pairs if b is not sympy.oo and a != b))
+
+
+def is_markovian(stream: Any) -> bool:
+    """Whether it is a MAP, or a law with a number of phases that a chain can hold."""
+    try:
+        return isinstance(stream, ArrivalProcess) or stream._phases() is not None
+    except LimitError:
+        return False
+
+
+def mean_time(stream: Any) -> sympy.Expr:
+    """The exact mean of a law, or the mean time between the events of a MAP."""
+    if isinstance(stream, ArrivalProcess):
+        return 1 / to_exact(stream._flow[0])
+    mean = stream._in_mode(EXACT)._raw_moment(1)
+    return sympy.oo if mean in (math.inf, sympy.oo) else to_exact(mean)
+
+
+def transform_of(law: Any) -> sympy.Expr:
+    """The exact transform, in ``sq.s``."""
+    transform = (law._exact_twin() or law)._in_mode(EXACT)._transform()
+    if transform is None:
+        raise law._no_formula("transform")
+    return transform
+
+
+def _exponential_rate(stream: Any) -> Any:
+    if isinstance(stream, Exponential):
+        return stream._rate
+    if isinstance(stream, ArrivalProcess):
+        return to_exact(stream._arriving[0, 0]) if stream._order == 1 else None
+    if is_markovian(stream) and (phases := stream._phases()).order == 1:
+        return to_exact(phases.exits[0])
+    return None
+
+
+def _count(value: Any, name: str) -> sympy.Expr:
+    if value is None or value is sympy.oo or (isinstance(value, float) and value == math.inf):
+        return sympy.oo
+    if isinstance(value, bool):
+        raise ModelError(f"{name} is {value}, but must be a whole number, 1 or more.")
+    return whole(value, name)
+
+
+def _is_below(first: sympy.Expr, second: sympy.Expr) -> bool:
+    """Whether one count is surely less than another."""
+    if sympy.oo in (first, second):
+        return first is not sympy.oo
+    return sign_of(second - first) == 1

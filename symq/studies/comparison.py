@@ -1,0 +1,179 @@
+"""A claim beside the truth, one point at a time."""
+
+import math
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import flint
+import sympy
+from flint import acb, arb, fmpq
+
+from symq.algebra.balls import BallFold, to_float
+from symq.algebra.evaluate import PoleError, holds, value_at
+from symq.algebra.region import Region
+from symq.chains.chain import Chain
+from symq.chains.reader import plain_number
+from symq.chains.undecided import Undecided
+from symq.errors import (
+    LimitError,
+    ModelError,
+    NoClosedForm,
+    PrecisionError,
+    SymqWarning,
+    UnstableError,
+)
+from symq.studies.claims import is_condition
+from symq.studies.points import Measure, with_values
+from symq.studies.rounded import Reading, Rounded
+from symq.studies.samples import Point
+from symq.studies.subject import positive_weights
+
+__all__ = ["OUT_OF_REACH", "Domain", "Finding", "Solver", "Truth", "compare"]
+
+DIGITS = 50
+_SOLVER_DIGITS = 40
+_BITS = 256
+
+
+@dataclass(frozen=True)
+class Finding:
+    """The first entry that differs, or None; and how many digits were compared."""
+
+    entry: int | None
+    digits: float = math.inf
+    claimed: Any = None
+    actual: Any = None
+
+
+class Domain:
+    """Where a model is valid, and where it is stable."""
+
+    def __init__(self, model: Any, condition: Any) -> None:
+        self.model = model
+        self.condition = condition
+        """That of stability; None if the model can tell only when it has numbers."""
+        self.positive = positive_weights(model)
+
+    def concrete(self, point: Point) -> Any:
+        return self.model.subs({x: plain_number(point[x]) for x in self.model.parameters})
+
+    def is_valid(self, point: Point) -> bool:
+        if not holds(self.positive, point):
+            return False
+        try:
+            if not isinstance(self.model, Chain):
+                self.concrete(point)
+        except ModelError:
+            return False
+        return True
+
+    def stability_at(self, point: Point) -> Any:
+        if self.condition is None:
+            return self.concrete(point).stability
+        return sympy.S(holds(self.condition, point))
+
+    def is_stable(self, point: Point) -> bool:
+        """Undecided counts as stable: the solver will tell."""
+        if self.condition is not None:
+            return holds(self.condition, point) and self.is_valid(point)
+        try:
+            return self.is_valid(point) and self.stability_at(point) is not sympy.false
+        except (ModelError, LimitError):
+            return False
+
+    def region(self) -> Any:
+        return self.positive if self.condition is None else self.positive & self.condition
+
+    def hints(self) -> list[Point]:
+        region = self.region()
+        return [dict(point.values) for point in Region.where(region).points]
+
+    @staticmethod
+    def condition_of(model: Any) -> Any:
+        try:
+            condition = model.stability
+        except (NoClosedForm, LimitError):
+            return None
+        return None if isinstance(condition, Undecided) else sympy.S(condition)
+
+
+class Solver:
+    """A measure by ``solve(digits=...)``, or in doubles if the model has no more digits."""
+
+    def __init__(self, domain: Domain, measure: Measure) -> None:
+        self._domain = domain
+        self._measure = measure
+        self._readings: dict[tuple[Any, ...], Reading] = {}
+        self.warning = ""
+
+    def reading(self, point: Point) -> Reading:
+        key = tuple(point[x] for x in self._domain.model.parameters)
+        if key not in self._readings:
+            model = self._domain.concrete(point)
+            with warnings.catch_warnings(record=True) as caught:
+                warnings.simplefilter("always", SymqWarning)
+                try:
+                    reading = Reading(self._measure, model.solve(digits=_SOLVER_DIGITS))
+                except PrecisionError:
+                    reading = Reading(self._measure, model.solve(exact=False))
+            reading.entries = [with_values(entry, model) for entry in reading.entries]
+            self._readings[key] = reading
+            self.warning = self.warning or next((str(x.message) for x in caught), "")
+        return self._readings[key]
+
+    def __call__(self, point: Point) -> list[Any]:
+        return self.reading(point).at(point)
+
+
+OUT_OF_REACH = (LimitError, PrecisionError, UnstableError)
+Truth = Callable[[Point], Sequence[Any]]
+
+
+def compare(claim: Sequence[Any], truth: Sequence[Any], point: Mapping[Any, Any]) -> Finding:
+    digits = math.inf
+    for at, (left, right) in enumerate(zip(claim, truth, strict=True)):
+        if is_condition(left):
+            if (claimed := holds(left, point)) != (actual := holds(right, point)):
+                return Finding(at, digits, sympy.S(claimed), sympy.S(actual))
+            continue
+        (claimed, first), (actual, second) = _value(left, point), _value(right, point)
+        if actual is sympy.nan:
+            raise PrecisionError("The measure has no value at this point. Check the measure.")
+        with flint.ctx.workprec(_BITS):
+            if first is None or second is None or (claimed.is_Rational and actual.is_Rational):
+                same = claimed == actual
+            else:
+                same = first.overlaps(second)
+                if not (first.contains(0) and second.contains(0)):
+                    digits = min(digits, _digits(first), _digits(second))
+        if not same:
+            return Finding(at, digits, claimed, actual)
+    return Finding(None, digits)
+
+
+def _value(expr: Any, point: Mapping[Any, Any]) -> tuple[Any, Any]:
+    """A formula's value as users get it, and a ball that holds it (None unless it is finite)."""
+    with flint.ctx.workprec(_BITS):
+        direct = BallFold(point, exact_bits=2**16)(expr)
+        if isinstance(direct, fmpq):
+            return sympy.Rational(int(direct.p), int(direct.q)), acb(direct)
+        if expr.has(Rounded):
+            if not direct.is_finite():
+                return sympy.nan, None
+            digits = max(_digits(direct), 2)
+            return to_float(direct.real, digits) + sympy.I * to_float(direct.imag, digits), direct
+        try:
+            value = value_at(expr, point, DIGITS + 2)
+        except PoleError:
+            return sympy.nan, None
+        if value.is_infinite:
+            return value, None
+        ball = acb(BallFold({})(value))
+        error = arb(0, abs(ball).upper() * arb(10) ** -DIGITS)
+        return value.evalf(DIGITS), ball + acb(error, error)
+
+
+def _digits(ball: Any) -> int:
+    return min(round(ball.rel_accuracy_bits() * math.log10(2)), DIGITS)

@@ -1,0 +1,135 @@
+"""Measures as formulas of the parameters, and the points at which those may be trusted."""
+
+import dis
+import itertools
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.field import time_limit
+from symq.algebra.lambdify import lambdify
+from symq.algebra.numbers import to_exact
+from symq.algebra.symbols import ProbabilitySymbol
+from symq.chains.chain import Chain
+from symq.chains.undecided import Undecided
+from symq.errors import SymqError, SymqWarning
+from symq.studies.points import Measure, with_values
+from symq.studies.subject import positive_weights
+
+__all__ = ["Formulas", "agree", "derive", "rows"]
+
+_AGREEMENT = 1e-8
+_MOST_CORNERS = 256
+
+Columns = Mapping[sympy.Symbol, np.ndarray]
+
+
+class Formulas:
+    """The formula of each measure that has one, keyed by its place among the measures."""
+
+    def __init__(self, model: Any, exprs: Mapping[int, sympy.Expr]) -> None:
+        self.exprs = exprs
+        self._model = model
+        self._stability = model.stability
+        self._positive = positive_weights(model)
+        self._tests = {
+            x: lambdify(model.parameters, 1, x) for x in (self._stability, self._positive)
+        }
+        self._functions = {at: lambdify(model.parameters, expr) for at, expr in exprs.items()}
+
+    def covered(self, columns: Columns) -> np.ndarray:
+        """Where the model is the one that was solved: valid, and with no transition gone."""
+        covered = np.ones(len(next(iter(columns.values()))), dtype=bool)
+        for symbol, column in columns.items():
+            highest = 1 if isinstance(symbol, ProbabilitySymbol) else np.inf
+            covered &= (column.astype(float) > 0) & (column.astype(float) < highest)
+        covered[covered] = self._where(self._positive, rows(columns, covered))
+        # A model may demand more of its arguments than its chain shows. Those demands are linear.
+        if covered.any() and not self._accepts_corners(rows(columns, covered)):
+            for row in np.flatnonzero(covered):
+                covered[row] = self._accepts({x: columns[x][row] for x in columns})
+        return covered
+
+    def stable(self, columns: Columns) -> np.ndarray:
+        return self._where(self._stability, columns)
+
+    def values(self, at: int, columns: Columns) -> np.ndarray:
+        """A measure at covered, stable points; NaN where the formula has no real value."""
+        try:
+            values = self._functions[at](*(columns[x] for x in self._model.parameters))
+        except SymqError:
+            return np.full(len(next(iter(columns.values()))), np.nan)
+        return np.where(values.imag == 0, values.real, np.nan)
+
+    def _where(self, condition: Any, columns: Columns) -> np.ndarray:
+        return self._tests[condition](*(columns[x] for x in self._model.parameters)) == 1
+
+    def _accepts_corners(self, columns: Columns) -> bool:
+        if isinstance(self._model, Chain):
+            return True
+        ends = [{column.min(), column.max()} for column in columns.values()]
+        corners = (dict(zip(columns, x, strict=True)) for x in itertools.product(*ends))
+        count = len(next(iter(columns.values())))
+        few = math.prod(map(len, ends)) <= min(count, _MOST_CORNERS)
+        return few and all(map(self._accepts, corners))
+
+    def _accepts(self, point: Mapping[Any, Any]) -> bool:
+        try:
+            self._model.subs(point)
+        except SymqError:
+            return False
+        return True
+
+
+def derive(
+    model: Any, fixed: Mapping[Any, Any], measures: Sequence[Measure], seconds: float
+) -> Formulas | None:
+    """The formulas in the parameters that are not ``fixed``, if any is found in so long a time."""
+    exprs = {}
+    # Whatever fails here fails again point by point, where it is reported.
+    with warnings.catch_warnings(), time_limit(seconds):
+        warnings.simplefilter("error", SymqWarning)
+        try:
+            model = model.subs(fixed) if fixed else model
+            if all(map(_branches, measures)) or isinstance(model.stability, Undecided):
+                return None
+            solution = model.solve(exact=True)
+            for at, measure in enumerate(measures):
+                if (expr := _formula(model, solution, measure)) is not None:
+                    exprs[at] = expr
+            return Formulas(model, exprs) if exprs else None
+        except Exception:
+            return None
+
+
+def agree(formula: float, solved: Any) -> bool:
+    return isinstance(solved, float) and math.isclose(formula, solved, rel_tol=_AGREEMENT)
+
+
+def rows(columns: Columns, chosen: Any) -> Columns:
+    return {symbol: column[chosen] for symbol, column in columns.items()}
+
+
+def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
+    if _branches(measure):
+        return None
+    try:
+        result = measure(solution)
+        if not isinstance(result, sympy.Expr):
+            return None
+        expr = with_values(to_exact(result), model)
+        lambdify(model.parameters, expr)  # which refuses a symbol that is no parameter
+    except Exception:
+        return None
+    return expr
+
+
+def _branches(measure: Measure) -> bool:
+    """Whether a function has an ``if``. On a formula, ``x == 1`` is just false, and misleads it."""
+    code = getattr(measure, "__code__", None)
+    names = () if code is None else (step.opname for step in dis.get_instructions(code))
+    return any("JUMP" in name and "_IF_" in name for name in names)

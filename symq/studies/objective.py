@@ -1,0 +1,155 @@
+"""A cost as a function of some real parameters. It is infinite outside the stable region."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.lambdify import lambdify
+from symq.errors import ModelError, SymqError
+from symq.studies.formulas import Formulas, agree, derive, rows
+from symq.studies.points import Measure, Outcome, outcome_at
+from symq.studies.subject import written
+
+__all__ = ["Objective", "Tally"]
+
+_SECONDS = 2.0  # that a derivation is given
+_STEP = 1e-5  # of a central difference, relative
+_BRINK = 1e-6
+
+
+@dataclass
+class Tally:
+    """What has been met in a search."""
+
+    stable: bool = False
+    unstable: bool = False
+    errors: list[str] = field(default_factory=list)
+    """Of all kinds, those at stable points first."""
+    gaps: list[str] = field(default_factory=list)
+    """The errors at points that may be stable."""
+    warnings: list[str] = field(default_factory=list)
+
+    def count(self, outcome: Outcome, point: Mapping[Any, Any]) -> None:
+        self.stable |= outcome.solved
+        self.unstable |= outcome.unstable
+        self.warnings += outcome.warnings[:1]
+        if outcome.error:
+            error = f"At {written(point)} it failed with {outcome.error}"
+            self.errors.insert(0 if outcome.solved else len(self.errors), error)
+            if outcome.solved or not outcome.error.startswith(ModelError.__name__):
+                self.gaps.append(error)
+
+    def doubts(self) -> list[str]:
+        gaps = [f"The search left out points where the cost had no value. {x}" for x in self.gaps]
+        return gaps[:1] + self.warnings[:1]
+
+
+class Objective:
+    """The cost by its formula where that holds, and else by solving the model at the point."""
+
+    def __init__(
+        self,
+        model: Any,
+        cost: Measure,
+        fixed: Mapping[Any, Any],
+        free: Sequence[sympy.Symbol],
+        tally: Tally,
+    ) -> None:
+        self._model = model
+        self._cost = cost
+        self._fixed = fixed
+        self._free = free
+        self._tally = tally
+        self._outcomes: dict[bytes, Outcome] = {}
+        self.formulas: Formulas | None = None
+        self._gradient: Any = None
+
+    def derive(self) -> None:
+        self.formulas = derive(self._model, self._fixed, [self._cost], _SECONDS)
+        if self.formulas is not None:
+            try:
+                slopes = [self.formulas.exprs[0].diff(symbol) for symbol in self._free]
+                self._gradient = lambdify(self._free, sympy.Matrix(slopes))
+            except SymqError:
+                self._gradient = None
+
+    def point(self, x: np.ndarray) -> dict[Any, Any]:
+        return {**self._fixed, **dict(zip(self._free, x.tolist(), strict=True))}
+
+    def __call__(self, x: np.ndarray) -> float:
+        return float(self.values(x[None])[0])
+
+    def values(self, points: np.ndarray) -> np.ndarray:
+        """The cost at each row."""
+        values = np.full(len(points), np.nan)
+        if self.formulas is not None:
+            columns = dict(zip(self._free, points.T, strict=True))
+            covered = np.flatnonzero(self.formulas.covered(columns))
+            stable = self.formulas.stable(rows(columns, covered))
+            values[covered[~stable]] = math.inf
+            values[covered[stable]] = self.formulas.values(0, rows(columns, covered[stable]))
+            self._tally.unstable |= not stable.all()
+        for row in np.flatnonzero(np.isnan(values)):
+            values[row] = self.solved(points[row])
+        return values
+
+    def solved(self, x: np.ndarray) -> float:
+        value = self._outcome(x).values[0]
+        if not isinstance(value, float):
+            raise ModelError(
+                f"The cost must be one real number, but at {written(self.point(x))} it is "
+                f"{value!r}. Take the mean of a law, and give a value to every other symbol."
+            )
+        return math.inf if math.isnan(value) else value
+
+    def gradient(self, x: np.ndarray, box: np.ndarray) -> np.ndarray:
+        """At a point where the cost is finite. Without a formula, by differences within the box."""
+        if self.formulas is not None and self._gradient is not None:
+            try:
+                slopes = self._gradient(*x).ravel()
+                if np.isrealobj(slopes) and np.isfinite(slopes).all():
+                    return np.asarray(slopes)
+            except SymqError:
+                self._gradient = None
+        slopes = np.zeros(len(x))
+        for at in range(len(x)):
+            ends = [np.clip(y, *box.T) for y in _beside(x, at, _STEP, np.ptp(box[at]))]
+            low, high = (y if math.isfinite(self(y)) else x for y in ends)
+            if high[at] > low[at]:
+                slopes[at] = (self(high) - self(low)) / (high[at] - low[at])
+        return slopes
+
+    def confirms(self, x: np.ndarray, value: float) -> bool:
+        """Whether the solver bears out a value. If it doesn't, the formula is dropped."""
+        if self.formulas is None or value == math.inf:
+            return True
+        solved = self.solved(x)
+        if not agree(value, solved) and value != solved:
+            self.formulas = None
+        return self.formulas is not None
+
+    def is_on_the_brink(self, x: np.ndarray) -> bool:
+        """Whether the cost falls towards unstable points that lie next to this one."""
+        for at in np.flatnonzero(x):
+            sides = _beside(x, at, _BRINK, 0)
+            for near, far in (sides, sides[::-1]):
+                if self._outcome(near).unstable:
+                    closer = x + (near - x) * 1e-3
+                    return self._outcome(closer).unstable or self(closer) <= self(far)
+        return False
+
+    def _outcome(self, x: np.ndarray) -> Outcome:
+        if (key := x.tobytes()) not in self._outcomes:
+            point = self.point(x)
+            self._outcomes[key] = outcome_at(self._model, [self._cost], point)
+            self._tally.count(self._outcomes[key], point)
+        return self._outcomes[key]
+
+
+def _beside(x: np.ndarray, at: int, step: float, width: float) -> list[np.ndarray]:
+    move = np.eye(len(x))[at] * step * (abs(x[at]) or step * width)
+    return [x - move, x + move]

@@ -1,0 +1,91 @@
+"""A model's measures at one point, in doubles, whatever goes wrong there."""
+
+import math
+import numbers
+import threading
+import warnings
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from decimal import Decimal
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.evaluate import holds
+from symq.algebra.mode import DOUBLE
+from symq.algebra.numbers import to_exact
+from symq.algebra.symbols import TransformVariable
+from symq.algebra.values import match_symbols
+from symq.errors import SymqWarning, UnstableError
+
+__all__ = ["Measure", "Outcome", "outcome_at", "with_values"]
+
+Measure = Callable[[Any], Any]
+
+# FLINT's precision and the warning filters belong to the process, so its threads take turns.
+_TURN = threading.RLock()
+
+
+@dataclass
+class Outcome:
+    """A value for each measure, which is NaN if it failed."""
+
+    values: list[Any]
+    unstable: bool = False
+    solved: bool = False
+    error: str = ""
+    warnings: list[str] = field(default_factory=list)
+
+    def fail(self, error: BaseException) -> "Outcome":
+        self.error = self.error or f"{type(error).__name__}: {error}"
+        return self
+
+
+def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]) -> Outcome:
+    outcome = Outcome([math.nan] * len(measures))
+    with _TURN, warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", SymqWarning)
+        try:
+            concrete = model.subs(point)
+            solution = concrete.solve(exact=False)
+        except UnstableError:
+            outcome.unstable = True
+        except Exception as error:
+            outcome.fail(error)
+        else:
+            outcome.solved = True
+            for at, measure in enumerate(measures):
+                try:
+                    outcome.values[at] = _plain(with_values(measure(solution), concrete))
+                except Exception as error:
+                    outcome.fail(error)
+    outcome.warnings = [str(warning.message) for warning in caught]
+    return outcome
+
+
+def with_values(result: Any, model: Any) -> Any:
+    """A user's formula, in which parameters that the model has values for are given them."""
+    if not isinstance(result, sympy.Basic | sympy.MatrixBase):
+        return result
+    symbols, values = result.free_symbols, getattr(model, "_values", {})
+    meant = {
+        symbol: value
+        for parameter, value in values.items()
+        if parameter not in model.parameters
+        for symbol in match_symbols(parameter, symbols)
+        if not isinstance(symbol, TransformVariable)
+    }
+    floats = {number: to_exact(number) for number in result.atoms(sympy.Float)}
+    return result.xreplace(meant | floats) if meant else result
+
+
+def _plain(value: Any) -> Any:
+    """A real number as a float; anything else as it is."""
+    if isinstance(value, np.ndarray) and value.ndim == 0:
+        value = value[()]
+    if isinstance(value, sympy.Basic) and not value.free_symbols:
+        if not isinstance(value, sympy.Expr):
+            return float(holds(value, {})) if value.is_Relational or value.is_Boolean else value
+        return float(value) if value.is_Number else DOUBLE.present(to_exact(value))
+    return float(value) if isinstance(value, numbers.Real | np.bool_ | Decimal) else value

@@ -1,0 +1,128 @@
+"""A user's measure of a numerical solution, as a formula that knows how far it can be trusted.
+
+The measure is shown a stand-in for the solution, whose numbers are atoms with an error bound. So
+its own arithmetic is done later, in balls: 0.1 stays 1/10, and digits that cancel are seen to.
+"""
+
+from collections.abc import Callable, Hashable, Mapping
+from typing import Any
+
+import mpmath
+import numpy as np
+import sympy
+from flint import acb, arb, fmpq
+from sympy.core.function import AppliedUndef
+
+from symq.algebra.numbers import to_exact
+from symq.algebra.symbols import s, z
+from symq.algebra.transform_nodes import Opaque
+from symq.errors import NoClosedForm
+from symq.studies.claims import entries_of, is_long_float
+
+__all__ = ["Reading", "Rounded"]
+
+_DOUBLE_DIGITS = 9  # that a measure in doubles is trusted for
+_DEFAULT_VARIABLE = {"pgf": z, "lst": s}
+
+
+class Rounded(Opaque):
+    """``Rounded(number, digits)``: a real number of which so many digits are known."""
+
+    _opaque = False
+    is_real = True
+
+    def _key(self) -> Hashable:
+        return self.data[0]._mpf_, self.data[1]
+
+    def _eval_evalf(self, prec: int) -> Any:
+        return sympy.Float(self.data[0], precision=prec)
+
+    def _ball(self, arguments: Any) -> Any:
+        exact = sympy.Rational(self.data[0])
+        error = arb(0, arb(10) ** -self.data[1])
+        # Doubles that the user's own arithmetic has touched may have cancelled.
+        floor = error / 10**5 if self.data[1] == _DOUBLE_DIGITS else 0
+        return acb(fmpq(exact.p, exact.q) * (1 + error) + floor)
+
+
+class Reading:
+    """The entries of a measure. A law at a symbol is an unknown function, until it has a value."""
+
+    def __init__(self, measure: Callable[[Any], Any], solution: Any) -> None:
+        self._pending: dict[Any, Callable[[Any], Any]] = {}
+        try:
+            self.shape, entries = entries_of(measure(self._shown(solution)), "The measure", _rough)
+        except Exception:  # it needs the real thing, say to add two laws
+            self.shape, entries = entries_of(measure(solution), "The measure", _rough)
+        self.entries = [x.doit() if x.has(sympy.Sum) else x for x in entries]
+        if any(entry.has(sympy.Derivative, sympy.Subs, sympy.Limit) for entry in self.entries):
+            raise NoClosedForm(
+                "The measure differentiates a law that is known only in numbers. Ask the law "
+                "itself, as in moment(k), factorial_moment(k) or pmf(k)."
+            )
+
+    def at(self, point: Mapping[Any, Any]) -> list[Any]:
+        def called(node: Any) -> Any:
+            return self._pending[node.func](node.args[0].xreplace(point))
+
+        def is_pending(node: Any) -> bool:
+            return isinstance(node, AppliedUndef) and node.func in self._pending
+
+        return [entry.replace(is_pending, called) for entry in self.entries]
+
+    def _shown(self, value: Any, name: str = "") -> Any:
+        if isinstance(value, float):
+            return _rough(value)
+        if isinstance(value, sympy.Basic | sympy.MatrixBase):
+            return value.xreplace({x: _rounded(x, 1) for x in value.atoms(sympy.Float)})
+        if isinstance(value, np.ndarray):
+            return np.frompyfunc(self._shown, 1, 1)(value)
+        if isinstance(value, dict):
+            return {key: self._shown(entry) for key, entry in value.items()}
+        if type(value) in (list, tuple):
+            return type(value)(map(self._shown, value))
+        if hasattr(value, "__self__"):
+            return lambda *args, **named: self._call(value, name, [*args], named)
+        return _StandIn(value, self._shown) if type(value).__module__.startswith("symq.") else value
+
+    def _call(self, method: Any, name: str, args: list[Any], named: dict[str, Any]) -> Any:
+        given = [*args, *named.values()] or [_DEFAULT_VARIABLE.get(name)]
+        is_state = isinstance(given[0], tuple) and given[0]
+        argument = given[0][0] if is_state else given[0]
+        if len(given) > 1 or not (isinstance(argument, sympy.Expr) and argument.free_symbols):
+            return self._shown(method(*args, **named))
+        discrete = getattr(method.__self__, "_discrete", True)
+        whole = name in ("moment", "factorial_moment") or (
+            discrete and name in ("pmf", "cdf", "sf")
+        )
+        function = sympy.Function(f"{name}_{len(self._pending)}", takes_counts=whole)
+        self._pending[function] = lambda x: sympy.S(
+            self._shown(method((x, *given[0][1:]) if is_state else x))
+        )
+        return function(argument)
+
+
+class _StandIn:
+    def __init__(self, target: Any, shown: Callable[[Any, str], Any]) -> None:
+        self.__target, self.__shown = target, shown
+
+    def __getattr__(self, name: str) -> Any:
+        return self.__shown(getattr(self.__target, name), name)
+
+
+def _rounded(number: sympy.Float, spare: int) -> sympy.Expr:
+    digits = mpmath.libmp.prec_to_dps(number._prec)
+    if not number or not number.is_finite:
+        return number if number else sympy.S.Zero
+    return Rounded(number, digits - spare if digits > 17 else _DOUBLE_DIGITS)
+
+
+def _rough(value: Any) -> Any:
+    """A result whose floats went through arithmetic that can't be followed."""
+    if isinstance(value, float | np.floating | mpmath.mpf):
+        number = sympy.Float(value)
+        return Rounded(number, _DOUBLE_DIGITS) if number.is_finite else number
+    if isinstance(value, sympy.Expr) and value.is_finite is not False:
+        floats = filter(is_long_float, value.atoms(sympy.Float))
+        return to_exact(value.xreplace({x: _rounded(x, 15) for x in floats}))
+    return value

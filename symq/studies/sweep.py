@@ -1,0 +1,226 @@
+"""A model's measures over a grid of values."""
+
+import itertools
+import math
+import time
+import warnings
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import closing
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.numbers import to_exact
+from symq.errors import LimitError, ModelError, SymqWarning
+from symq.studies.formulas import Formulas, agree, derive, rows
+from symq.studies.points import Measure, Outcome, outcome_at
+from symq.studies.subject import ByName, named_functions, per_parameter, written
+from symq.studies.table import Table
+from symq.studies.workers import Progress, as_executor, outcomes
+
+__all__ = ["sweep"]
+
+MAX_POINTS = 10_000_000
+_FEWEST_FOR_A_FORMULA = 24  # points
+_LEAST_SECONDS = 0.25  # that a derivation is given
+_FIRST_BATCH = 16
+_BATCH_SECONDS = 0.5
+
+
+def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
+    """The measures at all combinations of the grid's values, the last parameter varying fastest.
+
+    ``grid`` maps each parameter to its values, and ``measures`` maps names to functions of the
+    solution. The result is a dict of columns, which ``pandas.DataFrame`` takes and which has a
+    method ``plot``. Points that are unstable or fail give NaN, and one warning in all.
+
+    A formula is derived once where that is cheaper than solving at each point. The points that
+    remain go to ``executor``, which is any ``concurrent.futures`` executor or a Dask client.
+
+    >>> import symq as sq
+    >>> lam, mu = sq.rates("lambda mu")
+    >>> queue = sq.Chain(lambda n: [(n + 1, lam), (max(n - 1, 0), mu)], start=0)
+    >>> sq.sweep(queue, {lam: [1, 2], mu: [3, 6]}, {"L": lambda sol: sol.level.mean()})
+    lambda  mu    L
+         1   3  0.5
+         1   6  0.2
+         2   3    2
+         2   6  0.5
+    """
+    axes = {x: _axis(x, values) for x, values in per_parameter(model, grid, "grid").items()}
+    functions = named_functions(measures, "lambda sol: sol.level.mean()")
+    names = [str(key) for key in grid]
+    if taken := [name for name in functions if name in ByName.fromkeys(names)]:
+        raise ModelError(f"The measure {taken[0]!r} has the name of a parameter. Rename it.")
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise LimitError(
+            f"The grid has {size:,} points, past the limit of {MAX_POINTS:,}. Thin it out, or "
+            "evaluate a formula with sq.lambdify."
+        )
+    executor = as_executor(executor)
+    with closing(Progress(size)) as progress:
+        run = _Run(model, axes, list(functions.values()), progress)
+        run.by_formula()
+        run.point_by_point(executor)
+    if complaint := run.complaint():
+        warnings.warn(complaint, SymqWarning, stacklevel=2)
+    inputs = (x.astype(float) if x.dtype == object else x for x in run.columns.values())
+    columns = zip([*names, *functions], [*inputs, *run.results], strict=True)
+    return Table(columns, dict(zip(names, map(len, axes.values()), strict=True)))
+
+
+def _axis(symbol: sympy.Symbol, given: Any) -> np.ndarray:
+    """A parameter's values as integers or doubles, or as exact numbers where those would round."""
+    if isinstance(given, range) and len(given) > MAX_POINTS:
+        raise LimitError(f"{symbol} has more than {MAX_POINTS:,} values. Thin them out.")
+    many = isinstance(given, Iterable) and not isinstance(given, str | Mapping | np.ndarray)
+    entries = list(itertools.islice(given, MAX_POINTS + 1)) if many else given
+    try:
+        values = np.atleast_1d(entries)
+    except ValueError:
+        values = np.empty((0, 0))
+    if values.ndim != 1:
+        raise ModelError(
+            f"The values of {symbol} must be one flat list. The sweep forms all combinations "
+            "itself, so it needs no meshgrid."
+        )
+    if values.dtype.kind == "f" and values.itemsize < 8:
+        values = values.astype(str).astype(float)  # a float means its shortest decimal text
+    elif values.dtype.kind not in "if":
+        exact = [to_exact(value, f"A value of {symbol}") for value in values.tolist()]
+        if odd := [value for value in exact if not (value.is_number and value.is_real)]:
+            raise ModelError(f"The values of {symbol} must be real numbers, not {odd[0]}.")
+        values = np.array(exact, dtype=object)
+    whole = symbol.is_integer and all(abs(x) < 2**53 and x == int(x) for x in values.tolist())
+    return values.astype(int) if whole else values
+
+
+class _Run:
+    """The columns of one sweep, as they are filled."""
+
+    def __init__(
+        self,
+        model: Any,
+        axes: Mapping[Any, np.ndarray],
+        measures: list[Measure],
+        progress: Progress,
+    ) -> None:
+        self._model = model
+        self._axes = axes
+        self._measures = measures
+        self._progress = progress
+        grids = np.meshgrid(*axes.values(), indexing="ij")
+        self.columns = {symbol: grid.ravel() for symbol, grid in zip(axes, grids, strict=True)}
+        self._size = grids[0].size
+        self.results = [np.full(self._size, np.nan) for _ in measures]
+        self._open = np.ones((self._size, len(measures)), dtype=bool)
+        self._unstable = np.zeros(self._size, dtype=bool)
+        self._errors: dict[int, str] = {}
+        self._warnings: dict[int, str] = {}
+
+    def by_formula(self) -> None:
+        """One derivation for each combination of the integers, which shape the chain."""
+        places = np.arange(self._size).reshape([len(axis) for axis in self._axes.values()])
+        free = [x for x, axis in self._axes.items() if len(axis) > 1 and not x.is_integer]
+        width = math.prod(len(self._axes[x]) for x in free)
+        if width < _FEWEST_FOR_A_FORMULA:
+            return
+        order = sorted(range(places.ndim), key=lambda axis: list(self._axes)[axis] in free)
+        for group in places.transpose(order).reshape(-1, width):
+            fixed = {x: value for x, value in self._point(group[0]).items() if x not in free}
+            seconds = self._seconds_a_point(group)
+            allowed = max(_LEAST_SECONDS, seconds * width / 2)
+            if formulas := derive(self._model, fixed, self._measures, allowed):
+                self._fill(formulas, group, {x: self.columns[x] for x in free}, seconds)
+
+    def point_by_point(self, executor: Any) -> None:
+        left = np.flatnonzero(self._open.any(axis=1))
+        kinds, kind_of = np.unique(self._open[left], axis=0, return_inverse=True)
+        for kind, is_open in enumerate(kinds):
+            wanted, places = np.flatnonzero(is_open), left[kind_of.ravel() == kind]
+            measures = [self._measures[at] for at in wanted]
+            points = [self._point(row) for row in places]
+            for place, outcome in outcomes(self._model, measures, points, executor):
+                self._record(places[place], wanted, outcome)
+
+    def complaint(self) -> str:
+        sentences = []
+        for found, what in (
+            (dict.fromkeys(np.flatnonzero(self._unstable)[:1], ""), "are unstable and give NaN"),
+            (self._errors, "failed and give NaN"),
+            (self._warnings, "drew a warning"),
+        ):
+            if found:
+                first = min(found)
+                count = len(found) if found[first] else self._unstable.sum()
+                cause = f" ({found[first]})" if found[first] else ""
+                sentences.append(
+                    f"{count:,} of {self._size:,} points {what}, the first at "
+                    f"{written(self._point(first))}{cause}."
+                )
+        return " ".join(sentences)
+
+    def _point(self, row: Any) -> dict[Any, Any]:
+        return {symbol: column.item(row) for symbol, column in self.columns.items()}
+
+    def _solve(self, row: int) -> Outcome:
+        outcome = outcome_at(self._model, self._measures, self._point(row))
+        self._record(row, range(len(self._measures)), outcome)
+        return outcome
+
+    def _seconds_a_point(self, group: np.ndarray) -> float:
+        for row in group[[len(group) // 3, 0, -1]]:
+            start = time.process_time()
+            if self._solve(row).solved:
+                break
+        return time.process_time() - start
+
+    def _fill(self, formulas: Formulas, group: np.ndarray, free: Any, seconds: float) -> None:
+        """Enter the formulas' values wherever they hold, if the solver bears them out."""
+        covered = group[formulas.covered(rows(free, group))]
+        stable = formulas.stable(rows(free, covered))
+        inside, outside = covered[stable], covered[~stable]
+        witnesses = np.unique(inside[[0, len(inside) // 2, -1]]) if len(inside) else inside
+        solved = [self._solve(row).values for row in witnesses]
+        if len(outside) and not self._solve(outside[0]).unstable:
+            return
+        self._unstable[outside] = True
+        self._close(outside, slice(None))
+        for at in formulas.exprs:
+            pairs = zip(formulas.values(at, rows(free, witnesses)), solved, strict=True)
+            if all(agree(value, values[at]) for value, values in pairs):
+                self._fill_column(formulas, at, inside, free, seconds)
+
+    def _fill_column(
+        self, formulas: Formulas, at: int, places: np.ndarray, free: Any, seconds: float
+    ) -> None:
+        count = _FIRST_BATCH
+        while len(places):
+            batch, places = places[:count], places[count:]
+            start = time.process_time()
+            values = formulas.values(at, rows(free, batch))
+            each = max(time.process_time() - start, 1e-9) / count
+            found = np.isfinite(values)
+            self.results[at][batch[found]] = values[found]
+            self._close(batch[found], at)
+            if each > 2 * seconds:  # a long formula that cancels is slower than the solver
+                return
+            count = max(_FIRST_BATCH, min(32 * count, int(_BATCH_SECONDS / each)))
+
+    def _close(self, places: Any, measures: Any) -> None:
+        before = self._open[places].any(axis=-1).sum()
+        self._open[places, measures] = False
+        self._progress.advance(int(before - self._open[places].any(axis=-1).sum()))
+
+    def _record(self, row: int, wanted: Sequence[int] | np.ndarray, outcome: Outcome) -> None:
+        for at, value in zip(wanted, outcome.values, strict=True):
+            if not isinstance(value, float):
+                self.results[at] = self.results[at].astype(object, copy=False)
+            self.results[at][row] = value
+        self._unstable[row] |= outcome.unstable
+        if outcome.error:
+            self._errors[row] = outcome.error
+        if outcome.warnings:
+            self._warnings[row] = outcome.warnings[0]
+        self._close(row, wanted)

@@ -1,0 +1,76 @@
+"""What `check` has found."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+
+from symq.studies.subject import ByName, written
+
+__all__ = ["Counterexample", "Verdict"]
+
+_SHORT_FRACTION = 10**6
+
+
+@dataclass(frozen=True)
+class Counterexample:
+    """``values`` at which the ``claimed`` result is not the ``actual`` one.
+
+    Of a matrix or list, the results are those of the ``entry`` with this index.
+    """
+
+    values: ByName
+    claimed: Any
+    actual: Any
+    entry: tuple[int, ...] | None = None
+
+    def __repr__(self) -> str:
+        digits = 7
+        while digits < 60 and _shown(self.claimed, digits) == _shown(self.actual, digits):
+            digits += 4
+        where = f"at {written(self.values)}, " if self.values else ""
+        entry = "" if self.entry is None else f"in entry {list(self.entry)} "
+        claimed, actual = (_shown(x, digits) for x in (self.claimed, self.actual))
+        return f"{where}{entry}the claim gives {claimed} and the model {actual}"
+
+
+@dataclass(frozen=True)
+class Verdict:
+    """True if the claim ``holds``.
+
+    It is ``proved`` if it is an exact identity. Otherwise it was compared at so many ``points``,
+    to so many ``digits``. If it fails only on a part of the region, then ``holds_at`` has values
+    from the other part.
+    """
+
+    holds: bool
+    proved: bool
+    counterexample: Counterexample | None = None
+    holds_at: ByName | None = None
+    points: int = 0
+    digits: int | None = None
+    _remark: str = ""
+
+    def __bool__(self) -> bool:
+        return self.holds
+
+    def __repr__(self) -> str:
+        if self.proved:
+            return "The claim holds, and is proved."
+        if self.holds:
+            closely = f" to {self.digits} digits" if self.digits else ""
+            where = f" at {self.points} points" if self.points > 1 else ""
+            return f"The claim holds, but is not proved: it agrees{closely}{where}."
+        lines = [f"The claim fails: {self.counterexample}."]
+        if self.holds_at is not None:
+            lines += [
+                f"It fails only on part of the region, and holds at {written(self.holds_at)}."
+            ]
+        return "\n".join(lines + [self._remark] * bool(self._remark))
+
+
+def _shown(value: Any, digits: int) -> str:
+    if value is sympy.nan:
+        return "no value"
+    short = value.is_Rational and max(abs(value.p), value.q) < _SHORT_FRACTION
+    return str(value if short or not isinstance(value, sympy.Expr) else value.evalf(digits))
