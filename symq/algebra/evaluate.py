@@ -60,9 +60,9 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Any = None)
 
 
 def check_digits(digits: Any) -> int:
-    if isinstance(digits, bool) or not isinstance(digits, numbers.Integral) or digits < 1:
+    if isinstance(digits, bool) or not isinstance(digits, numbers.Integral) or int(digits) < 1:
         raise ModelError(f"digits must be a whole number from 1 up, not {digits!r}.")
-    if digits > MAX_DIGITS:
+    if int(digits) > MAX_DIGITS:
         raise LimitError(f"At most {MAX_DIGITS:,} digits are given, not {digits:,}. Ask for fewer.")
     return int(digits)
 

@@ -255,7 +255,7 @@ class RationalFunction:
 def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
     """The content of a FLINT polynomial, and its irreducible factors with their powers."""
     try:
-        return polynomial.factor()  # type: ignore[no-any-return]
+        return polynomial.factor()
     except OverflowError:  # python-flint 0.9 can't sort factors over Z with long coefficients
         content, factors = flint.fmpq_mpoly(polynomial).factor()
         ring = polynomial.context()

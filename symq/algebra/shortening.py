@@ -114,13 +114,13 @@ def _reductions(value: RationalFunction, relations: Sequence[Relation]) -> list[
     variables = [g for g in value.degrees() if isinstance(g, TransformVariable)]
     if degree > _MAX_INVERTED_DEGREE or variables or forms[0].size > 60:
         return forms
-    root = RationalFunction.of(relations[0][0])
+    first = RationalFunction.of(relations[0][0])
     for power in (1, -1):
         base = _polynomial_in_roots(forms[0] ** power, relations)
         forms.append(base**power)
         if len(relations) == 1 and base.size <= 60:
             for i, j in itertools.product((-1, 0, 1), (-1, 0, 1, 2)):
-                pulled = root**i * (1 - root) ** j
+                pulled = first**i * (1 - first) ** j
                 forms.append((_polynomial_in_roots(base * pulled, relations) / pulled) ** power)
     return forms
 
