@@ -1,0 +1,98 @@
+from . import models
+from .algebra.evaluate import evaluate
+from .algebra.expansion import expand_names
+from .algebra.lambdify import lambdify
+from .algebra.latex import latex
+from .algebra.symbols import integers, probabilities, rates, s, z
+from .algebra.values import subs
+from .chains.chain import Chain
+from .errors import (
+    LimitError,
+    ModelError,
+    NoClosedForm,
+    PrecisionError,
+    SymqError,
+    SymqWarning,
+    UnstableError,
+)
+from .laws.arrivals import DMAP, MAP
+from .laws.classical import Gamma, Lognormal, Uniform, Weibull
+from .laws.combine import minimum, mixture
+from .laws.deterministic import Deterministic
+from .laws.fitting import fit_phase_type
+from .laws.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
+from .laws.little import little
+from .laws.modulated import MMBP, MMPP
+from .laws.phase_type import DiscretePhaseType, PhaseType
+from .laws.stages import (
+    Coxian,
+    Erlang,
+    Exponential,
+    Geometric,
+    Hyperexponential,
+    Hypoexponential,
+    NegativeBinomial,
+)
+from .models.classical.kendall import kendall
+from .publish.report import report
+from .publish.tikz import tikz
+from .studies.check import check
+from .studies.optimize import optimize
+from .studies.simulate import simulate
+from .studies.sweep import sweep
+
+__all__ = [
+    "DMAP",
+    "MAP",
+    "MMBP",
+    "MMPP",
+    "Chain",
+    "Coxian",
+    "Deterministic",
+    "DiscreteGeneral",
+    "DiscretePhaseType",
+    "Erlang",
+    "Exponential",
+    "Gamma",
+    "General",
+    "Geometric",
+    "Hyperexponential",
+    "Hypoexponential",
+    "LimitError",
+    "Lognormal",
+    "ModelError",
+    "NegativeBinomial",
+    "NoClosedForm",
+    "PhaseType",
+    "PrecisionError",
+    "SymqError",
+    "SymqWarning",
+    "Uniform",
+    "UnstableError",
+    "Weibull",
+    "check",
+    "evaluate",
+    "expand_names",
+    "fit_phase_type",
+    "from_lst",
+    "from_pgf",
+    "integers",
+    "kendall",
+    "lambdify",
+    "latex",
+    "little",
+    "minimum",
+    "mixture",
+    "models",
+    "optimize",
+    "probabilities",
+    "rates",
+    "report",
+    "s",
+    "simulate",
+    "specialize",
+    "subs",
+    "sweep",
+    "tikz",
+    "z",
+]
