@@ -68,6 +68,8 @@ class DoubleFold(Fold):
         if len(groups) == 1:
             return groups[0]
         total = functools.reduce(operator.add, (group.value for group in groups))
+        if (bounded := _with_one_bound(total, groups)) is not None:
+            return bounded
         doubt = functools.reduce(
             operator.add, (abs(group.value) * (group.error + ROUNDING) for group in groups)
         )
@@ -201,6 +203,22 @@ _RELATIONS = {
     ">": np.greater,
     ">=": np.greater_equal,
 }
+
+
+def _with_one_bound(total: Any, terms: Sequence[Approximation]) -> Approximation | None:
+    """A sum that cancels so little at every point that its extremes bound the error."""
+    if not all(term.sign and np.ndim(term.error) == 0 for term in terms):
+        return None
+    sign = 1 if np.ravel(total)[0] > 0 else -1
+    if not (least := np.min(total) if sign > 0 else -np.max(total)) > 0:
+        return None
+    against = (term.value for term in terms if term.sign != sign)
+    cancelled = sum(-np.min(value) if sign > 0 else np.max(value) for value in against)
+    # The terms' absolute values add up to the sum's, and twice what has cancelled.
+    error = max(term.error for term in terms) + (len(terms) - 1) * ROUNDING
+    with np.errstate(all="ignore"):
+        error = error * (1 + 2 * cancelled / least)
+    return Approximation(total, error, sign) if error < _NEGLIGIBLE else None
 
 
 def _linear(error: Any) -> Any:

@@ -21,7 +21,7 @@ from symq.errors import ModelError
 __all__ = ["lambdify"]
 
 _TOLERANCE = 4e-12  # on the error bound; the true error is well below it
-_CHUNK = 2**15  # points at a time, so that the work stays in the processor's cache
+_CHUNK = 2**16  # points at a time, so that the work stays in the processor's cache
 
 
 def lambdify(args: Any, expr: Any, valid: Any = None) -> Callable[..., Any]:
@@ -78,16 +78,14 @@ class _Function:
         if size == 0 or sympy.nan in fixed.values():
             return np.full(shape + self._shape, np.nan)[()]
         constants = self._constants(fixed)
-        chunks = [
-            self._chunk(
-                constants,
-                fixed,
-                {symbol: array[start : start + _CHUNK] for symbol, array in varying.items()},
-                min(_CHUNK, size - start),
-            )
-            for start in range(0, size, _CHUNK)
-        ]
-        return np.concatenate(chunks).reshape(shape + self._shape)[()]
+        values = np.empty((size, len(self._exprs)))
+        for start in range(0, size, _CHUNK):
+            part = slice(start, start + _CHUNK)
+            columns = {symbol: array[part] for symbol, array in varying.items()}
+            chunk = self._chunk(constants, fixed, columns, len(values[part]))
+            values = values.astype(np.result_type(values, chunk), copy=False)
+            values[part] = chunk
+        return values.reshape(shape + self._shape)[()]
 
     def _constants(self, fixed: dict[Any, Any]) -> dict[Any, Approximation]:
         """The parts that are the same at every point, computed once with digits to spare."""
@@ -110,7 +108,7 @@ class _Function:
                     found[node] = Approximation.of(np.asarray(number)[()], error)
         return found
 
-    def _chunk(self, constants: Any, fixed: Any, varying: dict[Any, Any], size: int) -> Any:
+    def _chunk(self, constants: Any, fixed: Any, varying: Any, size: int) -> Any:
         known = {**constants, **{x: Approximation.of(_doubles(a)) for x, a in varying.items()}}
         try:
             with np.errstate(all="ignore", over="raise", under="raise"):
@@ -131,12 +129,16 @@ class _Function:
         sure = np.ones(size, dtype=bool)
         for column, result in enumerate(results):
             values[:, column] = result.value
-            sure &= np.isfinite(result.value) & (result.error < _TOLERANCE)
+            sure &= np.isfinite(result.value)
+            if not np.all(accurate := result.error < _TOLERANCE):
+                sure &= accurate
         if not np.all(condition.value):
             fails = np.broadcast_to(np.logical_not(condition.value), size)
             values[fails] = np.nan
             sure |= fails
-        return values, ~(sure & (condition.error == 0))
+        if np.any(condition.error):
+            sure &= condition.error == 0
+        return values, ~sure
 
     def _at(self, point: dict[Any, Any]) -> Any:
         values = np.full(len(self._exprs), np.nan, dtype=complex)
