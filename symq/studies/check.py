@@ -11,14 +11,20 @@ import sympy
 from symq.algebra.field import time_limit
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning
 from symq.laws.accuracy import holds_rounded_law
-from symq.studies.claims import entries_of, is_condition, is_long_float, renamed, variables_of
-from symq.studies.comparison import OUT_OF_REACH, Domain, Solver
+from symq.studies.checking.claims import (
+    entries_of,
+    is_condition,
+    is_long_float,
+    renamed,
+    variables_of,
+)
+from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Solver
+from symq.studies.checking.proof import proves
+from symq.studies.checking.samples import Sampler, complexity
+from symq.studies.checking.trial import Trial, concrete_versions
+from symq.studies.checking.verdict import Counterexample, Verdict
 from symq.studies.points import Measure, with_values
-from symq.studies.proof import proves
-from symq.studies.samples import Sampler, complexity
 from symq.studies.subject import require_model
-from symq.studies.trial import Trial, concrete_versions
-from symq.studies.verdict import Counterexample, Verdict
 
 __all__ = ["check"]
 
@@ -193,10 +199,9 @@ def _verdict(trials: Sequence[Trial], shape: tuple[int, ...], floats: bool = Fal
         failures, key=lambda x: (x[2].claimed is sympy.nan, complexity(x[1]))
     )
     entry = tuple(map(int, np.unravel_index(finding.entry or 0, shape))) if shape else None
-    example = Counterexample(trial.values(point), finding.claimed, finding.actual, entry)
+    claimed, actual = finding.claimed, finding.actual
+    finite = floats and not is_condition(claimed) and claimed.is_finite and actual.is_finite
+    rounding = bool(finite and abs(claimed - actual) <= _ROUNDING * abs(actual))
+    example = Counterexample(trial.values(point), claimed, actual, entry, rounding)
     parts = (x.values(part) for x in trials if (part := x.true_part()) is not None)
-    remark = ""
-    if floats and finding.claimed.is_finite and finding.actual.is_finite:
-        if abs(finding.claimed - finding.actual) <= _ROUNDING * abs(finding.actual):
-            remark = "That may be the rounding of a float in it: write 1/3 as sympy.Rational(1, 3)."
-    return Verdict(False, False, example, next(parts, None), _remark=remark, **counted)
+    return Verdict(False, False, example, next(parts, None), **counted)

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -72,7 +73,7 @@ def _descend(cost: Objective, start: np.ndarray, box: np.ndarray) -> np.ndarray:
 
     scale, first = _scales(start, box) / 4, cost(start)
     size = np.abs(cost.gradient(start, box) * scale).max() or 1.0
-    best = [first, start]
+    best: list[Any] = [first, start]
 
     def scaled(y: np.ndarray) -> tuple[float, np.ndarray]:
         x = _placed(y, start, scale, box)

@@ -1,6 +1,5 @@
 """Measures as formulas of the parameters, and the points at which those may be trusted."""
 
-import dis
 import itertools
 import math
 import warnings
@@ -14,11 +13,12 @@ from symq.algebra.field import time_limit
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol
+from symq.algebra.values import match_values
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
 from symq.errors import SymqError, SymqWarning
-from symq.studies.points import Measure, with_values
-from symq.studies.subject import positive_weights
+from symq.studies.points import Measure, compares_equality, with_values
+from symq.studies.subject import ByName, positive_weights
 
 __all__ = ["Formulas", "agree", "derive", "rows"]
 
@@ -29,25 +29,26 @@ Columns = Mapping[sympy.Symbol, np.ndarray]
 
 
 class Formulas:
-    """The formula of each measure that has one, keyed by its place among the measures."""
+    """The formula of each measure that has one, keyed by its place among the measures.
 
-    def __init__(self, model: Any, exprs: Mapping[int, sympy.Expr]) -> None:
+    Columns of values come in the order of the ``free`` parameters.
+    """
+
+    def __init__(self, model: Any, free: Sequence[Any], exprs: Mapping[int, sympy.Expr]) -> None:
         self.exprs = exprs
         self._model = model
-        self._stability = model.stability
-        self._positive = positive_weights(model)
-        self._tests = {
-            x: lambdify(model.parameters, 1, x) for x in (self._stability, self._positive)
-        }
-        self._functions = {at: lambdify(model.parameters, expr) for at, expr in exprs.items()}
+        self._shares = ByName((x, isinstance(x, ProbabilitySymbol)) for x in model.parameters)
+        self._stable = lambdify(free, 1, model.stability)
+        self._positive = lambdify(free, 1, positive_weights(model))
+        self._functions = {at: lambdify(free, expr) for at, expr in exprs.items()}
 
     def covered(self, columns: Columns) -> np.ndarray:
         """Where the model is the one that was solved: valid, and with no transition gone."""
         covered = np.ones(len(next(iter(columns.values()))), dtype=bool)
         for symbol, column in columns.items():
-            highest = 1 if isinstance(symbol, ProbabilitySymbol) else np.inf
+            highest = 1 if self._shares[symbol] else np.inf
             covered &= (column.astype(float) > 0) & (column.astype(float) < highest)
-        covered[covered] = self._where(self._positive, rows(columns, covered))
+        covered[covered] = self._positive(*rows(columns, covered).values()) == 1
         # A model may demand more of its arguments than its chain shows. Those demands are linear.
         if covered.any() and not self._accepts_corners(rows(columns, covered)):
             for row in np.flatnonzero(covered):
@@ -55,18 +56,15 @@ class Formulas:
         return covered
 
     def stable(self, columns: Columns) -> np.ndarray:
-        return self._where(self._stability, columns)
+        return self._stable(*columns.values()) == 1
 
     def values(self, at: int, columns: Columns) -> np.ndarray:
         """A measure at covered, stable points; NaN where the formula has no real value."""
         try:
-            values = self._functions[at](*(columns[x] for x in self._model.parameters))
+            values = self._functions[at](*columns.values())
         except SymqError:
             return np.full(len(next(iter(columns.values()))), np.nan)
         return np.where(values.imag == 0, values.real, np.nan)
-
-    def _where(self, condition: Any, columns: Columns) -> np.ndarray:
-        return self._tests[condition](*(columns[x] for x in self._model.parameters)) == 1
 
     def _accepts_corners(self, columns: Columns) -> bool:
         if isinstance(self._model, Chain):
@@ -86,22 +84,27 @@ class Formulas:
 
 
 def derive(
-    model: Any, fixed: Mapping[Any, Any], measures: Sequence[Measure], seconds: float
+    model: Any,
+    fixed: Mapping[Any, Any],
+    free: Sequence[Any],
+    measures: Sequence[Measure],
+    seconds: float,
 ) -> Formulas | None:
-    """The formulas in the parameters that are not ``fixed``, if any is found in so long a time."""
+    """The formulas in the ``free`` parameters, if any is found in so long a time."""
     exprs = {}
     # Whatever fails here fails again point by point, where it is reported.
     with warnings.catch_warnings(), time_limit(seconds):
         warnings.simplefilter("error", SymqWarning)
         try:
-            model = model.subs(fixed) if fixed else model
-            if all(map(_branches, measures)) or isinstance(model.stability, Undecided):
+            model = model.subs(fixed)
+            match_values(dict.fromkeys(free), model.parameters)  # which refuses an unknown one
+            if all(map(compares_equality, measures)) or isinstance(model.stability, Undecided):
                 return None
             solution = model.solve(exact=True)
             for at, measure in enumerate(measures):
                 if (expr := _formula(model, solution, measure)) is not None:
                     exprs[at] = expr
-            return Formulas(model, exprs) if exprs else None
+            return Formulas(model, free, exprs) if exprs else None
         except Exception:
             return None
 
@@ -115,7 +118,7 @@ def rows(columns: Columns, chosen: Any) -> Columns:
 
 
 def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
-    if _branches(measure):
+    if compares_equality(measure):
         return None
     try:
         result = measure(solution)
@@ -126,10 +129,3 @@ def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
     except Exception:
         return None
     return expr
-
-
-def _branches(measure: Measure) -> bool:
-    """Whether a function has an ``if``. On a formula, ``x == 1`` is just false, and misleads it."""
-    code = getattr(measure, "__code__", None)
-    names = () if code is None else (step.opname for step in dis.get_instructions(code))
-    return any("JUMP" in name and "_IF_" in name for name in names)

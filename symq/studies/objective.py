@@ -2,13 +2,16 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
 import sympy
 
-from symq.algebra.lambdify import lambdify
+from symq.algebra.evaluate import value_at
+from symq.algebra.numbers import to_exact
+from symq.algebra.values import match_values
 from symq.errors import ModelError, SymqError
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
@@ -18,6 +21,8 @@ __all__ = ["Objective", "Tally"]
 
 _SECONDS = 2.0  # that a derivation is given
 _STEP = 1e-5  # of a central difference, relative
+_EXACT_STEP = sympy.Rational(1, 10**30)  # of a formula's difference, which is good to so much
+_EXACT_DIGITS = 60
 _BRINK = 1e-6
 
 
@@ -40,7 +45,9 @@ class Tally:
         if outcome.error:
             error = f"At {written(point)} it failed with {outcome.error}"
             self.errors.insert(0 if outcome.solved else len(self.errors), error)
-            if outcome.solved or not outcome.error.startswith(ModelError.__name__):
+            invalid = not outcome.solved and outcome.error.startswith(ModelError.__name__)
+            # A bound of 0 is often there only to say that a rate is positive.
+            if not invalid and 0 not in point.values():
                 self.gaps.append(error)
 
     def doubts(self) -> list[str]:
@@ -66,16 +73,9 @@ class Objective:
         self._tally = tally
         self._outcomes: dict[bytes, Outcome] = {}
         self.formulas: Formulas | None = None
-        self._gradient: Any = None
 
     def derive(self) -> None:
-        self.formulas = derive(self._model, self._fixed, [self._cost], _SECONDS)
-        if self.formulas is not None:
-            try:
-                slopes = [self.formulas.exprs[0].diff(symbol) for symbol in self._free]
-                self._gradient = lambdify(self._free, sympy.Matrix(slopes))
-            except SymqError:
-                self._gradient = None
+        self.formulas = derive(self._model, self._fixed, self._free, [self._cost], _SECONDS)
 
     def point(self, x: np.ndarray) -> dict[Any, Any]:
         return {**self._fixed, **dict(zip(self._free, x.tolist(), strict=True))}
@@ -108,13 +108,9 @@ class Objective:
 
     def gradient(self, x: np.ndarray, box: np.ndarray) -> np.ndarray:
         """At a point where the cost is finite. Without a formula, by differences within the box."""
-        if self.formulas is not None and self._gradient is not None:
-            try:
-                slopes = self._gradient(*x).ravel()
-                if np.isrealobj(slopes) and np.isfinite(slopes).all():
-                    return np.asarray(slopes)
-            except SymqError:
-                self._gradient = None
+        if self.formulas is not None:
+            with suppress(SymqError, TypeError):  # a pole, or a complex value
+                return self._exact_gradient(self.formulas.exprs[0], x)
         slopes = np.zeros(len(x))
         for at in range(len(x)):
             ends = [np.clip(y, *box.T) for y in _beside(x, at, _STEP, np.ptp(box[at]))]
@@ -132,15 +128,29 @@ class Objective:
             self.formulas = None
         return self.formulas is not None
 
-    def is_on_the_brink(self, x: np.ndarray) -> bool:
+    def is_on_the_brink(self, x: np.ndarray, box: np.ndarray) -> bool:
         """Whether the cost falls towards unstable points that lie next to this one."""
-        for at in np.flatnonzero(x):
-            sides = _beside(x, at, _BRINK, 0)
-            for near, far in (sides, sides[::-1]):
+        for at in range(len(x)):
+            for near in (np.clip(y, *box.T) for y in _beside(x, at, _BRINK, 0)):
                 if self._outcome(near).unstable:
-                    closer = x + (near - x) * 1e-3
-                    return self._outcome(closer).unstable or self(closer) <= self(far)
+                    closer = (self(x + (near - x) / 2**halvings) for halvings in range(1, 18))
+                    if next(filter(math.isfinite, closer), -math.inf) < self(x):
+                        return True
         return False
+
+    def _exact_gradient(self, expr: sympy.Expr, x: np.ndarray) -> np.ndarray:
+        """Right to the last bit, and far quicker than the derivative of a long formula."""
+
+        def value(point: Mapping[Any, Any]) -> Any:
+            own = match_values(point, expr.free_symbols, spare=True)
+            return value_at(expr, own, _EXACT_DIGITS)
+
+        point = dict(zip(self._free, map(to_exact, x.tolist()), strict=True))
+        here, slopes = value(point), []
+        for symbol, at in point.items():
+            step = _EXACT_STEP * (at or 1)
+            slopes.append(float((value(point | {symbol: at + step}) - here) / step))
+        return np.array(slopes)
 
     def _outcome(self, x: np.ndarray) -> Outcome:
         if (key := x.tobytes()) not in self._outcomes:

@@ -5,7 +5,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
@@ -15,21 +15,34 @@ from symq.algebra.values import checked_value
 from symq.errors import ModelError, SymqError, SymqWarning, UnstableError
 from symq.studies.descent import least_in_box
 from symq.studies.objective import Objective, Tally
-from symq.studies.subject import ByName, per_parameter, written
+from symq.studies.subject import ByName, varied, written
 
 __all__ = ["Optimum", "optimize"]
 
-_MOST_TRIED = 1000  # combinations of integers
+_MOST_TRIED = 256  # combinations of integers
 _MOST_TRIED_WITH_RATES = 64  # as each needs a search of its own
 _INTEGER_STARTS = 3
+# What stands in for an infinite bound, one after the other.
+_WHOLE_REACH = (64, 1024, 16_384)
+_REAL_REACH = (1e2, 1e6, 1e10)
 
 
 @dataclass(frozen=True)
 class Optimum:
-    """The best ``values`` of the parameters, by name, and the ``cost`` there."""
+    """The best ``values`` of the parameters, by symbol or name, and the ``cost`` there."""
 
     values: ByName
     cost: float
+
+    @property
+    def x(self) -> np.ndarray:
+        """The values in the order in which their bounds were given, as SciPy has them."""
+        return np.array([*self.values.values()])
+
+    @property
+    def fun(self) -> float:
+        """SciPy's name for the cost."""
+        return self.cost
 
     def __getitem__(self, parameter: Any) -> Any:
         return self.values[parameter]
@@ -42,10 +55,11 @@ class Optimum:
 def optimize(model: Any, cost: Any, over: Any) -> Optimum:
     """The least of ``cost(solution)`` over the stable points within bounds.
 
-    ``over`` maps each parameter to a pair (low, high), both ends included. A symbol from
-    ``sq.integers`` takes whole values, and so does one that is given a ``range``. The cost may
-    hold the parameters' symbols. The box is sampled, and the best few points are refined by
-    SciPy, with exact gradients where the cost has a formula.
+    ``over`` maps each parameter to a pair (low, high), both ends included; high may be infinite.
+    A symbol from ``sq.integers`` takes whole values, and so does one that is given a ``range``.
+    The cost may hold the parameters' symbols. The box is sampled, and the best few points are
+    refined by SciPy, with exact gradients where the cost has a formula. As in `sweep`, a function
+    that builds the model may stand in its place.
 
     >>> import symq as sq
     >>> mu = sq.rates("mu")
@@ -53,61 +67,104 @@ def optimize(model: Any, cost: Any, over: Any) -> Optimum:
     >>> sq.optimize(queue, lambda sol: 9 * sol.level.mean() + mu, {mu: (0, 50)})
     <Optimum: cost 16 at mu = 10>
     """
-    bounds = {x: _bounds(x, given) for x, given in per_parameter(model, over, "over").items()}
+    model, given = varied(model, over, "over")
+    limits = {x: _bounds(x, ends) for x, ends in given.items()}
     if not callable(cost):
         raise ModelError(
             "cost must be a function of the solution, such as `lambda sol: sol.level.mean() + mu`, "
             f"not {cost!r}."
         )
-    whole = {x: given for x, given in bounds.items() if isinstance(given, range)}
-    box = {x: given for x, given in bounds.items() if x not in whole and given[0] < given[1]}
-    pinned = {x: given[0] for x, given in bounds.items() if x not in whole and x not in box}
-    tally = Tally()
-    found: dict[tuple[int, ...], tuple[float, np.ndarray, Objective]] = {}
-
-    def least(places: tuple[int, ...]) -> float:
-        if places not in found:
-            fixed = pinned | {x: whole[x][at] for x, at in zip(whole, places, strict=True)}
-            objective = Objective(model, cost, fixed, list(box), tally)
-            found[places] = (*_least(objective, np.array([*box.values()])), objective)
-        return found[places][0]
-
-    most = _MOST_TRIED_WITH_RATES if box else _MOST_TRIED
-    _search_integers(least, [len(choices) for choices in whole.values()], most)
-    value, x, objective = found[min(found, key=lambda places: (least(places), places))]
-    if value == math.inf:
+    tally, best = Tally(), _Found(math.inf, {}, False)
+    endless = [x for x, ends in limits.items() if isinstance(ends, _Endless)]
+    bounds, outgrown = dict(limits), endless
+    for stage in range(len(_REAL_REACH)):
+        bounds |= {x: limits[x].cut_off(stage) for x in outgrown}
+        best = min(best, _search(model, cost, bounds, tally), key=lambda found: found.cost)
+        outgrown = [x for x in endless if best.point.get(x, math.inf) > bounds[x][-1] / 2]
+        if not outgrown:
+            break
+    if best.cost == math.inf:
         raise _nothing_found(model, bounds, tally)
-    point = objective.point(x)
     doubts = tally.doubts()
-    if objective.is_on_the_brink(x):
+    if outgrown:
+        doubts.append(
+            f"The cost keeps falling as {outgrown[0]} grows, and the search stopped at "
+            f"{bounds[outgrown[0]][-1]:g}. Give {outgrown[0]} a cost, or a finite upper bound."
+        )
+    if best.on_the_brink:
         doubts.append(
             "The cost keeps falling towards the edge of the stable region, so it has no least "
             "value, and the result is barely stable. Add a cost of waiting, or narrow the bounds."
         )
     if doubts:
         warnings.warn(" ".join(doubts), SymqWarning, stacklevel=2)
-    return Optimum(ByName((symbol.name, point[symbol]) for symbol in bounds), value)
+    return Optimum(ByName((symbol, best.point[symbol]) for symbol in bounds), best.cost)
+
+
+class _Found(NamedTuple):
+    cost: float
+    point: dict[Any, Any]
+    on_the_brink: bool
+
+
+class _Endless(NamedTuple):
+    """Bounds with no upper end."""
+
+    low: Any
+    whole: bool
+
+    def cut_off(self, stage: int) -> Any:
+        if self.whole:
+            return range(int(self.low), 2 * int(self.low) + _WHOLE_REACH[stage])
+        return float(self.low), max(float(self.low), 1) * _REAL_REACH[stage]
 
 
 def _bounds(symbol: sympy.Symbol, given: Any) -> Any:
-    """A range of integers, or a pair of floats."""
+    """A range of integers, a pair of floats, or `_Endless`."""
+    bounds: Any = given
     if not isinstance(given, range):
-        is_pair = isinstance(given, Sequence | np.ndarray) and len(given) == 2
-        if not is_pair or any(end is None or end in (math.inf, sympy.oo) for end in given):
+        is_sequence = isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
+        if not (is_sequence and len(given) == 2):
             raise ModelError(
-                f"The bounds of {symbol} must be a pair (low, high) of finite numbers, not "
-                f"{given!r}. To try a list of values, use sq.sweep."
+                f"The bounds of {symbol} must be a pair (low, high) or a range, not {given!r}. "
+                "To try a list of values, use sq.sweep."
             )
-        low, high = (to_exact(end, f"A bound of {symbol}") for end in given)
-        if symbol.is_integer and low.is_number and high.is_number:
-            low, high = sympy.ceiling(low), sympy.floor(high)
-        low, high = (checked_value(symbol, end, number=True) for end in (low, high))
-        if low <= high and not symbol.is_integer:
-            return float(low), float(high)
-    choices = given if isinstance(given, range) else range(int(low), int(high) + 1)
-    if not choices or not (isinstance(given, range) or low <= high):
+        low = _end(symbol, given[0], sympy.ceiling)
+        if given[1] is None or given[1] in (math.inf, sympy.oo):
+            return _Endless(low, bool(symbol.is_integer))
+        high = _end(symbol, given[1], sympy.floor)
+        bounds = range(low, high + 1) if symbol.is_integer else (float(low), float(high))
+    if not bounds or bounds[0] > bounds[-1]:
         raise ModelError(f"No value of {symbol} lies within {given!r}. Put the lower bound first.")
-    return choices
+    return bounds
+
+
+def _end(symbol: sympy.Symbol, given: Any, inwards: Callable[[Any], Any]) -> Any:
+    end = to_exact(given, f"A bound of {symbol}")
+    return checked_value(symbol, inwards(end) if symbol.is_integer else end, number=True)
+
+
+def _search(model: Any, cost: Any, bounds: Mapping[Any, Any], tally: Tally) -> _Found:
+    """The best combination of the integers, each with its best values of the other parameters."""
+    whole = {x: ends for x, ends in bounds.items() if isinstance(ends, range)}
+    free = [x for x, ends in bounds.items() if x not in whole and ends[0] < ends[1]]
+    pinned = {x: ends[0] for x, ends in bounds.items() if x not in whole and x not in free}
+    box = np.array([bounds[x] for x in free])
+    found: dict[tuple[int, ...], tuple[float, np.ndarray, Objective]] = {}
+
+    def least(places: tuple[int, ...]) -> float:
+        if places not in found:
+            fixed = pinned | {x: whole[x][at] for x, at in zip(whole, places, strict=True)}
+            objective = Objective(model, cost, fixed, free, tally)
+            found[places] = (*_least(objective, box), objective)
+        return found[places][0]
+
+    most = _MOST_TRIED_WITH_RATES if free else _MOST_TRIED
+    _search_integers(least, [len(choices) for choices in whole.values()], most)
+    value, x, objective = found[min(found, key=lambda places: (least(places), places))]
+    if value == math.inf:
+        return _Found(value, {}, False)
+    return _Found(value, objective.point(x), objective.is_on_the_brink(x, box))
 
 
 def _least(objective: Objective, box: np.ndarray) -> tuple[float, np.ndarray]:
@@ -151,7 +208,7 @@ def _nothing_found(model: Any, bounds: Mapping[Any, Any], tally: Tally) -> Excep
         return ModelError("The cost is infinite or NaN at every point tried. Widen the bounds.")
     try:
         condition = f" The condition is {model.stability}."
-    except SymqError:
+    except (SymqError, AttributeError):  # a family of models has no one condition
         condition = ""
     return UnstableError(
         f"No stable point was found within the bounds {written(bounds)}.{condition} Widen them."

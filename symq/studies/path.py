@@ -100,7 +100,7 @@ class Path:
         return all(x in self._stops for stop in self._stops.values() for x in stop.targets)
 
     def trap(self) -> State | None:
-        """The last state, if the path is shut in with it, away from states that it might have met."""
+        """The last state, if the path is shut in with it, away from states it might have met."""
         inside = [self._here.state]
         seen = set(inside)
         for state in inside:
@@ -143,7 +143,7 @@ def _emptied(stops: list[_Stop]) -> np.ndarray:
 
 def _size(entry: Any) -> float:
     if isinstance(entry, int | np.integer):
-        return float(min(abs(entry), 10**100))
+        return float(min(abs(int(entry)), 10**100))
     return float(len(entry)) if isinstance(entry, tuple) else 0.0
 
 

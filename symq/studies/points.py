@@ -1,12 +1,15 @@
 """A model's measures at one point, in doubles, whatever goes wrong there."""
 
+import dis
 import math
 import numbers
 import threading
 import warnings
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
+from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
@@ -19,7 +22,7 @@ from symq.algebra.symbols import TransformVariable
 from symq.algebra.values import match_symbols
 from symq.errors import SymqWarning, UnstableError
 
-__all__ = ["Measure", "Outcome", "outcome_at", "with_values"]
+__all__ = ["Measure", "Outcome", "at_values", "compares_equality", "outcome_at", "with_values"]
 
 Measure = Callable[[Any], Any]
 
@@ -57,7 +60,8 @@ def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]
             outcome.solved = True
             for at, measure in enumerate(measures):
                 try:
-                    outcome.values[at] = _plain(with_values(measure(solution), concrete))
+                    result = at_values(measure, concrete, _python_number)(solution)
+                    outcome.values[at] = _plain(with_values(result, concrete))
                 except Exception as error:
                     outcome.fail(error)
     outcome.warnings = [str(warning.message) for warning in caught]
@@ -78,6 +82,49 @@ def with_values(result: Any, model: Any) -> Any:
     }
     floats = {number: to_exact(number) for number in result.atoms(sympy.Float)}
     return result.xreplace(meant | floats) if meant else result
+
+
+def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Measure:
+    """A measure that may use parameters where only a number will do, as in ``math.sqrt(mu)``."""
+
+    def given(value: Any) -> Any:
+        known = with_values(value, model) if isinstance(value, sympy.Symbol) else value
+        return number(known) if known is not value and known.is_number else value
+
+    def measured(solution: Any) -> Any:
+        if not isinstance(measure, FunctionType):
+            return measure(solution)
+        if not compares_equality(measure):
+            with suppress(Exception):
+                return measure(solution)
+        scope = {name: given(value) for name, value in measure.__globals__.items()}
+        cells = [CellType(given(cell.cell_contents)) for cell in measure.__closure__ or ()]
+        defaults = tuple(map(given, measure.__defaults__ or ()))
+        bound = FunctionType(measure.__code__, scope, None, defaults, tuple(cells))
+        bound.__kwdefaults__ = measure.__kwdefaults__
+        try:
+            return bound(solution)
+        except Exception:  # it may need the symbols as such
+            if compares_equality(measure):
+                return measure(solution)
+            raise
+
+    return measured
+
+
+def compares_equality(measure: Measure) -> bool:
+    """Whether a function has ``==`` or ``in``. On a formula, ``x == 1`` is false with no error."""
+    code = getattr(measure, "__code__", None)
+    steps = () if code is None else dis.get_instructions(code)
+    return any(
+        step.opname == "CONTAINS_OP"
+        or (step.opname == "COMPARE_OP" and step.argval in ("==", "!="))
+        for step in steps
+    )
+
+
+def _python_number(value: sympy.Expr) -> Any:
+    return int(value) if value.is_Integer else float(value)
 
 
 def _plain(value: Any) -> Any:

@@ -1,10 +1,13 @@
 """What the studies share: the model under study, and values that are looked up by name."""
 
+import copy
+import inspect
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import sympy
 
+from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import canonical_name
 from symq.algebra.values import match_values
 from symq.chains.chain import Chain
@@ -12,11 +15,12 @@ from symq.errors import ModelError, SymqError
 
 __all__ = [
     "ByName",
+    "Family",
     "chain_of",
     "named_functions",
-    "per_parameter",
     "positive_weights",
     "require_model",
+    "varied",
     "written",
 ]
 
@@ -47,8 +51,39 @@ def written(values: Mapping[Any, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in values.items())
 
 
+class Family:
+    """A function that builds a model, for arguments that can't be symbols, such as a threshold."""
+
+    def __init__(self, build: Callable[..., Any], symbols: list[sympy.Symbol]) -> None:
+        self._build = build
+        known = ByName(zip(symbols, symbols, strict=True))
+        slots = inspect.signature(build).parameters
+        self.arguments = {known[name]: name for name in slots if name in known}
+        for name, slot in slots.items():
+            starred = slot.kind in (slot.VAR_POSITIONAL, slot.VAR_KEYWORD)
+            if name not in known and slot.default is slot.empty and not starred:
+                raise ModelError(
+                    f"The function that builds the model takes {name}, for which there are no "
+                    f"values. Add an entry {name!r}."
+                )
+
+    def subs(self, values: Mapping[Any, Any]) -> Any:
+        model = self._build(**{name: values[x] for x, name in self.arguments.items()})
+        require_model(model)
+        model = copy.copy(model)
+        # Measures may hold these symbols, as they may hold the model's own.
+        numbers = [x for x in self.arguments if isinstance(values[x], int | float | sympy.Number)]
+        finite = (x for x in numbers if not isinstance(values[x], bool) and abs(values[x]) < 1e308)
+        model._values = {x: to_exact(values[x]) for x in finite} | dict(model._values)
+        return model.subs({x: value for x, value in values.items() if x not in self.arguments})
+
+
+def _is_model(model: Any) -> bool:
+    return not isinstance(model, type) and all(name in dir(model) for name in _INTERFACE)
+
+
 def require_model(model: Any) -> None:
-    if isinstance(model, type) or not all(name in dir(model) for name in _INTERFACE):
+    if not _is_model(model):
         raise ModelError(
             f"The model must be a Chain or a model from sq.models, not {model!r}. "
             "Pass the model itself, before it is solved."
@@ -63,8 +98,12 @@ def named_functions(measures: Any, example: str) -> dict[Any, Callable[..., Any]
     return dict(measures)
 
 
-def per_parameter(model: Any, given: Any, argument: str) -> dict[sympy.Symbol, Any]:
-    """An argument that has an entry for each parameter of the model, keyed by their symbols."""
+def varied(model: Any, given: Any, argument: str) -> tuple[Any, dict[sympy.Symbol, Any]]:
+    """The model or `Family`, and the entry that is given for each of its parameters."""
+    if callable(model) and not _is_model(model) and isinstance(given, Mapping) and given:
+        symbols = [sympy.Symbol(key) if isinstance(key, str) else key for key in given]
+        matched = match_values(given, [x for x in symbols if isinstance(x, sympy.Symbol)])
+        return Family(model, symbols), matched
     require_model(model)
     matched = match_values(given, model.parameters)
     if missing := [symbol.name for symbol in model.parameters if symbol not in matched]:
@@ -77,7 +116,7 @@ def per_parameter(model: Any, given: Any, argument: str) -> dict[sympy.Symbol, A
             "The model has no parameter to vary. Build it with symbols from sq.rates, and name "
             f"them in {argument}."
         )
-    return matched
+    return model, matched
 
 
 def chain_of(model: Any) -> Chain | None:

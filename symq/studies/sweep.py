@@ -6,6 +6,7 @@ import time
 import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, ModelError, SymqWarning
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
-from symq.studies.subject import ByName, named_functions, per_parameter, written
+from symq.studies.subject import ByName, Family, named_functions, varied, written
 from symq.studies.table import Table
 from symq.studies.workers import Progress, as_executor, outcomes
 
@@ -35,6 +36,9 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
     solution. The result is a dict of columns, which ``pandas.DataFrame`` takes and which has a
     method ``plot``. Points that are unstable or fail give NaN, and one warning in all.
 
+    In place of the model, a function may build it from those entries of the grid that have the
+    names of its arguments. That varies what can't be a symbol: a threshold, a policy or a law.
+
     A formula is derived once where that is cheaper than solving at each point. The points that
     remain go to ``executor``, which is any ``concurrent.futures`` executor or a Dask client.
 
@@ -48,7 +52,9 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
          2   3    2
          2   6  0.5
     """
-    axes = {x: _axis(x, values) for x, values in per_parameter(model, grid, "grid").items()}
+    model, given = varied(model, grid, "grid")
+    passed = model.arguments if isinstance(model, Family) else {}
+    axes = {x: _axis(x, values, x in passed) for x, values in given.items()}
     functions = named_functions(measures, "lambda sol: sol.level.mean()")
     names = [str(key) for key in grid]
     if taken := [name for name in functions if name in ByName.fromkeys(names)]:
@@ -61,21 +67,34 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
     executor = as_executor(executor)
     with closing(Progress(size)) as progress:
         run = _Run(model, axes, list(functions.values()), progress)
-        run.by_formula()
+        free = [x for x, axis in axes.items() if len(axis) > 1 and x not in passed]
+        run.by_formula(free)
+        if any(x.is_integer for x in free):  # most formulas need the counts as numbers
+            run.by_formula([x for x in free if not x.is_integer])
         run.point_by_point(executor)
     if complaint := run.complaint():
         warnings.warn(complaint, SymqWarning, stacklevel=2)
-    inputs = (x.astype(float) if x.dtype == object else x for x in run.columns.values())
+    inputs = (x.astype(float) if _is_exact(x) else x for x in run.columns.values())
     columns = zip([*names, *functions], [*inputs, *run.results], strict=True)
     return Table(columns, dict(zip(names, map(len, axes.values()), strict=True)))
 
 
-def _axis(symbol: sympy.Symbol, given: Any) -> np.ndarray:
+def _is_exact(column: np.ndarray) -> bool:
+    return column.dtype == object and all(
+        isinstance(x, Fraction | sympy.Expr) and not getattr(x, "free_symbols", ()) for x in column
+    )
+
+
+def _axis(symbol: sympy.Symbol, given: Any, as_given: bool) -> np.ndarray:
     """A parameter's values as integers or doubles, or as exact numbers where those would round."""
     if isinstance(given, range) and len(given) > MAX_POINTS:
         raise LimitError(f"{symbol} has more than {MAX_POINTS:,} values. Thin them out.")
     many = isinstance(given, Iterable) and not isinstance(given, str | Mapping | np.ndarray)
     entries = list(itertools.islice(given, MAX_POINTS + 1)) if many else given
+    if as_given and not isinstance(given, np.ndarray):
+        entries = entries if many else [entries]
+        if {type(entry) for entry in entries} not in ({int}, {float}):
+            return np.fromiter(entries, dtype=object)
     try:
         values = np.atleast_1d(entries)
     except ValueError:
@@ -87,12 +106,16 @@ def _axis(symbol: sympy.Symbol, given: Any) -> np.ndarray:
         )
     if values.dtype.kind == "f" and values.itemsize < 8:
         values = values.astype(str).astype(float)  # a float means its shortest decimal text
-    elif values.dtype.kind not in "if":
+    elif values.dtype.kind not in "if" and not as_given:
         exact = [to_exact(value, f"A value of {symbol}") for value in values.tolist()]
         if odd := [value for value in exact if not (value.is_number and value.is_real)]:
             raise ModelError(f"The values of {symbol} must be real numbers, not {odd[0]}.")
         values = np.array(exact, dtype=object)
-    whole = symbol.is_integer and all(abs(x) < 2**53 and x == int(x) for x in values.tolist())
+    whole = (
+        symbol.is_integer
+        and not as_given
+        and all(abs(x) < 2**53 and x == int(x) for x in values.tolist())
+    )
     return values.astype(int) if whole else values
 
 
@@ -119,19 +142,21 @@ class _Run:
         self._errors: dict[int, str] = {}
         self._warnings: dict[int, str] = {}
 
-    def by_formula(self) -> None:
-        """One derivation for each combination of the integers, which shape the chain."""
+    def by_formula(self, free: Sequence[Any]) -> None:
+        """One derivation for each combination of the parameters that are not ``free``."""
         places = np.arange(self._size).reshape([len(axis) for axis in self._axes.values()])
-        free = [x for x, axis in self._axes.items() if len(axis) > 1 and not x.is_integer]
         width = math.prod(len(self._axes[x]) for x in free)
         if width < _FEWEST_FOR_A_FORMULA:
             return
         order = sorted(range(places.ndim), key=lambda axis: list(self._axes)[axis] in free)
-        for group in places.transpose(order).reshape(-1, width):
+        for every in places.transpose(order).reshape(-1, width):
+            group = every[self._open[every].any(axis=1)]
+            if len(group) < _FEWEST_FOR_A_FORMULA:
+                continue
             fixed = {x: value for x, value in self._point(group[0]).items() if x not in free}
             seconds = self._seconds_a_point(group)
-            allowed = max(_LEAST_SECONDS, seconds * width / 2)
-            if formulas := derive(self._model, fixed, self._measures, allowed):
+            allowed = max(_LEAST_SECONDS, seconds * len(group) / 2)
+            if formulas := derive(self._model, fixed, free, self._measures, allowed):
                 self._fill(formulas, group, {x: self.columns[x] for x in free}, seconds)
 
     def point_by_point(self, executor: Any) -> None:
@@ -190,7 +215,7 @@ class _Run:
         for at in formulas.exprs:
             pairs = zip(formulas.values(at, rows(free, witnesses)), solved, strict=True)
             if all(agree(value, values[at]) for value, values in pairs):
-                self._fill_column(formulas, at, inside, free, seconds)
+                self._fill_column(formulas, at, inside[self._open[inside, at]], free, seconds)
 
     def _fill_column(
         self, formulas: Formulas, at: int, places: np.ndarray, free: Any, seconds: float

@@ -1,5 +1,6 @@
 """A claim tried at sample points, with one choice of concrete laws for any abstract ones."""
 
+import itertools
 import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
@@ -9,19 +10,22 @@ from sympy.core.relational import Relational
 
 from symq.algebra.abstract import abstract_laws
 from symq.algebra.evaluate import holds
+from symq.algebra.rational import RationalFunction
 from symq.algebra.symbols import ProbabilitySymbol, z
 from symq.errors import SymqError, UnstableError
 from symq.laws.deterministic import Deterministic
 from symq.laws.general import from_pgf, specialize
 from symq.laws.stages import Erlang, Exponential, Geometric, Hyperexponential, NegativeBinomial
-from symq.studies.comparison import OUT_OF_REACH, Domain, Finding, Truth, compare
-from symq.studies.samples import Point, Predicate, Sampler, complexity
+from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Finding, Truth, compare
+from symq.studies.checking.samples import Point, Predicate, Sampler, complexity
 from symq.studies.subject import ByName
 
 __all__ = ["Trial", "concrete_versions"]
 
 MAX_SECONDS = 12  # for further points, and again for a simple counterexample
+_SECONDS_ONCE_REFUTED = 2  # to look for a part of the region on which the claim holds
 _SHAPES = 4
+_MOST_FACTORED = 500  # operations
 
 
 class Trial:
@@ -89,8 +93,8 @@ class Trial:
         """A point at and around which the claim holds. One lucky point doesn't count."""
         agreeing = (point for point, found in self.findings if found.entry is None)
         for point in sorted(agreeing, key=complexity)[: 3 if self._gentle else None]:
-            near = self._sampler.nudged(point)
-            if near is not None and (found := self._at(near)) and found.entry is None:
+            around = [self._at(near) for near in self._sampler.around(point)]
+            if around and all(found and found.entry is None for found in around):
                 return point
         return None
 
@@ -104,19 +108,21 @@ class Trial:
 
     def _further(self) -> Iterator[Point]:
         yield from self._first
-        relations = sorted(sympy.Tuple(*self._claim).atoms(Relational), key=str)
-        predicates = [_side_of(relation) for relation in relations]
+        predicates = [_side_of(*pair) for pair in _switches(sympy.Tuple(*self._claim))]
         if self._whole:
             predicates.append(lambda point: bool(self._domain.stability_at(point)))
-        for predicate in predicates if self._whole or not self._gentle else ():
-            yield from self._sampler.across(self._first, predicate)
+        for predicate in predicates:
+            yield from self._sampler.across(
+                self._first, predicate, self._gentle and not self._whole
+            )
         yield from self._sampler.further(self._first)
 
     def _try(self, points: Iterable[Point], share: float) -> None:
-        deadline = time.process_time() + share * MAX_SECONDS
+        start, seconds = time.process_time(), MAX_SECONDS
         for point in points:
-            self._at(point)
-            if time.process_time() > deadline and self.findings:
+            if (found := self._at(point)) and found.entry is not None:
+                seconds = _SECONDS_ONCE_REFUTED
+            if time.process_time() > start + share * seconds and self.findings:
                 return
 
     def _at(self, point: Point) -> Finding | None:
@@ -153,6 +159,20 @@ def _law(family: Any, shape: int) -> Any:
     ]
 
 
-def _side_of(relation: Any) -> Predicate:
-    above = sympy.StrictGreaterThan(*relation.args, evaluate=False)
+def _switches(claim: Any) -> list[tuple[Any, Any]]:
+    """The pairs of formulas at whose crossing a claim goes over to another case."""
+    pairs = [node.args for node in claim.atoms(Relational, sympy.KroneckerDelta)]
+    for node in claim.atoms(sympy.Max, sympy.Min):
+        pairs += itertools.combinations(node.args, 2)
+    signed = [node.args[0] for node in claim.atoms(sympy.Abs, sympy.sign, sympy.Heaviside)]
+    radicands = (x.base for x in claim.atoms(sympy.Pow) if x.exp.is_Rational and x.exp.q > 1)
+    for radicand in radicands:  # the root of a square is an absolute value
+        if sympy.count_ops(radicand) < _MOST_FACTORED:
+            _, factors = RationalFunction.of(radicand).factor()
+            signed += [factor.to_sympy() for factor, power in factors if abs(power) > 1]
+    return sorted({*(pair[:2] for pair in pairs), *((x, sympy.S.Zero) for x in signed)}, key=str)
+
+
+def _side_of(left: Any, right: Any) -> Predicate:
+    above = sympy.StrictGreaterThan(left, right, evaluate=False)
     return lambda point: holds(above, point)

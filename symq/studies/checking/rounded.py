@@ -17,7 +17,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import s, z
 from symq.algebra.transform_nodes import Opaque
 from symq.errors import NoClosedForm
-from symq.studies.claims import entries_of, is_long_float
+from symq.studies.checking.claims import entries_of, is_long_float
 
 __all__ = ["Reading", "Rounded"]
 

@@ -1,6 +1,7 @@
 """What `check` has found."""
 
-from dataclasses import dataclass
+import re
+from dataclasses import dataclass, field
 from typing import Any
 
 import sympy
@@ -10,6 +11,7 @@ from symq.studies.subject import ByName, written
 __all__ = ["Counterexample", "Verdict"]
 
 _SHORT_FRACTION = 10**6
+_MOST_DIGITS = 250
 
 
 @dataclass(frozen=True)
@@ -23,10 +25,13 @@ class Counterexample:
     claimed: Any
     actual: Any
     entry: tuple[int, ...] | None = None
+    _may_be_rounding: bool = field(default=False, compare=False)
 
     def __repr__(self) -> str:
         digits = 7
-        while digits < 60 and _shown(self.claimed, digits) == _shown(self.actual, digits):
+        while digits < _MOST_DIGITS and _decimal(self.claimed, digits) == _decimal(
+            self.actual, digits
+        ):
             digits += 4
         where = f"at {written(self.values)}, " if self.values else ""
         entry = "" if self.entry is None else f"in entry {list(self.entry)} "
@@ -49,7 +54,6 @@ class Verdict:
     holds_at: ByName | None = None
     points: int = 0
     digits: int | None = None
-    _remark: str = ""
 
     def __bool__(self) -> bool:
         return self.holds
@@ -66,11 +70,19 @@ class Verdict:
             lines += [
                 f"It fails only on part of the region, and holds at {written(self.holds_at)}."
             ]
-        return "\n".join(lines + [self._remark] * bool(self._remark))
+        if self.counterexample and self.counterexample._may_be_rounding:
+            lines += ["That may be the rounding of a float: write 1/3 as sympy.Rational(1, 3)."]
+        return "\n".join(lines)
 
 
 def _shown(value: Any, digits: int) -> str:
     if value is sympy.nan:
         return "no value"
     short = value.is_Rational and max(abs(value.p), value.q) < _SHORT_FRACTION
-    return str(value if short or not isinstance(value, sympy.Expr) else value.evalf(digits))
+    return str(value) if short else _decimal(value, digits)
+
+
+def _decimal(value: Any, digits: int) -> str:
+    if not isinstance(value, sympy.Expr):
+        return str(value)
+    return re.sub(r"(\.\d+?)0+\b", r"\1", str(value.evalf(digits)))

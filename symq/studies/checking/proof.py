@@ -10,8 +10,8 @@ from sympy.core.relational import Relational
 from symq.algebra.rational import RationalFunction
 from symq.algebra.symbols import ProbabilitySymbol, z
 from symq.errors import SymqError
-from symq.studies.signs import Signs, margin_of
-from symq.studies.tower import Tower, Unproved
+from symq.studies.checking.signs import Signs, margin_of
+from symq.studies.checking.tower import Tower, Unproved
 
 __all__ = ["proves"]
 

@@ -27,6 +27,8 @@ _ATTEMPTS = 2000
 _MOST_ORDERINGS = 120
 _SPREADS = (0, 0, 0.5, 1, 0, 2, 0.5, 5)  # in powers of ten
 _HAIR = Rational(1, 10**32)
+_EDGE = Rational(1, 10**12)
+_LARGEST_COUNT = 1024
 
 
 def complexity(point: Point) -> float:
@@ -98,17 +100,34 @@ class Sampler:
                 return moved
         return None
 
-    def across(self, known: Sequence[Point], predicate: Predicate) -> Iterator[Point]:
+    def around(self, point: Point) -> list[Point]:
+        """Points close by on opposite sides."""
+        if (near := self.nudged(point)) is None:
+            return []
+        return [near, *filter(self._allowed, [{x: 2 * point[x] - near[x] for x in point}])]
+
+    def across(self, known: Sequence[Point], predicate: Predicate, few: bool) -> Iterator[Point]:
         """Points on both sides of where a predicate changes, up to a hair from it, and on it."""
-        for symbol in self._reals:
-            ends = ((x, far) for x in known for far in self._far(x, symbol, 1000, 4))
-            for point, far in ends:
-                if self._inside(far) and predicate(far) != predicate(point):
-                    steps = list(_bisection(point, far, symbol, predicate, _HAIR))
-                    (near, beyond), middle = steps[-1], _simplest(*(x[symbol] for x in steps[-1]))
-                    found = [*itertools.chain(*steps[::8]), near, beyond, near | {symbol: middle}]
-                    yield from filter(self._inside, found)
-                    break
+        for symbol in self._pools:
+            ends = ((x, far) for x in known for far in self._ends(x, symbol))
+            if not (pair := next((x for x in ends if predicate(x[0]) != predicate(x[1])), None)):
+                continue
+            steps = list(_bisection(*pair, symbol, predicate, symbol not in self._reals))
+            near, beyond = steps[-1]
+            found = [*itertools.chain(*steps[:: 32 if few else 8]), near, beyond]
+            if symbol in self._reals:
+                found.append(near | {symbol: _simplest(near[symbol], beyond[symbol])})
+            yield from filter(self._inside, found)
+
+    def _ends(self, point: Point, symbol: sympy.Symbol) -> Iterator[Point]:
+        """Far points in both directions, or where the region ends before them."""
+        whole = symbol not in self._reals
+        counts = (point | {symbol: Rational(x)} for x in (self._pools[symbol][0], _LARGEST_COUNT))
+        for far in counts if whole else self._far(point, symbol, 1000, 10**12):
+            if self._inside(far):
+                yield far
+            else:
+                yield list(_bisection(point, far, symbol, self._inside, whole, _EDGE))[-1][0]
 
     def simplified(self, point: Point, fails: Predicate) -> Point:
         """A point at which the claim fails too, with values as simple as can be found."""
@@ -171,7 +190,7 @@ class Sampler:
                 if self._inside(far):
                     yield far
                     continue
-                steps = list(_bisection(point, far, symbol, self._inside, closeness))
+                steps = list(_bisection(point, far, symbol, self._inside, False, closeness))
                 yield from (near for near, _ in steps[:: -3 if not self._gentle else -len(steps)])
 
     def _lines(self, known: Sequence[Point]) -> Iterator[Point]:
@@ -193,13 +212,19 @@ class Sampler:
 
 
 def _bisection(
-    near: Point, far: Point, symbol: sympy.Symbol, predicate: Predicate, closeness: Any
+    near: Point,
+    far: Point,
+    symbol: sympy.Symbol,
+    predicate: Predicate,
+    whole: bool,
+    closeness: Any = _HAIR,
 ) -> Iterator[tuple[Point, Point]]:
     """Ever closer pairs of points between which a predicate changes."""
     side = predicate(near)
     yield near, far
-    while abs(gap := far[symbol] - near[symbol]) > closeness * near[symbol]:
-        middle = near | {symbol: _simplest(near[symbol] + gap / 3, far[symbol] - gap / 3)}
+    while abs(gap := far[symbol] - near[symbol]) > (1 if whole else closeness * near[symbol]):
+        inner = near[symbol] + gap / 3, far[symbol] - gap / 3
+        middle = near | {symbol: near[symbol] + gap // 2 if whole else _simplest(*inner)}
         near, far = (middle, far) if predicate(middle) == side else (near, middle)
         yield near, far
 

@@ -16,7 +16,7 @@ import sympy
 from symq.algebra.folding import Fold
 from symq.algebra.quotients import polynomial_in
 from symq.algebra.rational import RationalFunction
-from symq.studies.signs import Signs
+from symq.studies.checking.signs import Signs
 
 __all__ = ["Tower", "Unproved"]
 

@@ -24,10 +24,10 @@ from symq.errors import (
     SymqWarning,
     UnstableError,
 )
-from symq.studies.claims import is_condition
-from symq.studies.points import Measure, with_values
-from symq.studies.rounded import Reading, Rounded
-from symq.studies.samples import Point
+from symq.studies.checking.claims import is_condition
+from symq.studies.checking.rounded import Reading, Rounded
+from symq.studies.checking.samples import Point
+from symq.studies.points import Measure, at_values, with_values
 from symq.studies.subject import positive_weights
 
 __all__ = ["OUT_OF_REACH", "Domain", "Finding", "Solver", "Truth", "compare"]
@@ -112,12 +112,13 @@ class Solver:
         key = tuple(point[x] for x in self._domain.model.parameters)
         if key not in self._readings:
             model = self._domain.concrete(point)
+            measure = at_values(self._measure, model, sympy.S)
             with warnings.catch_warnings(record=True) as caught:
                 warnings.simplefilter("always", SymqWarning)
                 try:
-                    reading = Reading(self._measure, model.solve(digits=_SOLVER_DIGITS))
+                    reading = Reading(measure, model.solve(digits=_SOLVER_DIGITS))
                 except PrecisionError:
-                    reading = Reading(self._measure, model.solve(exact=False))
+                    reading = Reading(measure, model.solve(exact=False))
             reading.entries = [with_values(entry, model) for entry in reading.entries]
             self._readings[key] = reading
             self.warning = self.warning or next((str(x.message) for x in caught), "")
