@@ -4,6 +4,7 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.kummer import KummerNode
 from symq.algebra.names import UNKNOWN, Definition, Named, NamedPart, bind, names_in
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
@@ -18,7 +19,8 @@ _MAX_NESTED_SIZE = 2_000  # past this, parts within parts are multiplied out and
 def expand_names(expr: Any) -> Any:
     """The same value with every named part written out, and radicals for roots of quadratics.
 
-    A root of a polynomial of higher degree keeps its name.
+    A root of a polynomial of higher degree keeps its name. A quotient of Kummer functions comes
+    out in ``sympy.hyper``.
 
     >>> import symq as sq
     >>> lam, mu = sq.rates("lambda mu")
@@ -55,7 +57,7 @@ def expand_names(expr: Any) -> Any:
                 written[name] = name if value is None else write(value)
         return written[name]
 
-    return write(expr)
+    return write(expr).replace(lambda x: isinstance(x, KummerNode), KummerNode.written_out)
 
 
 def definition_of(name: Named, to_print: bool = False) -> sympy.Expr | None:

@@ -9,7 +9,7 @@ import sympy
 from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.folding import Fold
 from symq.algebra.names import UNKNOWN, NamedRoot, bind
-from symq.algebra.transform_nodes import Transform
+from symq.algebra.transform_nodes import Node, Transform
 from symq.algebra.traversal import post_order
 from symq.errors import ModelError, NoClosedForm
 
@@ -218,6 +218,8 @@ class _SeriesFold(Fold):
             return self(sympy.exp(node.exp * sympy.log(node.base), evaluate=False))
         if isinstance(node, sympy.tanh | sympy.coth | sympy.sech | sympy.csch):
             return self(node.rewrite(sympy.exp))
+        if len(values) > 1 and isinstance(node, Node) and isinstance(node, sympy.Function):
+            return self._in_several(node, [_regular(value, self.ring) for value in values])
         if len(values) != 1 or not isinstance(node, Transform | sympy.Function):
             raise NoClosedForm(f"No series is known for {node}. Write it with simpler functions.")
         try:
@@ -272,6 +274,25 @@ class _SeriesFold(Fold):
             outer.append(self.ring.value(function, {x: point}))
             function = sympy.expand_mul(function.diff(x) / k) if k < count else function
         return outer
+
+    def _in_several(self, node: Any, inners: Sequence[Series]) -> Series:
+        """Taylor's formula for a function of which several arguments vary."""
+        slots, function = _with_slots(node, tuple(self._needs[node]))
+        point = {slot: inner.terms[0] for slot, inner in zip(slots, inners, strict=True)}
+        length = min(inner.length for inner in inners)
+
+        def expanded(function: sympy.Expr, place: int, orders: int) -> Series:
+            if place == len(slots):
+                return Series(0, [self.ring.value(function, point)], length)
+            shift = Series(0, [self.ring.zero, *inners[place].terms[1:]], length)
+            parts, power = [expanded(function, place + 1, orders)], shift
+            for k in range(1, orders):
+                function = function.diff(slots[place]) / k
+                parts.append(self.product([expanded(function, place + 1, orders - k), power]))
+                power = self.product([power, shift])
+            return self.sum(parts)
+
+        return expanded(function, 0, length)
 
     def _implicit(self, node: Any, values: Sequence[Series]) -> Series:
         """Newton's method on the node's equation, which doubles the known terms at each step."""

@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.mode import Mode
-from symq.chains import exact, growing, growing_exact, numeric
+from symq.chains import exact, growing, growing_exact, kummer_exact, numeric
 from symq.chains.backend import Backend
 from symq.chains.classes import check_one_class
 from symq.chains.structure import Passage, Structure
@@ -33,6 +33,8 @@ def stability(structure: Structure) -> Any:
 
 def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
     _check_numbers(structure, mode)
+    if not mode.exact and structure.kind in ("finite", "repeating"):
+        return numeric.solve(structure, mode)  # which looks for several classes only if it fails
     returns = check_one_class(structure)
     if structure.kind == "growing":
         if not returns:
@@ -42,7 +44,8 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
             )
         condition = growing.require_stable(structure)
         if mode.exact:
-            return growing_exact.solve(structure, condition)
+            birth_death = growing_exact.solve(structure, condition)
+            return birth_death or kummer_exact.solve(structure, condition)
         if isinstance(condition, Undecided) and max_level is None:
             warnings.warn(
                 f"Stability is undecided, as {condition.reason}. The numbers are those of the "

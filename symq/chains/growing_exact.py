@@ -21,28 +21,38 @@ from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.solvers.birth_death import Series, split_power
 from symq.solvers.weights import LEVEL, Weights
 
-__all__ = ["solve"]
+__all__ = ["VaryingBackend", "check_terms", "solve", "tail_of", "whole_size"]
 
 MAX_TERMS = 2000
 """Written out one by one in a formula."""
 _NUMBERS = "For numbers, give each parameter a value and call solve(exact=False)."
 
 
-def solve(structure: Structure, valid: Any) -> "BirthDeathBackend":
+def solve(structure: Structure, valid: Any) -> "BirthDeathBackend | None":
+    """None unless the repeating levels are a birth-death chain, entered at its lowest level."""
     rates = birth_and_death(structure)
     if rates is None or set(structure.blocks.entries) - {0}:
-        raise NoClosedForm(
-            "Rates that depend on the level without end have a closed form only if they are "
-            f"rational, in a birth-death chain of one phase. {_NUMBERS}"
-        )
-    _check_terms(len(structure.states))
+        return None
+    check_terms(len(structure.states))
     birth, death = rates
     return BirthDeathBackend(structure, birth / value_at(death, LEVEL + 1), valid)
 
 
-class BirthDeathBackend:
+class VaryingBackend:
+    """What exact solutions share where rates depend on the level."""
+
     cutoff = None
 
+    def R(self) -> NoReturn:
+        raise ModelError("There is no constant matrix, as the rates depend on the level.")
+
+    G = R
+
+    def R_power(self, k: Any) -> NoReturn:
+        self.R()
+
+
+class BirthDeathBackend(VaryingBackend):
     def __init__(self, structure: Structure, ratio: sympy.Expr, valid: Any) -> None:
         self._valid = valid
         self._levels = structure.blocks.levels.tolist()
@@ -51,7 +61,7 @@ class BirthDeathBackend:
         self._level = HypergeometricLaw(self._measure(None, None), valid, EXACT)
 
     def expect(self, weights: Weights) -> sympy.Expr:
-        tail = self._tail(weights)
+        tail = tail_of(weights, 0)
         measure = self._level._measure
         top = weights.tail_level
         if any(value_at(tail, n).has(sympy.zoo, sympy.nan) for n in range(min(top, MAX_TERMS))):
@@ -75,17 +85,9 @@ class BirthDeathBackend:
     def mass_at(self, level: Any, weights: Weights) -> sympy.Expr:
         return self._level._normalised(mass_of(self._measure(None, weights), sympy.S(level)))
 
-    def R(self) -> NoReturn:
-        raise ModelError("There is no constant matrix, as the rates depend on the level.")
-
-    G = R
-
-    def R_power(self, k: Any) -> NoReturn:
-        self.R()
-
     def _low(self, weights: Weights | None, top: int) -> list[tuple[int, sympy.Expr, sympy.Expr]]:
         """The level, mass and weight of each state below a level."""
-        _check_terms(top - self._series.start)
+        check_terms(top - self._series.start)
         levels, masses, mass = list(self._levels), list(self._masses), self._anchor
         values = [1] * len(levels) if weights is None else list(weights.boundary)
         for level in range(self._series.start, top):
@@ -95,14 +97,9 @@ class BirthDeathBackend:
             mass *= value_at(self._series.ratio, level)
         return list(zip(levels, masses, map(to_exact, values), strict=True))
 
-    def _tail(self, weights: Weights) -> sympy.Expr:
-        if weights.tail is None:
-            raise NoClosedForm(f"The function has no formula at high levels. {_NUMBERS}")
-        return weights.tail[0]
-
     def _measure(self, size: Weights | None, weights: Weights | None) -> Measure:
         top = max([self._series.start, *(w.tail_level for w in (size, weights) if w is not None)])
-        weight = sympy.S.One if weights is None else self._tail(weights)
+        weight = sympy.S.One if weights is None else tail_of(weights, 0)
         if weight != 0:
             top = max(top, eventual_sign(weight)[1])
         low = self._low(weights, top)
@@ -110,15 +107,15 @@ class BirthDeathBackend:
         head: dict[int, sympy.Expr] = defaultdict(int)
         for value, (_, mass, factor) in zip(values, low, strict=True):
             if mass * factor != 0:
-                head[_whole(value)] += mass * factor
+                head[whole_size(value)] += mass * factor
         if weight == 0:
             return Measure(dict(head), sympy.S.Zero, self._series)
         rational, base = split_power(sympy.factor_terms(weight))
         anchor = self._anchor * self._series.term(top) * value_at(weight, top)
         ratio = self._series.ratio * base * value_at(rational, LEVEL + 1) / rational
-        form = LEVEL if size is None else self._tail(size)
+        form = LEVEL if size is None else tail_of(size, 0)
         if not form.has(LEVEL):
-            head[_whole(form)] += anchor * Series(top, ratio).total()
+            head[whole_size(form)] += anchor * Series(top, ratio).total()
             return Measure(dict(head), sympy.S.Zero, self._series)
         if not (form - LEVEL).is_Integer:
             raise NoClosedForm(f"The size must rise by one with each level. {_NUMBERS}")
@@ -144,14 +141,20 @@ def _boundary_masses(structure: Structure) -> list[sympy.Expr]:
     return [tidy(weights[i].to_sympy()) if i in weights else sympy.S.Zero for i in range(size + 1)]
 
 
-def _whole(value: Any) -> int:
+def tail_of(weights: Weights, phase: int) -> sympy.Expr:
+    if weights.tail is None:
+        raise NoClosedForm(f"The function has no formula at high levels. {_NUMBERS}")
+    return weights.tail[phase]
+
+
+def whole_size(value: Any) -> int:
     value = sympy.S(value)
     if not (value.is_Integer and value >= 0):
         raise ModelError(f"A size must be an integer from 0 up, but it takes the value {value}.")
     return int(value)
 
 
-def _check_terms(count: int) -> None:
+def check_terms(count: int) -> None:
     if count > MAX_TERMS:
         raise LimitError(
             f"The formula would spell out {count:,} levels, and the limit is {MAX_TERMS:,}. "

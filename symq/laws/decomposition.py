@@ -137,7 +137,7 @@ def _extra_part(law: Law, base: Any) -> Law:
     top, bottom = closed_form(law), closed_form(base)
     if top is not None and bottom is not None:
         return _rational_quotient(top, bottom)._in_mode(mode)
-    transforms = [(closed or given)._transform() for closed, given in ((top, law), (bottom, base))]
+    transforms = [_formula(closed or given) for closed, given in ((top, law), (bottom, base))]
     if transforms[0] is None or transforms[1] is None:
         raise NoClosedForm(
             "A decomposition needs both transforms as formulas. Solve the models with exact=True."
@@ -146,8 +146,19 @@ def _extra_part(law: Law, base: Any) -> Law:
     extra = law_from_transform(
         tidy(transforms[0] / transforms[1]), law._variable, mode, valid=valid
     )
-    extra.signed = shows_negative_mass(extra, valid)
+    tail = getattr(_exact(law), "_ends_negative_over", None)  # some laws know their far tail
+    extra.signed = bool(tail and tail(transforms[1])) or shows_negative_mass(extra, valid)
     return extra
+
+
+def _exact(law: Law) -> Law:
+    """The law itself, or if a numerical solver found it, the same law from the exact one."""
+    law = getattr(law, "_whole", law)
+    return (law._exact_twin() or law) if law._transform() is None else law
+
+
+def _formula(law: Law) -> sympy.Expr | None:
+    return _exact(law)._transform()
 
 
 def _rational_quotient(law: RationalLaw, base: RationalLaw) -> RationalLaw:
