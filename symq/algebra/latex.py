@@ -1,46 +1,57 @@
 """LaTeX for formulas, laws, matrices and chains, with a "where" line for each name."""
 
+import copy
 import itertools
-from collections.abc import Sequence
+import numbers
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import sympy
 
 from symq.algebra.expansion import definition_of, polynomial_of
-from symq.algebra.layout import LINE_WIDTH, Layout, packed, printed_width
+from symq.algebra.layout import LINE_WIDTH, Layout, packed
 from symq.algebra.names import Named, NamedRoot
 from symq.algebra.numbers import to_exact
 from symq.algebra.printer import Printer, escape_text
 from symq.algebra.traversal import post_order
+from symq.algebra.widths import printed_width
 from symq.errors import ModelError
 
-__all__ = ["Line", "escape_text", "latex", "notebook_latex", "typeset"]
+__all__ = ["Line", "Typesetter", "displayed", "escape_text", "latex", "notebook_latex"]
 
 Line = str | tuple[str, Any]
 """Plain LaTeX, or the left side of an equation and the expression on its right."""
 
 _PACK_FROM = 8  # so many "where" lines, and short ones share a row
+_LEAST_WIDTH = 200
 _NOTEBOOK_NAMES = 40
 _NOTEBOOK_CHARACTERS = 6_000
 
 
-def latex(x: Any) -> str:
+def latex(x: Any, *, display: bool = False, width: float = LINE_WIDTH) -> str:
     r"""LaTeX, for math mode, of an expression, matrix, law, chain or solution.
 
-    Each named root or part gets a "where" line. Several lines need the package amsmath.
+    Each named root or part gets a "where" line. Several lines need the package amsmath. Rows are
+    at most ``width`` points wide, in a font of 10 points. With ``display`` the result is a whole
+    displayed equation, to stand in running text, and a page may end between any two of its rows.
 
     >>> import symq as sq
     >>> lam, mu = sq.rates("lambda mu")
     >>> print(sq.latex(lam / (mu - lam)))
     \frac{\lambda}{\mu - \lambda}
     """
-    return _aligned(*typeset(_lines(x)))
+    if not isinstance(width, numbers.Real) or not float(width) >= _LEAST_WIDTH:
+        raise ModelError(f"width is a number of points, from {_LEAST_WIDTH} up, not {width!r}.")
+    lines = _lines(x)
+    rows, where = Typesetter(_symbols(lines), float(width)).typeset(lines)
+    return displayed(_joined(rows, where)) if display else _aligned(rows, where)
 
 
 def notebook_latex(x: Any) -> str:
     """``latex(x)`` between dollar signs, cut short where a notebook would choke on it."""
-    rows, where = typeset(_lines(x), most_names=_NOTEBOOK_NAMES)
+    lines = _lines(x)
+    rows, where = Typesetter(_symbols(lines)).typeset(lines, most_names=_NOTEBOOK_NAMES)
     room = _NOTEBOOK_CHARACTERS
     kept = []
     for row in (*rows, *where):
@@ -52,27 +63,70 @@ def notebook_latex(x: Any) -> str:
     return rf"$\displaystyle {_aligned(kept[: len(rows)], kept[len(rows) :])}$"
 
 
-def typeset(lines: Sequence[Line], most_names: int | None = None) -> tuple[list[str], list[str]]:
-    """The rows of some lines, and the rows that define their names. Long sums take several."""
-    exprs = [part for line in lines if isinstance(line, tuple) for part in _entries(line[1])]
-    layout = Layout(Printer(set().union(*(expr.free_symbols for expr in exprs))))
-    nodes = [n for n in post_order(exprs, _parts) if isinstance(n, Named) or _has_line(n)]
-    nodes.sort(key=_place)
-    for node in nodes:
-        layout.printer.doprint(node)  # of two things with one name, the later gets the prime
-    rows = []
-    for line in lines:
-        if isinstance(line, str):
-            rows.append(line)
+def displayed(rows: Sequence[str]) -> str:
+    """Rows as a displayed equation that breaks across pages."""
+    body = " \\displaybreak[0] \\\\\n".join(f"& {row}" for row in rows)
+    return f"\\begin{{align*}}\n{body}\n\\end{{align*}}"
+
+
+class Typesetter:
+    """Sets the formulas of one document, in which a name has one meaning and one definition."""
+
+    def __init__(self, symbols: Iterable[sympy.Symbol], width: float = LINE_WIDTH) -> None:
+        self.layout = Layout(Printer(symbols), width)
+        self._defined: frozenset[Any] = frozenset()
+
+    def copy(self) -> "Typesetter":
+        """A typesetter that goes on from here, and leaves this one as it is."""
+        twin = copy.copy(self)
+        twin.layout = self.layout.copy()
+        return twin
+
+    def undefined(self, lines: Sequence[Line]) -> list[Any]:
+        """The names in some lines that still need a definition, in the order for those."""
+        nodes = post_order(_expressions(lines), _parts)
+        named = (node for node in nodes if isinstance(node, Named) or _has_line(node))
+        return sorted((node for node in named if node not in self._defined), key=_place)
+
+    def typeset(
+        self, lines: Sequence[Line], most_names: int | None = None
+    ) -> tuple[list[str], list[str]]:
+        """The rows of some lines, and the rows that define their names. Long sums take several."""
+        layout = self.layout
+        for node in self.undefined(lines):
+            layout.printer.doprint(node)  # of two things with one name, the later gets the prime
+        rows = []
+        for line in lines:
+            if isinstance(line, str):
+                rows.append(line)
+            else:
+                rows += layout.equation(f"{line[0]} = " if line[0] else "", _as_sympy(line[1]))
+        return rows, self.definitions(lines, most_names)
+
+    def definitions(self, lines: Sequence[Line], most_names: int | None = None) -> list[str]:
+        """The rows that define the new abbreviations, and the new names in some lines."""
+        layout, nodes = self.layout, self.undefined(lines)
+        definitions = layout.abbreviations()
+        if most_names is not None and len(nodes) > most_names:
+            definitions.append([_omission(f"the {len(nodes)} other definitions")])
         else:
-            rows += layout.equation(f"{line[0]} = " if line[0] else "", line[1])
-    definitions = layout.abbreviations()
-    if most_names is not None and len(nodes) > most_names:
-        definitions.append([_omission(f"the {len(nodes)} other definitions")])
-    else:
-        for _, group in itertools.groupby(nodes, key=_polynomial_or_self):
-            definitions += [_definition(list(group), layout), *layout.abbreviations()]
-    return rows, list(packed(definitions, LINE_WIDTH if len(definitions) >= _PACK_FROM else 0))
+            for _, group in itertools.groupby(nodes, key=_polynomial_or_self):
+                definition = _definition(list(group), layout)
+                # A transform that is taken at several points has one line for them all.
+                definitions += [definition] * (tuple(definition) not in self._defined)
+                definitions += layout.abbreviations()
+                self._defined |= {tuple(definition)}
+            self._defined |= set(nodes)
+        return list(packed(definitions, layout.width * (len(definitions) >= _PACK_FROM)))
+
+
+def _expressions(lines: Sequence[Line]) -> list[Any]:
+    return [part for line in lines if isinstance(line, tuple) for part in _entries(line[1])]
+
+
+def _symbols(lines: Sequence[Line]) -> set[sympy.Symbol]:
+    found = set().union(*(expr.free_symbols for expr in _expressions(lines)))
+    return {symbol for symbol in found if isinstance(symbol, sympy.Symbol)}
 
 
 def _lines(x: Any) -> Sequence[Line]:
@@ -97,7 +151,7 @@ def _as_sympy(x: Any) -> Any:
 
 
 def _entries(x: Any) -> list[Any]:
-    return list(x) if isinstance(x, sympy.MatrixBase) else [_as_sympy(x)]
+    return list(x.values()) if isinstance(x, sympy.MatrixBase) else [_as_sympy(x)]
 
 
 def _has_line(node: Any) -> bool:
@@ -128,7 +182,10 @@ def _polynomial_or_self(node: Any) -> Any:
 def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
     node, printed = nodes[0], layout.printer.doprint
     if _has_line(node):
-        return [node._where_line(printed)]
+        line = node._where_line(printed)
+        if printed_width(line) > layout.width:
+            line = node._where_line(lambda part: layout.fitted(part, layout.width / 3))
+        return [line]
     if (value := definition_of(node, to_print=True)) is not None:
         return layout.equation(f"{printed(node)} = ", value)
     names = ", ".join(map(printed, nodes if len(nodes) <= 4 else nodes[:2]))
@@ -143,16 +200,19 @@ def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
     else:
         place = "is the root of least modulus"
     opening = rf"{names} \text{{ {place} of }}"
-    rows = layout.equation(r"\quad ", polynomial_of(node))
-    rows[-1] += " = 0"
+    rows = layout.equation(r"\quad ", sympy.Eq(polynomial_of(node), 0, evaluate=False))
     line = opening + rows[0].removeprefix(r"\quad")
-    return [line] if len(rows) == 1 and printed_width(line) < LINE_WIDTH else [opening, *rows]
+    return [line] if len(rows) == 1 and printed_width(line) < layout.width else [opening, *rows]
+
+
+def _joined(rows: Sequence[str], where: Sequence[str]) -> list[str]:
+    return [*rows, *([r"\text{where}"] if where else []), *where]
 
 
 def _aligned(rows: Sequence[str], where: Sequence[str]) -> str:
     if len(rows) == 1 and not where:
         return rows[0]
-    body = [*rows, *([r"\text{where}"] if where else []), *where]
+    body = _joined(rows, where)
     return "\\begin{aligned}\n" + " \\\\\n".join(f"& {row}" for row in body) + "\n\\end{aligned}"
 
 

@@ -1,5 +1,6 @@
 """SymPy expressions as the LaTeX of a paper, with users' text kept as text."""
 
+import copy
 import re
 import unicodedata
 from collections.abc import Iterable
@@ -37,7 +38,27 @@ _SPECIAL = {
     "Ł": r"{\L}",
     "–": "--",
     "—": "---",
-    **{character: "\\" + character for character in "&%$#_{}"},
+    "’": "'",
+    "‘": "`",
+    "“": "``",
+    "”": "''",
+    "`": r"\`{}",
+    "ı": r"{\i}",
+    "Œ": r"{\OE}",
+    "\u00a0": " ",
+    **{character: "\\" + character for character in "&%#_{}"},
+    # In the text fonts these are missing, or come as bitmaps.
+    **{
+        character: rf"\({command}\)"
+        for character, command in zip(
+            "$∞→←↔↑↓≤≥≠≈×·±−√∅∈∑…°†",
+            r"""\$ \infty \to \leftarrow \leftrightarrow \uparrow \downarrow \leq \geq \neq \approx
+            \times \cdot \pm - \surd \emptyset \in \Sigma \ldots {}^{\circ} \dagger""".split(),
+            strict=True,
+        )
+    },
+    **{character: rf"\({{}}_{digit}\)" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
+    **{character: rf"\({{}}^{digit}\)" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
 }
 _ACCENTS = dict(
     zip(
@@ -51,10 +72,12 @@ _TRAILING = 6  # the rank of r^k and of exponentials, which stand after a fracti
 
 def escape_text(text: str) -> str:
     """Text that pdflatex prints as it is. A character that it lacks appears as its code point."""
-    pieces = []
+    pieces: list[str] = []
     for character in unicodedata.normalize("NFC", text):
-        base, *marks = unicodedata.normalize("NFD", character)
-        if character in _SPECIAL:
+        base, *marks = list(unicodedata.normalize("NFD", character))
+        if character == "-" and pieces[-1:] == ["-"]:
+            pieces.append("{}-")  # or TeX would make a dash of the two
+        elif character in _SPECIAL:
             pieces.append(_SPECIAL[character])
         elif character.isascii():
             pieces.append(character if character.isprintable() else " ")
@@ -106,13 +129,23 @@ class Printer(LatexPrinter):
             if not hasattr(symbol, "_latex"):
                 self._name(symbol, symbol.name)
 
+    def copy(self) -> "Printer":
+        """A printer that goes on from here, and leaves this one as it is."""
+        twin = copy.copy(self)
+        twin._names, twin._printed = dict(self._names), dict(self._printed)
+        return twin
+
+    def fresh_name(self, name: str) -> str:
+        """A name for something that is no formula, with primes if a symbol has it already."""
+        return self._name(name, name)
+
     def print_name(self, node: Named) -> str:
         return self._name(node, node.definition.label)
 
     def abbreviation(self, number: int, variables: Iterable[sympy.Symbol]) -> sympy.Dummy:
         """A new symbol for a long piece of a formula, which shows the variables that it holds."""
-        symbol = sympy.Dummy("A")
-        name = self._name(symbol, f"A_{number}")
+        symbol = sympy.Dummy("H")
+        name = self._name(symbol, f"H_{number}")
         if arguments := ", ".join(sorted(map(self.doprint, variables))):
             self._names[symbol] = f"{name}({arguments})"
         return symbol
@@ -147,6 +180,8 @@ class Printer(LatexPrinter):
         powers = {t: _power_of(t, variables or unknowns) for t in terms}
         if unknowns:
             terms.sort(key=lambda term: -powers[term])
+        elif expr.free_symbols and all(x.is_integer for x in expr.free_symbols):
+            terms.sort(key=lambda term: (_is_negative(term), term.is_Number))  # n + 1
         elif max(powers.values()) > 1:
             terms.sort(key=lambda term: powers[term])
         else:
@@ -176,6 +211,13 @@ class Printer(LatexPrinter):
         fraction = rf"{sign}\frac{{{top}}}{{{self._juxtaposed(below)}}}"
         after = self._juxtaposed(trailing, alone=False) if trailing else ""
         return " ".join(filter(None, (fraction, r"\cdot" * after[:1].isdigit(), after)))
+
+    def _print_Float(self, expr: sympy.Float) -> str:
+        return re.sub(r"\.0(?!\d)", "", super()._print_Float(expr))
+
+    def _print_Indexed(self, expr: sympy.Indexed) -> str:
+        indices = ",".join(self._print(index) for index in expr.indices)
+        return f"{name_latex(str(expr.base))}_{{{indices}}}"
 
     def _print_Pow(self, expr: sympy.Pow) -> str:
         if expr.base.is_Add and expr.exp.is_Integer and expr.exp > 0:

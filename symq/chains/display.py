@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.latex import Line, escape_text, notebook_latex
+from symq.algebra.layout import filled
 from symq.algebra.numbers import to_exact
 from symq.chains.reader import shown
 from symq.chains.structure import Row, State, Structure
@@ -27,6 +28,8 @@ __all__ = [
 MAX_MATRIX = 5000
 """Rows of a SymPy matrix."""
 _LEVELS = 4
+_LABEL_LENGTH = 50
+_LIST_WIDTH = 330  # points, which the narrowest article has
 _DISPLAYED = 10  # amsmath's matrices end at ten columns
 
 
@@ -227,9 +230,16 @@ def chain_lines(structure: Structure, transitions: Callable[[State], Row]) -> li
     states = list(structure.states) if finite else lowest_states(structure, _LEVELS)
     matrix = _corner(states[:_DISPLAYED], structure.discrete, transitions)
     whole = finite and len(states) <= _DISPLAYED
-    listed = escape_text(", ".join(f"{state!r:.60}" for state in matrix.states))
+    listed = [rf"\text{{ {escape_text(_label(state))}}}" for state in matrix.states]
+    listed += [r"\ \ldots"] * (not whole)
+    pieces = [f"{piece}," for piece in listed[:-1]] + listed[-1:]
     name = "P" if structure.discrete else "Q"
     return [
         (name if whole else rf"\text{{corner of }} {name}", sympy.Matrix(matrix)),
-        rf"\text{{on the states {listed}}}" + ("" if whole else r", \ldots"),
+        *filled(r"\text{on the states}", pieces, _LIST_WIDTH),
     ]
+
+
+def _label(state: Any) -> str:
+    text = f"({', '.join(map(str, state))})" if isinstance(state, tuple) else str(state)
+    return text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 1] + "…"

@@ -1,0 +1,3 @@
+"""Results on paper: reports and diagrams in LaTeX."""
+
+__all__: list[str] = []

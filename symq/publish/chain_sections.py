@@ -1,0 +1,231 @@
+"""The sections of a report that describe a chain: states, transitions, equations and blocks."""
+
+import inspect
+from dataclasses import replace
+from typing import Any
+
+import sympy
+
+from symq.algebra.latex import Line
+from symq.chains.balance import balance_equations
+from symq.chains.chain import Chain
+from symq.chains.display import BlockMatrices
+from symq.chains.structure import State, Structure
+from symq.errors import LimitError
+from symq.publish.document import Document, prose
+from symq.publish.jumps import Family, Jumps
+from symq.publish.notation import label_latex
+from symq.publish.tikz import draw
+
+__all__ = ["ChainSections", "state_latex"]
+
+_MAX_LISTED = 160  # phases, or transitions
+_MAX_EQUATIONS = 60
+_MAX_BLOCK = 40
+_RATE_WIDTH = 200  # points
+_TABLE_CHARACTERS = 60
+_LONGEST_LABEL = 160
+
+
+class ChainSections:
+    def __init__(self, document: Document, chain: Chain, jumps: Jumps) -> None:
+        self._document, self._chain, self._jumps = document, chain, jumps
+        self._structure = jumps.structure
+        self._weight = "probability" if self._structure.discrete else "rate"
+        self._n = document.inline(jumps.level)
+        self._j = document.name("j")
+
+    def write(self) -> None:
+        document = self._document
+        document.section("States and transitions")
+        document.add(self._overview())
+        if not self._jumps.phases.brief:
+            with document.part("The list of what the numbers stand for"):
+                self._numbers()
+        with document.part("The table of transitions"):
+            self._transitions()
+        with document.part("The diagram"):
+            self._diagram()
+        document.section("Balance equations")
+        with document.part("The list of equations"):
+            self._balance()
+        document.section(self._matrix_name.capitalize() if self._jumps.finite else "Blocks")
+        with document.part(f"The {self._matrix_name}"):
+            self._blocks()
+
+    @property
+    def _matrix_name(self) -> str:
+        return "transition matrix" if self._structure.discrete else "generator"
+
+    def _overview(self) -> str:
+        structure, phases, n = self._structure, self._jumps.phases, self._n
+        text = f"The chain runs in {'discrete' if structure.discrete else 'continuous'} time"
+        count = len(structure.states)
+        text += f", and has {count:,} state{'s' * (count > 1)}." if self._jumps.finite else "."
+        if structure.has_levels and phases.kept:
+            text += f" A state $({n},{self._j})$ has a level ${n}$ and a phase ${self._j}$."
+        elif structure.has_levels:
+            text += f" Its state is the level ${n}$."
+        if structure.kind == "opaque":
+            text += f" The levels have no common form, as the rule {prose(structure.obstacle)}."
+            text += " Only the lowest are shown."
+        return text
+
+    def _numbers(self) -> None:
+        phases, levels = self._jumps.phases, self._structure.has_levels
+        _require(len(phases.labels), _MAX_LISTED, "lines")
+        names, noun = self._entry_names(), "phase" if levels else "state"
+        head = [names[at] if names else "" for at in phases.kept]
+        lengths = (
+            max(len(str(x)) for x in column) for column in zip(head, *phases.labels, strict=True)
+        )
+        if sum(3 + length for length in lengths) <= _TABLE_CHARACTERS:
+            head, columns = list(map(prose, head)), "l" * len(head)
+            cells = [[f"${label_latex([x], _TABLE_CHARACTERS)}$" for x in y] for y in phases.labels]
+        else:
+            head, columns = ["label"], "p{13cm}"
+            cells = [[prose(", ".join(map(str, label)), _LONGEST_LABEL)] for label in phases.labels]
+        self._document.add(f"The {noun}s are numbered as follows.")
+        rows = [[f"${at}$", *row] for at, row in enumerate(cells, 1)]
+        self._document.table("c" + columns, [f"${self._j}$" if levels else noun, *head], rows)
+
+    def _entry_names(self) -> list[str]:
+        """What the rule calls the entries of a state, if it names each."""
+        try:
+            arguments = inspect.signature(self._chain._rule.function).parameters.values()
+        except (TypeError, ValueError):
+            return []
+        names = [x.name for x in arguments if x.kind is x.POSITIONAL_OR_KEYWORD]
+        width = len(self._structure.states[0])
+        return names[:width] if len(names) >= width else []
+
+    def _transitions(self) -> None:
+        jumps, document = self._jumps, self._document
+        levels = self._structure.has_levels
+        if levels:
+            families = jumps.families
+            if self._structure.kind == "opaque":
+                families = [family for family in families if family.low <= jumps.last_shown]
+            _require(len(families), _MAX_LISTED, "lines")
+            listed = [self._family(family) for family in families]
+        else:
+            _require(sum(map(len, jumps.rows.values())), _MAX_LISTED, "lines")
+            order = sorted(jumps.rows, key=jumps.phases.row)
+            listed = [(s, to, x, "") for s in order for to, x in jumps.rows[s].items()]
+        if not listed:
+            return
+        layout, rows = document.typesetter.layout, []
+        rates: list[Line] = [("", document.shown(rate)) for _, _, rate, _ in listed]
+        for (source, target, _, span), (_, rate) in zip(listed, rates, strict=True):
+            ends = (state_latex(document, jumps, state) for state in (source, target))
+            cells = [*ends, layout.fitted(rate, _RATE_WIDTH), *[span] * levels]
+            rows.append([f"${cell}$" if cell else "" for cell in cells])
+        document.add("The transitions are these.")
+        document.table(
+            "llll"[: 3 + levels], ["from", "to", self._weight, "levels"][: 3 + levels], rows
+        )
+        document.rows("Here", document.typesetter.definitions(rates))
+
+    def _family(self, family: Family) -> tuple[State, State, Any, str]:
+        low, high, move, n = family.low, family.high, family.move, self._jumps.level
+        if low == high:
+            return (low, *move.phase), move.target(low), family.rate, ""
+        span = rf"{self._n} \geq {low}" if high is None else rf"{low} \leq {self._n} \leq {high}"
+        return (n, *move.phase), move.target(n), family.rate, span
+
+    def _diagram(self) -> None:
+        document = self._document
+        diagram = draw(self._jumps, document.typesetter, numbered=True)
+        document.typesetter = diagram.typesetter
+        document.add(f"\\begin{{center}}\n{diagram.source(with_legend=False)}\n\\end{{center}}")
+        document.rows("In the diagram,", diagram.legend)
+
+    def _renamed(self) -> Structure:
+        """The structure with each phase by its short name."""
+        structure, short = self._structure, self._jumps.phases.short
+        return replace(
+            structure,
+            states=tuple(map(short, structure.states)),
+            phases=tuple(short((0, *phase))[1:] for phase in structure.phases),
+            starts=tuple(map(short, structure.starts)),
+        )
+
+    def _balance(self) -> None:
+        document, structure = self._document, self._structure
+        if self._jumps.finite:
+            _require(len(structure.states), _MAX_EQUATIONS, "equations")
+        _require(len(structure.phases), _MAX_EQUATIONS, "equations for each level")
+        equations = balance_equations(self._renamed())
+        document.add(
+            r"In the stationary law $\pi$, the flow out of each state equals the flow into it."
+            + " Steps from a state to itself are left out of both." * structure.discrete
+            + " A state that can't be reached has probability $0$." * (not self._jumps.finite)
+        )
+        if equations.boundary:
+            with document.part(
+                "The list for the lowest levels" if equations.general else "The list"
+            ):
+                _require(len(equations.boundary), _MAX_EQUATIONS, "equations")
+                document.equations([("", equation) for equation in equations.boundary])
+        if equations.general:
+            document.add(f"For ${document.inline(equations.range)}$,")
+            document.equations([("", equation) for equation in equations.general])
+
+    def _blocks(self) -> None:
+        document, structure = self._document, self._structure
+        _require(len(structure.phases), _MAX_BLOCK, "rows in each block")
+        letter = r"\mathbf{P}" if structure.discrete else r"\mathbf{Q}"
+        if self._jumps.finite:
+            _require(len(structure.states), _MAX_BLOCK, "rows")
+            document.add(f"With the states in the order {self._listed(structure.states)},")
+            document.equations([(letter, BlockMatrices(self._renamed()).boundary_local)])
+            return
+        _require(len(structure.states), 50 * _MAX_BLOCK, "rows in the boundary")
+        blocks, n = BlockMatrices(self._renamed()), self._n
+        first, at = blocks.first_level, f"({n})" * (structure.kind == "growing")
+        order = ", ".join(f"${label_latex(phase, 9)}$" for phase in self._renamed().phases)
+        document.add(
+            rf"In the {self._matrix_name} ${letter}$, the block $\mathbf{{A}}_{{d}}{at}$ leads from "
+            f"level ${n}$ to level ${n} + d$, where both are at least ${first}$."
+            + f" Its rows and columns are the phases {order}."
+            * (len(structure.phases) > 1)
+        )
+        moves = [(rf"\mathbf{{A}}_{{{d}}}{at}", block) for d, block in blocks.moves.items()]
+        document.equations(moves, pack=True)
+        with document.part("The boundary"):
+            _require(len(structure.states), _MAX_BLOCK, "rows")
+            self._boundary(blocks)
+
+    def _boundary(self, blocks: BlockMatrices) -> None:
+        first = blocks.first_level
+        lines: list[Line] = [(r"\mathbf{B}", blocks.boundary_local)]
+        lines += [(rf"\mathbf{{U}}_{{{first + k}}}", x) for k, x in sorted(blocks.entries.items())]
+        lines += [(rf"\mathbf{{D}}_{{{first + k}}}", x) for k, x in sorted(blocks.exits.items())]
+        states = self._structure.states
+        text = (
+            f"The boundary is the state{'s' * (len(states) > 1)} {self._listed(states)}. The block "
+            rf"$\mathbf{{B}}$ acts within it, $\mathbf{{U}}_{{{self._n}}}$ leads from it up to level "
+            rf"${self._n}$, and $\mathbf{{D}}_{{{self._n}}}$ leads from that level down to it."
+        )
+        if len(self._structure.blocks.resets):
+            lines.append((r"\mathbf{C}", blocks.resets))
+            text += rf" Besides, $\mathbf{{C}}$ leads to it from every level from ${first}$ on."
+        self._document.add(text)
+        self._document.equations(lines, pack=True)
+
+    def _listed(self, states: tuple[State, ...]) -> str:
+        return ", ".join(f"${state_latex(self._document, self._jumps, s)}$" for s in states)
+
+
+def state_latex(document: Document, jumps: Jumps, state: State, bare: bool = False) -> str:
+    """A state by its short name, for math mode. Its level may be a formula."""
+    entries = [
+        document.inline(x) if isinstance(x, sympy.Expr) else label_latex([x], 20)
+        for x in jumps.phases.short(state)
+    ]
+    return ",".join(entries) if bare or len(entries) == 1 else f"({','.join(entries)})"
+
+
+def _require(count: int, most: int, noun: str) -> None:
+    if count > most:
+        raise LimitError(f"It would have {count:,} {noun}, and a report prints at most {most}.")

@@ -1,0 +1,190 @@
+"""A chain's transitions, gathered into families that hold over a range of levels."""
+
+from collections import Counter, defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symq.algebra.numbers import to_exact
+from symq.algebra.shape import length
+from symq.chains.chain import Chain
+from symq.chains.display import level_symbol
+from symq.chains.structure import State
+from symq.chains.tracing import same_value, value_at
+from symq.errors import LimitError
+from symq.publish.notation import Phases
+
+__all__ = ["Family", "Jumps", "Move"]
+
+MAX_STATES = 20_000
+"""Below the levels that repeat."""
+_OPAQUE_LEVELS = 6
+_NEAR = 3  # the longest jump that is shown in whole among the repeating levels
+_LEAST_LINEAR = 4  # levels in a row, for their rates to be given as a formula
+
+
+@dataclass(frozen=True)
+class Move:
+    """From ``phase`` at level n to ``to_phase`` at level n + ``step``, or if ``fixed`` ``step``."""
+
+    phase: State
+    fixed: bool
+    step: int
+    to_phase: State
+
+    def target(self, level: Any) -> State:
+        return (self.step if self.fixed else level + self.step, *self.to_phase)
+
+
+@dataclass(frozen=True)
+class Family:
+    """A move at each level from ``low`` to ``high``, which is None if there is no end."""
+
+    move: Move
+    rate: sympy.Expr
+    low: int
+    high: int | None
+
+
+class Jumps:
+    """The ``rows`` of all states up to some levels that repeat: their targets, with the rates."""
+
+    def __init__(self, chain: Chain) -> None:
+        self.structure = structure = chain._structure
+        self.exact = chain._mode(structure, bool(chain.parameters)).exact
+        self.level = level_symbol(structure)
+        self.finite = structure.kind == "finite"
+        blocks = structure.blocks
+        states = structure.states
+        if not self.finite and len(states) <= MAX_STATES:
+            span = max([1, *map(abs, blocks.moves)])
+            lowest = int(blocks.levels[0])
+            self.last_shown = max(lowest + 3, blocks.first_level + min(span, _NEAR))
+            if structure.kind == "opaque":
+                self.last_shown = lowest + _OPAQUE_LEVELS - 1
+            top = self.last_shown + span
+            states = tuple(s for s in structure.cut_off(top).structure.states if s[0] <= top)
+        if len(states) > MAX_STATES:
+            raise LimitError(
+                f"The chain has {len(states):,} states before its levels end or repeat, and the "
+                f"limit for printing is {MAX_STATES:,}. Take a smaller chain of the same kind."
+            )
+        self.rows = {state: self._totals(state, chain._transitions(state)) for state in states}
+        known = [*states, *(target for row in self.rows.values() for target in row)]
+        self.phases = Phases(list(dict.fromkeys(known)), structure.has_levels)
+
+    @cached_property
+    def general(self) -> dict[Move, sympy.Expr]:
+        """The moves at every high level, with their rates in terms of ``level``."""
+        structure, blocks = self.structure, self.structure.blocks
+        phases, found = structure.phases, []
+        for step, rates in blocks.moves.items():
+            found += [(Move(phases[i], False, step, phases[j]), x) for i, j, x in rates]
+        for i, j, x in blocks.resets:
+            found.append(
+                (Move(phases[i], True, structure.states[j][0], structure.states[j][1:]), x)
+            )
+        general: dict[Move, Any] = defaultdict(int)
+        for move, weight in found:
+            general[move] += to_exact(value_at(weight, self.level))
+        for at, phase in enumerate(phases if structure.discrete else ()):
+            loops = structure.loops.get(blocks.boundary_size + at, ())
+            stay = sum(to_exact(value_at(weight, self.level)) for weight in loops)
+            if not structure.starts:
+                stay = 1 - sum(rate for move, rate in general.items() if move.phase == phase)
+            general[Move(phase, False, 0, phase)] = stay
+        return {move: rate for move, rate in general.items() if rate != 0}
+
+    @cached_property
+    def families(self) -> list[Family]:
+        """Every transition, once. Where two families have the same target, their rates add up."""
+        left = {state: dict(row) for state, row in self.rows.items()}
+        families = [self._lowered(move, rate, left) for move, rate in self.general.items()]
+        jumps = [(state, to, rate) for state, row in left.items() for to, rate in row.items()]
+        counts = Counter(move for state, to, _ in jumps for move in _readings(state, to))
+        rates: dict[Move, dict[int, sympy.Expr]] = defaultdict(dict)
+        for state, target, rate in jumps:
+            rates[max(_readings(state, target), key=counts.__getitem__)][state[0]] = rate
+        for move, by_level in rates.items():
+            families += self._runs(move, by_level)
+        return sorted(families, key=self._place)
+
+    def _totals(self, state: State, row: Any) -> dict[State, sympy.Expr]:
+        totals: dict[State, Any] = defaultdict(int)
+        for target, weight in row:
+            if self.structure.discrete or target != state:
+                totals[target] += to_exact(weight)
+        return dict(totals)
+
+    def _lowered(self, move: Move, rate: sympy.Expr, left: dict[State, Any]) -> Family:
+        """A general move down to the lowest level that has it; its jumps are taken from the rest."""
+        first = self.structure.blocks.first_level
+        low = level = next(reversed(left))[0]
+        while level >= first or (level, *move.phase) in left:
+            if (state := (level, *move.phase)) in left:
+                row, target = left[state], move.target(level)
+                value = rate.xreplace({self.level: sympy.Integer(level)})
+                if target == state and not self.structure.discrete:
+                    break
+                if self._same(row.get(target, sympy.S.Zero), value):
+                    row.pop(target, None)
+                elif target in row and self._is_shared(move, level, row[target]):
+                    row[target] -= value
+                else:
+                    break
+            low, level = level, level - 1
+        return Family(move, rate, low, None)
+
+    def _is_shared(self, move: Move, level: int, total: sympy.Expr) -> bool:
+        """Whether a jump is the sum of a general step and a catastrophe with the same target."""
+        readings = _readings((level, *move.phase), move.target(level))
+        if not all(reading in self.general for reading in readings):
+            return False
+        both = sum(self.general[reading] for reading in readings)
+        return self._same(total, both.xreplace({self.level: sympy.Integer(level)}))
+
+    def _runs(self, move: Move, rates: dict[int, sympy.Expr]) -> Iterator[Family]:
+        """The longest ranges of levels with a constant rate, or with a linear one."""
+        end = -1
+        for low in sorted(rates):
+            if low <= end:
+                continue
+            family = self._extended(Family(move, rates[low], low, low), rates)
+            if family.high == low and all(low + k in rates for k in range(_LEAST_LINEAR)):
+                slope = sympy.expand(rates[low + 1] - rates[low])
+                line = rates[low] + (self.level - low) * slope
+                if self._same(rates[low], low * slope):
+                    line = self.level * slope
+                line = min(sympy.factor(line), sympy.expand(line), key=length)
+                linear = self._extended(Family(move, line, low, low), rates)
+                if (linear.high or 0) - low + 1 >= _LEAST_LINEAR:
+                    family = linear
+            end = family.high or 0
+            yield family
+
+    def _extended(self, family: Family, rates: dict[int, sympy.Expr]) -> Family:
+        high = family.low
+        while high + 1 in rates and self._same(
+            rates[high + 1], family.rate.xreplace({self.level: sympy.Integer(high + 1)})
+        ):
+            high += 1
+        return replace(family, high=high)
+
+    def _same(self, first: sympy.Expr, second: sympy.Expr) -> bool:
+        if self.exact:
+            return bool(first == second or sympy.expand(first - second) == 0)
+        return same_value(first, second, noisy=True)
+
+    def _place(self, family: Family) -> tuple[Any, ...]:
+        move = family.move
+        rows = (self.phases.row((0, *phase)) for phase in (move.phase, move.to_phase))
+        return next(rows), move.fixed, -move.step, next(rows), family.low
+
+
+def _readings(state: State, target: State) -> tuple[Move, Move]:
+    """A jump as a step, and as one to a fixed level."""
+    step = Move(state[1:], False, target[0] - state[0], target[1:])
+    return step, Move(state[1:], True, target[0], target[1:])
