@@ -3,6 +3,7 @@
 import tracemalloc
 import warnings
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import Any
 
 from harness import Result, cpu_seconds, report  # isort: skip (it must precede NumPy)
@@ -65,15 +66,20 @@ def _butools_mean(blocks: QBD) -> float:
     return float(np.ravel(start @ ratio) @ ahead)
 
 
+def _by_turns(ours: Callable[[], Any], theirs: Callable[[], Any], turns: int) -> tuple[Any, str]:
+    """How many times faster ours is: the median over runs in turn, which share the same noise."""
+    times = np.array([(cpu_seconds(ours, 2), cpu_seconds(theirs, 2)) for _ in range(turns)])
+    mine, peer = np.median(times, axis=0) * 1e3
+    return np.median(times[:, 1] / times[:, 0]), f"{mine:.3g} ms against {peer:.3g} ms"
+
+
 def _race(name: str, blocks: QBD, target: float) -> Result:
-    repeats = 200 if len(blocks[0]) < 50 else 7
+    ours, theirs = partial(_our_mean, blocks), partial(_butools_mean, blocks)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", PendingDeprecationWarning)  # the peer uses np.matrix
-        assert abs(_our_mean(blocks) / _butools_mean(blocks) - 1) < 1e-9
-        theirs = cpu_seconds(lambda: _butools_mean(blocks), repeats)
-    ours = cpu_seconds(lambda: _our_mean(blocks), repeats)
-    detail = f"{ours * 1e3:.3g} ms against {theirs * 1e3:.3g} ms"
-    return Result(f"{name}: times faster than BuTools", theirs / ours, target, detail)
+        assert abs(ours() / theirs() - 1) < 1e-9
+        ratio, detail = _by_turns(ours, theirs, max(4, 4000 // len(blocks[0]) - 10))
+    return Result(f"{name}: times faster than BuTools", ratio, target, detail)
 
 
 def _mpmath_mean(blocks: QBD, digits: int) -> Any:
@@ -110,14 +116,14 @@ def _mpmath_mean(blocks: QBD, digits: int) -> Any:
 
 def _many_digits() -> Result:
     blocks, means = _dense(20), []
-    ours = cpu_seconds(lambda: means.append(_our_mean(blocks, 50)), 5)
-    theirs = cpu_seconds(lambda: means.append(_mpmath_mean(blocks, 50)), 2)
+    ratio, detail = _by_turns(
+        lambda: means.append(_our_mean(blocks, 50)),
+        lambda: means.append(_mpmath_mean(blocks, 50)),
+        turns=5,
+    )
     with mpmath.workdps(60):
         assert abs(mpmath.mpf(means[0]) / means[-1] - 1) < 1e-48
-    detail = f"{ours * 1e3:.3g} ms against {theirs * 1e3:.3g} ms"
-    return Result(
-        "50 digits, 20 phases: times faster than mpmath.matrix", theirs / ours, 25, detail
-    )
+    return Result("50 digits, 20 phases: times faster than mpmath.matrix", ratio, 25, detail)
 
 
 def _levels(kind: str, levels: int) -> Callable[[], Any]:

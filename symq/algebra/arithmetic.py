@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
@@ -21,12 +21,20 @@ from symq.algebra.balls import BallFold
 from symq.algebra.numbers import to_exact
 from symq.errors import ModelError
 
-__all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multiprecision"]
+__all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multiprecision", "everywhere"]
 
 Array = Any
 """A NumPy array of an arithmetic's numbers, or one such number."""
 
-_LAPACK_ORDER = 112  # above this, inverting by halves is quicker, as it is nearly all products
+_LAPACK_ORDER = 64  # above this, inverting by halves is quicker, as it is nearly all products
+_SHORT_SUM = 8
+_KEPT_SIZES = range(64, 10_001)
+_KEPT_MATRICES = 12
+
+
+def everywhere(holds: Array) -> bool:
+    """``holds.all()``, in a fraction of the time for a small array."""
+    return bool(np.count_nonzero(holds) == holds.size)
 
 
 class Breakdown(ArithmeticError):
@@ -96,7 +104,10 @@ class Arithmetic(ABC):
         return matrix
 
     def row_sums(self, matrix: Array) -> Array:
-        return matrix.sum(axis=1) if matrix.shape[1] else self.zeros(len(matrix))
+        if 0 < matrix.shape[1] <= _SHORT_SUM:
+            return matrix.sum(axis=1)
+        # Arb rounds an entry of a product once, but a sum at each term, and always towards 0.
+        return self.dot(matrix, self.ones(matrix.shape[1]))
 
     def collect(self, places: Array, values: Array, size: int) -> Array:
         """A vector with each value added in at its place."""
@@ -164,6 +175,11 @@ class Doubles(Arithmetic):
     def row_sums(self, matrix: Array) -> Array:
         return matrix.dot(_ones(matrix.shape[1]))
 
+    def collect(self, places: Array, values: Array, size: int) -> Array:
+        if self.is_complex or not len(places):
+            return super().collect(places, values, size)
+        return np.bincount(places, values, size)
+
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
         if in_order and len(matrix) > _LAPACK_ORDER:
             return None
@@ -197,14 +213,24 @@ class Multiprecision(Arithmetic):
         self.eps = arb((1, 1 - bits))
         self._matrix = acb_mat if is_complex else arb_mat
         self._known: dict[Any, arb] = {}
+        self._recent: dict[Any, tuple[Array, Any]] = {}
 
-    def working(self) -> contextlib.AbstractContextManager[Any]:
-        return flint.ctx.workprec(self.bits)
+    @contextlib.contextmanager
+    def working(self) -> Iterator[None]:
+        try:
+            with flint.ctx.workprec(self.bits):
+                yield
+        finally:
+            self._recent.clear()
 
     def with_complex(self) -> Arithmetic:
         return Multiprecision(self.bits, is_complex=True)
 
     def read(self, values: Sequence[Any] | Array) -> Array:
+        if isinstance(values, np.ndarray) and values.dtype == float and np.isfinite(values).all():
+            floats, known = values.ravel().tolist(), self._known
+            known.update({x: _decimal(x).mid() for x in set(floats).difference(known)})
+            return np.fromiter(map(known.get, floats), object, values.size).reshape(values.shape)
         given = np.asarray(values, dtype=object)
         return np.fromiter(map(self._rounded, given.flat), object, given.size).reshape(given.shape)
 
@@ -220,13 +246,38 @@ class Multiprecision(Arithmetic):
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
         return np.full(shape, _ZERO, dtype=object)
 
+    def ones(self, size: int) -> Array:
+        return np.full(size, _TENS[0], dtype=object)
+
     def dot(self, left: Array, right: Array) -> Array:
         shape = left.shape[:-1] + right.shape[1:]
         if not left.size or not right.size:
             return self.zeros(shape)[()]
-        rows = left.tolist() if left.ndim == 2 else [left.tolist()]
-        columns = right.tolist() if right.ndim == 2 else right[:, None].tolist()
-        return _midpoints(self._matrix(rows) * self._matrix(columns), shape)[()]
+        rows = self._packed(left if left.ndim == 2 else left[None])
+        columns = self._packed(right if right.ndim == 2 else right[:, None])
+        return self._midpoints(rows * columns, shape)[()]
+
+    def _packed(self, array: Array, matrix: Any = None) -> Any:
+        """Arb's form of a matrix. Making it takes a third of a product's time, so a few are kept.
+
+        The key is the entries' addresses, which the copy that is kept holds on to.
+        """
+        if array.size not in _KEPT_SIZES:
+            return self._matrix(array.tolist()) if matrix is None else matrix
+        key = (array.shape, array.tobytes())
+        if (kept := self._recent.pop(key, None)) is None:
+            kept = array.copy(), self._matrix(array.tolist()) if matrix is None else matrix
+        self._recent[key] = kept
+        if len(self._recent) > _KEPT_MATRICES:
+            del self._recent[next(iter(self._recent))]
+        return kept[1]
+
+    def _midpoints(self, matrix: Any, shape: tuple[int, ...]) -> Array:
+        middle = matrix.mid()
+        array = np.fromiter(middle.entries(), object, math.prod(shape)).reshape(shape)
+        if array.ndim == 2:
+            self._packed(array, middle)
+        return array
 
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
         size = len(matrix)
@@ -238,7 +289,7 @@ class Multiprecision(Arithmetic):
             right[row, row] = scale
         left = self._matrix((matrix * scales[:, None]).tolist())
         try:
-            return _midpoints(left.solve(right, algorithm="approx"), matrix.shape)
+            return self._midpoints(left.solve(right, algorithm="approx"), matrix.shape)
         except ZeroDivisionError:
             return None
 
@@ -252,6 +303,7 @@ class Multiprecision(Arithmetic):
 DOUBLES = Doubles()
 _COMPLEX_DOUBLES = Doubles(complex)
 _ZERO = arb(0)
+_TENS = [arb(10**power) for power in range(22)]
 
 
 @functools.lru_cache(maxsize=64)
@@ -266,17 +318,16 @@ def _lapack(kind: str) -> tuple[Any, Any]:
     return (lapack.zgetrf, lapack.zgetri) if kind == "c" else (lapack.dgetrf, lapack.dgetri)
 
 
-def _midpoints(matrix: Any, shape: tuple[int, ...]) -> Array:
-    entries = matrix.mid().entries()
-    return np.fromiter(entries, object, len(entries)).reshape(shape)
+def _decimal(value: float) -> Any:
+    text = float.__repr__(value)
+    whole, _, places = text.partition(".")
+    # Arb reads text at half the speed of this division.
+    return arb(text) if "e" in text else arb(int(whole + places)) / _TENS[len(places)]
 
 
 def _ball(value: Any) -> Any:
     if isinstance(value, float) and math.isfinite(value):
-        text = float.__repr__(value)
-        whole, _, places = text.partition(".")
-        # Arb reads text at half the speed of this division.
-        return arb(text) if "e" in text else arb(int(whole + places)) / 10 ** len(places)
+        return _decimal(value)
     if isinstance(value, int | Fraction):
         return arb(fmpq(value.numerator, value.denominator))
     return _enclosed(to_exact(value), {})

@@ -61,8 +61,9 @@ def read_matrix(
     Without ``shape`` the matrix must be square; a None in it allows any size.
     """
     if hasattr(matrix, "tocoo") and matrix.ndim == 2:
-        sparse = matrix.tocoo(copy=True)
-        sparse.sum_duplicates()
+        by_rows = matrix.tocsr(copy=True)
+        by_rows.sum_duplicates()
+        sparse = by_rows.tocoo()
         found, rows, columns, values = sparse.shape, sparse.row, sparse.col, sparse.data
         rows, columns = rows.astype(np.intp), columns.astype(np.intp)
     else:
@@ -74,16 +75,23 @@ def read_matrix(
                 f"{name} must be a matrix: rows of one length, such as [[-1, 1], [2, -2]]."
             )
         found = array.shape
-        rows, columns = (
-            np.indices(found).reshape(2, -1) if array.dtype == object else array.nonzero()
-        )
-        values = array[rows, columns]
+        rows, columns, values = _listed(array)
     _check_shape(name, found, shape)
     values, exact = _read_values(values, name, rows, columns)
-    kept = values != 0
-    if not kept.all():
+    if np.count_nonzero(kept := values != 0) < len(values):
         rows, columns, values = rows[kept], columns[kept], values[kept]
     return Entries(name, found, rows, columns, values, exact)
+
+
+def _listed(array: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[Any]]:
+    """The rows, columns and values of the entries that may not be 0."""
+    height, width = array.shape
+    if array.dtype.kind in "fiub" and np.count_nonzero(held := array != 0) < array.size:
+        places = np.flatnonzero(held)
+        rows = places // width
+        return rows, places - rows * width, array.ravel()[places]
+    columns = np.arange(width)[None].repeat(height, axis=0)
+    return np.arange(height).repeat(width), columns.ravel(), array.flatten()
 
 
 def read_vector(vector: Any, name: str, size: int | None = None) -> Entries:
@@ -121,7 +129,7 @@ def check_signs(matrix: Entries, *, diagonal: bool = True) -> None:
         negative = matrix.values < 0
     if not diagonal:
         negative &= matrix.rows != matrix.columns
-    if negative.any():
+    if np.count_nonzero(negative):
         at = negative.argmax()
         raise ModelError(
             f"{matrix.name}[{matrix.rows[at]}, {matrix.columns[at]}] is {matrix.values[at]}, but a "
@@ -161,6 +169,10 @@ def check_row_sums(
 def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> NDArray[Any]:
     """How far each sum is from its due, as a share of its largest term."""
     size = parts[0].shape[0]
+    if axis == "rows" and all(_is_full(part) for part in parts):
+        table = np.concatenate([part.values.reshape(part.shape) for part in parts], axis=1)
+        sums = table.sum(axis=1)
+        return np.abs(sums - 1) if discrete else np.abs(sums) / np.abs(table, out=table).max(axis=1)
     lines = np.concatenate([getattr(part, axis) for part in parts])
     values = np.concatenate([part.values for part in parts])
     if values.dtype == object:
@@ -174,6 +186,10 @@ def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> N
     largest = np.full(size, 5e-324)
     np.maximum.at(largest, lines, np.abs(values))
     return np.abs(sums) / largest
+
+
+def _is_full(part: Entries) -> bool:
+    return part.values.dtype != object and len(part.values) == math.prod(part.shape)
 
 
 def sum_miss(terms: list[sympy.Expr], discrete: bool) -> float:

@@ -7,7 +7,7 @@ diagonal is a sum. The library's fast inverse is tried first, and kept if it pas
 
 import numpy as np
 
-from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
+from symq.algebra.arithmetic import Arithmetic, Array, Breakdown, everywhere
 
 __all__ = ["STATIONARY_ROUNDINGS", "dense_stationary", "geometric_sum", "occupation"]
 
@@ -32,8 +32,8 @@ def occupation(ar: Arithmetic, rates: Array, slack: Array, roundings: int = 24) 
     times = ar.inverse(matrix, in_order=True)
     if times is not None:
         # Leaving is certain, and the chance of it shows any digits that the pivots have lost.
-        miss = abs(ar.dot(times, slack) - 1).max()
-        if miss <= (roundings + size // 16) * ar.eps:
+        misses = abs(ar.dot(times, slack) - 1)
+        if everywhere(misses <= (roundings + size // 16) * ar.eps):
             return times
     low, high = slice(size // 2), slice(size // 2, None)
     last = occupation(ar, rates[high, high], slack[high] + ar.row_sums(rates[high, low]))
@@ -54,7 +54,7 @@ def geometric_sum(ar: Arithmetic, ratio: Array) -> Array:
     matrix.flat[:: size + 1] += 1
     total = ar.inverse(matrix, in_order=True)
     if total is not None:
-        if not (total >= 0).all():
+        if not everywhere(total >= 0):
             raise Breakdown
         return total
     low, high = slice(size // 2), slice(size // 2, None)

@@ -34,6 +34,8 @@ MAX_START_STATES = 500_000
 FAR = 10**12
 _EDGE_MASS = 1e-6
 _LEAST_RUNGS = 4
+_STEADY_STATES = 16_000
+_STEADY_CHANGE = 2e-3
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -133,9 +135,31 @@ def solve_cut_off(structure: Structure, trusted: bool, ar: Arithmetic, top: int)
     inner_rates = cut.structure.blocks.boundary
     edge[inner_rates.rows[~kept[inner_rates.columns]]] = True
     if not trusted and masses[edge].sum() > _EDGE_MASS:
+        if structure.kind == "opaque" and masses[edge].sum() > 0.9:
+            _refuse_steady_rise(ar, structure, cut, rates)
         raise TooLow("much of the probability still lies near the top")
     blocks = cut.structure.blocks
     return CutStationary(ar, blocks, masses, loss * ar.eps, structure=cut.structure, clear=clear)
+
+
+def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates: Sparse) -> None:
+    """Give up on a chain that is pressed against a high cut-off by rates that have long stopped
+    changing, rather than ask the rule about ten times as many states."""
+    levels, base = cut.structure.blocks.levels, structure.threshold
+    if np.count_nonzero(levels > base) < _STEADY_STATES:
+        return
+    thirds = 3 * (levels[rates.rows] - base) // (cut.top + 1 - base)
+    steps = levels[rates.columns] - levels[rates.rows]
+    for way in (steps > 0, steps == 0, steps < 0):
+        low, high = (ar.zeros(1)[0] + rates.values[way & (thirds == k)].sum() for k in (0, 2))
+        if abs(high - low) > _STEADY_CHANGE * high:
+            return
+    raise LimitError(
+        f"The chain looks unstable: from level {base:,} to level {cut.top:,} it drifts upwards, "
+        f"at rates that don't change. The rule can't be followed to high levels "
+        f"({structure.obstacle}), so that is no proof. If it turns round higher up, choose a "
+        "cut-off above that with solve(max_level=...)."
+    )
 
 
 def warn_of_cutoff(structure: Structure, level: Any) -> None:

@@ -163,14 +163,21 @@ def weighted_masses(parts: Parts, ar: Arithmetic, cutoff: int | None) -> Masses:
         if len(fixed_sizes):
             sizes, error = np.concatenate([sizes, fixed_sizes]), error + listing.tail.sum_error
             masses = np.concatenate([masses, fixed_masses])
-    values, places = np.unique(sizes, return_inverse=True)
-    result = Masses(ar, values, ar.collect(places, masses, len(values)), error, rest, reach)
+    result = Masses(ar, *_by_size(ar, sizes, masses), error, rest, reach)
     if not result.total.value > 1e20 * ar.tiny:
         if ar.tiny:
             raise Breakdown
         where = "" if cutoff is None else f" up to level {cutoff:,}"
         raise ModelError(f"The condition has probability 0{where}, so there is no law given it.")
     return result
+
+
+def _by_size(ar: Arithmetic, sizes: Array, masses: Array) -> tuple[Array, Array]:
+    """The distinct sizes, rising, and the mass of each."""
+    if len(sizes) and not np.count_nonzero(sizes != sizes[0]):
+        return sizes[:1], np.array([masses.sum()])
+    values, places = np.unique(sizes, return_inverse=True)
+    return values, ar.collect(places, masses, len(values))
 
 
 def _tail_masses(

@@ -136,9 +136,8 @@ class _Absorbed(Law):
     def _transform_array(self, points: np.ndarray) -> np.ndarray:
         def measure(passage: Transforms, points: Array) -> Estimate:
             estimates = [self._transformed(passage, point) for point in points]
-            return Estimate(
-                *map(np.array, zip(*((e.value, e.error) for e in estimates), strict=True))
-            )
+            values, errors = [e.value for e in estimates], [e.error for e in estimates]
+            return Estimate(np.array(values), np.array(errors))
 
         # Outside the unit disc or the right half-plane, no sum of positive terms bounds the error.
         outside = any(abs(point) > 1 if self._discrete else sympy.re(point) < 0 for point in points)

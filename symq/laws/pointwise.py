@@ -88,6 +88,8 @@ def exactly_near(
 
 def check_order(order: Any, what: str = "The order of a moment") -> int:
     """A whole number from 0 up to the limit."""
+    if type(order) is int and 0 <= order <= MAX_ORDER:
+        return order
     exact = to_exact(order, what)
     if not exact.is_Integer or exact < 0:
         raise ModelError(f"{what} must be a whole number, 0 or more, not {order!r}.")

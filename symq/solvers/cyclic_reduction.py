@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.arithmetic import Arithmetic, Array, Breakdown
+from symq.algebra.arithmetic import Arithmetic, Array, Breakdown, everywhere
 from symq.algebra.mmatrix import occupation
 
 __all__ = ["Descent", "descend", "descend_with_growth"]
@@ -127,7 +127,7 @@ def _censored(
 
 
 def _negligible(ar: Arithmetic, part: Array, whole: Array) -> bool:
-    return bool(np.all(abs(part) <= ar.eps * abs(whole)))
+    return everywhere(abs(part) <= ar.eps * abs(whole))
 
 
 def _with_forgetful_returns(
@@ -142,26 +142,25 @@ def _with_forgetful_returns(
     allowed = _AGREEMENT * ar.eps
     # Two columns of two rows are a cheap test of whether the whole is worth a look.
     straight, crossed = to_down[0, 0] * to_down[-1, -1], to_down[0, -1] * to_down[-1, 0]
-    if straight * crossed > 0 and rising[0] * (1 - crossed / straight) ** 2 > 1e6 * allowed * (
+    if straight * crossed > 0 and rising[0] * (1 - crossed / straight) ** 2 > 1e4 * allowed * (
         within[0].sum() + rising[0]
     ):
         return None
     falls = ar.row_sums(to_down)
-    if not (falls > 0).all():
+    if not everywhere(falls > 0):
         return None
     rows = to_down / falls[:, None]
     least, most = rows.min(axis=0), rows.max(axis=0)
     spread = most - least
     forgotten = spread.sum() / 2  # Dobrushin's coefficient
-    if not (
-        forgotten < 1e-3 and np.all(rising[:, None] * (forgotten / allowed * spread) <= within)
-    ):
+    doubt = forgotten / allowed * spread
+    if not (forgotten < 1e-3 and everywhere(rising[:, None] * doubt <= within)):
         return None
     # The row that they share is stationary for G^(2**k), and so an eigenvector of ``to_down``.
     row = most
     for _ in range(_POWER_STEPS):
         previous, row = row, ar.dot(row, to_down)
         row = row / row.sum()
-        if np.all(abs(row - previous) <= allowed * row):
+        if everywhere(abs(row - previous) <= allowed * row):
             return within + rising[:, None] * row
     return None

@@ -20,6 +20,7 @@ __all__ = ["Transient", "sparse_stationary"]
 
 MAX_FILL = 300_000_000
 _NARROW = 16  # a front this small is not worth a search for a better order
+_RUN = 1000  # a product of so many factors between 1/2 and 2 is a normal double
 _FAINT = 1e-150  # underflow may have touched a probability this far below its neighbours
 _DOUBT = 1e-200  # stands for an error of 1e-320, which a double would not hold well
 
@@ -62,18 +63,47 @@ class Transient:
 def sparse_stationary(ar: Arithmetic, rates: Sparse) -> tuple[Array, float]:
     """The stationary law of an irreducible chain, and its entries' relative error in roundings."""
     order, widths = _ordering(rates)
-    censored = _censor(ar, rates.among(order), ar.zeros(rates.size), keep=1)
-    steps = [(step.chunk, step.front, step.into) for step in censored][::-1]
+    masses = _weights(ar, rates.among(order))
     if ar.tiny:
-        masses = _scaled_substitution(rates.size, steps)
         # What the states below the range of doubles have in common cancels in normalising.
         first, last = np.flatnonzero(masses)[[0, -1]]
         widths = widths[first : last + 1]
-    else:
-        masses = ar.ones(rates.size)
-        for chunk, front, into in steps:
-            masses[chunk] = ar.dot(masses[front], into)
     return (masses / masses.sum())[np.argsort(order)], _loss(widths)
+
+
+def _weights(ar: Arithmetic, rates: Sparse) -> Array:
+    if (abs(rates.rows - rates.columns) <= 1).all():
+        return _along_a_line(ar, rates)
+    censored = _censor(ar, rates, ar.zeros(rates.size), keep=1)
+    steps = [(step.chunk, step.front, step.into) for step in censored][::-1]
+    if ar.tiny:
+        return _scaled_substitution(rates.size, steps)
+    masses = ar.ones(rates.size)
+    for chunk, front, into in steps:
+        masses[chunk] = ar.dot(masses[front], into)
+    return masses
+
+
+def _along_a_line(ar: Arithmetic, rates: Sparse) -> Array:
+    """A birth-death chain needs no elimination: each weight is the last one times a ratio."""
+    rising, falling = rates.rows < rates.columns, rates.rows > rates.columns
+    births = ar.collect(rates.columns[rising], rates.values[rising], rates.size)
+    deaths = ar.collect(rates.rows[falling], rates.values[falling], rates.size)
+    births[0] = deaths[0] = ar.number(1)
+    if not ar.tiny:
+        return np.cumprod(births / deaths)
+    both = np.concatenate([births, deaths])
+    if not 1e-300 < both.min() <= both.max() < math.inf:
+        raise Breakdown
+    (tops, up), (bottoms, down) = np.frexp(births), np.frexp(deaths)
+    masses, exponents = tops / bottoms, np.cumsum(up - down, dtype=np.int64)
+    carried, scale = 1.0, 0
+    for start in range(0, rates.size, _RUN):
+        run = slice(start, start + _RUN)
+        masses[run], shifts = np.frexp(carried * np.cumprod(masses[run]))
+        exponents[run] += scale + shifts.astype(np.int64)
+        carried, scale = masses[run][-1], scale + int(shifts[-1])
+    return np.ldexp(masses, exponents - exponents.max())
 
 
 def _scaled_substitution(size: int, steps: list[tuple[slice, Array, Array]]) -> Array:

@@ -123,6 +123,22 @@ def test_a_valley_below_the_range_of_floats():
     assert close(solution.pmf((top, 1)), 1 / (top + 1 + sum(second)))
 
 
+@pytest.mark.parametrize("digits", [None, 20])
+def test_a_birth_death_chain_through_a_valley(digits):
+    """Its middle has a probability near 1e-3600, and its two ends are equally heavy."""
+    top = 2400
+
+    def rule(n):
+        if n < top:
+            yield n + 1, 0.3 if n < top // 2 else 300
+        if n > 0:
+            yield n - 1, 300 if n <= top // 2 else 0.3
+
+    law, tolerance = sq.Chain(rule, start=0).solve(digits=digits).level, 10.0 ** -(digits or 10)
+    assert close(law.pmf(top), Rational(999, 2000), tolerance)
+    assert close(law.pmf(top - 90), Rational(999, 2000) / 1000**90, tolerance)
+
+
 def test_rates_over_twelve_orders_of_magnitude():
     def rule(n, phase):
         yield (n, (phase + 1) % 3), (1e-6, 1e6, 1.0)[phase]
@@ -275,6 +291,8 @@ def test_a_change_at_level_2000():
     weights = np.cumprod([1, *(0.999 / (1 if n < 2000 else 2) for n in range(1, 2200))])
     mean = weights @ np.arange(2200) / weights.sum()
     assert changes_at_2000(2).solve().level.mean() == pytest.approx(mean, rel=1e-10)
+    assert close(changes_at_2000(2).solve(digits=25).level.mean(), mean)
+    assert changes_at_2000(0.5).stability == sympy.false
     with pytest.raises(sq.UnstableError):
         changes_at_2000(0.5).solve()
 
@@ -289,8 +307,14 @@ def test_an_opaque_rule_gives_no_number_without_a_warning():
     assert solution.cutoff > 2000
     chosen = changes_at_2000(2, parity=True).solve(max_level=2199)
     assert (chosen.cutoff, chosen.level.mean()) == (2199, pytest.approx(mean, rel=1e-10))
-    with pytest.raises(sq.LimitError, match="unstable"):
+    with pytest.raises(sq.LimitError, match="looks unstable"):
         changes_at_2000(0.5, parity=True).solve()
+
+
+def test_an_opaque_rule_is_followed_while_its_rates_change():
+    chain = sq.Chain(lambda n: [(n + 1, 17_000 + 0 * (n % 2))] + [(n - 1, n)] * (n > 0), start=0)
+    with pytest.warns(sq.SymqWarning, match="cut-off"):
+        assert chain.solve().level.var() == pytest.approx(17_000, rel=1e-10)
 
 
 def test_the_cutoff_rises_for_each_answer():
@@ -338,6 +362,14 @@ def test_the_classical_retrial_queue():
         chain(1.1).solve()
 
 
+@pytest.mark.parametrize("digits", [None, 20])
+@pytest.mark.parametrize("phases", [2, 80])
+def test_phases_that_never_meet_are_refused(phases, digits):
+    one = np.eye(phases)
+    with pytest.raises(sq.ModelError, match=f"{phases} closed classes"):
+        sq.Chain.qbd(down=2 * one, local=-3 * one, up=one).solve(digits=digits)
+
+
 def test_laws_can_be_pickled():
     law = me21(0.5).solve(digits=20).given(lambda n, stage: n > 3 and stage == 1)
     assert pickle.loads(pickle.dumps(law)).mean() == law.mean()
@@ -348,11 +380,17 @@ def test_library_settings_are_left_as_found():
         return mpmath.mp.prec, flint.ctx.prec, flint.ctx.cap, np.geterr()
 
     before = settings()
+    with mpmath.workprec(20), flint.ctx.workprec(10):  # a user's own, which must not leak in
+        mean = me21(0.999999999999).solve(digits=40).level.mean()
+        assert (mpmath.mp.prec, flint.ctx.prec) == (20, 10)
+    assert close(mean, pollaczek_khinchine(0.999999999999), 1e-39)
     me21(0.999999999999).solve().level.var()
     me21(0.5).passage_time((1, 0), lambda n, _: n == 0, digits=30).sf(1)
     assert settings() == before
     for failing in (
         lambda: me21(1).solve(digits=80),
+        lambda: me21(1).solve(),
+        lambda: sq.Chain.from_matrix(np.zeros((2, 2))).solve(digits=80),
         lambda: mm1(0.5).solve(digits=80).given(lambda n: n < 0),
         lambda: mm1(0.5).solve().level.pgf(2),
     ):
