@@ -10,11 +10,19 @@ from symq.algebra.identities import vanishes
 from symq.algebra.rational import RationalFunction
 from symq.algebra.series import laurent
 from symq.algebra.series_rings import ExactRing
+from symq.algebra.shape import shaped
 from symq.algebra.symbols import TransformVariable
 from symq.algebra.taylor import shortened, taylor
 from symq.errors import ModelError
 
-__all__ = ["implicit_transform", "named_root", "no_pole", "solve_constants", "total_mass"]
+__all__ = [
+    "implicit_transform",
+    "named_root",
+    "no_pole",
+    "root_cancelled",
+    "solve_constants",
+    "total_mass",
+]
 
 
 def named_root(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:
@@ -72,6 +80,23 @@ def no_pole(
     series = laurent(expr, {variable: line}, ring, 0)
     principal = series.terms[: max(0, -series.start)]
     return [shortened(term, valid) for term in principal if not ring.is_zero(term)]
+
+
+def root_cancelled(expr: sympy.Expr, variable: sympy.Symbol, root: sympy.Expr) -> sympy.Expr:
+    """A quotient that reads 0/0 at a named root, without that factor if the quotient is rational.
+
+    The name hides the common factor, which partial fractions would take for a pole.
+    """
+    function = RationalFunction.of(expr)
+    if any(g != variable and g.has(variable) for g in function.degrees()):
+        return expr
+    if not isinstance(root, FixedPoint):
+        return shaped(function)
+    x, point = RationalFunction.of(variable), RationalFunction.of(root)
+    top, bottom = (
+        (p - p.substitute(variable, point)) / (x - point) for p in function.as_fraction()
+    )
+    return shaped(top / bottom)
 
 
 def solve_constants(

@@ -8,9 +8,12 @@ import flint
 import sympy
 from flint import acb, arb
 
+from symq.algebra.balls import to_float
 from symq.algebra.printer import name_latex
+from symq.algebra.rational import RationalFunction
+from symq.algebra.shape import shaped
 from symq.algebra.symbols import TransformVariable, s, z
-from symq.algebra.transform_nodes import Node, Opaque, ball_of, fuzzy_disc
+from symq.algebra.transform_nodes import Node, Opaque, Transform, ball_of, fuzzy_disc
 from symq.errors import ModelError, PrecisionError
 
 __all__ = ["FixedPoint", "Template"]
@@ -104,10 +107,34 @@ class FixedPoint(Node):
         points = dict(zip(variables, map(change, self.args[1 : 1 + count]), strict=True))
         return FixedPoint.of(image, x, template.label, template.option).xreplace(points)
 
+    def written_out(self) -> sympy.Expr:
+        """The root in radicals if its equation is a quadratic, and else the node itself."""
+        x = sympy.Dummy("x")
+        equation = RationalFunction.of(self.image(x) - x).as_fraction()[0]
+        if any(generator != x and generator.has(x) for generator in equation.degrees()):
+            return self
+        if equation.degrees().get(x) == 3 and not equation.substitute(x, 1):
+            equation = equation / RationalFunction.of(x - 1)
+        if equation.degrees().get(x) != 2 or not equation.coefficients(x)[1]:
+            return self
+        constant, middle, top = equation.coefficients(x)
+        # The principal square root gives the least modulus, at complex points too.
+        radical = sympy.sqrt(shaped(1 - 4 * top * constant / middle**2))
+        return shaped(-2 * constant / middle) / (1 + radical)
+
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         x = sympy.Dummy("x")
         image = self.image(x)
         return (image.diff(symbol) / (1 - image.diff(x))).xreplace({x: self})
+
+    def _eval_evalf(self, prec: int) -> Any:
+        laws = self.template.body.atoms(Transform)
+        if not (self.is_number and any(node.family.rounded for node in laws)):
+            return super()._eval_evalf(prec)
+        # No precision makes up for a law that is known only in doubles.
+        with flint.ctx.workprec(128):
+            ball = ball_of([self], {})[0]
+        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
 
     def _eval_is_extended_real(self) -> bool | None:
         return True if all(x.is_extended_real for x in self.args[1:]) else None

@@ -16,7 +16,7 @@ from symq.algebra.symbols import z
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError, NoClosedForm
 
-__all__ = ["moments", "shortened", "taylor", "value_or_limit"]
+__all__ = ["moments", "region_where", "shortened", "taylor", "value_or_limit"]
 
 _MAX_ROOT_DEGREE = 100
 
@@ -90,11 +90,11 @@ def shortened(function: RationalFunction, valid: Any = sympy.true) -> sympy.Expr
         function = _use_equation(function, root)
     if not any(generator.free_symbols for generator in function.degrees()):
         return function.to_sympy()
-    return shaped(function, _region(valid))
+    return shaped(function, region_where(valid))
 
 
 @functools.lru_cache(maxsize=32)
-def _region(valid: Any) -> Region:
+def region_where(valid: Any) -> Region:
     """Where a condition holds, so that each factor is written with its true sign."""
     return Region.where(valid)
 

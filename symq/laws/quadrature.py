@@ -16,7 +16,7 @@ from flint import acb, acb_mat, arb
 from symq.algebra.transform_nodes import Family, ball_of, fuzzy_disc
 from symq.errors import ModelError, PrecisionError
 
-__all__ = ["LognormalFamily", "LomaxFamily", "WeibullFamily"]
+__all__ = ["LognormalFamily", "LomaxFamily", "WeibullFamily", "power_sums"]
 
 MAX_BITS = 3_600
 _MAX_NODES = 200_000
@@ -156,10 +156,10 @@ def _integrals(log_density: Callable[[acb], acb], point: acb, turn: float, count
             if all(now <= top - depth for now, top in zip(levels, highest, strict=True)):
                 break
         ends.append(u)
-    sums, total = _power_sums(nodes, count), len(nodes)
+    sums, total = power_sums(nodes, count), len(nodes)
     while total < _MAX_NODES:
         nodes = [node(u) for u in np.arange(ends[0] + step / 2, ends[1], step).tolist()]
-        middles, total, step = _power_sums(nodes, count), total + len(nodes), step / 2
+        middles, total, step = power_sums(nodes, count), total + len(nodes), step / 2
         gaps, sums = sums - middles, sums + middles
         # Each halving of the step about squares the error.
         settled = arb(2) ** -(2 * bits // 3 + 8)
@@ -183,7 +183,7 @@ def _peak(height: Callable[[float], arb]) -> tuple[float, float]:
             reach /= 2
 
 
-def _power_sums(nodes: Sequence[tuple[Any, ...]], count: int) -> np.ndarray:
+def power_sums(nodes: Sequence[tuple[Any, ...]], count: int) -> np.ndarray:
     """Σ weight · x^k for each k, as one product of matrices of about √count rows."""
     x, weights = (np.array([node[i] for node in nodes], dtype=object) for i in (0, 1))
     if count <= 2:

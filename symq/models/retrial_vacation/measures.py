@@ -1,0 +1,190 @@
+"""The measures of the retrial queue."""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from typing import Any
+
+import sympy
+
+from symq.algebra.abstract import abstract_laws
+from symq.algebra.mode import DOUBLE, EXACT, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.placeholders import Statistic
+from symq.algebra.symbols import s, z
+from symq.laws.base import Law
+from symq.laws.decomposition import Decomposition
+from symq.laws.monotonicity import shows_negative_mass
+from symq.laws.pointwise import broadcast, formula_at, present
+from symq.laws.transform_law import law_from_transform
+from symq.models.derived import DerivedMeasures
+from symq.models.measures import Summary, measure
+from symq.models.parts import option
+from symq.models.retrial_vacation.derivation import Orbit
+
+__all__ = ["RetrialMeasures"]
+
+STATES = ("vacation_idle", "normal_idle", "vacation_busy", "normal_busy")
+_CHECKED_TERMS = 32
+
+
+class RetrialMeasures(DerivedMeasures):
+    """The stationary measures. Times are those of the customers who are served."""
+
+    _summarised = (
+        "system_size",
+        "orbit_size",
+        "waiting_time",
+        "sojourn_time",
+        "utilization",
+        "availability",
+        "throughput",
+        "loss_probability",
+        "vacation_probability",
+    )
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._orbit = Orbit(model, mode, self._style)
+
+    @measure
+    def orbit_size(self) -> Law:
+        """The number of customers in orbit."""
+        orbit = self._orbit
+        return self._staged_law("orbit_size", orbit.parts, orbit.orbit, orbit.valid)
+
+    @measure
+    def system_size(self) -> Law:
+        """The number of customers in orbit or in service."""
+        orbit = self._orbit
+        return self._staged_law("system_size", orbit.parts, orbit.system, orbit.valid)
+
+    @measure
+    def queue_size(self) -> Law:
+        """The number of customers who wait. All of them are in orbit."""
+        return self.orbit_size
+
+    @measure
+    def size_at_arrival(self) -> Law:
+        """The number of customers that an arrival finds, whether or not it stays."""
+        return self.system_size
+
+    @measure
+    def waiting_time(self) -> Law:
+        """The time in orbit, which is 0 for those who find the server idle."""
+        mean = partial(_mean_only, partial(self._by_little, "orbit_size"))
+        return self._law("waiting_time", s, partial(self._customer_time, False), mean)
+
+    @measure
+    def sojourn_time(self) -> Law:
+        """From arrival to departure."""
+        mean = partial(_mean_only, partial(self._by_little, "system_size"))
+        least = self._model._service.shortest
+        return self._law("sojourn_time", s, partial(self._customer_time, True), mean, least)
+
+    @measure
+    def busy_period(self) -> Law:
+        """From an arrival to an empty system until server and orbit are both empty again."""
+        mean, least = partial(_mean_only, self._mean_busy_period), self._model._service.shortest
+        return self._law("busy_period", s, self._orbit.busy_period, mean, least)
+
+    @measure
+    def utilization(self) -> Any:
+        """The share of time that the server is at work, at either speed."""
+        return self._result(self._orbit.mass(self._orbit.busy))
+
+    @measure
+    def blocking_probability(self) -> Any:
+        """The share of arrivals that find the server busy."""
+        return self.utilization
+
+    @measure
+    def availability(self) -> Any:
+        """The share of time that the server is idle."""
+        return self._result(self._orbit.mass(self._orbit.free))
+
+    @measure
+    def empty_probability(self) -> Any:
+        """The share of time that server and orbit are both empty."""
+        return self._result(self._orbit.empty)
+
+    @measure
+    def vacation_probability(self) -> Any:
+        """The share of time in vacation mode, idle or not."""
+        orbit, endless = self._orbit, self._model._vacation_rate == 0
+        return self._result(1 if endless else orbit.mass(orbit.slow_free + orbit.slow_busy))
+
+    @measure
+    def loss_probability(self) -> Any:
+        """The share of arrivals that find a slow service under way, and leave."""
+        return self._result(self._lost)
+
+    @measure
+    def throughput(self) -> Any:
+        """The rate at which services are completed."""
+        return self._result(self._model._rate * (1 - self._lost))
+
+    @measure
+    def state_probabilities(self) -> Summary:
+        """The share of time in each of the server's four states."""
+        return Summary({state: self.partial_pgf(state, 1) for state in STATES})
+
+    def partial_pgf(self, state: str, z: Any = z) -> Any:
+        """E[z^(orbit size); the server is in this state].
+
+        The states are "vacation_idle" (which takes in the empty system), "normal_idle",
+        "vacation_busy" and "normal_busy".
+        """
+        pgf = self._by_state[option(state, "state", *STATES)]
+        return broadcast(partial(self._partial_pgf_at, pgf), z)
+
+    @measure
+    def decomposition(self) -> Decomposition:
+        """The system size as that of the retrial queue without vacations, plus an extra part.
+
+        The extra part is the quotient of the two PGFs, and may be only a signed measure.
+        """
+        arguments = self._model._arguments
+        plain = {"slow_service": arguments["service"], "vacation_rate": 0, "join_probability": 1}
+        model = type(self._model)(**arguments | plain | {"switch": "restart"})
+        base = model._solve(self._mode).system_size
+        valid = sympy.And(self._model.stability, model.stability)
+        quotient = self.system_size._transform() / base._transform()
+        extra = law_from_transform(self._short(quotient), z, self._mode, valid=valid, signed=True)
+        if extra.parameters or abstract_laws(quotient):
+            extra.signed = bool(abstract_laws(quotient)) or shows_negative_mass(extra, valid)
+        else:
+            extra.signed = bool(extra._in_mode(DOUBLE).pmf(range(_CHECKED_TERMS)).min() < 0)
+        return Decomposition([base, extra])
+
+    @cached_property
+    def _by_state(self) -> dict[str, sympy.Expr]:
+        orbit = self._orbit
+        normal = [orbit.free - orbit.slow_free, orbit.busy - orbit.slow_busy]
+        free, busy = normal if self._model._vacation_rate != 0 else [sympy.S.Zero] * 2
+        return dict(zip(STATES, (orbit.slow_free, free, orbit.slow_busy, busy), strict=True))
+
+    def _partial_pgf_at(self, pgf: sympy.Expr, given: Any) -> Any:
+        point = to_exact(given, "The argument of a transform")
+        if point == 1:
+            return self._result(self._orbit.mass(pgf))
+        mode = EXACT if point.free_symbols else self._mode
+        return present(mode, formula_at(self._orbit.parts.written(pgf), z, point, mode))
+
+    @cached_property
+    def _lost(self) -> sympy.Expr:
+        return self._orbit.mass(self._orbit.balks)
+
+    def _by_little(self, size: str) -> sympy.Expr:
+        mean = getattr(self, size)._raw_moment(1)
+        return mean if mean is sympy.oo else mean / (self._model._rate * (1 - self._lost))
+
+    def _mean_busy_period(self) -> sympy.Expr:
+        """Busy periods begin at the rate λP_0, and take the rest of the time."""
+        return (1 - self._orbit.empty) / (self._model._rate * self._orbit.empty)
+
+    def _customer_time(self, with_service: bool) -> sympy.Expr:
+        return self._orbit.customer_time(with_service) / (1 - self._lost)
+
+
+def _mean_only(mean: Callable[[], sympy.Expr], kind: Statistic, order: int) -> Any:
+    return mean() if order == 1 else None
