@@ -31,8 +31,12 @@ def shrunk(value: RationalFunction) -> RationalFunction:
     if len(relations) != 1 or value.size > 4 * _MAX_TERMS:
         return value
     try:
-        top, bottom = (_reduced(part, relations) for part in value.as_fraction())
-        return min(value, top / bottom, *_trades(value, relations), key=lambda form: form.size)
+        top, bottom = value.as_fraction()
+        # A reduced product no longer shows its factors, from which a transform's poles are read.
+        if not any(isinstance(generator, TransformVariable) for generator in bottom.degrees()):
+            bottom = _reduced(bottom, relations)
+        reduced = _reduced(top, relations) / bottom
+        return min(value, reduced, *_trades(value, relations), key=lambda form: form.size)
     except (LimitError, ZeroDivisionError):
         return value
 
@@ -40,8 +44,10 @@ def shrunk(value: RationalFunction) -> RationalFunction:
 def equivalents(value: RationalFunction, region: Region) -> list[RationalFunction]:
     """Forms of the same value, roughly the shortest first."""
     relations = _relations(value)
-    if not relations or value.size > _MAX_TERMS:
+    if not relations:
         return [value]
+    if value.size > _MAX_TERMS:
+        return [_traded_down(value, relations, region)]
     numbers = not any(generator.free_symbols for generator in value.degrees())
     forms = [value]
     try:
@@ -58,6 +64,23 @@ def equivalents(value: RationalFunction, region: Region) -> list[RationalFunctio
     forms = [x for x in forms if x is value or not siblings or lengths[id(x)] <= _SHORT]
     ranked = sorted(forms, key=lambda form: lengths[id(form)])[:4]
     return [x for x in ranked if x is value or _is_equal(x, value, region)] or [value]
+
+
+def _traded_down(
+    value: RationalFunction, relations: Sequence[Relation], region: Region
+) -> RationalFunction:
+    """A long transform in roots that move with its variable, as a busy period's is, can collapse
+    once each root has taken a parameter's place."""
+    moving = (any(isinstance(x, TransformVariable) for x in p.degrees()) for _, p in relations)
+    if len(relations) > 2 or value.size > 3 * _MAX_TERMS or not all(moving):
+        return value
+    try:
+        for form in itertools.islice(_trades(value, relations), _MAX_TRADES):
+            if form.size <= _MAX_TERMS // 10 and _is_equal(form, value, region):
+                return shortest(form, region)
+    except (LimitError, ZeroDivisionError):
+        pass
+    return value
 
 
 def _is_equal(form: RationalFunction, value: RationalFunction, region: Region) -> bool:

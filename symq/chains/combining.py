@@ -32,7 +32,7 @@ def combined(
 
     It may use + - * /, whole powers and exact constants. Exact means are combined before they are
     written out. Numbers carry their error bounds through it, and are redone if too much cancels.
-    An exact mean that is equal to one of the ``short`` formulas, which names may hide, becomes that.
+    An exact mean that equals one of the ``short`` formulas, which names may hide, becomes that.
     """
     names = [sympy.Dummy() for _ in weights]
     expr = sympy.sympify(formula(*names), strict=True)

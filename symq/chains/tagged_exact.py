@@ -10,9 +10,9 @@ import sympy
 from symq.algebra.field import Field, Swollen
 from symq.algebra.mode import EXACT
 from symq.algebra.numbers import to_exact
-from symq.algebra.quotients import Factor, Quotient, combined
 from symq.algebra.partial_fractions import principal_parts
 from symq.algebra.polynomials import added, stripped
+from symq.algebra.quotients import Factor, Quotient, combined
 from symq.algebra.rational import RationalFunction
 from symq.algebra.symbols import s, z
 from symq.chains.exact import ExactBackend
@@ -100,8 +100,8 @@ def _by_poles(
             geometric.append(combined(powers, work))
             parts[factor][phase] = geometric[-1]
         count = max(0, tail.degree + 1)
-        series = [[one * 0] * tail.shift + tail.series(max(0, count - tail.shift), work)]
-        series += [part.scaled(-one).series(count, work) for part in geometric]
+        padded = [*[one * 0] * tail.shift, *tail.series(max(0, count - tail.shift), work)]
+        series = [padded, *(part.scaled(-one).series(count, work) for part in geometric)]
         if head := stripped(added(series, work)[:count]):
             heads[phase] = Quotient(head, {})
     terms: list[Quotient] = []

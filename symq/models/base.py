@@ -137,7 +137,8 @@ def _asks_for_exact(leaf: Any) -> bool:
 def _substituted(value: Any, given: Mapping[Any, Any], exact: Mapping[Any, Any]) -> Any:
     if isinstance(value, list | tuple):
         return [_substituted(entry, given, exact) for entry in value]
-    if isinstance(value, sympy.MatrixBase) or getattr(value, "dtype", None) == object:
+    holds_objects = isinstance(value, np.ndarray) and value.dtype == object
+    if isinstance(value, sympy.MatrixBase) or holds_objects:
         return _substituted(value.tolist(), given, exact)
     if isinstance(value, sympy.Basic):
         return given[value] if value in given else value.xreplace(exact)

@@ -17,7 +17,7 @@ from symq.models.parts import Arrivals, Clock, certainly, count, rate, times
 from symq.models.queue_measures import QueueMeasures, is_empty
 from symq.models.vacation_server import NORMAL, VACATION
 
-__all__ = ["BufferedRetrial"]
+__all__ = ["BufferedRetrial", "BufferedRetrialMeasures"]
 
 _OVERTAKING = "new arrivals overtake the customers in the orbit"
 
@@ -107,7 +107,10 @@ class BufferedRetrial(MarkovModel):
 
 
 class BufferedRetrialMeasures(QueueMeasures):
-    """``queue_size`` counts all who wait, in the buffer or the orbit."""
+    """The solution of a `BufferedRetrial`. Its ``level`` is the orbit's size, and ``queue_size``
+    counts all who wait, in the buffer or the orbit."""
+
+    _summarised = (*QueueMeasures._summarised, "buffer_size", "vacation_before_overflow")
 
     @measure
     def system_size(self) -> Law:
@@ -205,14 +208,10 @@ class BufferedRetrialMeasures(QueueMeasures):
         anyone overflows."""
         rule = self._model._rule
 
-        def begins(*state: Any) -> list[Any]:
-            jumps = () if _has_customers(*state) else rule(*state)
-            return [(target, weight) for target, weight in jumps if _has_customers(*target)]
-
         def goes_on(*state: Any) -> list[Any]:
             return [(LOST if target[0] > 0 else target, weight) for target, weight in rule(*state)]
 
-        return self._chance(begins, goes_on, lambda orbit, m, *_: m == 0)
+        return self._chance(self._entries(_has_customers), goes_on, lambda orbit, m, *_: m == 0)
 
 
 def _customers(orbit: int, m: int, *_: Any) -> int:

@@ -164,15 +164,18 @@ class MarkovMeasures(Measures, Solution):
             return present(self._mode, tagged_numeric.ending_chance(stay, backend._solved))
         return tagged_exact.ending_chance(stay, cast(ExactBackend, backend))
 
+    def _entries(self, inside: _Function) -> _Function:
+        """The jumps by which the states at which ``inside`` holds are entered."""
+        return partial(_entering, self._model._rule, inside)
+
     def _period(self, inside: _Function) -> Any:
         """The law of an unbroken stretch of time in the states at which ``inside`` holds."""
-        rule = self._model._rule
-        enter, outside = partial(_entering, rule, inside), partial(_fails, inside)
+        rule, enter, outside = self._model._rule, self._entries(inside), partial(_fails, inside)
         return self._time(enter, rule, outside, present=inside, flow=partial(_total_rate, enter))
 
     def _cycle(self, inside: _Function) -> Any:
         """The law of the time from the start of one such stretch to the start of the next."""
-        enter = partial(_entering, self._model._rule, inside)
+        enter = self._entries(inside)
         return self._time(
             partial(_cycle_begins, enter),
             partial(_cycle_goes_on, self._model._rule, inside),
@@ -182,7 +185,8 @@ class MarkovMeasures(Measures, Solution):
 
     def _combined(self, formula: _Function, *functions: _Function) -> Any:
         weights = [self._weights(function) for function in functions]
-        return combined(self._backend, formula, weights, self._short_values if self._mode.exact else ())
+        short = self._short_values if self._mode.exact else ()
+        return combined(self._backend, formula, weights, short)
 
     @cached_property
     def _short_values(self) -> Sequence[sympy.Expr]:

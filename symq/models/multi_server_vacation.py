@@ -16,11 +16,10 @@ from symq.models.measures import measure
 from symq.models.parts import Arrivals, count, option, rate, times, total
 from symq.models.queue_measures import QueueMeasures, is_empty, level_of
 
-__all__ = ["MultiServerVacation"]
+__all__ = ["MultiServerMeasures", "MultiServerVacation"]
 
 _TAKEN_OVER = (
-    'with returns="all" a slow service is taken over only while nobody waits, so a stay depends on '
-    "later arrivals"
+    'with returns="all" normal servers take over slow services, and the model leaves open whose'
 )
 
 
@@ -134,15 +133,17 @@ class MultiServerVacation(MarkovModel):
 
 
 class MultiServerMeasures(QueueMeasures):
+    """The solution of a `MultiServerVacation`."""
+
     _summarised = (*QueueMeasures._summarised, "wait_probability", "abandon_probability")
 
     @measure
     def sojourn_time(self) -> Law:
         """From arrival to departure, for the customers who are served."""
         model = self._model
-        if not model._all_return or model._servers == 1:
-            return self._customer_time(is_empty, level_of)
-        return self._mean_only(self._mean_sojourn, _TAKEN_OVER)
+        if model._all_return and model._servers > 1 and model._slow != model._service:
+            return self._mean_only(self._mean_sojourn, _TAKEN_OVER)
+        return self._time(model._joins, model._advance, is_empty, mean=self._mean_sojourn)
 
     @measure
     def normal_servers(self) -> Law:

@@ -1,5 +1,6 @@
 """What the working-vacation queues in continuous time and in slots share."""
 
+from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
@@ -49,9 +50,9 @@ class VacationServer(MarkovModel):
         """The first phases of the next service, if there is a customer for it."""
         return self._services[mode].start if n > 0 else certainly(None)
 
+    @abstractmethod
     def _admissions(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
         """The jumps with an arrival that is let in."""
-        raise NotImplementedError
 
     def _joins(self, *state: Any) -> Iterator[Any]:
         for (place, mode, _, j, v), weight in self._admissions(*state):
@@ -79,6 +80,8 @@ class VacationServer(MarkovModel):
 
 
 class VacationMeasures(QueueMeasures):
+    """The solution of a `WorkingVacation` or a `DiscreteWorkingVacation`."""
+
     @measure
     def vacation_probability(self) -> Any:
         """The share of time in vacation mode, idle or not."""
