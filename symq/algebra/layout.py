@@ -19,6 +19,7 @@ LINE_WIDTH = 450.0
 _CONTINUED = r"\qquad {}"
 _INDENT = 36
 _LEAST_ABBREVIATED = 45
+_LEAST_UNSTACKED = 120
 _MAX_ABBREVIATIONS = 60  # in one product or matrix
 _MAX_ROWS = 24  # of a matrix, which no page break can split
 _MAX_SLICES = 4
@@ -51,7 +52,7 @@ class Layout:
             first, *others = sorted(expr.args, key=self._width)
             rows = self.equation(start, first)
             return rows + [row for x in others for row in self.equation(r"\text{and } ", x)]
-        room = self.width - printed_width(start)
+        room, expr = self.width - printed_width(start), self._unstacked(expr)
         if self._width(expr) <= room:
             return [start + self.printer.doprint(expr)]
         if room < self.width / 2:
@@ -94,6 +95,18 @@ class Layout:
         if expr.is_Add or expr.is_Integer or self._is_long_product(expr, room):
             return str(self.printer.doprint(self._abbreviation(expr)))
         return self._shortened(expr, room)
+
+    def _unstacked(self, expr: Any) -> Any:
+        """Long sums of fractions below a bar would print tiny, and get names."""
+        if not expr.is_Mul and not expr.is_Add and not isinstance(expr, sympy.Piecewise):
+            return expr
+        self._bound |= {x for binder in expr.atoms(*_BINDERS) for x in binder.variables}
+        stacked = [
+            piece
+            for piece in dict.fromkeys(_denominators(expr))
+            if r"\frac" in self.printer.doprint(piece) and self._width(piece) > _LEAST_UNSTACKED
+        ]
+        return self._abbreviated(expr, stacked) if stacked else expr
 
     def _shortened(self, expr: Any, room: float) -> str:
         """Sums give way to names first; then whatever else stands above and below the bar."""
@@ -248,6 +261,14 @@ def _pieces(expr: Any) -> list[sympy.Expr]:
     return [
         x for part in parts for x in ([part] if part.is_Add or part.is_Integer else _pieces(part))
     ]
+
+
+def _denominators(expr: Any) -> list[sympy.Expr]:
+    """The outermost sums that stand below a bar."""
+    if expr.is_Pow and expr.exp.is_negative and expr.base.is_Add:
+        return [expr.base]
+    parts = () if isinstance(expr, Named) else expr.args
+    return [piece for part in parts for piece in _denominators(part)]
 
 
 def _operands(expr: Any) -> list[sympy.Expr]:

@@ -191,7 +191,7 @@ class Printer(LatexPrinter):
         return terms
 
     def _print_Mul(self, expr: sympy.Mul) -> str:
-        """Plain symbols first, in SymPy's order; then roots and variables; then brackets."""
+        """Counts and plain symbols first, in SymPy's order; then roots and variables; then brackets."""
         if expr.args[0] is sympy.S.One or any(factor.is_Number for factor in expr.args[1:]):
             return str(super()._print_Mul(expr))
         coefficient, factors = expr.as_coeff_mul()
@@ -214,6 +214,21 @@ class Printer(LatexPrinter):
 
     def _print_Float(self, expr: sympy.Float) -> str:
         return re.sub(r"\.0(?!\d)", "", super()._print_Float(expr))
+
+    def _print_hyper(self, expr: Any, exp: str | None = None) -> str:
+        """The thin space keeps the first subscript from the factor before it."""
+        groups = (", ".join(map(self._print, group)) for group in (expr.ap, expr.bq, expr.args[2:]))
+        text = rf"\,{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}{_bracketed('; '.join(groups))}"
+        return text if exp is None else f"{text}^{{{exp}}}"
+
+    def _print_Piecewise(self, expr: sympy.Piecewise) -> str:
+        rows = []
+        for value, case in expr.args:
+            clauses = case.args if isinstance(case, sympy.And) else [case]
+            condition = r"\text{if } " + r",\ ".join(map(self._print, clauses))
+            condition = r"\text{otherwise}" if case is sympy.true else condition
+            rows.append(rf"\displaystyle {self._print(value)} & {condition}")
+        return r"\begin{cases} " + r" \\[2ex] ".join(rows) + r" \end{cases}"
 
     def _print_Indexed(self, expr: sympy.Indexed) -> str:
         indices = ",".join(self._print(index) for index in expr.indices)
@@ -246,12 +261,20 @@ def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
     base, exponent = factor.as_base_exp()
     if not exponent.is_Rational:
         rank = _TRAILING
+    elif (
+        base.free_symbols
+        and all(x.is_integer for x in base.free_symbols)
+        and (base.is_Symbol or base.is_Add)
+    ):
+        rank = -1  # a count stands where a number would
     elif base.is_Add:
         rank = 4 if base.has(TransformVariable) else 3
     elif isinstance(base, TransformVariable) or base == UNKNOWN:
         rank = 2
     else:
-        rank = 0 if base.is_Symbol or base.is_Rational else 1 if isinstance(base, Named) else 5
+        rank = (
+            -2 if base.is_Number else 0 if base.is_Symbol else 1 if isinstance(base, Named) else 5
+        )
     label = base.definition.label if isinstance(base, Named) else ""
     return rank, len(base.args) if base.is_Add else 0, label[:1], len(label), factor.sort_key()
 

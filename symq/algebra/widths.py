@@ -5,7 +5,9 @@ from collections.abc import Iterator
 
 __all__ = ["printed_width"]
 
-_TOKEN = re.compile(r"\\begin\{array\}\{\w*\}|\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|.", re.DOTALL)
+_TOKEN = re.compile(
+    r"\\begin\{array\}\{\w*\}|\\\\(?:\[\w+\])?|\\(?:begin|end)\{\w+\}|\\[A-Za-z]+|\\.|.", re.DOTALL
+)
 _SCRIPT = 0.81
 _COLUMN_GAP = 10.0
 
@@ -50,7 +52,7 @@ def _group(tokens: Iterator[str], script: bool) -> float:
             width, beside = width + max(own - beside, 0), own
             continue
         beside = 0
-        if token in ("&", "\\\\"):
+        if token == "&" or token.startswith("\\\\"):
             columns[column] = max(columns[column], width)
             column, width = column + 1 if token == "&" else 0, 0
             columns += [0.0] * (column == len(columns))

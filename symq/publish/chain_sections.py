@@ -21,7 +21,7 @@ __all__ = ["ChainSections", "state_latex"]
 
 _MAX_LISTED = 160  # phases, or transitions
 _MAX_EQUATIONS = 60
-_MAX_BLOCK = 40
+_MAX_BLOCK = 60
 _RATE_WIDTH = 200  # points
 _TABLE_CHARACTERS = 60
 _LONGEST_LABEL = 160

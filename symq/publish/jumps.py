@@ -72,21 +72,24 @@ class Jumps:
                 f"The chain has {len(states):,} states before its levels end or repeat, and the "
                 f"limit for printing is {MAX_STATES:,}. Take a smaller chain of the same kind."
             )
-        self.rows = {state: self._totals(state, chain._transitions(state)) for state in states}
-        known = [*states, *(target for row in self.rows.values() for target in row)]
+        rows = {state: self._totals(state, chain._transitions(state)) for state in states}
+        known = [*states, *(target for row in rows.values() for target in row)]
+        known += [(-1, *phase) for phase in structure.phases]  # as if at one far level
         self.phases = Phases(list(dict.fromkeys(known)), structure.has_levels)
+        plain = self.phases.plain
+        self.rows = {plain(s): {plain(to): x for to, x in row.items()} for s, row in rows.items()}
+        self.repeating = [plain((0, *phase))[1:] for phase in structure.phases]
 
     @cached_property
     def general(self) -> dict[Move, sympy.Expr]:
         """The moves at every high level, with their rates in terms of ``level``."""
         structure, blocks = self.structure, self.structure.blocks
-        phases, found = structure.phases, []
+        phases, found = self.repeating, []
         for step, rates in blocks.moves.items():
             found += [(Move(phases[i], False, step, phases[j]), x) for i, j, x in rates]
         for i, j, x in blocks.resets:
-            found.append(
-                (Move(phases[i], True, structure.states[j][0], structure.states[j][1:]), x)
-            )
+            level, *phase = self.phases.plain(structure.states[j])
+            found.append((Move(phases[i], True, level, tuple(phase)), x))
         general: dict[Move, Any] = defaultdict(int)
         for move, weight in found:
             general[move] += to_exact(value_at(weight, self.level))

@@ -43,6 +43,11 @@ class Phases:
     def label(self, state: State) -> State:
         return tuple(state[at] for at in self.kept)
 
+    def plain(self, state: State) -> State:
+        """The state with None for the entries that are left out."""
+        shown = (*range(self._skipped), *self.kept)
+        return tuple(entry if at in shown else None for at, entry in enumerate(state))
+
     def row(self, state: State) -> int:
         return self._rows[self.label(state)]
 
@@ -54,7 +59,7 @@ class Phases:
 
 def label_latex(label: Iterable[Any], most: int) -> str:
     """The entries of a label, for math mode, each cut to so many characters."""
-    return r",\ ".join(_entry_latex(entry, most) for entry in label)
+    return r",\,".join(_entry_latex(entry, most) for entry in label)
 
 
 def rounded(expr: Any, digits: int) -> Any:

@@ -83,7 +83,8 @@ def _write_chain(document: Document, model: Any) -> Jumps | None:
         chain = model if isinstance(model, Chain) else model.chain
         jumps = Jumps(chain)
     except (NoClosedForm, LimitError) as error:
-        document.add(f"{opening} {prose(str(error))}")
+        cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]  # the remedies are for other calls
+        document.add(f"{opening} {prose(cause if isinstance(error, NoClosedForm) else str(error))}")
         return None
     except AttributeError:
         if hasattr(type(model), "chain") or isinstance(model, Chain):

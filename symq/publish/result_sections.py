@@ -81,7 +81,9 @@ class _Results:
             if len(jumps.rows) <= _MAX_PROBABILITIES:
                 document.section("Stationary probabilities")
                 with document.part("The list"):
-                    document.equations([self._probability(s) for s in jumps.rows], pack=True)
+                    document.equations(
+                        [self._probability(s) for s in jumps.structure.states], pack=True
+                    )
             elif not jumps.structure.has_levels:
                 document.add(
                     f"The stationary probabilities are left out, as there are more than "
@@ -132,7 +134,7 @@ class _Results:
         document.add(f"Let ${x}$ be {meaning}, in the steady state.")
         transform = "generating function" if law._discrete else "Laplace--Stieltjes transform"
         formula = None
-        with document.part(f"The {transform}"):
+        with document.part(f"The {transform}" + ", and with it the decomposition," * law._discrete):
             document.check_time()
             formula = self._transform(law)
             document.add(f"Its {transform} is")
@@ -144,7 +146,7 @@ class _Results:
                 self._first_probabilities(law, x)
         # A time that follows a customer through the chain is a mixture, and seldom a sum.
         followed = isinstance(law, Deferred) and not law._discrete
-        if formula is not None and not followed and not (self._jumps and self._jumps.finite):
+        if formula is not None and not followed:
             with document.part("The decomposition"):
                 self._decomposition(law, x)
 
@@ -195,10 +197,17 @@ class _Results:
     def _decomposition(self, law: Law, x: str) -> None:
         document = self._document
         document.check_time()
-        parts = law.decompose().parts
+        try:
+            parts = law.decompose().parts
+        except NoClosedForm:
+            if law._discrete:
+                document.add("No decomposition is given, as the transform is not a rational one.")
+            return
         if len(parts) == 1:
             kind = _kind(parts[0])
-            document.add(f"The law is {kind}." if kind else "It splits into no simpler parts.")
+            document.add(
+                f"The law is {kind}." if kind else "No decomposition into simpler parts is known."
+            )
             return
         names = [f"{x}_{{{number}}}" for number in range(1, len(parts) + 1)]
         total = " + ".join(names if len(names) <= 6 else [names[0], r"\dots", names[-1]])

@@ -4,7 +4,6 @@ Arrows of one kind are bent alike, by the angle that keeps them clearest of the 
 other arrows. Each label then takes the best free place beside its arrow, or on it.
 """
 
-import itertools
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
@@ -16,13 +15,24 @@ __all__ = ["Arrow", "Box", "Route", "route"]
 
 _BENDS = (0, *(sign * angle for angle in (10, 18, 27, 36, 48, 62) for sign in (1, -1)))
 _LOOPS = (90, 270, 135, 45, 225, 315, 180, 0, 112, 68, 248, 292)
+# A long arrow may keep to the lane between two columns: its angles at the two ends, and its reach.
+_LANES = tuple(
+    (sign * angle, sign * angle * shape, reach)
+    for angle, reach in ((55, 1.6), (70, 1.0), (75, 1.5), (70, 2.2))
+    for shape in (1, -1)
+    for sign in (1, -1)
+)
+_LONG = 4.5
 _PAIRED_BEND = 18
 _LOOP_OPENING, _LOOP_REACH = 20, 0.75
 _TIKZ_REACH = 0.3915  # of the control points of `to[bend left]`, as a share of the distance
 _STEP = 0.06  # between the sampled points of an arrow
 _CLEARANCE, _NEAR = 0.1, 0.17
 _PLACES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.27, 0.73, 0.2, 0.8, 0.14, 0.86, 0.09)
-_FORBIDDEN = 1000.0
+_POOR, _FORBIDDEN = 0.6, 1000.0  # costs of a place for a label
+
+_Shape = tuple[int, int, float]
+"""The angles at the two ends, and the distance of the control points (0: TikZ's own)."""
 
 
 @dataclass(frozen=True)
@@ -59,14 +69,18 @@ class Arrow:
 
 @dataclass(eq=False)
 class Route:
-    """An arrow's course: its bend to the left, or for a loop its direction, in degrees."""
+    """An arrow's course: ``angle`` is how far to the left it sets out, in degrees."""
 
     angle: int
     controls: tuple[complex, complex]
     points: Any
+    plain: bool
+    """Whether the angle alone describes it, as for TikZ's `bend left`."""
     label: Box | None = None
     covered: bool = False
     """Whether the label stands on the arrow."""
+    crowded: bool = False
+    """Whether the label has a poor place: on its arrow, near an end, or close to another."""
 
 
 def route(boxes: Sequence[Box], arrows: Sequence[Arrow]) -> list[Route] | None:
@@ -97,37 +111,43 @@ def _options(
 ) -> list[tuple[float, list[Route]]]:
     """The ways to draw the arrows of one kind that miss all states, each with its own cost."""
     first = arrows[members[0]]
-    loop = first.source == first.target
     pairs = {(arrow.target, arrow.source) for arrow in arrows}
     paired = any((arrows[at].source, arrows[at].target) in pairs for at in members)
+    # In a single row, arrows to the right pass above it and those to the left below.
+    against = 3 if len({box.centre.imag for box in boxes}) == 1 else 0.02
+    shapes: list[tuple[float, _Shape]]
+    if first.source == first.target:
+        shapes = [
+            (0.01 * rank, (angle + _LOOP_OPENING, angle - _LOOP_OPENING, _LOOP_REACH))
+            for rank, angle in enumerate(_LOOPS)
+        ]
+    else:
+        wanted = _PAIRED_BEND * paired
+        shapes = [(abs(x - wanted) / 90 + against * (x < 0), (x, -x, 0)) for x in _BENDS]
+        if abs(boxes[first.target].centre - boxes[first.source].centre) > _LONG:
+            shapes += [(0.6 + against * (lane[0] < 0), lane) for lane in _LANES]
     options = []
-    for rank, angle in enumerate(_LOOPS if loop else _BENDS):
-        routes = [_curve(boxes, arrows[at], angle) for at in members]
-        if any(_hits(boxes, arrows[at], x) for at, x in zip(members, routes, strict=True)):
-            continue
-        cost = 0.01 * rank if loop else abs(angle - _PAIRED_BEND * paired) / 90 + 0.02 * (angle < 0)
-        for one, other in itertools.combinations(routes, 2):
-            if not loop and abs(one.points[-1] - other.points[-1]) < 2 * _NEAR:
-                cost += 0.1
-        options.append((cost * len(members), routes))
+    for cost, shape in shapes:
+        routes = [_curve(boxes, arrows[at], shape) for at in members]
+        if not any(_hits(boxes, arrows[at], x) for at, x in zip(members, routes, strict=True)):
+            options.append((cost * len(members), routes))
     return options
 
 
-def _curve(boxes: Sequence[Box], arrow: Arrow, angle: int) -> Route:
+def _curve(boxes: Sequence[Box], arrow: Arrow, shape: _Shape) -> Route:
     """The Bézier curve that TikZ draws."""
     source, target = boxes[arrow.source], boxes[arrow.target]
-    if arrow.source == arrow.target:
-        out, back = _turn(angle + _LOOP_OPENING), _turn(angle - _LOOP_OPENING)
-        start, end, reach = source.border(out), source.border(back), _LOOP_REACH
-    else:
+    leaving, arriving, reach = shape
+    out, back = _turn(leaving), _turn(arriving)
+    if arrow.source != arrow.target:
         ahead = (target.centre - source.centre) / abs(target.centre - source.centre)
-        out, back = ahead * _turn(angle), -ahead * _turn(-angle)
-        start, end = source.border(out), target.border(back)
-        reach = _TIKZ_REACH * abs(end - start)
-    first, second = start + reach * out, end + reach * back
-    t = np.linspace(0, 1, int((abs(second - first) + 2 * reach) / _STEP) + 2)
+        out, back = ahead * out, -ahead * back
+    start, end = source.border(out), target.border(back)
+    length = reach or _TIKZ_REACH * abs(end - start)
+    first, second = start + length * out, end + length * back
+    t = np.linspace(0, 1, int((abs(second - first) + 2 * length) / _STEP) + 2)
     points = (1 - t) ** 3 * start + 3 * t * (1 - t) * ((1 - t) * first + t * second) + t**3 * end
-    return Route(angle, (first, second), points)
+    return Route(leaving, (first, second), points, plain=not reach)
 
 
 def _turn(degrees: float) -> complex:
@@ -173,19 +193,20 @@ def _place_labels(
     places = [
         _places(boxes, arrow, routes[at], points[owners != at]) for at, arrow in enumerate(arrows)
     ]
+    shared = {}
     for members in groups:
-        shared = np.mean([np.minimum(places[at][1], 3) for at in members], axis=0)
-        for at in members:
-            places[at][1][:] += 2 * shared
+        mean = np.mean([np.minimum(places[at][1], 1.5) for at in members], axis=0)
+        shared.update(dict.fromkeys(members, mean))
     waiting = set(range(len(arrows)))
     while waiting:
         at = min(waiting, key=lambda at: (min((places[at][1] < _FORBIDDEN).sum(), 6), at))
         waiting.remove(at)
         centres, costs = places[at]
-        if costs[best := int(costs.argmin())] >= _FORBIDDEN:
+        if costs[best := int((costs + 2 * shared[at]).argmin())] >= _FORBIDDEN:
             return False
         routes[at].label = label = Box(complex(centres[best]), arrows[at].half)
         routes[at].covered = best >= 2 * len(_PLACES)
+        routes[at].crowded = bool(costs[best] > _POOR)
         for other in waiting:
             gaps = Box(label.centre, label.half + arrows[other].half).distance(places[other][0])
             places[other][1][:] += _FORBIDDEN * (gaps < 0.04) + 0.5 * (gaps < 0.2)

@@ -18,7 +18,7 @@ from symq.publish.notation import label_latex
 
 __all__ = ["Edge", "Sketch", "sketches", "too_large"]
 
-MAX_ROWS = 12
+MAX_ROWS = 16
 MAX_RING = 16
 MAX_ARROWS = 300
 _MAX_COLUMNS = 13
@@ -92,9 +92,22 @@ def _ring(jumps: Jumps, numbered: bool) -> Sketch:
     radius = 0.5 / math.sin(math.pi / max(count, 2))
     first = math.pi / 2 + math.pi / count * (count % 2 == 0)
     places = (cmath.rect(radius, first - 2 * math.pi * k / count) for k in range(count))
-    sketch = _placed(jumps, dict(zip(jumps.rows, places, strict=True)), numbered)
+    sketch = _placed(jumps, dict(zip(_tour(jumps), places, strict=True)), numbered)
     sketch.ring = True
     return sketch
+
+
+def _tour(jumps: Jumps) -> list[State]:
+    """Levels in order; other states depth first, so that a cycle runs round the ring."""
+    if jumps.structure.has_levels:
+        return list(jumps.rows)
+    tour: list[State] = []
+    waiting = list(reversed(jumps.rows))
+    while waiting:
+        if (state := waiting.pop()) not in tour:
+            tour.append(state)
+            waiting += reversed(jumps.rows[state])
+    return tour
 
 
 def _placed(jumps: Jumps, places: dict[State, complex], numbered: bool) -> Sketch:
@@ -226,7 +239,7 @@ class _Grid:
         def place(step: int, phase: State) -> complex:
             return complex(column + step, -jumps.phases.row((0, *phase)))
 
-        for phase in jumps.structure.phases:
+        for phase in jumps.repeating:
             self._sketch.states[place(0, phase)] = self._text((n, *phase), printer)
             self._sketch.dots.append(place(1, phase))
         for move, rate in jumps.general.items():

@@ -1,5 +1,6 @@
 """The state diagram of a chain, as a TikZ picture."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
@@ -23,9 +24,11 @@ _CM = 0.93 / 28.45  # per point of `printed_width`, in the picture's font of 9 p
 _PAGE = complex(15.6, 19)
 _GOOD_SCALE, _LEAST_SCALE = 0.78, 0.6
 _LONGEST_LABELS = (80, 32)  # in points; a longer rate gets a letter, and a line in the legend
-_SPACINGS = ((1, 1), (1.15, 1.25), (1.35, 1.5), (1.6, 1.8), (1.9, 2.1), (2.3, 2.5))
+_SPACINGS = ((1, 1), (1.2, 1.1), (1.45, 1.2), (1.45, 1.5), (1.8, 1.3), (1.8, 1.9), (2.3, 2.4))
+_THRIFT = 0.18  # the share of crowded labels that is as bad as a picture twice as large
 _DIGITS = 6
-_MAX_LEGEND_ROWS = 14
+_MAX_LEGEND_ROWS = 10
+_CROWDED = 0.25  # with a larger share of labels in poor places, shorter labels are tried
 
 
 def tikz(chain: Any) -> str:
@@ -93,6 +96,11 @@ class Diagram:
         size = high - low + self._margin
         return min(1, _PAGE.real / size.real, _PAGE.imag / size.imag)
 
+    @property
+    def crowding(self) -> float:
+        """The share of the labels that have a poor place."""
+        return sum(found.crowded for found in self.routes) / max(len(self.routes), 1)
+
     def source(self, with_legend: bool) -> str:
         low, high = self.corners
         scale = int(self.scale * 100) / 100
@@ -137,7 +145,7 @@ class Diagram:
 
     def _arrows(self) -> Iterator[str]:
         for arrow, found in zip(self.arrows, self.routes, strict=True):
-            if arrow.source == arrow.target:
+            if not found.plain:
                 path = f".. controls {' and '.join(map(_at, found.controls))} .."
             elif found.angle:
                 path = f"to[bend {'left' if found.angle > 0 else 'right'}={abs(found.angle)}]"
@@ -147,8 +155,9 @@ class Diagram:
 
 
 def draw(jumps: Jumps, typesetter: Typesetter, numbered: bool) -> Diagram:
-    """The first diagram that needs little shrinking, or else the one that needs the least."""
-    best, cause = None, "its arrows and their rates can't be kept apart on one page"
+    """The first diagram that is large and clear enough, or else the best that is legible."""
+    best: Diagram | None = None
+    cause = "its arrows and their rates can't be kept apart on one page"
     for sketch in sketches(jumps, typesetter.layout.printer, numbered):
         if len(sketch.edges) > MAX_ARROWS:
             cause = f"it has {len(sketch.edges):,} arrows, and the limit is {MAX_ARROWS}"
@@ -160,11 +169,11 @@ def draw(jumps: Jumps, typesetter: Typesetter, numbered: bool) -> Diagram:
             if labels == earlier:
                 break
             earlier = labels
-            least = _LEAST_SCALE if best is None else best.scale + 0.03
-            if (found := _spread(sketch, labels, legend, own, least)) is not None:
-                if found.scale >= _GOOD_SCALE:
+            if (found := _spread(sketch, labels, legend, own, _LEAST_SCALE)) is not None:
+                if found.scale >= _GOOD_SCALE and found.crowding <= _CROWDED:
                     return found
-                best = found
+                if best is None or found.scale - found.crowding > best.scale - best.crowding + 0.03:
+                    best = found
     if best is None:
         raise too_large(cause)
     return best
@@ -195,7 +204,7 @@ def _labels(
 def _spread(
     sketch: Sketch, labels: list[str], legend: list[str], typesetter: Typesetter, least: float
 ) -> Diagram | None:
-    """The tightest arrangement in which nothing collides, if its scale is at least ``least``."""
+    """An arrangement with no collisions, few crowded labels, and a scale from ``least`` up."""
     widths = [printed_width(text) * _CM / 2 for text in sketch.states.values()]
     radius = max(0.34, max(widths) + 0.11)
     circles = radius < 0.62
@@ -213,19 +222,26 @@ def _spread(
     height = 2 * halves[0].imag + 1.15
     if sketch.ring:
         width = height = max(width, 2.4)
+    best, fewest = None, math.inf
     for wider, taller in _SPACINGS:
         across, up = width * wider, height * (wider if sketch.ring else taller)
+        size = _THRIFT * (wider + taller) / 2
         boxes = [
             Box(complex(place.real * across, place.imag * up), half, circles or at >= len(widths))
             for (place, at), half in zip(index.items(), halves, strict=True)
         ]
         diagram = Diagram(sketch, boxes, arrows, [], labels, legend, typesetter, up)
         if diagram.scale < least:
+            continue
+        if (routes := route(boxes, arrows)) is None:
+            continue
+        diagram.routes = routes
+        if diagram.scale >= least and (cost := diagram.crowding + size) < fewest:
+            best, fewest = diagram, cost
+            least = max(least, 0.9 * diagram.scale)
+        if best is not None and fewest <= size + _THRIFT / 6:
             break
-        if (routes := route(boxes, arrows)) is not None:
-            diagram.routes = routes
-            return diagram if diagram.scale >= least else None
-    return None
+    return best
 
 
 def _half_size(text: str) -> complex:
