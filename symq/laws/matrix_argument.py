@@ -4,14 +4,16 @@ A function of a matrix is the polynomial that agrees with it at each eigenvalue,
 derivatives as that eigenvalue is repeated. So a defective matrix needs nothing special.
 """
 
+import contextlib
 import math
-from collections.abc import Callable, Sequence
+import random
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import flint
 import numpy as np
 import sympy
-from flint import acb, acb_mat, fmpq, fmpq_mat
+from flint import acb, acb_mat, arb, fmpq, fmpq_mat
 
 from symq.algebra.balls import to_float
 from symq.algebra.identities import safe_bits
@@ -27,7 +29,15 @@ from symq.laws.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.delays import to_fmpq
 from symq.laws.pointwise import present
 
-__all__ = ["ball_function", "exact_function", "transform_at_matrix"]
+__all__ = [
+    "ball_function",
+    "bits_of",
+    "diagonalised",
+    "exact_function",
+    "largest",
+    "series_function",
+    "transform_at_matrix",
+]
 
 MAX_ORDER = 200
 _MAX_BITS = 20_000
@@ -64,17 +74,60 @@ def transform_at_matrix(law: Any, argument: Any) -> Any:
 def ball_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: fmpq_mat) -> acb_mat:
     """A formula in one variable at a matrix of fractions, at FLINT's current precision."""
     ring, order = BallRing(), matrix.nrows()
-    identity = acb_mat(order, order, [int(i == j) for i in range(order) for j in range(order)])
+    identity = acb_mat(order, order, 1)
+
+    def series(root: acb, count: int) -> list[acb]:
+        return expand(formula, {variable: [root, acb(1)]}, ring, count)
+
+    return series_function(series, matrix, identity)
+
+
+def series_function(
+    series: Callable[[acb, int], list[acb]], matrix: fmpq_mat, left: acb_mat
+) -> acb_mat:
+    """left · f(matrix), where ``series(x, count)`` gives Taylor coefficients of f at x."""
     roots = []
     for factor, count in matrix.minpoly().factor()[1]:
         # A rational root stays exact: at 0 a transform may be singular, or read 0/0.
         found = factor.complex_roots() if factor.degree() > 1 else [(-factor[0] / factor[1], 1)]
         roots += [(acb(root), count) for root, _ in found]
+    return _interpolated(acb_mat(matrix), left, roots, series, lambda x: x)
 
-    def series(root: acb, count: int) -> list[acb]:
-        return expand(formula, {variable: [root, acb(1)]}, ring, count)
 
-    return _interpolated(acb_mat(matrix), identity, roots, series, lambda x: x)
+@contextlib.contextmanager
+def diagonalised(matrix: acb_mat) -> Iterator[list[tuple[acb, acb_mat]]]:
+    """The eigenvalues and projectors of a matrix that is within rounding of this one.
+
+    This serves a matrix that is not known exactly. The random change makes its eigenvalues
+    distinct, and inside the block the precision is higher by as much as the projectors cancel.
+    """
+    bits, order = flint.ctx.prec, matrix.nrows()
+    generator = random.Random(bits)
+    with flint.ctx.workprec(2 * bits + 16):
+        scale = largest(matrix) or arb(1)
+        noise = acb_mat(order, order, [generator.random() for _ in range(order**2)])
+        moved = (matrix / scale + noise * arb((1, -bits))).mid()
+        values, right = moved.eig(right=True, algorithm="approx")
+        identity = acb_mat(order, order, 1)
+        columns = right.transpose().tolist()
+        rows = right.solve(identity, algorithm="approx").tolist()
+        pairs = [
+            ((value * scale).mid(), (acb_mat([column]).transpose() * acb_mat([row])).mid())
+            for value, column, row in zip(values, columns, rows, strict=True)
+        ]
+    with flint.ctx.workprec(bits + bits_of(max(largest(part) for _, part in pairs))):
+        yield pairs
+
+
+def largest(matrix: Any) -> arb:
+    """The greatest modulus of an entry's midpoint."""
+    return max(abs(entry.mid()).mid() for entry in matrix.entries())
+
+
+def bits_of(size: arb) -> int:
+    """About log2 of a number, and 0 if that is negative."""
+    mantissa, exponent = size.mid().man_exp()
+    return max(0, int(exponent) + int(mantissa).bit_length())
 
 
 def exact_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: Any) -> Any:
@@ -117,12 +170,12 @@ def _horner(coefficients: Sequence[Any], matrix: Any, identity: Any) -> Any:
 
 def _interpolated(
     matrix: Any,
-    identity: Any,
+    left: Any,
     roots: Sequence[tuple[Any, int]],
     series: Callable[[Any, int], list[Any]],
     keep: Callable[[Any], Any],
 ) -> Any:
-    """Newton's form of the Hermite interpolant, at the matrix."""
+    """Newton's form of the Hermite interpolant at the matrix, with ``left`` before it."""
     terms = [series(root, count) for root, count in roots]
     if any(
         term in (sympy.oo, math.inf) for row in terms for term in row if not isinstance(term, acb)
@@ -135,7 +188,7 @@ def _interpolated(
             a, b = owners[last - span], owners[last]
             rise = differences[last] - differences[last - 1]
             differences[last] = terms[a][span] if a == b else rise / (roots[b][0] - roots[a][0])
-    total = identity * differences[-1]
+    total = left * differences[-1]
     for owner, difference in zip(owners[-2::-1], differences[-2::-1], strict=True):
-        total = total * (matrix - identity * roots[owner][0]) + identity * difference
+        total = total * matrix - total * roots[owner][0] + left * difference
     return keep(total)

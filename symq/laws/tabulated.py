@@ -209,9 +209,8 @@ class Tabulated(Family):
 
     def _pgf_terms(self, point: acb, count: int) -> list[acb]:
         reach = math.inf if abs(point) > 1 - 1e-12 else 45 / (1 - float(abs(point).mid()))
-        size = next(
-            (int(end) for _, end in self._stretches() if self.frozen.sf(end) < 1e-16), math.inf
-        )
+        ends = (end for _, end in self._stretches() if end < 2 * (reach * count + count))
+        size = next((int(end) for end in ends if self.frozen.sf(end) < 1e-16), math.inf)
         if (size := min(size, reach * count + count)) > _MAX_VALUES / 16:
             raise PrecisionError(f"The tail of SciPy's {self.label} is too long to sum at {point}.")
         polynomial, terms = acb_poly(self.frozen.pmf(np.arange(int(size) + 1)).tolist()), []
@@ -221,11 +220,18 @@ class Tabulated(Family):
                 polynomial = polynomial.derivative() * (1 / arb(k + 1))
         return terms
 
+    @functools.cached_property
+    def _end(self) -> float:
+        """Where the tail becomes negligible. SciPy's search for a far quantile may never end."""
+        if not self.discrete:
+            return float(self.frozen.isf(1e-15))
+        ends = (end for _, end in self._stretches() if end < _MAX_VALUES / 16)
+        return next((end for end in ends if self.frozen.sf(end) < 1e-15), 1e300)
+
     def uncertainty(self, point: acb, order: int) -> arb:
         if (point - int(self.discrete)).contains(0):
             return 1e-14 * abs(self._at_neutral_point(order)) / arb.fac_ui(order)
-        end = arb(self.frozen.isf(1e-15))
-        reach = end.min(
+        reach = arb(self._end).min(
             1 / (1 - abs(point) if self.discrete else point.real).abs_lower().max(1e-300)
         )
         return _FIT_ERROR * reach**order * (2 + (0 if self.discrete else abs(point) * reach))

@@ -1,0 +1,144 @@
+"""Laws on the integers from unscaled generating functions, with moments as short as can be had."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import sympy
+
+from symq.algebra.derivation import solve_constants, total_mass
+from symq.algebra.identities import vanishes
+from symq.algebra.mode import Mode
+from symq.algebra.names import Definition
+from symq.algebra.rational import RationalFunction
+from symq.algebra.region import Region
+from symq.algebra.shape import length, tidy
+from symq.algebra.symbols import z
+from symq.algebra.taylor import moments
+from symq.laws.base import Law
+from symq.laws.decomposition import Decomposition
+from symq.laws.pointwise import present
+from symq.laws.transform_law import PgfLaw, law_from_transform
+from symq.models.measures import Measures
+
+__all__ = ["CountMeasures", "Product", "total"]
+
+Product = list[sympy.Expr]
+"""The generating functions of independent summands."""
+
+
+class CountMeasures(Measures):
+    """Measures that are derived as generating functions in ``sq.z``, up to a constant factor."""
+
+    _removable: Sequence[sympy.Expr] = ()
+    """The points in the unit disc at which a generating function may read 0/0."""
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._valid = model.stability
+
+    def _mass(self, counts: sympy.Expr, variable: sympy.Symbol = z) -> sympy.Expr:
+        """The limit at z = 1, or s = 0. That is a branch point if a law has a heavy tail."""
+        return moments(counts, variable, 0, self._valid)[0]
+
+    def _constant(self, counts: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+        """The value of an unknown constant at which the counts have no pole at 1."""
+        unknown = sympy.Dummy("constant")
+        residue = self._mass(counts(unknown) * (1 - z))
+        return solve_constants([residue], [unknown], self._valid)[unknown]
+
+    def _value(self, value: sympy.Expr) -> Any:
+        return present(self._mode, self._mass(value))
+
+    def _short(self, counts: sympy.Expr) -> sympy.Expr:
+        return tidy(counts) if self._mode.exact else counts
+
+    def _law(self, counts: sympy.Expr, least: Any = 0, moment: Any = None) -> Law:
+        """The law that these counts are in proportion to. No value is below ``least``."""
+        return self._given(counts / self._mass(counts), least, moment)
+
+    def _sum(self, product: Product, least: Any = 0) -> Law:
+        """The same for an independent sum, whose moments come from those of its parts."""
+        parts = [self._law(counts) for counts in product]
+        law: Any = self._law(sympy.Mul(*product), least, partial(_of_sum, parts))
+        law._parts = parts
+        return law
+
+    def _mixture(self, products: list[Product], label: str, least: Any = 0) -> Law:
+        """The same for a mixture of two sums. The weight of the first has this name in formulas."""
+        whole, first = self._law(total(products), least), self._mass(sympy.Mul(*products[0]))
+        if first == 0 or not whole.parameters:
+            return whole
+        share = RationalFunction.of(first / self._mass(total(products)))
+        weight = Definition(label, share, None, True, Region.where(self._valid)).generic
+        moment = partial(_of_mixture, whole, weight, [*map(self._sum, products)])
+        return self._law(total(products), least, moment)
+
+    def _renamed(self, transform: sympy.Expr, least: Any, names: dict[Any, Any]) -> Law:
+        """The law with this PGF, in whose moments some values go by other names."""
+        return self._given(transform, least, partial(_with_names, self._given(transform), names))
+
+    def _given(
+        self, transform: sympy.Expr, least: Any = 0, moment: Callable[[int], Any] | None = None
+    ) -> Law:
+        law = _Counts(transform, self._mode, moment, self._valid, (least, sympy.oo), False)
+        law._removable = self._removable
+        return law
+
+
+class _Counts(PgfLaw):
+    _removable: Sequence[sympy.Expr] = ()
+    _parts: Sequence[Law] = ()
+
+    def decompose(self, over: Law | None = None) -> Any:
+        if over is not None:
+            return super().decompose(over)
+        if self._parts:
+            return Decomposition(self._parts)
+        if self._closed() is None:
+            return super().decompose()
+        top, bottom = RationalFunction.of(self._formula).as_fraction()
+        factors = [factor for factor, power in bottom.factor()[1] for _ in range(power)]
+        for root in map(RationalFunction.of, self._removable):
+            for at, factor in enumerate(factors):
+                if z in factor.degrees() and vanishes(factor.substitute(z, root), self._valid):
+                    top, factors[at] = _deflated(top, root), _deflated(factor, root)
+        reduced = math.prod((1 / factor for factor in factors), start=top).to_sympy()
+        reduced /= total_mass(reduced, z, self._valid)
+        return law_from_transform(reduced, z, self._mode, valid=self._valid).decompose()
+
+
+def _deflated(polynomial: RationalFunction, root: RationalFunction) -> RationalFunction:
+    """The polynomial over z − root, where only the root's equation shows that nothing remains."""
+    return (polynomial - polynomial.substitute(z, root)) / (RationalFunction.of(z) - root)
+
+
+def total(products: list[Product]) -> sympy.Expr:
+    return sympy.Add(*(sympy.Mul(*product) for product in products))
+
+
+def _of_sum(parts: Sequence[Law], order: int) -> sympy.Expr:
+    first, *rest = parts
+    if any(part._raw_moment(order) is sympy.oo for part in parts):
+        return sympy.oo
+    if not rest:
+        return first._raw_moment(order)
+    terms = (
+        math.comb(order, j) * first._raw_moment(j) * _of_sum(rest, order - j)
+        for j in range(order + 1)
+    )
+    return sympy.Add(*terms)
+
+
+def _of_mixture(whole: Law, weight: sympy.Expr, parts: Sequence[Law], order: int) -> sympy.Expr:
+    flat = whole._raw_moment(order)
+    if flat is sympy.oo:
+        return flat
+    first, second = (part._raw_moment(order) for part in parts)
+    mixed = weight * first + (1 - weight) * second
+    return min(flat, mixed, key=length)
+
+
+def _with_names(law: Law, names: dict[Any, Any], order: int) -> sympy.Expr:
+    return tidy(law._raw_moment(order).xreplace(names))

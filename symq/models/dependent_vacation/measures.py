@@ -1,0 +1,120 @@
+"""What the solutions of `DependentVacation` share, and the one for a phase-type vacation."""
+
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.mode import DOUBLE, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.symbols import z
+from symq.chains.chain import Chain
+from symq.errors import ModelError
+from symq.laws.arguments import whole
+from symq.laws.base import Law
+from symq.laws.pointwise import present, tidied
+from symq.models.dependent_vacation.environment import Environment
+from symq.models.measures import Measures, measure
+from symq.models.parts import count
+from symq.models.queue_measures import QueueMeasures
+
+__all__ = ["SERVICE", "VACATION", "DependentMeasures", "PhaseVacationMeasures"]
+
+SERVICE, VACATION = "service", "vacation"
+_SPARE_DIGITS = 5
+
+
+class DependentMeasures(Measures):
+    """A subclass has the usual measures, and ``_by_phase(z)``, the entries of the vector PGF."""
+
+    _by_phase: Any
+
+    def vector_pgf(self, z: Any = z) -> Any:
+        """E[z^N; phase], as a row: first the phases of the vacation, then those of service."""
+        if np.ndim(z):
+            raise ModelError(f"vector_pgf takes one number or symbol, not {z!r}.")
+        point = to_exact(z, "The argument of vector_pgf")
+        row = self._table([self._by_phase(point)], bool(point.free_symbols))
+        return row[0] if isinstance(row, np.ndarray) else row
+
+    def time_at_level(self, start: Any, level: Any) -> Any:
+        """The expected time with ``level`` customers in a service period begun with ``start``.
+
+        It is a matrix, by the phase at the start (row) and at the level (column).
+        """
+        start, level = count(start, "start"), whole(level, "level")
+        phases = range(len(self._model._environment.to_vacation))
+        mode, rows = self._finer_mode, []
+        for first in phases:
+            # Between service periods this chain waits in one state, for a time of mean 1.
+            rule = partial(_service_periods, self._model._environment, start, first)
+            periods = Chain(rule, (0, None)).solve(exact=mode.exact, digits=mode.digits)
+            between = periods.pmf((0, None))
+            rows.append([periods.pmf((level, j)) / between for j in phases])
+        return self._table(rows, bool(level.free_symbols))
+
+    @property
+    def _finer_mode(self) -> Mode:
+        """One in which a product of two results still has this solution's digits."""
+        digits = self._mode.digits
+        return Mode(digits=digits + _SPARE_DIGITS) if digits else self._mode
+
+    def _table(self, rows: Sequence[Sequence[Any]], symbolic: bool) -> Any:
+        if self._mode.exact or symbolic:
+            return sympy.ImmutableMatrix(rows).applyfunc(tidied)
+        values = [[present(self._mode, value) for value in row] for row in rows]
+        return np.array(values) if self._mode == DOUBLE else sympy.ImmutableMatrix(values)
+
+
+class PhaseVacationMeasures(DependentMeasures, QueueMeasures):
+    """With a phase-type vacation, the model is its chain."""
+
+    @measure
+    def vacation_probability(self) -> Any:
+        """The share of time in a vacation."""
+        return self.probability(partial(_is_in, VACATION, None))
+
+    @measure
+    def vacation_size(self) -> Law:
+        """The number of customers, given a vacation."""
+        return self.given(partial(_is_in, VACATION, None))
+
+    @measure
+    def service_size(self) -> Law:
+        """The number of customers, given a service period."""
+        return self.given(partial(_is_in, SERVICE, None))
+
+    def _by_phase(self, point: sympy.Expr) -> list[Any]:
+        return [0 if law is None else share * law.pgf(point) for share, law in self._phase_laws]
+
+    @cached_property
+    def _phase_laws(self) -> list[tuple[Any, Any]]:
+        environment, mode = self._model._environment, self._finer_mode
+        solution = self if mode == self._mode else type(self)(self._model, mode)
+        sides = {VACATION: environment.to_service, SERVICE: environment.to_vacation}
+        phases = [partial(_is_in, x, i) for x, rows in sides.items() for i in range(len(rows))]
+        shares = map(solution.probability, phases)
+        return [
+            (share, solution.given(phase) if share else None)
+            for share, phase in zip(shares, phases, strict=True)
+        ]
+
+
+def _is_in(wanted: str, phase: int | None, n: int, mode: str, i: int, v: Any) -> bool:
+    return mode == wanted and phase in (None, i)
+
+
+def _service_periods(
+    environment: Environment, start: int, first: int, n: int, i: Any
+) -> Iterator[Any]:
+    if i is None:
+        yield (start, first), 1
+        return
+    for j, rate in environment.service_arrivals[i]:
+        yield (n + 1, j), rate
+    for j, rate in environment.service_local[i]:
+        yield (n, j), rate
+    for j, rate in environment.service_departures[i]:
+        yield (n - 1, j) if n > 1 else (0, None), rate

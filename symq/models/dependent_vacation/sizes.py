@@ -1,0 +1,143 @@
+"""The law of a number of customers, from the time that a vacation cycle spends at each level."""
+
+import itertools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+import sympy
+from flint import acb, acb_mat
+
+from symq.algebra.transform_nodes import ball_of
+from symq.errors import LimitError, NoClosedForm
+from symq.laws.base import DiscreteLaw
+from symq.laws.by_name import ByName
+from symq.models.dependent_vacation.numbers import CycleNumbers
+from symq.solvers.vacation_cycle import Cycle, ones
+from symq.solvers.vacation_levels import MAX_LEVELS
+
+__all__ = ["SizeLaw", "Weights", "generating"]
+
+_MAX_ORDER = 40
+_REMEDY = "Give a number, or replace the vacation with sq.fit_phase_type and solve with exact=True."
+
+
+class Weights(NamedTuple):
+    """What counts in a vacation and in service: "time", "arrivals" or None; and who is left out."""
+
+    resting: str | None
+    serving: str | None
+    served: int = 0
+
+    def of(self, cycle: Cycle, resting: acb_mat, serving: acb_mat) -> tuple[acb, acb]:
+        """The weight of a row of times on each side."""
+        qbd = cycle.qbd
+        return _weight(self.resting, resting, qbd.rising), _weight(self.serving, serving, qbd.up)
+
+    def series(self, cycle: Cycle, order: int) -> list[acb]:
+        """The Taylor coefficients of the weighted generating function at 1."""
+        terms, before = [], acb(0)
+        for rows in zip(*cycle.series(order), strict=True):
+            resting, serving = self.of(cycle, *rows)
+            before = serving - self.served * before  # to leave one out, divide by z
+            terms.append(resting + before)
+        return terms
+
+    def total(self, cycle: Cycle) -> acb:
+        return self.series(cycle, 0)[0]
+
+
+def _weight(kind: str | None, row: acb_mat, arrivals: Any) -> acb:
+    if kind is None:
+        return acb(0)
+    return ((row * arrivals if kind == "arrivals" else row) * ones(row.ncols()))[0, 0]
+
+
+def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
+    """T(z) and Y(z), in the closed unit disc."""
+    if point.free_symbols:
+        raise NoClosedForm(f"With this vacation law the PGF has no formula. {_REMEDY}")
+    if point == 1:
+        resting, serving = cycle.series(0)
+        return resting[0], serving[0]
+    x = ball_of([point], {})[0].mid()
+    if abs(x) > 1 + 1e-15:
+        raise NoClosedForm(
+            f"With this vacation law the PGF is known only for |z| ≤ 1, not at {point}. Use "
+            "moments or the pmf, or replace the vacation with sq.fit_phase_type."
+        )
+    return cycle.vacation_times(x), cycle.descent_times(x)
+
+
+class SizeLaw(ByName, DiscreteLaw):
+    """A number of customers."""
+
+    def __init__(self, numbers: CycleNumbers, weights: Weights) -> None:
+        super().__init__(numbers.mode)
+        self._numbers, self._weights = numbers, weights
+
+    def _in_mode(self, mode: Any) -> Any:
+        if mode.exact or mode == self._mode:
+            return self
+        numbers = self._numbers
+        return SizeLaw(CycleNumbers(numbers.environment, numbers.vacation, mode), self._weights)
+
+    def _support(self) -> tuple[Any, Any]:
+        return int(self._weights.resting is None), sympy.oo
+
+    def _factorial_moment(self, order: int) -> Any:
+        if order > _MAX_ORDER:
+            raise LimitError(
+                f"With this vacation law, moments are given up to order {_MAX_ORDER}, not {order}. "
+                "Replace the vacation with sq.fit_phase_type."
+            )
+
+        def moment(cycle: Cycle) -> acb:
+            terms = self._weights.series(cycle, order)
+            return terms[order] / terms[0] * math.factorial(order)
+
+        return self._numbers.value(moment)
+
+    def _variance(self) -> Any:
+        def variance(cycle: Cycle) -> acb:
+            total, first, second = self._weights.series(cycle, 2)
+            return (2 * second + first) / total - (first / total) ** 2
+
+        return self._numbers.value(variance)
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        if point == 0:
+            return self.pmf(0) if self._support()[0] else self._probabilities("pmf", [0])[0]
+
+        def value(cycle: Cycle) -> acb:
+            resting, serving = self._weights.of(cycle, *generating(cycle, point))
+            serving /= ball_of([point], {})[0] ** self._weights.served
+            return (resting + serving) / self._weights.total(cycle)
+
+        return self._numbers.value(value, bool(point.is_real))
+
+    def _at(self, name: str, x: sympy.Expr) -> Any:
+        if x.free_symbols:
+            raise NoClosedForm(f"With this vacation law the {name} has no formula. {_REMEDY}")
+        return self._probabilities(name, [int(x)])[0]
+
+    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
+        return np.array(self._probabilities(name, x.tolist()), dtype=float).clip(0, 1)
+
+    def _probabilities(self, name: str, points: list[int]) -> list[Any]:
+        weights, count = self._weights, max(points) + 1
+        if count > MAX_LEVELS:
+            raise LimitError(
+                f"With this vacation law, probabilities are given below {MAX_LEVELS:,}, not at "
+                f"{count - 1:,}. Replace the vacation with sq.fit_phase_type."
+            )
+
+        def values(cycle: Cycle) -> list[acb]:
+            resting, serving = self._numbers.levels(cycle, count + 1)
+            rows = zip(resting[:count], serving[weights.served :], strict=False)
+            total = weights.total(cycle)
+            masses = [sum(weights.of(cycle, *pair)) / total for pair in rows]
+            masses = masses if name == "pmf" else list(itertools.accumulate(masses))
+            return [1 - masses[k] if name == "sf" else masses[k] for k in points]
+
+        return self._numbers.probabilities(values)

@@ -1,0 +1,163 @@
+"""The law of a time in a vacation cycle, from the values of its transform."""
+
+import hashlib
+import math
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property, partial
+from typing import Any
+
+import flint
+import sympy
+from flint import acb, arb
+
+from symq.algebra.arithmetic import Breakdown
+from symq.algebra.symbols import s
+from symq.algebra.transform_nodes import Family, Transform, fuzzy_disc
+from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
+from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy
+from symq.laws.base import Law
+from symq.laws.deferred import deferred
+from symq.laws.matrix_argument import bits_of
+from symq.laws.transform_law import LstLaw
+from symq.models.dependent_vacation.numbers import CycleNumbers
+from symq.solvers.vacation_cycle import Cycle
+from symq.solvers.vacation_times import busy_transform, stay_transform
+
+__all__ = ["time_law"]
+
+_MAX_ORDER = 8
+_MAX_SAMPLES = 4_000
+_GUARD_BITS = 24
+_REMEDY = "Replace the vacation with sq.fit_phase_type."
+_TRANSFORMS: dict[str, Callable[[Cycle, acb], acb]] = {
+    "waiting": partial(stay_transform, own_step=False),
+    "sojourn": partial(stay_transform, own_step=True),
+    "busy": busy_transform,
+}
+_Expectation = Callable[[Cycle], acb]
+
+
+def time_law(
+    numbers: CycleNumbers, kind: str, mean: _Expectation, count: _Expectation, size: Law | None
+) -> Law:
+    """``count`` is how many such times begin in a cycle. The moments of ``size`` bound theirs."""
+    law = partial(_TimeLaw, _CycleTime(numbers, kind, mean, count), size)
+    return deferred(numbers.mode, (), partial(numbers.value, mean), law)
+
+
+class _CycleTime(Family):
+    numbers = property(lambda self: self.data[0])
+    label = property(lambda self: self.data[1])
+    rounded = property(lambda self: self.numbers.is_rounded)
+    samples_left = math.inf
+
+    def _key(self) -> Hashable:
+        numbers = self.numbers
+        text = repr((numbers.environment, sympy.srepr(numbers.transform)))
+        return self.label, hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
+
+    def moment(self, order: int, parameters: Sequence[sympy.Expr]) -> None:
+        return None
+
+    def uncertainty(self, point: acb, order: int) -> arb:
+        return arb(ROUNDED_LAW_ERROR)
+
+    def value(self, cycle: Cycle, point: acb) -> acb:
+        return _TRANSFORMS[self.label](cycle, point) / self.data[3](cycle)
+
+    @cached_property
+    def scale(self) -> arb:
+        """A time that is typical of this one. Its mean may be infinite."""
+        cycle = self.numbers.cycle
+        with flint.ctx.workprec(128 + self.numbers.spread_bits):
+            resting, serving = cycle.series(0)
+            return abs(sum(resting[0].entries() + serving[0].entries())).mid()
+
+    @cached_property
+    def guard(self) -> int:
+        """The bits that the model's conditioning costs, as two precisions show at one point."""
+        bits, values = 128 + 2 * self.numbers.spread_bits + bits_of(self.scale), []
+        for precision in (bits, 2 * bits):
+            with flint.ctx.workprec(precision):
+                values.append(self.value(self.numbers.cycle, acb(1 / self.scale).mid()))
+        lost = bits_of(abs(values[0].mid() - values[1].mid()) * arb((1, bits)))
+        return lost + self.numbers.spread_bits + _GUARD_BITS
+
+    def taylor(self, point: acb, parameters: Sequence[acb], count: int) -> list[acb]:
+        if count > 1 or point.real < 0:
+            raise (NoClosedForm if count > 1 else ModelError)(
+                "With this vacation law the transform of a time is known only by its values, "
+                f"where Re s ≥ 0. {_REMEDY}"
+            )
+        self.samples_left -= 1
+        if self.samples_left < 0:
+            raise PrecisionError(
+                f"The {self.label} time needs over {_MAX_SAMPLES:,} values of its transform here, "
+                f"as at a kink or far in the tail. Move the point. Or: {_REMEDY}"
+            )
+        bits, size = flint.ctx.prec, abs(point.mid()) * self.scale
+        if size > arb((1, 2 * bits + self.guard)):
+            return [fuzzy_disc(acb(0), arb((1, -bits)))]  # these times are never 0
+        working = bits + self.guard + bits_of(size) + bits_of(1 / size)
+        try:
+            with flint.ctx.workprec(32 * math.ceil(working / 32)):
+                value = self.value(self.numbers.cycle, point.mid()).mid()
+        except Breakdown as error:
+            raise PrecisionError(f"The transform can't be found at {point}. {_REMEDY}") from error
+        value = acb(value.real) if point.imag == 0 else value
+        # A transform changes by no more than |ds| / Re s, and on the axis about |ds| · scale.
+        slope = 1 / point.real.abs_lower() if point.real > 0 else self.scale * arb((1, self.guard))
+        return [fuzzy_disc(value, arb((1, -bits)) + point.rad() * slope)]
+
+
+class _TimeLaw(LstLaw):
+    _any_mode = False
+
+    def __init__(self, family: _CycleTime, size: Law | None) -> None:
+        mode = family.numbers.mode
+        super().__init__(Transform(family, 0, s), mode, None, sympy.true, (0, sympy.oo), False)
+        self._family, self._size = family, size
+
+    def _balls(self, name: str, points: Sequence[Any], accuracy: Accuracy) -> list[arb]:
+        bands = {bits_of(arb(x) * arb((1, 200))) for x in points}
+        family = self._formula.family
+        family.samples_left = _MAX_SAMPLES * len(bands)
+        try:
+            return super()._balls(name, points, accuracy)
+        finally:
+            family.samples_left = math.inf
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        if point.free_symbols:
+            raise NoClosedForm(f"With this vacation law the transform has no formula. {_REMEDY}")
+        return super()._transform_at(point)
+
+    def _at(self, name: str, x: sympy.Expr) -> Any:
+        if x.free_symbols:
+            raise NoClosedForm(f"With this vacation law the {name} has no formula. {_REMEDY}")
+        return super()._at(name, x)
+
+    def _moment(self, order: int) -> Any:
+        if order > _MAX_ORDER:
+            raise LimitError(
+                f"With this vacation law, the moments of a time are given up to order "
+                f"{_MAX_ORDER}, not {order}. {_REMEDY}"
+            )
+        return self._if_finite(order, partial(self._difference, order))
+
+    def _variance(self) -> Any:
+        return self._if_finite(2, lambda x: self._difference(2, x) - self._difference(1, x) ** 2)
+
+    def _if_finite(self, order: int, measure: _Expectation) -> Any:
+        numbers, size = self._family.numbers, self._size
+        bounds = numbers.vacation._raw_moment(order), size and size._raw_moment(order)
+        return sympy.oo if sympy.oo in bounds else numbers.value(measure)
+
+    def _difference(self, order: int, cycle: Cycle) -> acb:
+        """A moment as a difference of the transform, to the right of 0, where it surely exists."""
+        family, bits = self._family, flint.ctx.prec
+        step = arb((1, -bits)) / family.scale
+        with flint.ctx.workprec((order + 2) * bits + family.guard):
+            values = [1, *(family.value(cycle, acb(step.mid() * k)) for k in range(1, order + 1))]
+            terms = ((-1) ** k * math.comb(order, k) * x for k, x in enumerate(values))
+            return sum(terms) / step.mid() ** order
