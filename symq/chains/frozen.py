@@ -38,6 +38,9 @@ class FrozenRule:
         self._globals |= changed or {}
 
     def __reduce__(self) -> tuple[Any, ...]:
+        cells = (cell for function in self._functions for cell in function.__closure__ or ())
+        if any(id(x) in self._cells and self._cells[id(x)] is not x.cell_contents for x in cells):
+            return FrozenRule, (self.function,)  # a closure goes by value, so send the frozen one
         live = getattr(self._rule, "__globals__", {})
         changed = {name: x for name, x in self._globals.items() if live.get(name) is not x}
         return FrozenRule, (self._rule, changed)

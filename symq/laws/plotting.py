@@ -8,43 +8,80 @@ from symq.errors import SymqError
 
 __all__ = ["new_axes", "plot"]
 
-_MOST_BARS = 200
+_MOST_STEMS = 60
+_MOST_POINTS = 400  # of a pmf
 _CURVE_POINTS = 200
 _SHOWN_TAIL = 0.002
+_LEAST_ATOM = 0.005
+_MOST_ATOMS = 4
 
 
 def plot(law: Any, ax: Any) -> Any:
-    """The pmf as stems, or the density as a curve; the cdf if atoms hold most of the mass."""
+    """The pmf; or the density, with its atoms marked; or the cdf, if it is mostly atoms."""
     ax = new_axes() if ax is None else ax
-    low, high = _range(law)
-    if law._discrete:
-        k = np.unique(np.linspace(low, high, _MOST_BARS).round().astype(int))
-        ax.stem(k, np.asarray(law.pmf(k), dtype=float), basefmt=" ")
-        ax.xaxis.get_major_locator().set_params(integer=True)
-        ax.set(xlabel="$k$", ylabel="$P(X = k)$")
-        return ax
-    edges = np.linspace(0, 1.1 * high or 1, _CURVE_POINTS + 1)
-    t = (edges[1:] + edges[:-1]) / 2
-    density = np.asarray(law.pdf(t), dtype=float)
-    if not density.any():
-        ax.step(edges, np.asarray(law.cdf(edges), dtype=float), where="post")
-        ax.set(xlabel="$t$", ylabel=r"$P(X \leq t)$")
-        return ax
-    at_zero = float(law.cdf(0))
-    ax.plot(t, density, label=f"$P(X = 0) = {at_zero:.4g}$" if at_zero else None)
-    if at_zero:
-        ax.legend()
-    ax.set(xlabel="$t$", ylabel="$f(t)$")
+    (_plot_masses if law._discrete else _plot_density)(law, ax, *_range(law))
     return ax
 
 
+def _plot_masses(law: Any, ax: Any, low: float, high: float) -> None:
+    k = np.unique(np.linspace(low, high, _MOST_POINTS).round().astype(int))
+    masses = np.asarray(law.pmf(k), dtype=float)
+    few = len(k) <= _MOST_STEMS
+    (dots,) = ax.plot(k, masses, "o", markersize=5 if few else 2)
+    if few:
+        ax.vlines(k, 0, masses, color=dots.get_color(), linewidth=1)
+    if ax.get_xscale() == "linear":
+        ax.locator_params(axis="x", integer=True, min_n_ticks=1)
+    ax.set(xlabel="$k$", ylabel="$P(X = k)$")
+
+
+def _plot_density(law: Any, ax: Any, low: float, high: float) -> None:
+    margin = (high - low or high or 10) / 10
+    edges = np.linspace(max(low - margin, 0), high + margin, _CURVE_POINTS + 1)
+    t = (edges[1:] + edges[:-1]) / 2
+    density, cdf = np.asarray(law.pdf(t), dtype=float), np.asarray(law.cdf(edges), dtype=float)
+    atoms = _atoms(law, cdf, np.diff(cdf) - density * np.diff(edges))
+    if not density.any() or len(atoms) > _MOST_ATOMS:
+        ax.step(edges, cdf, where="post")
+        ax.set(xlabel="$t$", ylabel=r"$P(X \leq t)$")
+        return
+    (curve,) = ax.plot(t, density)
+    for place, mass in atoms.items():
+        label = f"$P(X = {place:.4g}) = {mass:.4g}$"
+        ax.axvline(place, color=curve.get_color(), linestyle=":", label=label)
+    if atoms:
+        ax.legend()
+    ax.set(xlabel="$t$", ylabel="$f(t)$")
+
+
+def _atoms(law: Any, cdf: np.ndarray, unexplained: np.ndarray) -> dict[float, float]:
+    """The mass at 0, and at each place where the cdf rises by more than the density explains."""
+    atoms = {0.0: at_zero} if (at_zero := float(law.cdf(0))) else {}
+    for cell in () if law.signed else np.flatnonzero(unexplained > _LEAST_ATOM):
+        place = float(law.ppf((cdf[cell] + cdf[cell + 1]) / 2))
+        mass = float(law.cdf(place * (1 + 1e-9)) - law.cdf(place * (1 - 1e-9)))
+        if mass > _LEAST_ATOM:
+            atoms[place] = mass
+        if len(atoms) > _MOST_ATOMS:
+            break
+    return atoms
+
+
 def _range(law: Any) -> tuple[float, float]:
+    """Where the mass lies, without a long tail that would squeeze the rest into a corner."""
     low, high = (float(bound) for bound in law._support())
     if law.signed:
         spread = abs(float(law.mean())) + 6 * abs(float(law.var())) ** 0.5
         return low, min(high, low + spread + 1)
-    first = float(law.ppf(_SHOWN_TAIL))
-    return (low if first - low < _MOST_BARS / 4 else first), float(law.ppf(1 - _SHOWN_TAIL))
+    # An atom at the start may hold nearly all: the picture is of what lies beyond it.
+    beyond = max(float(law.sf(low)), 1e-9)
+    first, bulk, last = (
+        float(law.ppf(q)) for q in (_SHOWN_TAIL, 1 - beyond / 10, 1 - beyond * _SHOWN_TAIL)
+    )
+    if bulk > first:
+        last = min(last, first + max(4 * (bulk - first), _MOST_POINTS * law._discrete))
+    start = low if law._discrete else 0
+    return (first if first - start > last - first else start), last
 
 
 def new_axes() -> Any:

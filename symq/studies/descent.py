@@ -15,6 +15,7 @@ _SAMPLES_BY_FORMULA = 1024
 _DECADES = 6  # that are sampled below an upper bound, when the lower one is 0
 _MOST_CORNERS = 64
 _STARTS = 4
+_BESIDE = 1e-5
 _FLAT = 1e-6  # a gradient this small, relative to the point and the cost, is that of a minimum
 
 
@@ -127,4 +128,9 @@ def _is_stationary(cost: Objective, x: np.ndarray, box: np.ndarray) -> bool:
     slopes = cost.gradient(x, box)
     blocked = np.where(slopes > 0, x <= box[:, 0], x >= box[:, 1])
     free = np.abs(slopes * _scales(x, box))[~blocked]
-    return bool(slopes.any() and np.all(free <= _FLAT * abs(cost(x))))
+    if not (slopes.any() and np.all(free <= _FLAT * abs(cost(x)))):
+        return False
+    # Across a kink a difference may vanish too, but the cost rises steeply on both sides.
+    moves = np.diag(_BESIDE * _scales(x, box))[~blocked]
+    rises = cost.values(np.clip(np.vstack([x + moves, x - moves, x]), *box.T)) - cost(x)
+    return bool(np.all(rises <= 0.01 * _BESIDE * abs(cost(x))))

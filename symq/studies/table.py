@@ -1,6 +1,7 @@
 """The columns of a sweep, in print and in a picture."""
 
 import math
+import numbers
 import re
 from collections.abc import Mapping
 from typing import Any
@@ -44,22 +45,24 @@ class Table(ByName):
         curves = self._curves(x)
         ax = new_axes() if ax is None else ax
         many = len(curves) * len(shown) > _MOST_IN_LEGEND
-        shades = _colour_bar(ax, others[0], self[others[0]]) if many and others else None
+        many = many and len(others) == 1 and _is_numeric(self[others[0]])
+        shades = _colour_bar(ax, others[0], self[others[0]]) if many else None
         for style, name in enumerate(shown):
             for number, curve in enumerate(curves):
                 parts = [_label(name)] * (len(shown) > 1)
                 if shades is None:
-                    parts += [f"${_symbol(p)} = {_number(self[p][curve[0]])}$" for p in others]
+                    parts += [_setting(p, self[p][curve[0]]) for p in others]
                 look: dict[str, Any] = {"marker": "o" if len(curve) <= _MOST_MARKERS else ""}
                 if others and len(shown) > 1:
                     look |= {"linestyle": ("-", "--", ":", "-.")[style % 4], "color": f"C{number}"}
                 if shades is not None:
                     look["color"] = shades.to_rgba(self[others[0]][curve[0]])
                 label = ", ".join(parts) if shades is None or number == 0 else ""
-                ax.plot(self[x][curve], self[name][curve], label=label or None, ms=4, **look)
+                places = self[x][curve] if _is_numeric(self[x]) else [*map(_text, self[x][curve])]
+                ax.plot(places, self[name][curve], label=label or None, ms=4, **look)
         if self[x].dtype.kind == "i" and ax.get_xscale() == "linear":
             ax.locator_params(axis="x", integer=True)
-        ax.set(xlabel=f"${_symbol(x)}$", ylabel=", ".join(map(_label, shown)))
+        ax.set(xlabel=_label(x), ylabel=", ".join(map(_label, shown)))
         if ax.get_legend_handles_labels()[0]:
             ax.legend()
         return ax
@@ -72,7 +75,8 @@ class Table(ByName):
         places = np.moveaxis(
             np.arange(math.prod(shape)).reshape(shape), [*self._lengths].index(x), -1
         )
-        return [row[np.argsort(self[x][row])] for row in places.reshape(-1, self._lengths[x])]
+        rows = places.reshape(-1, self._lengths[x])
+        return [row[np.argsort(self[x][row])] if _is_numeric(self[x]) else row for row in rows]
 
     def __repr__(self) -> str:
         columns = [np.atleast_1d(column) for column in self.values()]
@@ -105,31 +109,36 @@ def _chosen(key: Any, names: list[Any], argument: str, kind: str) -> Any:
     return known[key]
 
 
-def _symbol(name: str) -> str:
-    """A parameter's name in the part of LaTeX that Matplotlib reads."""
-    typeset = name_latex(name)
-    if r"\text" not in typeset:
-        return typeset
-    return r"\mathrm{" + re.sub(r"[\W_]+", r"\\ ", name) + "}"
-
-
 def _label(name: Any) -> str:
     """``L``, ``W_q`` and ``E[N]`` in mathematics; words, and what has its own $...$, as text."""
     text = str(name)
     if re.fullmatch(r"[A-Za-z]{1,3}[\[(][A-Za-z0-9 =<>|,+-]+[\])]", text):
         return f"${text}$"
-    if text.isidentifier() and not re.match(r"\\(text|mathit)", name_latex(text)):
-        return f"${_symbol(text)}$"
+    if text.isidentifier() and not re.search(r"\\(text|mathit)", name_latex(text)):
+        return f"${name_latex(text)}$"
     return text if "$" in text else text.replace("_", " ")
 
 
-def _number(value: Any) -> str:
-    return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{value:.6g}")
+def _setting(name: str, value: Any) -> str:
+    """A parameter and its value, for a legend."""
+    label = _label(name)
+    if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
+        return f"{label} = {_text(value)}"
+    number = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{value:.6g}")
+    return f"{label[:-1]} = {number}$" if label.endswith("$") else f"{label} = ${number}$"
+
+
+def _text(value: Any) -> str:
+    return str(value).replace("$", r"\$")
+
+
+def _is_numeric(column: np.ndarray) -> bool:
+    return column.dtype.kind in "iuf"
 
 
 def _colour_bar(ax: Any, name: str, values: np.ndarray) -> Any:
     from matplotlib import cm, colors
 
     shades = cm.ScalarMappable(colors.Normalize(np.nanmin(values), np.nanmax(values)), "viridis")
-    ax.figure.colorbar(shades, ax=ax, label=f"${_symbol(name)}$")
+    ax.figure.colorbar(shades, ax=ax, label=_label(name))
     return shades

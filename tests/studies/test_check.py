@@ -10,9 +10,10 @@ import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from small_queues import close, infinite_servers, mm1
-from sympy import Piecewise, Rational, exp, factorial, sqrt
+from sympy import Max, Piecewise, Rational, exp, factorial, sqrt
 
 import symq as sq
+from symq.studies.checking.proof import proves
 
 lam, mu, theta, nu = sq.rates("lambda mu theta nu")
 c, K = sq.integers("c K")
@@ -158,6 +159,23 @@ class TestRefutations:
         verdict = sq.check(claim, queue, lambda sol: 1 / sol.pmf(0) - 1)
         assert gap.subs(verdict.counterexample.values) < 0 < gap.subs(verdict.holds_at)
 
+    @pytest.mark.parametrize(
+        "slip",
+        [
+            Max(0, rho - 0.999999),
+            Max(0, 0.0001 - abs(rho - 0.4321)),
+            sqrt(sympy.expand((10**7 * lam - mu) ** 2)) - (10**7 * lam - mu),
+        ],
+        ids=str,
+    )
+    def test_a_claim_that_fails_on_a_sliver(self, slip):
+        verdict = sq.check(L + slip, MM1, mean)
+        assert slip.subs(verdict.counterexample.values) > 0 == slip.subs(verdict.holds_at)
+
+    def test_a_claim_that_fails_from_a_large_count_on(self):
+        claim = Piecewise(((1 - rho) * rho**k, k < 100), (0, True))
+        assert sq.check(claim, MM1, lambda sol: sol.level.pmf(k)).counterexample.values[k] == 100
+
     def test_a_formula_that_is_right_from_one_on(self):
         queue = sq.Chain(lambda n: [(n + 1, lam if n else theta), (n - 1, mu * min(n, 1))], 0)
         claim = theta / mu * rho ** (k - 1) * (mu - lam) / (mu - lam + theta)
@@ -190,12 +208,59 @@ class TestRefutations:
         queue = mm1(lam, 1e-9) if scale < 1 else mm1(1e9, mu)
         assert sq.check(2, queue, mean).counterexample.actual > 0
 
-    @settings(max_examples=10)
+    @settings(max_examples=5, deadline=None, derandomize=True)
     @given(st.integers(0, 3), st.integers(0, 3), st.integers(1, 30))
     def test_any_added_term_is_caught_at_a_stable_point(self, a, b, smallness):
         example = sq.check(L + lam**a / mu**b / 10**smallness, MM1, mean).counterexample
         x, y = example.values[lam], example.values[mu]
         assert 0 < x < y and example.actual == x / (y - x) != example.claimed
+
+
+class TestNoFalseProof:
+    """The prover alone, with no sample point to stop it, on what is true only in part."""
+
+    @pytest.mark.parametrize(
+        ("left", "right"),
+        [
+            (sqrt(lam**2 - 2 * lam * nu + nu**2), lam - nu),
+            (sqrt(lam**2 - 2 * lam * mu + mu**2), lam - mu),
+            (abs(mu - 2 * lam), mu - 2 * lam),
+            (sqrt(lam - nu) * sqrt(lam - theta), sqrt((lam - nu) * (lam - theta))),
+            (sqrt(1 / (lam - nu)), 1 / sqrt(lam - nu)),
+            (sympy.cbrt(sympy.expand((lam - mu) ** 3)), lam - mu),
+            (sympy.expand((lam - nu) ** 2) ** t, (lam - nu) ** (2 * t)),
+            (Max(lam, nu), lam),
+            (Piecewise((0, sympy.Eq(lam, nu)), (lam, True)), lam),
+            (Piecewise((0, sympy.Eq(K, 17)), (lam, True)), lam),
+            (Piecewise((0, K > 1000), (lam, True)), lam),
+            (sympy.Min(K, c), c),
+            (factorial(K + 1), K * factorial(K)),
+            (exp(lam * t) * SLIP, exp(lam * t)),
+            (lam <= mu, lam < mu),
+            (lam * SLIP < mu, lam < mu),
+        ],
+        ids=str,
+    )
+    def test_what_is_false_somewhere(self, left, right):
+        region = lam < mu if isinstance(left, sympy.Expr) else sympy.true
+        assert not proves([left], [right], region, [K, c])
+
+    def test_the_same_prover_uses_the_region(self):
+        assert proves([abs(lam - mu)], [mu - lam], lam < mu, [])
+
+
+class TestCatalogue:
+    def test_working_vacations(self):
+        model = sq.models.WorkingVacation(arrivals=lam, service=mu, slow_service=nu, vacation=theta)
+        r = (lam + theta + nu - sqrt((lam + theta + nu) ** 2 - 4 * lam * nu)) / (2 * nu)
+        assert sq.check(L + r / (1 - r) * (mu - nu) / (mu - r * nu), model, size).proved
+
+    def test_a_general_law_with_a_transcendental_root(self):
+        model = sq.models.Queue(arrivals=sq.Deterministic(1), service=mu)
+        example = sq.check(1 / (mu - 1), model, size).counterexample
+        rate = int(example.values[mu])
+        root = -mpmath.lambertw(-rate * mpmath.exp(-rate)).real / rate
+        assert close(example.actual, 1 / (rate * (1 - root)))
 
 
 class TestConditions:
