@@ -11,6 +11,7 @@ from symq.algebra.evaluate import evaluate, value_at
 from symq.algebra.field import Field
 from symq.algebra.lambdify import lambdify
 from symq.algebra.mode import Mode
+from symq.algebra.names import Named
 from symq.algebra.region import Region
 from symq.algebra.values import checked_value
 from symq.errors import ModelError
@@ -84,7 +85,7 @@ class RationalLaw(Law):
             raise ModelError(f"{clash[0]} is already a parameter. Give the argument another name.")
         formula = self._any_formula(name)
         if self._mode.exact or self.parameters or x.free_symbols:
-            return formula.xreplace({POINT: x})
+            return _as_real(formula.xreplace({POINT: x}))
         return value_at(formula, {POINT: x}, (self._mode.digits or 15) + _GUARD_DIGITS)
 
     def _from_formula_array(self, name: str, x: np.ndarray) -> np.ndarray:
@@ -97,6 +98,14 @@ class RationalLaw(Law):
 
     def _sf_array(self, x: np.ndarray) -> np.ndarray:
         return self._from_formula_array("sf", x)
+
+
+def _as_real(value: sympy.Expr) -> sympy.Expr:
+    """A sum over conjugate poles is real, but SymPy's rounding leaves it no float."""
+    if value.free_symbols:
+        return value
+    suspect = value.has(sympy.I) or not all(x.definition.real for x in value.atoms(Named))
+    return sympy.re(value, evaluate=False) if suspect and value.evalf(15).has(sympy.I) else value
 
 
 def with_common_factor(terms: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> sympy.Expr:

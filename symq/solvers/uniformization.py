@@ -74,7 +74,7 @@ class Course:
         values, errors, unknown = ar.zeros((3, len(times)))
         for at, time in enumerate(points):
             readings, loss = self._read(time, _COLUMNS[kind], seconds)
-            values[at] = readings[_COLUMNS[kind]]
+            values[at] += readings[_COLUMNS[kind]]  # an empty sum is the int 0
             errors[at] = values[at] * loss * ar.eps + ar.tiny * max(1, self._rate)
             unknown[at] = readings[_COLUMNS["overflow"]] * (self._rate if kind == "pdf" else 1)
         if np.all((unknown <= errors) | (values + unknown < 1e10 * ar.tiny)):
