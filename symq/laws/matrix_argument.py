@@ -104,9 +104,9 @@ def diagonalised(matrix: acb_mat) -> Iterator[list[tuple[acb, acb_mat]]]:
     bits, order = flint.ctx.prec, matrix.nrows()
     generator = random.Random(bits)
     with flint.ctx.workprec(2 * bits + 16):
-        scale = largest(matrix) or arb(1)
+        scale = largest(matrix)
         noise = acb_mat(order, order, [generator.random() for _ in range(order**2)])
-        moved = (matrix / scale + noise * arb((1, -bits))).mid()
+        moved = ((matrix / scale if scale > 0 else matrix) + noise * arb((1, -bits))).mid()
         values, right = moved.eig(right=True, algorithm="approx")
         identity = acb_mat(order, order, 1)
         columns = right.transpose().tolist()

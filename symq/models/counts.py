@@ -51,6 +51,11 @@ class CountMeasures(Measures):
     def _value(self, value: sympy.Expr) -> Any:
         return present(self._mode, self._mass(value))
 
+    def _label(self, label: str) -> str:
+        """A name that no parameter has."""
+        taken = {symbol.name for symbol in self._model.parameters}
+        return next(x for x in (label, *(f"{label}_{k}" for k in range(99))) if x not in taken)
+
     def _short(self, counts: sympy.Expr) -> sympy.Expr:
         return tidy(counts) if self._mode.exact else counts
 
@@ -71,7 +76,9 @@ class CountMeasures(Measures):
         if first == 0 or not whole.parameters:
             return whole
         share = RationalFunction.of(first / self._mass(total(products)))
-        weight = Definition(label, share, None, True, Region.where(self._valid)).generic
+        weight = Definition(
+            self._label(label), share, None, True, Region.where(self._valid)
+        ).generic
         moment = partial(_of_mixture, whole, weight, [*map(self._sum, products)])
         return self._law(total(products), least, moment)
 

@@ -57,7 +57,7 @@ class SlottedMeasures(CountMeasures):
     def _root(self, clock: Any) -> sympy.Expr:
         """γ = S((1 − θ)(1 − λ + λγ)), where ``clock`` marks each slot too."""
         root = sympy.Dummy("gamma")
-        return named_root(self._completed(clock * self._slot(root)), root, "gamma")
+        return named_root(self._completed(clock * self._slot(root)), root, self._label("gamma"))
 
     @cached_property
     def _gamma(self) -> sympy.Expr:
@@ -114,7 +114,7 @@ class SlottedMeasures(CountMeasures):
     def _clearing(self) -> sympy.Expr:
         """D = B(z (1 − λ + λD)): the slots that it takes at normal speed to have one less."""
         busy = sympy.Dummy("D")
-        return implicit_transform(self._served(z * self._slot(busy)), busy, "D")
+        return implicit_transform(self._served(z * self._slot(busy)), busy, self._label("D"))
 
     @cached_property
     def _slow_clearing(self) -> sympy.Expr:

@@ -11,18 +11,16 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import abstract_laws
-from symq.algebra.evaluate import evaluate
 from symq.algebra.latex import Line
-from symq.algebra.mode import Mode
 from symq.algebra.shape import tidy
 from symq.chains.chain import Chain
-from symq.errors import ModelError, UnstableError
+from symq.errors import ModelError
 from symq.laws.arguments import probability
 from symq.laws.coercion import as_law
 from symq.models.base import MarkovModel
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
+from symq.models.derived import DerivedModel
 from symq.models.parts import Clock, times
 from symq.models.slotted_measures import SlottedMeasures
 from symq.models.vacation_server import NORMAL, VACATION
@@ -30,7 +28,7 @@ from symq.models.vacation_server import NORMAL, VACATION
 __all__ = ["SlottedVacation"]
 
 
-class SlottedVacation(MarkovModel):
+class SlottedVacation(DerivedModel, MarkovModel):
     """One server in slots, which starts a vacation when the system empties, and is slow in it.
 
     In each slot a customer comes with ``arrival_probability`` λ, before the slot's departure, and
@@ -50,6 +48,7 @@ class SlottedVacation(MarkovModel):
     0.8108879763
     """
 
+    _measures = SlottedMeasures
     _time = "discrete"
     _start = (0, VACATION, None)
 
@@ -73,30 +72,15 @@ class SlottedVacation(MarkovModel):
             vacation_end_probability=vacation_end_probability,
         )
 
-    @cached_property
-    def stability(self) -> Any:  # type: ignore[override]
-        """λ E[service] < 1. Slow services don't count, as a vacation ends in a finite time."""
-        if self._load is sympy.oo:
-            return sympy.false
-        work, capacity = self._load.as_numer_denom()
-        if self._load.free_symbols or abstract_laws(self._load):
-            return work < capacity
-        return sympy.S(evaluate(sympy.Lt(work, capacity, evaluate=False)))
+    def _laws(self) -> Iterator[Any]:
+        return (law for law in (self._service, self._slow) if law is not None)
 
-    @cached_property
-    def _load(self) -> sympy.Expr:
+    def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
+        """Slow services don't count, as a vacation ends in a finite time."""
         mean = mean_time(self._service)
-        return mean if mean is sympy.oo else tidy(self._rate * mean)
-
-    def _solve(self, mode: Mode) -> SlottedMeasures:
-        if self.stability is sympy.false:
-            load = self._load
-            shown = f"{float(evaluate(load)):.15g}" if load.is_number else load
-            raise UnstableError(
-                "The queue has no stationary law. That needs arrival_probability × mean service "
-                f"time < 1, but the left side is {shown} and the right side is 1. Lower the load."
-            )
-        return SlottedMeasures(self, mode)
+        load = mean if mean is sympy.oo else tidy(self._rate * mean)
+        sides = (load, sympy.S.One) if load.is_number else load.as_numer_denom()
+        return sides[0], sides[1], "arrival_probability × mean service time < 1"
 
     @cached_property
     def _chain(self) -> Chain:

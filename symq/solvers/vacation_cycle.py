@@ -111,7 +111,9 @@ class Cycle:
         return self._function(self.transform, acb(1), rates)
 
     def _function(self, formula: sympy.Expr, at_zero: acb, rates: acb_mat) -> acb_mat:
-        noise = largest(rates) * arb((1, _NOISE_BITS - flint.ctx.prec))
+        noise = (largest(rates) + largest(acb_mat(self.qbd.local))) * arb(
+            (1, _NOISE_BITS - flint.ctx.prec)
+        )
         total = acb_mat(*_shape(rates))
         with diagonalised(-rates) as parts:
             for value, projector in parts:

@@ -48,7 +48,7 @@ class DependentVacation(MarkovModel):
     ...     to_service=1, to_vacation=1, vacation=sq.General("V"),
     ... )
     >>> model.solve().system_size.mean()
-    lambda*v_2/(2*v_1) + lambda/(-lambda + mu)
+    lambda/(-lambda + mu) + v_2*lambda/(2*v_1)
     """
 
     def __init__(

@@ -8,6 +8,7 @@ import sympy
 from symq.algebra.derivation import implicit_transform
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.shape import tidy
 from symq.algebra.symbols import s, z
 from symq.algebra.taylor import value_or_limit
 from symq.laws.base import Law
@@ -32,7 +33,7 @@ class OnePhaseMeasures(DependentMeasures, CountMeasures):
         self._transform = transform_of(model._vacation)
 
     def _vacation(self, point: Any) -> sympy.Expr:
-        return self._transform.xreplace({s: point})
+        return self._transform.xreplace({s: tidy(point)})
 
     def _resting(self, u: Any) -> sympy.Expr:
         """T(u), the time in the vacation with each number of customers."""
@@ -52,7 +53,7 @@ class OnePhaseMeasures(DependentMeasures, CountMeasures):
     def _across_an_arrival(self, before: Any, after: Any) -> sympy.Expr:
         """The arrivals in a vacation, with the time before and after each discounted."""
         rise = self._vacation(before) - self._vacation(after)
-        return self._resting_rate * rise / self._short(after - before)
+        return self._resting_rate * rise / tidy(after - before)
 
     @property
     def _service(self) -> sympy.Expr:
@@ -62,9 +63,9 @@ class OnePhaseMeasures(DependentMeasures, CountMeasures):
     def _wait(self) -> sympy.Expr:
         """The rest of any vacation, and then a service for each customer found."""
         ahead = self._service
-        resting = self._across_an_arrival(self._short(self._resting_rate * (1 - ahead)), s)
-        serving = self._serving_rate * self._resting(z) * self._per_rest
-        return resting + self._short(serving.xreplace({z: ahead}))
+        resting = self._across_an_arrival(self._resting_rate * (1 - ahead), s)
+        serving = self._serving_rate * self._resting(ahead) * self._per_rest.xreplace({z: ahead})
+        return tidy(resting + serving)
 
     @measure
     def system_size(self) -> Law:
@@ -137,5 +138,5 @@ class OnePhaseMeasures(DependentMeasures, CountMeasures):
         return self._sum([sympy.factor(factor), self._resting(z)], least)
 
     def _time(self, weighted: sympy.Expr) -> Law:
-        transform = weighted / self._mass(weighted, s)
+        transform = tidy(weighted / self._mass(weighted, s))
         return law_from_transform(transform, s, self._mode, valid=self._valid)

@@ -11,10 +11,11 @@ import sympy
 from flint import acb, arb
 
 from symq.algebra.arithmetic import Breakdown
+from symq.algebra.balls import to_float
 from symq.algebra.symbols import s
-from symq.algebra.transform_nodes import Family, Transform, fuzzy_disc
-from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
-from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy
+from symq.algebra.transform_nodes import Family, Transform, ball_of, fuzzy_disc
+from symq.errors import LimitError, NoClosedForm, PrecisionError
+from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.matrix_argument import bits_of
@@ -56,8 +57,13 @@ class _CycleTime(Family):
         text = repr((numbers.environment, sympy.srepr(numbers.transform)))
         return self.label, hashlib.blake2b(text.encode(), digest_size=16).hexdigest()
 
-    def moment(self, order: int, parameters: Sequence[sympy.Expr]) -> None:
-        return None
+    def moment(self, order: int, parameters: Sequence[sympy.Expr]) -> sympy.Expr:
+        """Only roughly: inversion asks, to learn whether the law has a sharp peak."""
+        with flint.ctx.workprec(16):
+            return to_float(self.difference(order, self.numbers.cycle).real, 4)
+
+    def difference(self, order: int, cycle: Cycle) -> acb:
+        return _difference(partial(self.value, cycle), order, self.scale, self.guard)
 
     def uncertainty(self, point: acb, order: int) -> arb:
         return arb(ROUNDED_LAW_ERROR)
@@ -85,7 +91,7 @@ class _CycleTime(Family):
 
     def taylor(self, point: acb, parameters: Sequence[acb], count: int) -> list[acb]:
         if count > 1 or point.real < 0:
-            raise (NoClosedForm if count > 1 else ModelError)(
+            raise NoClosedForm(
                 "With this vacation law the transform of a time is known only by its values, "
                 f"where Re s ≥ 0. {_REMEDY}"
             )
@@ -95,19 +101,22 @@ class _CycleTime(Family):
                 f"The {self.label} time needs over {_MAX_SAMPLES:,} values of its transform here, "
                 f"as at a kink or far in the tail. Move the point. Or: {_REMEDY}"
             )
-        bits, size = flint.ctx.prec, abs(point.mid()) * self.scale
-        if size > arb((1, 2 * bits + self.guard)):
-            return [fuzzy_disc(acb(0), arb((1, -bits)))]  # these times are never 0
-        working = bits + self.guard + bits_of(size) + bits_of(1 / size)
         try:
-            with flint.ctx.workprec(32 * math.ceil(working / 32)):
-                value = self.value(self.numbers.cycle, point.mid()).mid()
+            return [self._enclosed(point)]
         except Breakdown as error:
             raise PrecisionError(f"The transform can't be found at {point}. {_REMEDY}") from error
+
+    def _enclosed(self, point: acb) -> acb:
+        bits, size = flint.ctx.prec, abs(point.mid()) * self.scale
+        if size > arb((1, 2 * bits + self.guard)):
+            return fuzzy_disc(acb(0), arb((1, -bits)))  # these times are never 0
+        working = bits + self.guard + bits_of(size) + bits_of(1 / size)
+        with flint.ctx.workprec(32 * math.ceil(working / 32)):
+            value = self.value(self.numbers.cycle, point.mid()).mid()
         value = acb(value.real) if point.imag == 0 else value
         # A transform changes by no more than |ds| / Re s, and on the axis about |ds| · scale.
         slope = 1 / point.real.abs_lower() if point.real > 0 else self.scale * arb((1, self.guard))
-        return [fuzzy_disc(value, arb((1, -bits)) + point.rad() * slope)]
+        return fuzzy_disc(value, arb((1, -bits)) + point.rad() * slope)
 
 
 class _TimeLaw(LstLaw):
@@ -143,21 +152,37 @@ class _TimeLaw(LstLaw):
                 f"With this vacation law, the moments of a time are given up to order "
                 f"{_MAX_ORDER}, not {order}. {_REMEDY}"
             )
-        return self._if_finite(order, partial(self._difference, order))
+        return self._if_finite(order, partial(self._family.difference, order))
 
     def _variance(self) -> Any:
-        return self._if_finite(2, lambda x: self._difference(2, x) - self._difference(1, x) ** 2)
+        moment = self._family.difference
+        return self._if_finite(2, lambda cycle: moment(2, cycle) - moment(1, cycle) ** 2)
 
     def _if_finite(self, order: int, measure: _Expectation) -> Any:
         numbers, size = self._family.numbers, self._size
         bounds = numbers.vacation._raw_moment(order), size and size._raw_moment(order)
-        return sympy.oo if sympy.oo in bounds else numbers.value(measure)
+        if sympy.oo in bounds:
+            return sympy.oo
+        if numbers.is_rounded:
+            _check_fit(numbers, order + (size is not None))
+        return numbers.value(measure)
 
-    def _difference(self, order: int, cycle: Cycle) -> acb:
-        """A moment as a difference of the transform, to the right of 0, where it surely exists."""
-        family, bits = self._family, flint.ctx.prec
-        step = arb((1, -bits)) / family.scale
-        with flint.ctx.workprec((order + 2) * bits + family.guard):
-            values = [1, *(family.value(cycle, acb(step.mid() * k)) for k in range(1, order + 1))]
-            terms = ((-1) ** k * math.comb(order, k) * x for k, x in enumerate(values))
-            return sum(terms) / step.mid() ** order
+
+def _difference(transform: Callable[[acb], acb], order: int, scale: arb, guard: int) -> acb:
+    """A moment as a difference of the transform, to the right of 0, where it surely exists."""
+    bits = flint.ctx.prec
+    step = (arb((1, -bits)) / scale).mid()
+    with flint.ctx.workprec((order + 2) * bits + guard):
+        values = (transform(acb(step * (k + 1))) for k in range(order + 1))
+        return sum((-1) ** k * math.comb(order, k) * x for k, x in enumerate(values)) / step**order
+
+
+def _check_fit(numbers: CycleNumbers, order: int) -> None:
+    """The transform of a law known in doubles is that of a fit, which may lack the far tail."""
+    with flint.ctx.workprec(96):
+        cycle = numbers.cycle
+        fitted = _difference(
+            lambda x: ball_of([numbers.transform], {s: x})[0], order, cycle.moment(1).real, 0
+        )
+        if not abs(fitted.mid() / cycle.moment(order) - 1) < 1e-11:
+            raise rounded_law_error()
