@@ -15,6 +15,7 @@ from symq.chains.tracing import value_at
 from symq.errors import ModelError
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import DiscreteLaw
+from symq.laws.rational_base import Index
 from symq.solvers.birth_death import Series
 from symq.solvers.weights import LEVEL
 
@@ -124,7 +125,7 @@ class HypergeometricLaw(DiscreteLaw):
             return 1 - self._normalised(sympy.S(below))
         last = max([series.start - 1 if measure.anchor else 0, *measure.head])
         if not x.is_number and last > 0:
-            low = [(self._sf(sympy.S(k)), x < k + 1) for k in range(last)]
+            low = [(self._sf(sympy.S(k)), Index(x) < k + 1) for k in range(last)]
         else:
             low = []
         tail = sympy.S.Zero
@@ -185,12 +186,11 @@ def mass_of(measure: Measure, k: sympy.Expr) -> sympy.Expr:
         reached = measure.anchor and k >= series.start
         tail = measure.anchor * series.term(k) if reached else sympy.S.Zero
         return measure.head.get(int(k), 0) + tail
-    pieces = [
-        (mass_of(measure, sympy.S(value)), sympy.Eq(k, value)) for value in sorted(measure.head)
-    ]
+    index = Index(k)
+    pieces = [(mass_of(measure, sympy.S(j)), sympy.Eq(index, j)) for j in sorted(measure.head)]
     if not measure.anchor:
         return sympy.Piecewise(*pieces, (0, True))
     formula = measure.anchor * series.term(k)
     if all(value in measure.head for value in range(series.start)):
         return sympy.Piecewise(*pieces, (formula, True))
-    return sympy.Piecewise(*pieces, (formula, k >= series.start), (0, True))
+    return sympy.Piecewise(*pieces, (formula, index >= series.start), (0, True))

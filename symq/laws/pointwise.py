@@ -228,4 +228,6 @@ def raw_value(law: "Law", name: str, x: sympy.Expr) -> Any:
             return sympy.Integer(_ABOVE[name])
         if law._in_doubles() and to_exact(float(x)) == x:
             return on_the_line(law, name, float(x))
+    elif law._discrete and name in ("cdf", "sf"):
+        x = sympy.floor(x)  # which leaves an integer symbol as it is
     return getattr(law, f"_{name}")(x)

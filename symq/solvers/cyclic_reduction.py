@@ -7,8 +7,6 @@ With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
 from dataclasses import dataclass
 from typing import Any
 
-import numpy as np
-
 from symq.algebra.arithmetic import Arithmetic, Array, Breakdown, everywhere
 from symq.algebra.mmatrix import occupation
 
