@@ -13,6 +13,7 @@ from symq.algebra.transform_nodes import Node
 __all__ = ["in_cases"]
 
 _MOST_PARTS = 7
+_MAY_VANISH = (sympy.Sum, sympy.FallingFactorial, sympy.binomial)
 
 
 def in_cases(expr: sympy.Expr, region: Region, where: Any = sympy.true) -> sympy.Expr:
@@ -46,8 +47,11 @@ def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
     done: dict[sympy.Expr, sympy.Expr] = {}
 
     def slot(part: sympy.Expr) -> sympy.Expr:
-        # Roots and transforms lie between 0 and 1, which tells the sign of 1 - x.
-        kind = ProbabilitySymbol if isinstance(part, Node) else sympy.Symbol
+        # Roots, transforms and powers of a load lie in (0, 1), which tells the sign of 1 - x.
+        is_load = (
+            part.is_Pow and part.base.is_Mul and region.sign(1 - RationalFunction.of(part.base)) > 0
+        )
+        kind = ProbabilitySymbol if isinstance(part, Node) or is_load else sympy.Symbol
         return slots.setdefault(part, kind(f"part {len(slots)}", positive=True))
 
     def hidden(node: sympy.Expr) -> sympy.Expr:
@@ -64,10 +68,18 @@ def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
     if len(slots) > _MOST_PARTS:
         return expr
     forms = [tidy(plain, region)]
-    if not expr.has(sympy.FallingFactorial):  # which may be 0, and so can't be divided by
-        forms += [_over_total(plain, x, region) for part, x in slots.items() if part.has(sympy.Sum)]
+    forms += [_over_total(plain, x, region) for part, x in slots.items() if part.has(sympy.Sum)]
+    # An empty sum is 0, and N - 1 may be. A form may divide by one only if the formula does.
+    empty = {x for part, x in slots.items() if part.has(*_MAY_VANISH)}
+    allowed = _risky_divisors(plain, empty)
+    forms = [x for x in forms if _risky_divisors(x, empty) <= allowed] or [sympy.together(plain)]
     parts = {symbol: part for part, symbol in slots.items()}
     return min([*(form.xreplace(parts) for form in forms), expr], key=length)
+
+
+def _risky_divisors(expr: sympy.Expr, empty: set[sympy.Expr]) -> set[sympy.Expr]:
+    bases = {power.base for power in expr.atoms(sympy.Pow) if power.exp.is_negative}
+    return {x for x in bases if x in empty or (x.is_integer and x.is_zero is None)}
 
 
 def _over_total(expr: sympy.Expr, part: sympy.Symbol, region: Region) -> sympy.Expr:

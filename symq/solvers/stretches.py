@@ -60,6 +60,8 @@ class Stretch:
         if steps.is_Integer and 0 <= steps <= _WRITTEN_OUT:
             return self.first * sympy.Mul(*(_at(self.ratio, self.low + j) for j in range(steps)))
         constant, factors = self._factors
+        if (size := self._binomial_size) is not None:
+            return self.first * constant**steps * sympy.binomial(size, steps)
         products = (product(base, steps) ** power for product, base, power in factors)
         return self.first * constant**steps * sympy.Mul(*products)
 
@@ -93,13 +95,32 @@ class Stretch:
         # Write the upper end with the term that a reader would: t(K) rather than t(K + 1).
         last = self.stop - 1
         step = sympy.cancel(_at(self.ratio, last))
-        if step == 0 or (self._factors[1] and sympy.S(self.stop).as_coeff_Add()[0] > 0):
-            total -= sympy.cancel(_at(ends, self.stop) * step) * self.term(last)
-        else:
-            total -= _at(ends, self.stop) * self.term(self.stop)
+        # But if the range may be empty, t(last) may have no value.
+        is_last_inside = sympy.S(last - self.low).as_coeff_Add()[0] >= 0
+        if step != 0:
+            total -= (
+                sympy.cancel(_at(ends, self.stop) * step) * self.term(last)
+                if self._factors[1] and is_last_inside
+                else _at(ends, self.stop) * self.term(self.stop)
+            )
         if rest.degree() > 0:
             return total + finite_sum(lambda n: rest.eval(n) * self.term(n), self.low, last)
-        return total + (rest.as_expr() * finite_sum(self.term, self.low, last) if rest else 0)
+        return total + (rest.as_expr() * self._plain_total() if rest else 0)
+
+    def _plain_total(self) -> sympy.Expr:
+        size = self._binomial_size
+        if size is not None and sympy.S(self.stop - self.low - size).is_positive:
+            return self.first * (1 + self._factors[0]) ** size
+        return finite_sum(self.term, self.low, self.stop - 1)
+
+    @property
+    def _binomial_size(self) -> Any:
+        """N, if the terms are those of (1 + x)**N; else None."""
+        factors = set(self._factors[1])
+        for _, size, _ in factors:
+            if factors == {(sympy.FallingFactorial, size, 1), (_rising, 1, -1)}:
+                return size
+        return None
 
     @cached_property
     def _factors(self) -> tuple[sympy.Expr, list[tuple[Any, sympy.Expr, int]]]:

@@ -197,6 +197,8 @@ def test_erlang_a_in_formulas_and_numbers():
         lambda x: x.wait_probability,
         lambda x: x.sojourn_time.lst(2),
         lambda x: x.waiting_time.pdf(1),
+        lambda x: x.waiting_time.mean(),
+        lambda x: x.sojourn_time.sf(1),
     ):
         assert float(sq.evaluate(measure(formulas), values)) == close(measure(numbers))
     assert formulas.waiting_time.subs(values).mean() == close(numbers.waiting_time.mean())

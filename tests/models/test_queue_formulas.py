@@ -49,7 +49,7 @@ TIMES = [
 def formulas(notation):
     model = sq.kendall(notation)
     solution = model.solve()
-    measures = SIZES + TIMES * (theta not in model.parameters)
+    measures = SIZES + TIMES * (not {theta, K} <= {*model.parameters})
     return model, [(measure, measure(solution)) for measure in measures]
 
 
@@ -62,7 +62,7 @@ def formulas(notation):
         ("M/M/c/K", {lam: 9, c: 1, K: 4}),
         ("M/M/c/K", {lam: 2, c: 2, K: 2}),
         ("M/M/1/K", {lam: 1.25, K: 10}),
-        ("M/M/c/5", {lam: 4, c: 2}),
+        ("M/M/c/2", {lam: 4, c: 2}),
         ("M/M/c/c", {lam: 4, c: 3}),
         ("M/M/inf/K", {lam: 4, K: 3}),
         ("M/M/c", {lam: 1, c: 1}),
@@ -71,6 +71,8 @@ def formulas(notation):
         ("M/M/c/K+M", {lam: 5, c: 2, K: 6, theta: 0.5}),
         ("M/M/1/inf/N", {lam: 0.5, N: 1}),
         ("M/M/1/inf/N", {lam: 0.5, N: 4}),
+        ("M/M/c//N", {lam: 0.5, c: 2, N: 2}),
+        ("M/M/inf//N", {lam: 0.5, N: 3}),
         ("M/M/c/K/N", {lam: 0.5, c: 2, K: 4, N: 6}),
         ("M/M/c/K/N", {lam: 0.5, c: 3, K: 3, N: 3}),
     ],
@@ -95,6 +97,9 @@ def test_textbook_forms():
     assert sympy.cancel(gap) == 0
     assert sympy.count_ops(solution.system_size.mean()) <= sympy.count_ops(textbook)
     assert sq.kendall("M/M/c").stability == (lam < c * mu)
+    all_of_them = finite_sum(lambda n: load**n / factorial(n), 0, c)
+    assert sq.kendall("M/M/c/c").solve().loss_probability == load**c / factorial(c) / all_of_them
+    assert sq.kendall("M/M/inf//N").solve().system_size.pmf(0) == (1 + load) ** -N
 
 
 def test_at_and_beside_load_one():
@@ -131,6 +136,14 @@ def test_symbolic_arguments_and_quantiles():
     for q in (0.1, 0.9):
         expected = solution.waiting_time.subs(values).ppf(q)
         assert float(sq.evaluate(solution.waiting_time.ppf(q), values)) == pytest.approx(expected)
+
+
+def test_a_formula_at_a_positive_symbol_holds_at_zero_and_between_whole_numbers():
+    sizes = sq.models.Queue(arrivals=sq.Deterministic(2), service=mu).solve().system_size
+    assert sq.subs(sizes.pmf(k), {k: 0, mu: 1}) == sympy.S.Half
+    line, values = sq.kendall("M/M/c").solve().queue_size, {lam: 1, mu: 2, c: 1}
+    assert sq.subs(line.pmf(k), {**values, k: 0}) == sympy.Rational(3, 4)
+    assert sq.subs(line.sf(t), {**values, t: 1.5}) == sympy.Rational(1, 8)
 
 
 def test_values_unlock_what_has_no_formula():

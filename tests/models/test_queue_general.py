@@ -163,7 +163,7 @@ def test_queues_without_a_line_are_insensitive():
     ],
 )
 def test_queues_out_of_reach_name_a_remedy(arguments):
-    with pytest.raises(sq.NoClosedForm, match="sq.fit_phase_type"):
+    with pytest.raises(sq.NoClosedForm, match=r"sq\.fit_phase_type"):
         Queue(**arguments).solve()
 
 

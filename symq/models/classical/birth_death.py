@@ -41,4 +41,9 @@ class BirthDeathMeasures(ProductMeasures):
         birth, sizes = self._birth(LEVEL), self._present
         if not birth.has(LEVEL):
             return birth
-        return (sizes.free_total(birth) + sizes.busy.total(birth)) / sizes.total()
+        return sizes.total(birth) / sizes.total()
+
+    @property
+    def _mean_busy_period(self) -> sympy.Expr:
+        """Busy periods begin at the rate birth(0), in the state whose weight is 1."""
+        return self._short((self._present.total() - 1) / self._birth(sympy.S.Zero))

@@ -1,18 +1,21 @@
 """M/G/1: Poisson arrivals at one server, whose service time has any law."""
 
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import sympy
 
+from symq.algebra.abstract import abstract_laws
 from symq.algebra.derivation import implicit_transform, solve_constants, total_mass
 from symq.algebra.mode import EXACT, Mode
+from symq.algebra.region import Region
+from symq.algebra.shape import tidy
 from symq.algebra.symbols import s, z
 from symq.laws.base import Law
 from symq.laws.composite import CountSum, TimeSum
 from symq.laws.pointwise import present
 from symq.laws.transform_law import law_from_transform
-from symq.models.classical.system import transform_of
+from symq.models.classical.system import SUMMARISED, transform_of
 from symq.models.measures import Measures, measure
 
 __all__ = ["GeneralServiceMeasures"]
@@ -23,6 +26,8 @@ class GeneralServiceMeasures(Measures):
 
     Those have the law that arrivals find, which for Poisson arrivals is the time average.
     """
+
+    _summarised = SUMMARISED
 
     def __init__(self, model: Any, mode: Mode) -> None:
         super().__init__(model, mode)
@@ -89,7 +94,7 @@ class GeneralServiceMeasures(Measures):
     @measure
     def utilization(self) -> Any:
         """The share of time that the server is busy."""
-        return present(self._mode, 1 - self._empty)
+        return present(self._mode, _in_region(self._valid, 1 - self._empty))
 
     @measure
     def wait_probability(self) -> Any:
@@ -116,12 +121,24 @@ class GeneralServiceMeasures(Measures):
         return self._model._system.service._support()[0]
 
     def _sum(self, first: Any, second: sympy.Expr, least: Any = 0) -> Law:
-        """An independent sum. Its moments are shortest when put together from those of the parts."""
+        """An independent sum, whose moments are shortest when made from those of the parts."""
         parts = [first, self._law(second, first._variable)]
-        moment = (CountSum if first._discrete else TimeSum)(parts, [], EXACT)._raw_moment
+        whole = (CountSum if first._discrete else TimeSum)(parts, [], EXACT)
+        moment = partial(_moment, whole, self._valid)
         return self._law(first._transform() * second, first._variable, least, moment)
 
     def _law(self, transform: Any, variable: Any, least: Any = 0, moment: Any = None) -> Law:
         return law_from_transform(
             transform, variable, self._mode, moment, valid=self._valid, support=(least, sympy.oo)
         )
+
+
+def _moment(law: Law, valid: Any, order: int) -> Any:
+    return _in_region(valid, law._raw_moment(order))
+
+
+def _in_region(valid: Any, value: Any) -> Any:
+    """With factors that are positive in a stable queue. In b_1, b_2, ... a sum reads better."""
+    if not getattr(value, "free_symbols", None) or abstract_laws(value):
+        return value
+    return tidy(value, Region.where(valid))

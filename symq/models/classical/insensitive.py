@@ -9,7 +9,7 @@ from symq.algebra.mode import Mode
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.deterministic import Deterministic
-from symq.models.classical.system import mean_time
+from symq.models.classical.system import SUMMARISED, mean_time
 from symq.models.measures import Measures, measure
 
 __all__ = ["InsensitiveMeasures"]
@@ -28,6 +28,8 @@ class InsensitiveMeasures(Measures):
 
     So it is that of the same queue with exponential service.
     """
+
+    _summarised = SUMMARISED
 
     def __init__(self, model: Any, mode: Mode) -> None:
         super().__init__(model, mode)

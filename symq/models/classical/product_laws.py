@@ -7,17 +7,16 @@ from typing import Any, NamedTuple
 import sympy
 
 from symq.algebra.cases import in_cases
-from symq.algebra.finite_sum import finite_sum
 from symq.algebra.mode import DOUBLE, EXACT
 from symq.algebra.region import Region
-from symq.algebra.symbols import s, z
-from symq.algebra.transform_nodes import Node
+from symq.algebra.symbols import z
 from symq.errors import NoClosedForm, PrecisionError
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.rational_base import Index
 from symq.solvers.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
-__all__ = ["SizeLaw", "Sizes", "StayLaw", "short"]
+__all__ = ["LineLaw", "MeanOnlyLaw", "MeasureLaw", "SizeLaw", "Sizes", "short"]
 
 
 class Sizes(NamedTuple):
@@ -29,17 +28,41 @@ class Sizes(NamedTuple):
     def free_total(self, weight: Any = 1) -> sympy.Expr:
         return sympy.Add(*(stretch.total(weight) for stretch in self.free))
 
-    def total(self) -> sympy.Expr:
-        return self.free_total() + self.busy.total()
+    def busy_total(self, weight: Any = 1) -> sympy.Expr:
+        """In terms of the same sums as `total`, so that they cancel."""
+        if self.busy.low == 1 and len(self.joined()) == 1:
+            return self.total(weight) - self.free_total(weight)
+        return self.busy.total(weight)
+
+    def total(self, weight: Any = 1) -> sympy.Expr:
+        return sympy.Add(*(stretch.total(weight) for stretch in self.joined()))
+
+    def joined(self) -> list[Stretch]:
+        """All of them; as one, where the first or the last weight follows the others' pattern."""
+        first, busy = self.free[0], self.busy
+        for single, other in ((first, busy), (busy, first)):
+            if len(self.free) == 1 and single.stop - single.low == 1:
+                whole = Stretch(first.low, busy.stop, first.first, other.ratio)
+                if whole.term(busy.low) == busy.first:
+                    return [whole]
+        return [*self.free, busy]
 
 
 def short(model: Any, expr: Any, region: Region | None = None) -> sympy.Expr:
     """A measure of this model as users get it."""
-    region = region or Region.where(model.stability)
-    return in_cases(sympy.S(expr), region, model._system.ordering)
+    return in_cases(sympy.S(expr), region or _region_of(model), model._system.ordering)
 
 
-class _MeasureLaw(Law):
+def _region_of(model: Any) -> Region:
+    """Where factors are to be positive. Textbooks write M/M/c/K, too, for a load below 1."""
+    system = model._system
+    finite = system.is_birth_death and system.capacity is not sympy.oo
+    if finite and system.servers is not sympy.oo and system.population is sympy.oo:
+        return Region.where(system.arrival_rate < system.servers * system.service_rate)
+    return Region.where(model.stability)
+
+
+class MeasureLaw(Law):
     """A measure of a model. Values go into the model, whose own method then takes over."""
 
     def __init__(self, model: Any, name: str) -> None:
@@ -56,7 +79,7 @@ class _MeasureLaw(Law):
         return getattr(self._model._specialized(laws).solve(exact=True), self._name)
 
     def _short(self, expr: Any) -> sympy.Expr:
-        return short(self._model, expr, self._once("region", lambda: Region.where(self._valid)))
+        return short(self._model, expr, self._once("region", lambda: _region_of(self._model)))
 
     def _power_mean(self, order: int) -> sympy.Expr:
         """A moment, before it is shortened."""
@@ -83,7 +106,7 @@ class _MeasureLaw(Law):
         )
 
 
-class SizeLaw(_MeasureLaw, DiscreteLaw):
+class SizeLaw(MeasureLaw, DiscreteLaw):
     """The law with the weights of some stretches, which follow one another from 0."""
 
     def __init__(self, model: Any, name: str, stretches: Sequence[Stretch]) -> None:
@@ -133,7 +156,8 @@ class SizeLaw(_MeasureLaw, DiscreteLaw):
         """``weight(i)`` over the total, where i is the stretch that holds k."""
         pieces = []
         for at, part in enumerate(self._stretches):
-            within = sympy.true if part.stop is sympy.oo else k <= part.stop - 1
+            last = part.stop - 1
+            within = sympy.true if last is sympy.oo else (Index(k) if last == 0 else k) <= last
             if within is not sympy.false:
                 pieces.append((self._short(weight(at) / self._total()), within))
             if within is sympy.true:
@@ -141,110 +165,30 @@ class SizeLaw(_MeasureLaw, DiscreteLaw):
         return sympy.Piecewise(*pieces, (self._short(outside), True))
 
 
-class StayLaw(_MeasureLaw, ContinuousLaw):
-    """The wait of a customer who is served, by exponential servers; or that and the service.
+class LineLaw(SizeLaw):
+    """The number who wait. Its moments are written with the sums of the number present."""
 
-    ``admitted`` weighs the numbers that such an arrival may find. One who finds n ≥ c waits for
-    n − c + 1 moves of the line. In place j that takes a time of rate cμ + jθ, and ends in a move
-    forward at the rate cμ + (j − 1)θ.
-    """
+    def __init__(self, model: Any, name: str, present: Sizes) -> None:
+        busy = present.busy
+        nobody = Stretch.point(0, present.free_total() + busy.first)
+        waiting = busy.between(busy.low + 1, busy.stop).moved(-busy.low)
+        super().__init__(model, name, [nobody, waiting])
+        self._present = present
 
-    def __init__(self, model: Any, name: str, admitted: Sizes, with_service: bool) -> None:
-        super().__init__(model, name)
-        system = model._system
-        self._service, self._impatience = system.service_rate, system.impatience
-        self._pace = system.usable_servers * self._service
-        self._at_once = admitted.free_total()
-        self._places = admitted.busy.moved(1 - admitted.busy.low)
-        self._with_service = with_service
+    def _total(self) -> sympy.Expr:
+        return self._once("total", self._present.total)
 
-    def _served(self, point: Any) -> sympy.Expr:
-        """The weight of the customers who are served, each discounted for the wait."""
-        forward = self._pace + LEVEL * self._impatience
-        step = forward / (forward + self._impatience + point)
-        return self._at_once + self._places.times(step.xreplace({LEVEL: 0}), step).total()
+    def _mean_of(self, weight: sympy.Expr) -> sympy.Expr:
+        present, weight = self._present, sympy.S(weight)
+        busy = present.busy_total(weight.xreplace({LEVEL: LEVEL - present.busy.low}))
+        return (weight.subs(LEVEL, 0) * present.free_total() + busy) / self._total()
 
     def _long_transform(self) -> sympy.Expr:
-        service = self._service / (self._service + s) if self._with_service else 1
-        return service * self._served(s) / self._served(0)
-
-    def _power_mean(self, order: int) -> sympy.Expr:
-        self._require_patience("moments")
-        if order == 0:
-            return sympy.S.One
-        stages = sympy.prod(LEVEL + j for j in range(order))
-        wait = self._places.total(stages) / self._pace**order / self._served(0)
-        # With an exponential service, E[T^k] = E[W^k] + k E[T^(k-1)] / μ.
-        rest = order * self._power_mean(order - 1) / self._service if self._with_service else 0
-        return wait + rest
-
-    def _sf(self, x: sympy.Expr) -> sympy.Expr:
-        tail = self._waiting(x) + (self._in_service(x) if self._with_service else 0)
-        return self._short(tail / self._served(0))
-
-    def _pdf(self, x: sympy.Expr) -> sympy.Expr:
-        if self._with_service:
-            return self._short(self._service * self._in_service(x) / self._served(0))
-        # The chance of having made just n moves at time x, and of being first in line then.
-        pace, impatience = self._pace, self._impatience
-        elapsed = x if impatience == 0 else (1 - sympy.exp(-impatience * x)) / impatience
-        moves = (pace + (LEVEL + 1) * impatience) * elapsed / (LEVEL + 1)
-        first_in_line = self._places.moved(-1).times(sympy.exp(-(pace + impatience) * x), moves)
-        density = sympy.powsimp(pace * first_in_line.total(), combine="exp")
-        return self._short(density / self._served(0))
-
-    def _ppf(self, q: sympy.Expr) -> Any:
-        if self._with_service or self._impatience != 0 or self._places.stop is not sympy.oo:
-            return super()._ppf(q)
-        excess = sympy.log(self._sf(sympy.S.Zero) / (1 - q))
-        return sympy.Piecewise((0, excess <= 0), (excess / self._short(self._decay), True))
-
-    @property
-    def _decay(self) -> sympy.Expr:
-        """A geometric number of exponential times is exponential, with this rate."""
-        return sympy.factor(self._pace * (1 - self._places.ratio))
-
-    def _waiting(self, time: sympy.Expr) -> sympy.Expr:
-        """The weight of those who still wait at a time after their arrival."""
-        self._require_patience("tail")
-        if self._places.stop is sympy.oo:
-            return self._places.total() * sympy.exp(-self._decay * time)
-        if time == 0:
-            return self._places.total()
-        moves = self._pace * time
-        return self._over_places(lambda j: sympy.uppergamma(j, moves) / sympy.factorial(j - 1))
-
-    def _in_service(self, time: sympy.Expr) -> sympy.Expr:
-        """The weight of those who are in service then."""
-        self._require_patience("density")
-        lasting = sympy.exp(-self._service * time)
-        if self._places.stop is not sympy.oo:
-            moves, others = self._pace * time, (self._pace - self._service) * time
-            # Kummer's function convolves j moves with a service, and needs no case for c = 1.
-            return self._at_once * lasting + sympy.exp(-moves) * self._over_places(
-                lambda j: moves**j / sympy.factorial(j) * _kummer(j + 1, others)
-            )
-        decay = self._decay
-        delayed = (sympy.exp(-decay * time) - lasting) / (self._service - decay)
-        if self._pace != self._service and not decay.has(Node):
-            tie = sympy.Eq(*sympy.cancel(decay / self._service).as_numer_denom())
-            delayed = sympy.Piecewise((time * lasting, tie), (delayed, True))
-        return self._at_once * lasting + self._places.total() * decay * delayed
-
-    def _over_places(self, value: Any) -> sympy.Expr:
-        places = self._places
-        return finite_sum(lambda j: places.term(j) * value(j), 1, places.stop - 1)
-
-    def _require_patience(self, what: str) -> None:
-        if self._impatience != 0:
-            raise self._no_formula(what)
+        marked = self._present.free_total() + self._present.busy.times(1, z).total()
+        return marked / self._total()
 
 
-def _kummer(bottom: sympy.Expr, argument: sympy.Expr) -> sympy.Expr:
-    return sympy.S.One if argument == 0 else sympy.hyper([1], [bottom], argument)
-
-
-class MeanOnlyLaw(_MeasureLaw, ContinuousLaw):
+class MeanOnlyLaw(MeasureLaw, ContinuousLaw):
     """A time of which only the mean is known, until the model has values that allow more."""
 
     def __init__(self, model: Any, name: str, mean: sympy.Expr, remedy: str) -> None:

@@ -9,9 +9,10 @@ from symq.algebra.mode import Mode
 from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.laws.transform_law import law_from_transform
-from symq.models.classical.product_laws import MeanOnlyLaw, SizeLaw, Sizes, StayLaw, short
+from symq.models.classical.product_laws import LineLaw, MeanOnlyLaw, SizeLaw, Sizes, short
+from symq.models.classical.stay_laws import ErlangAStayLaw, StayLaw
+from symq.models.classical.system import SUMMARISED
 from symq.models.measures import Measures, measure
-from symq.solvers.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
 __all__ = ["ProductMeasures"]
@@ -20,6 +21,7 @@ __all__ = ["ProductMeasures"]
 class ProductMeasures(Measures, ABC):
     """A subclass weighs the number of customers over time, and as arrivals find it."""
 
+    _summarised = SUMMARISED
     _busy_period_remedy: str
 
     def __init__(self, model: Any, mode: Mode) -> None:
@@ -43,30 +45,27 @@ class ProductMeasures(Measures, ABC):
     @measure
     def system_size(self) -> Law:
         """The number of customers, with those in service."""
-        return self._size("system_size", [*self._present.free, self._present.busy])
+        return self._size("system_size", self._present)
 
     @measure
     def queue_size(self) -> Law:
         """The number of customers who wait."""
-        busy = self._present.busy
-        nobody = Stretch.point(0, self._present.free_total() + busy.first)
-        waiting = busy.between(busy.low + 1, busy.stop).moved(-self._servers)
-        return self._size("queue_size", [nobody, waiting])
+        return self._finished(LineLaw(self._model, "queue_size", self._present))
 
     @measure
     def size_at_arrival(self) -> Law:
         """The number of customers that an arrival finds, whether it gets in or not."""
-        return self._size("size_at_arrival", [*self._found.free, self._found.busy])
+        return self._size("size_at_arrival", self._found)
 
     @measure
     def waiting_time(self) -> Law:
         """From arrival to the start of service, for a customer who is served."""
-        return self._finished(StayLaw(self._model, "waiting_time", self._admitted, False))
+        return self._stay("waiting_time", with_service=False)
 
     @measure
     def sojourn_time(self) -> Law:
         """From arrival to departure, for a customer who is served."""
-        return self._finished(StayLaw(self._model, "sojourn_time", self._admitted, True))
+        return self._stay("sojourn_time", with_service=True)
 
     @measure
     def busy_period(self) -> Law:
@@ -96,12 +95,12 @@ class ProductMeasures(Measures, ABC):
     @measure
     def wait_probability(self) -> Any:
         """The share of admitted customers who find every server busy."""
-        return self._value(self._admitted.busy.total() / self._admitted.total())
+        return self._value(self._admitted.busy_total() / self._admitted.total())
 
     @measure
     def abandon_probability(self) -> Any:
         """The share of all arrivals that give up waiting."""
-        waiting = self._present.busy.total(LEVEL - self._servers) / self._present.total()
+        waiting = self._present.busy_total(LEVEL - self._servers) / self._present.total()
         return self._value(self._system.impatience * waiting / self._offered)
 
     @property
@@ -121,7 +120,9 @@ class ProductMeasures(Measures, ABC):
         sizes = self._present
         if self._system.top is sympy.oo and self._system.impatience == 0:
             return self._offered / self._system.service_rate  # everyone is served
-        return (sizes.free_total(LEVEL) + self._servers * sizes.busy.total()) / sizes.total()
+        if not self._system.has_waiting_room:
+            return sizes.total(LEVEL) / sizes.total()
+        return (sizes.free_total(LEVEL) + self._servers * sizes.busy_total()) / sizes.total()
 
     def _short(self, expr: Any) -> sympy.Expr:
         return short(self._model, expr)
@@ -129,8 +130,14 @@ class ProductMeasures(Measures, ABC):
     def _value(self, expr: Any) -> Any:
         return present(self._mode, self._short(expr))
 
-    def _size(self, name: str, stretches: list[Stretch]) -> Law:
-        return self._finished(SizeLaw(self._model, name, stretches))
+    def _size(self, name: str, sizes: Sizes) -> Law:
+        return self._finished(SizeLaw(self._model, name, sizes.joined()))
+
+    def _stay(self, name: str, with_service: bool) -> Law:
+        system = self._system
+        endless = system.top is sympy.oo and system.has_waiting_room
+        kind = ErlangAStayLaw if endless and system.impatience != 0 else StayLaw
+        return self._finished(kind(self._model, name, self._admitted, with_service))
 
     def _finished(self, law: Any) -> Law:
         """In numbers the weights are fractions, and so the transform is rational."""

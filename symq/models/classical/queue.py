@@ -79,7 +79,7 @@ class Queue(QueueRule, MarkovModel):
         super().__init__(**arguments)
 
     @cached_property
-    def stability(self) -> Any:  # type: ignore[override]
+    def stability(self) -> Any:
         """Work must arrive more slowly than the servers can do it, unless something bounds it."""
         system = self._system
         if system.top is not sympy.oo:
@@ -160,7 +160,7 @@ class Queue(QueueRule, MarkovModel):
         if obstacle := self._obstacle():
             raise NoChain(f"This queue has no Markov chain, as {obstacle}")
         chain = Chain(self._rule, self._start)._typed(self._mode)
-        if self._is_large_and_plain():
+        if isinstance(self._servers, OneServer) and self._is_large_and_plain():
             chain._structure = single_server_structure(self._arrivals, self._servers)
         return chain
 

@@ -15,12 +15,16 @@ from symq.laws.deferred import deferred
 from symq.laws.deterministic import Deterministic
 from symq.models.classical.birth_death import BirthDeathMeasures
 from symq.models.classical.servers import servers_of
-from symq.models.classical.system import System
+from symq.models.classical.system import SUMMARISED, System
 from symq.models.measures import measure
 from symq.models.parts import Arrivals, certainly, rate, times
 from symq.models.queue_measures import QueueMeasures, is_empty
 
 __all__ = ["ChainMeasures", "QueueRule"]
+
+
+def _limit(count: sympy.Expr) -> Any:
+    return None if count is sympy.oo else int(count)
 
 
 class QueueRule:
@@ -32,9 +36,7 @@ class QueueRule:
         self._impatience = rate(system.impatience, "impatience_rate", zero=True)
         self._patient = system.impatience == 0
         counts = (system.usable_servers, system.servers, system.top, system.population)
-        self._usable, self._hired, self._top, self._population = (
-            None if count is sympy.oo else int(count) for count in counts
-        )
+        self._usable, self._hired, self._top, self._population = map(_limit, counts)
         self._start = (0, self._arrivals.first, self._servers.idle)
 
     def _rule(self, n: int, a: int, label: Any) -> Iterator[Any]:
@@ -86,7 +88,7 @@ class QueueRule:
     def _has_room(self, n: int) -> bool:
         return self._top is None or n < self._top
 
-    def _all_busy(self, n: int) -> bool:
+    def _all_busy(self, n: int, *_: Any) -> bool:
         return self._usable is not None and n >= self._usable
 
     def _sources(self, n: int) -> int:
@@ -120,10 +122,15 @@ class QueueRule:
 class ChainMeasures(QueueMeasures):
     """The measures of a classical queue that is a Markov chain."""
 
+    _summarised = SUMMARISED
+
     @measure
     def wait_probability(self) -> Any:
         """The share of admitted customers who find every server busy."""
-        return self._combine(operator.truediv, self._model._delayed, self._model._admitted)
+        model = self._model
+        if model._system.is_poisson and model._top is None:  # arrivals see time averages
+            return self.probability(model._all_busy)
+        return self._combine(operator.truediv, model._delayed, model._admitted)
 
     @measure
     def abandon_probability(self) -> Any:

@@ -14,8 +14,11 @@ from symq.laws.arguments import not_negative, whole
 from symq.laws.arrivals import ArrivalProcess
 from symq.laws.coercion import as_stream
 from symq.laws.stages import Exponential
+from symq.models.measures import Measures
 
-__all__ = ["System", "is_markovian", "mean_time", "transform_of"]
+__all__ = ["SUMMARISED", "System", "is_markovian", "mean_time", "transform_of"]
+
+SUMMARISED = (*Measures._summarised, "wait_probability", "abandon_probability")
 
 
 @dataclass(frozen=True)
