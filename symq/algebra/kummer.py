@@ -17,155 +17,25 @@ The nodes keep the rates as their arguments, and so have their right value at ξ
 import functools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, ClassVar
+from typing import Any
 
 import sympy
 from flint import acb, fmpq
 
 from symq.algebra import kummer_values
+from symq.algebra.balls import BallFold
 from symq.algebra.doubles import DoubleFold
-from symq.algebra.names import Definition
+from symq.algebra.kummer_node import KummerNode
+from symq.algebra.names import Definition, NamedPart
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
-from symq.algebra.transform_nodes import Node, Opaque
+from symq.algebra.shape import shaped
 from symq.errors import NoClosedForm
 
 __all__ = ["Descent", "Generating", "KummerNode", "Ratio", "Term"]
 
 _Print = Callable[[Any], str]
-
-
-class Tag(Opaque):
-    """``Tag(suffix, orders)``: the end of a node's name, and its derivative in each argument."""
-
-
-class KummerNode(Node, sympy.Function):
-    """A function of some variables and then of rates, which end with up, down, leave and slope."""
-
-    _letter: ClassVar[str]
-    _variables: ClassVar[int]
-    _roles: ClassVar[tuple[str, ...]] = ("up", "down", "leave", "slope")
-
-    def __new__(cls, tag: Tag, *arguments: Any, **_: Any) -> Any:
-        values = [sympy.sympify(x, strict=True) for x in arguments]
-        if any(x.has(sympy.nan, sympy.zoo) for x in values):
-            return sympy.nan
-        node = sympy.Expr.__new__(cls, tag, *values)
-        if not any(node.orders[min(1, cls._variables) :]) and (known := node._known()) is not None:
-            return known
-        floats = [x._prec for x in values if x.is_Float]
-        value = node._eval_evalf(max(floats)) if floats else None
-        return node if value is None else value
-
-    @classmethod
-    def of(cls, suffix: str, *arguments: Any, order: int = 0) -> Any:
-        """The function, or with ``order`` a derivative in its first argument."""
-        return cls(Tag(suffix, (order,) + (0,) * (len(arguments) - 1)), *arguments)
-
-    @property
-    def suffix(self) -> str:
-        return str(self.args[0].data[0])
-
-    @property
-    def orders(self) -> tuple[int, ...]:
-        return tuple(self.args[0].data[1])
-
-    @property
-    def rates(self) -> tuple[sympy.Expr, ...]:
-        return tuple(self.args[-4:])
-
-    def at(self, point: Any, order: int = 0) -> sympy.Expr:
-        """With another first argument, and so many more derivatives in it."""
-        first, *others = self.orders
-        return type(self)(Tag(self.suffix, (first + order, *others)), point, *self.args[2:])
-
-    def coefficient(self, k: int) -> sympy.Expr:
-        """That of z^k in a generating function."""
-        return self.at(0, k) / math.factorial(k)
-
-    def written_out(self) -> sympy.Expr:
-        """The same in SymPy's own functions, or the node itself if there is no such form."""
-        slots = [sympy.Dummy(positive=True) for _ in self.orders]
-        pairs = list(zip(slots, self.args[1:], self.orders, strict=True))
-        form = self._form(*(slot if order else x for slot, x, order in pairs))
-        if form is None or (self.orders[-1] and self.rates[-1] == 0):
-            return self
-        for slot, _, order in pairs:
-            form = form.diff(slot, order) if order else form
-        return self if form.has(sympy.Derivative) else form.xreplace({a: b for a, b, _ in pairs})
-
-    def _known(self) -> sympy.Expr | None:
-        """A simpler equal, at special arguments."""
-        return None
-
-    def _form(self, *arguments: Any) -> sympy.Expr | None:
-        return None
-
-    def _value(self, *values: Any) -> acb:
-        raise NotImplementedError
-
-    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> acb:
-        own = min(1, self._variables)  # derivatives in z are taken term by term
-        return kummer_values.partial(self._value, (0,) * own + self.orders[own:], arguments[1:])
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        total, arguments = sympy.S.Zero, self.args[1:]
-        for place, argument in enumerate(arguments):
-            if argument.has(symbol):
-                orders = tuple(k + (at == place) for at, k in enumerate(self.orders))
-                total += type(self)(Tag(self.suffix, orders), *arguments) * argument.diff(symbol)
-        return total
-
-    def _eval_is_extended_real(self) -> bool | None:
-        return True if all(x.is_extended_real for x in self.args[1:]) else None
-
-    def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
-        return self.written_out()
-
-    def _code(self, printer: Any) -> str:
-        if (form := self.written_out()) == self:
-            raise NoClosedForm(f"{self} has no form in SymPy's own functions. Use sq.lambdify.")
-        return f"({printer._print(form)})"
-
-    _numpycode = _mpmathcode = _pythoncode = _lambdacode = _code
-
-    def _marks(self, write: _Print) -> list[str]:
-        """What each derivative is taken in, apart from those in the variables."""
-        rates, orders = self.args[1 + self._variables :], self.orders[self._variables :]
-        alone = [x.is_Symbol and sum(y.has(x) for y in self.args[1:]) == 1 for x in rates]
-        names = (
-            write(rate if plain else sympy.Symbol(role))
-            for rate, plain, role in zip(rates, alone, self._roles, strict=True)
-        )
-        return [name for name, order in zip(names, orders, strict=True) for _ in range(order)]
-
-    def _sympystr(self, printer: Any) -> str:
-        orders, variables = self.orders[: self._variables], self.args[1 : 1 + self._variables]
-        name = "_".join([self._letter + self.suffix, *self._marks(str)])
-        name += f"^({','.join(map(str, orders))})" * any(orders)
-        return f"{name}({printer.stringify(variables, ', ')})" if variables else name
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        name, key = self._letter + self.suffix, (self._letter, self.args[1 + self._variables :])
-        text = printer._name(key, name) if hasattr(printer, "print_name") else name
-        if any(orders := self.orders[: self._variables]):
-            text = f"{{{text}}}^{{({','.join(map(str, orders))})}}"
-        if variables := self.args[1 : 1 + self._variables]:
-            text += rf"\left({', '.join(map(printer._print, variables))}\right)"
-        if marks := self._marks(printer._print):
-            text = "(" + "".join(rf"\partial_{{{mark}}} " for mark in marks) + text + ")"
-        return f"{{{text}}}" + (f"^{{{exp}}}" if exp else "")
-
-    def _term(self) -> sympy.Expr:
-        return Term.of(self.suffix, self._free("k"), *self.rates)
-
-    def _free(self, name: str) -> sympy.Symbol:
-        """A variable for a definition, which is no rate's name."""
-        taken = {x.name for rate in self.args[1 + self._variables :] for x in rate.free_symbols}
-        return sympy.Symbol(next(x for x in (name, "j", "u", "v", name + "0") if x not in taken))
-
-    def _where_parts(self) -> Sequence[sympy.Expr]:
-        return [self._term()] if self._variables and not isinstance(self, Term) else []
+_RATES = sympy.symbols("up down leave slope", nonnegative=True)
 
 
 class Ratio(KummerNode):
@@ -220,7 +90,7 @@ class Term(KummerNode):
         return kummer_values.term(*values)
 
     def _where_line(self, write: _Print) -> str:
-        return f"{write(self._term())} = {write(self._form(self._free('k'), *self.rates))}"
+        return f"{write(_general_term(self))} = {write(self._form(self._free('k'), *self.rates))}"
 
 
 class Generating(KummerNode):
@@ -240,17 +110,18 @@ class Generating(KummerNode):
             terms.append(flow / RationalFunction.of(down + j * slope))
         return terms[-1].to_sympy()
 
-    def moment(self, order: int) -> sympy.Expr:
-        """A further derivative at 1, as a name m_k that is defined by those before it."""
-        order += self.orders[0]
-        return _at_one(self.suffix, self.rates, order, True)
+    def at_one(self, order: int) -> sympy.Expr:
+        """A further derivative at 1, written out in terms of r."""
+        return _at_one(self.suffix, self.rates, order + self.orders[0])
 
     def _known(self) -> sympy.Expr | None:
         point, order = self.args[1], self.orders[0]
         if point == 0:
             return math.factorial(order) * Term.of(self.suffix, order, *self.rates)
-        if point == 1 and self.rates[2] + order * self.rates[3] != 0:
-            return _at_one(self.suffix, self.rates, order, False)
+        if point == 1 and self.rates[2] != 0:
+            return _moment(self.suffix, order).xreplace(dict(zip(_RATES, self.rates, strict=True)))
+        if point == 1 and order and self.rates[3] != 0:
+            return self.at_one(0)
         return None
 
     def _form(self, point: Any, *rates: Any) -> sympy.Expr:
@@ -265,10 +136,19 @@ class Generating(KummerNode):
     def _value(self, *values: Any) -> acb:
         return kummer_values.generating(self.orders[0], *values)
 
+    def _balls_at_zero(self, count: int) -> Sequence[acb] | None:
+        """Many Taylor coefficients at once, for `symq.algebra.series`."""
+        if any(self.orders) or not all(rate.is_number for rate in self.rates):
+            return None
+        return kummer_values.first_terms(tuple(map(BallFold({}), self.rates)), count)
+
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [_general_term(self)]
+
     def _where_line(self, write: _Print) -> str:
         x, k = self._free("x"), write(self._free("k"))
         left = write(self.of(self.suffix, x, *self.rates))
-        return rf"{left} = \sum_{{{k} \ge 0}} {write(self._term())} {write(x)}^{{{k}}}"
+        return rf"{left} = \sum_{{{k} \ge 0}} {write(_general_term(self))} {write(x)}^{{{k}}}"
 
 
 class Descent(KummerNode):
@@ -294,15 +174,22 @@ class Descent(KummerNode):
     def _value(self, *values: Any) -> acb:
         return kummer_values.descent(self.orders[0], *values)
 
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [_general_term(self)]
+
     def _where_line(self, write: _Print) -> str:
         x, y, index = map(self._free, "xyk")
         out, fall, step = self.args[3:6]
         k, left = write(index), write(self.of(self.suffix, x, y, *self.args[3:]))
         return (
             rf"{left} = \sum_{{{k} \ge 0}} c_{{{k}}} {write(x)}^{{{k}}},\quad "
-            rf"c_{{{k}}} = \frac{{{write(self._term())} + ({write(fall + index * step)})"
+            rf"c_{{{k}}} = \frac{{{write(_general_term(self))} + ({write(fall + index * step)})"
             rf" c_{{{k} + 1}}}}{{{write(y + out + index * step)}}} \to 0"
         )
+
+
+def _general_term(node: KummerNode) -> sympy.Expr:
+    return Term.of(node.suffix, node._free("k"), *node.rates)
 
 
 def _term_form(k: Any, up: Any, down: Any, leave: Any, slope: Any) -> sympy.Expr:
@@ -318,21 +205,52 @@ def _term_form(k: Any, up: Any, down: Any, leave: Any, slope: Any) -> sympy.Expr
     return (up / slope) ** k / rising * kummer(k) / kummer(0)
 
 
+class Moment(NamedPart):
+    """m_k, the k-th derivative of F at 1. It is defined once for all rates, so that it is the same
+    node whether z or the rates get their values first."""
+
+    def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
+        node = super().__new__(cls, definition, *arguments, evaluate=evaluate)
+        if evaluate and isinstance(node, cls) and node.bindings.get(_RATES[1]) == 0:
+            return node._written_out()  # r drops out
+        return node
+
+    def _written_out(self) -> sympy.Expr:
+        stem, _, order = self.definition.label.rpartition("_")
+        return _at_one(stem[1:], tuple(self.bindings.get(x, x) for x in _RATES), int(order))
+
+    def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
+        return self._written_out().rewrite(sympy.hyper)
+
+
 @functools.lru_cache(maxsize=256)
-def _at_one(suffix: str, rates: tuple[sympy.Expr, ...], order: int, named: bool) -> sympy.Expr:
-    """A derivative of F at 1, where the differential equation is singular and so gives each from
-    the two before it. With no way to leave, F(1) itself stays open."""
-    up, down, leave, slope, ratio = map(RationalFunction.of, (*rates, Ratio.of(suffix, *rates)))
-    if order == 0 and not leave:
+def _at_one(suffix: str, rates: tuple[sympy.Expr, ...], order: int) -> sympy.Expr:
+    """A derivative of F at 1, in terms of r. With no way to leave, F(1) itself stays open."""
+    if order == 0 and rates[2] == 0:
         return Generating.of(suffix, 1, *rates)
-    lower = [RationalFunction.of(_at_one(suffix, rates, k, named)) for k in range(order)[-2:]]
+    lower = [_at_one(suffix, rates, k) for k in range(order)[-2:]]
+    return shaped(_next_at_one(suffix, rates, order, lower))
+
+
+@functools.lru_cache(maxsize=2048)
+def _moment(suffix: str, order: int) -> Moment:
+    lower = [_moment(suffix, k) for k in range(order)[-2:]]
+    body = _next_at_one(suffix, _RATES, order, lower)
+    definition = Definition(f"m{suffix}_{order}", body, None, True, Region())
+    return Moment(definition, *definition.formals)
+
+
+def _next_at_one(
+    suffix: str, rates: Sequence[sympy.Expr], order: int, lower: Sequence[sympy.Expr]
+) -> RationalFunction:
+    """The differential equation is singular at 1, and so gives each derivative there from the two
+    before it."""
+    up, down, leave, slope = map(RationalFunction.of, rates)
+    known = [RationalFunction.of(value) for value in lower]
     if order == 0:
-        flow = up + leave - down * ratio
+        flow = up + leave - down * RationalFunction.of(Ratio.of(suffix, *rates))
     elif order == 1:
-        flow = (up - down + slope) * lower[0] + down - slope
+        flow = (up - down + slope) * known[0] + down - slope
     else:
-        flow = (up - down - leave - (order - 2) * slope) * lower[-1] + (order - 1) * up * lower[-2]
-    value = (max(order, 1) * flow / (leave + order * slope)).trimmed()
-    if not named or value.is_constant:
-        return value.to_sympy()
-    return Definition(f"m{suffix}_{order}", value, None, True, Region()).generic
+        flow = (up - down - leave - (order - 2) * slope) * known[1] + (order - 1) * up * known[0]
+    return (max(order, 1) * flow / (leave + order * slope)).trimmed()

@@ -18,7 +18,7 @@ from flint import acb, arb, fmpq
 from symq.algebra.doubles import ROUNDING, Approximation
 from symq.errors import LimitError
 
-__all__ = ["descent", "generating", "partial", "ratio_in_doubles", "term"]
+__all__ = ["descent", "first_terms", "generating", "partial", "ratio_in_doubles", "term"]
 
 MAX_TERMS = 2**18
 _GUARD_BITS = 24
@@ -33,8 +33,8 @@ def term(k: Any, *rates: Any) -> acb:
     if k <= 0:
         return acb(int(k == 0))
     if rates[-1] == 0:
-        return _terms(rates, 2)[1] ** int(k)
-    return _terms(rates, 1 << int(k).bit_length())[int(k)]
+        return first_terms(rates, 2)[1] ** int(k)
+    return first_terms(rates, 1 << int(k).bit_length())[int(k)]
 
 
 def generating(order: int, z: Any, *rates: Any) -> acb:
@@ -43,6 +43,8 @@ def generating(order: int, z: Any, *rates: Any) -> acb:
         return term(fmpq(order), *rates) * math.factorial(order)
     if rates[-1] == 0:
         ratio = term(fmpq(1), *rates)
+        if rates[2] == 0 and not abs(ratio * z) < 1:
+            return _UNDEFINED  # nothing holds the level down
         return math.factorial(order) * ratio**order / (1 - ratio * z) ** (order + 1)
     terms, error = _enough_terms(rates, abs(acb(z)), order)
     return _derivative(terms, z, order) + error / abs(acb(z)) ** order
@@ -106,7 +108,7 @@ def ratio_in_doubles(rates: Sequence[Approximation]) -> Approximation:
             depth *= 2
 
 
-def _terms(rates: Sequence[Any], count: int) -> Sequence[acb]:
+def first_terms(rates: Sequence[Any], count: int) -> Sequence[acb]:
     """f(0), ..., f(count - 1)."""
     exact = all(isinstance(rate, fmpq) for rate in rates)
     return (_remembered_terms if exact else _new_terms)(tuple(rates), count, flint.ctx.prec)
@@ -121,7 +123,7 @@ def _new_terms(rates: tuple[Any, ...], count: int, bits: int) -> Sequence[acb]:
         return [_UNDEFINED] * count
     with flint.ctx.workprec(bits + _GUARD_BITS + count.bit_length()):
         up, down, leave, slope = map(acb, rates)
-        if slope == 0:
+        if slope == 0 and leave != 0:
             root = ((up - down) ** 2 + leave * (leave + 2 * (up + down))).sqrt()
             total = up + down + leave
             ratios = [2 * up / (total - root if total.real < 0 else total + root)] * (count - 1)
@@ -162,7 +164,7 @@ def _enough_terms(rates: Sequence[Any], radius: arb, order: int) -> tuple[Sequen
     """
     count = 1 << max(5, (2 * order).bit_length())
     while True:
-        terms = _terms(rates, count)
+        terms = first_terms(rates, count)
         if not (terms[-1].is_finite() and radius.is_finite()):
             return terms, _UNDEFINED
         before, last, *earlier = (

@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple, Protocol
 
 import sympy
+from flint import acb
 
 from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.folding import Fold
@@ -264,6 +265,9 @@ class _SeriesFold(Fold):
         return self._composed(outer, base)._replace(start=int(start))
 
     def _by_derivatives(self, node: Any, point: Any, count: int) -> Polynomial:
+        many = hasattr(node, "_balls_at_zero") and isinstance(point, acb) and point == 0
+        if many and (terms := node._balls_at_zero(count)):
+            return list(terms)
         (x,), function = _with_slots(node, tuple(self._needs[node]))
         if not isinstance(node, sympy.exp) and self.ring.is_zero(point):
             point = self.ring.zero

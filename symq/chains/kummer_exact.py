@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.field import Field
-from symq.algebra.mode import EXACT
+from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
@@ -15,7 +15,7 @@ from symq.chains.growing_exact import VaryingBackend, check_terms, tail_of, whol
 from symq.chains.kummer_law import KummerLaw, coefficient_of, shortest, value_at_point
 from symq.chains.structure import Structure
 from symq.chains.undecided import Undecided
-from symq.errors import ModelError, NoClosedForm
+from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.solvers.birth_death import split_power
 from symq.solvers.differential_kernel import DifferentialKernel, SeriesMeasure
 from symq.solvers.kummer_series import derivative, expansion, in_moments, rest_of
@@ -24,10 +24,12 @@ from symq.solvers.weights import LEVEL, Weights
 
 __all__ = ["KummerBackend", "solve"]
 
+MAX_LEVELS = 40
+"""Above the boundary, at which a function of the state has values of its own."""
 _NUMBERS = "For numbers, give each parameter a value and call solve(exact=False)."
 
 
-def solve(structure: Structure, valid: Any) -> "KummerBackend":
+def solve(structure: Structure, valid: Any, mode: Mode = EXACT) -> "KummerBackend":
     if isinstance(valid, Undecided):
         raise out_of_reach("stability is undecided")
     check_terms(len(structure.states))
@@ -38,22 +40,23 @@ def solve(structure: Structure, valid: Any) -> "KummerBackend":
     margins = [RationalFunction.of(x) for x in positive if x.free_symbols and not x.has(sympy.zoo)]
     if (region := Region.where_positive(structure.parameters, margins)) is None:
         raise out_of_reach("no stable values of the parameters were found")
-    return Field(region, structure.parameters).derive(lambda x: KummerBackend(structure, valid, x))
+    field = Field(region, structure.parameters)
+    return field.derive(lambda work: KummerBackend(structure, valid, work, mode))
 
 
 class KummerBackend(VaryingBackend):
     """A stationary measure in Kummer functions, and its total."""
 
-    def __init__(self, structure: Structure, valid: Any, field: Field) -> None:
-        self.structure, self.valid, self.field = structure, valid, field
+    def __init__(self, structure: Structure, valid: Any, field: Field, mode: Mode) -> None:
+        self.structure, self.valid, self.field, self.mode = structure, valid, field, mode
         self.measure: SeriesMeasure = DifferentialKernel(structure.blocks, field).solve()
         self._whole = self._generating(None, None, field)
 
-    def expect(self, weights: Weights) -> sympy.Expr:
-        return self.combined(lambda mean: mean, [weights])
+    def expect(self, weights: Weights) -> Any:
+        return self.mode.present(self.combined(lambda mean: mean, [weights]))
 
     def combined(self, formula: Callable[..., Any], weights: Sequence[Weights]) -> sympy.Expr:
-        """A rational formula of several means."""
+        """A rational formula of several means, not yet presented."""
         names = [sympy.Dummy() for _ in weights]
 
         def value(work: Field, staged: bool) -> RationalFunction:
@@ -70,23 +73,27 @@ class KummerBackend(VaryingBackend):
 
     def law(self, size: Weights | None, weights: Weights | None) -> KummerLaw:
         function = self._generating(size, weights, self.field.fresh())
-        return KummerLaw(function.trimmed(), self.field, self.valid, EXACT)
+        return KummerLaw(function.trimmed(), self.field, self.valid, self.mode)
 
-    def mass_at(self, level: Any, weights: Weights) -> sympy.Expr:
+    def mass_at(self, level: Any, weights: Weights) -> Any:
         function = self._generating(None, weights, self.field.fresh())
-        return coefficient_of(function, self._whole, sympy.S(level), self.field)
+        return self.mode.present(coefficient_of(function, self._whole, sympy.S(level), self.field))
 
     def _low(self, top: int, work: Field, *functions: Weights | None) -> list[Any]:
         """The mass of each state below a level, and the functions' values (None: the level)."""
         blocks, first = self.structure.blocks, self.structure.blocks.first_level
-        check_terms((top - first) * blocks.phase_count)
+        if top - first > MAX_LEVELS:
+            raise LimitError(
+                f"The formula would spell out {top - first:,} levels, and the limit is "
+                f"{MAX_LEVELS}. For a tail, use sf of the level's law. {_NUMBERS}"
+            )
         rows = [
             (mass, *(int(blocks.levels[i]) if f is None else f.boundary[i] for f in functions))
             for i, mass in self.measure.boundary.items()
         ]
         for j, tail in self.measure.tails.items() if top > first else ():
             for n, mass in enumerate(
-                expansion(tail, sympy.S.Zero, top - first, work).series, first
+                expansion(tail, sympy.S.Zero, top - first, work, True).series, first
             ):
                 rows.append((mass, *(n if f is None else f.at_level(n)[j] for f in functions)))
         return [(mass, *map(to_exact, values)) for mass, *values in rows if mass]
@@ -95,7 +102,9 @@ class KummerBackend(VaryingBackend):
         """The sum of mass times weight(n) z^n in a phase, from a level on."""
         if not weight.is_polynomial(LEVEL):
             raise NoClosedForm(f"The sum over all levels needs a polynomial weight. {_NUMBERS}")
-        rest = rest_of(self.measure.tails[phase], top - self.structure.blocks.first_level, work)
+        rest = rest_of(
+            self.measure.tails[phase], top - self.structure.blocks.first_level, work, True
+        )
         moment, total = rest * work.of(z) ** top, work.of(0)
         for power, factor in enumerate(work.of(weight).coefficients(LEVEL)):
             moment = work.watch(work.of(z) * derivative(moment)) if power else moment

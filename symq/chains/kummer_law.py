@@ -22,9 +22,11 @@ from symq.solvers.kummer_series import coefficient, expansion, functions_in, in_
 __all__ = ["KummerLaw", "coefficient_of", "shortest", "value_at_point", "written"]
 
 _TERM_BY_TERM = 6
-_TERM_BY_TERM_IF_WEIGHTED = 40
+_MOST_TERMS = 40
 _FLAT_ORDERS = 4
+_MAX_COMPARED = 150  # terms
 _NAME_COST = 2
+_COMPLEMENT_COST = 8
 
 
 class KummerLaw(PgfLaw):
@@ -36,19 +38,15 @@ class KummerLaw(PgfLaw):
         poles, (total,) = expansion(function, sympy.S.One, 1, work)
         if work.region.is_zero(total) or not all(map(work.region.is_zero, poles)):
             raise ModelError("The condition has probability 0, so it gives no law. Widen it.")
-        if field.parameters:
-            function, total = (
-                in_moments(function),
-                value_at_point(function, sympy.S.One, work, True),
-            )
-        formula = written(function / total, z, work)
+        total = value_at_point(function, sympy.S.One, work, True)
+        formula = written(in_moments(function) / total, z, work)
         super().__init__(formula, mode, None, valid, (0, sympy.oo), False)
 
     def _changed(self, change: Callable[[Any], Any], mode: Mode, moment: Any) -> Any:
-        valid, function = change(self._valid), change(self._function.to_sympy())
-        field = Field(Region.where(valid), sorted_parameters(function.free_symbols - {z}))
-        field.labels.reserve(function)
-        return KummerLaw(field.of(function), field, valid, mode)
+        valid = change(self._valid)
+        law = _law_of(change(self._function.to_sympy()), valid, mode)
+        law.signed = self.signed
+        return law
 
     def _combination(self, weights: list[int], work: Field, staged: bool) -> RationalFunction:
         """Of the factorial moments, from that of order 0 on."""
@@ -87,14 +85,22 @@ class KummerLaw(PgfLaw):
     def _is_polynomial(self) -> bool:
         return not functions_in(self._function) and super()._is_polynomial()
 
-    def _ends_negative_over(self, base: sympy.Expr) -> bool:
-        """Whether the quotient by another PGF has negative far coefficients at a sample point.
+    def _divided_by(self, base: sympy.Expr, valid: Any, mode: Mode) -> "KummerLaw | None":
+        """The extra part over a law with a rational PGF."""
+        if not base.is_rational_function(z):
+            return None
+        extra = _law_of(self._function.to_sympy() / base, valid, mode)
+        extra.signed = extra._ends_negative()
+        return extra
+
+    def _ends_negative(self) -> bool:
+        """Whether the far coefficients are negative at a sample point.
 
         The terms f(k) fall ever faster. So with no pole, the highest power before F(z) decides.
         """
-        function = self._function / RationalFunction.of(base)
+        function = self._function
         nodes, (top, bottom) = functions_in(function), function.as_fraction()
-        if len(nodes) != 1 or nodes[0].rates[-1] == 0 or not base.is_rational_function(z):
+        if len(nodes) != 1 or nodes[0].rates[-1] == 0:
             return False
         factors = (factor.coefficients(z) for factor, _ in bottom.factor()[1])
         if any(len(c) > 2 or (len(c) == 2 and c[0] and c[0] + c[1]) for c in factors):
@@ -102,6 +108,12 @@ class KummerLaw(PgfLaw):
         leading = top.derivative(nodes[0]).coefficients(z)[-1] / bottom.coefficients(z)[-1]
         leading /= value_at_point(self._function, sympy.S.One, self._field.fresh(), False)
         return any(point.sign(leading) < 0 for point in self._field.region.points)
+
+
+def _law_of(function: sympy.Expr, valid: Any, mode: Mode) -> KummerLaw:
+    field = Field(Region.where(valid), sorted_parameters(function.free_symbols - {z}))
+    field.labels.reserve(function)
+    return KummerLaw(field.of(function), field, valid, mode)
 
 
 def value_at_point(
@@ -115,13 +127,20 @@ def shortest(value: Callable[[Field, bool], RationalFunction], field: Field) -> 
     """``value(work, staged)`` in the shorter of its two forms."""
 
     def derivation(work: Field) -> sympy.Expr:
+        def exported(x: RationalFunction) -> sympy.Expr:
+            return sympy.S.Zero if work.region.is_zero(x) else work.export(x.trimmed())
+
         if not work.parameters:
-            return work.export(work.sum([value(work, False)]).trimmed())
+            return exported(value(work, False))
         best = value(work, True)
+        if best.size > _MAX_COMPARED:
+            return exported(best)
         with suppress(LimitError):
             if rough_length(flat := value(work, False)) <= rough_length(best) + _NAME_COST:
                 best = flat
-        return work.export(work.sum([best]).trimmed())
+        if rough_length(1 - best) + _COMPLEMENT_COST < rough_length(best):
+            return 1 - exported(1 - best)
+        return exported(best)
 
     return field.derive(derivation)
 
@@ -137,16 +156,19 @@ def coefficient_of(
         return value / value_at_point(whole, sympy.S.One, work, staged)
 
     plain = not any(node.orders[0] for node in functions_in(function))
-    if k.is_Integer and k < (_TERM_BY_TERM if plain else _TERM_BY_TERM_IF_WEIGHTED):
+    factors = function.as_fraction()[1].factor()[1]
+    rootless = all(factor.degrees().get(z, 0) < 2 for factor, _ in factors)
+    if k.is_Integer and k < (_TERM_BY_TERM if plain and rootless else _MOST_TERMS):
         return shortest(partial(listed, int(k)), field)
     if not plain:
         raise NoClosedForm(
             "With a weight that grows with the level, probabilities have formulas only below "
-            f"{_TERM_BY_TERM_IF_WEIGHTED}. Give each parameter a value and call solve(exact=False)."
+            f"{_MOST_TERMS}. Give each parameter a value and call solve(exact=False)."
         )
     work, staged = field.fresh(), bool(field.parameters)
     scale = work.export(1 / value_at_point(whole, sympy.S.One, work, staged))
-    formula, first = coefficient(in_moments(function) if staged else function, k, work)
+    given = in_moments(function) if staged else function
+    formula, first = field.derive(partial(coefficient, given, k))
     if k.is_Integer:
         return scale * formula if k >= first else shortest(partial(listed, int(k)), field)
     low = expansion(function, sympy.S.Zero, first, work).series

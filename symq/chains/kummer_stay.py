@@ -11,8 +11,8 @@ from typing import Any
 import sympy
 
 from symq.algebra.field import Field
-from symq.algebra.kummer import Descent, Generating
-from symq.algebra.mode import EXACT
+from symq.algebra.kummer import Descent
+from symq.algebra.mode import Mode
 from symq.algebra.names import NamedRoot
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
@@ -47,46 +47,37 @@ def stay_time(stay: Stay, backend: KummerBackend, ending: Weights | None, again:
     absorbing = [ENDED, *([states.index(LOST)] if stay.may_be_lost else [])]
 
     def derivation(work: Field) -> sympy.Expr:
-        source, staged = _source(stay, backend, work), bool(work.parameters)
+        source = _source(stay, backend, work)
         times = DifferentialKernel(blocks, work, source, s, absorbing).solve()
         if not (flow := times.boundary.get(ENDED)):
             raise ModelError("In the long run no such time begins and ends, so it has no law.")
         if not stay.may_be_lost:
-            tails = (value_at_point(x, sympy.S.One, work, staged) for x in source.tails.values())
+            tails = (value_at_point(x, sympy.S.One, work, True) for x in source.tails.values())
             total = sum([*source.boundary.values(), *tails], work.of(0))
         elif ending is not None:
-            total = backend.weighted_sum(ending, work, staged)
+            total = backend.weighted_sum(ending, work, True)
         else:
             total = work.of(value_or_limit(flow.to_sympy(), s, sympy.S.Zero, backend.valid))
-        if staged:
-            flow, total = in_moments(flow), in_moments(total)
-        return written(flow / total, s, work)
+        return written(in_moments(flow) / in_moments(total), s, work)
 
-    return _StayLaw(backend.field.derive(derivation), backend.valid, again)
+    return _StayLaw(backend.field.derive(derivation), backend.valid, backend.mode, again)
 
 
 class _StayLaw(LstLaw):
     """With numbers, the chain gives probabilities far sooner than inversion does."""
 
-    def __init__(self, transform: sympy.Expr, valid: Any, again: _Again) -> None:
-        super().__init__(transform, EXACT, None, valid, (0, sympy.oo), False)
+    def __init__(self, transform: sympy.Expr, valid: Any, mode: Mode, again: _Again) -> None:
+        super().__init__(transform, mode, None, valid, (0, sympy.oo), False)
         self._again = again
 
     def _moment(self, order: int) -> sympy.Expr:
-        """The same as from the transform's series, but in the moments m_k and without roots."""
+        """The same as from the transform's series, but without the roots that are 1 at s = 0."""
         formula, count = self._formula, order + _CANCELLING
         region = Region.where(self._valid)
         for root in [root for root in formula.atoms(NamedRoot) if root.has(s)]:
             if region.is_zero(RationalFunction.of(start := root.xreplace({s: 0})) - 1):
                 terms = (x.xreplace({start: 1}) for x in taylor(root, s, 0, count, self._valid))
                 formula = formula.xreplace({root: sum(x * s**k for k, x in enumerate(terms))})
-        for node in formula.atoms(Generating):
-            point = node.args[1]
-            if point.has(s) and point.xreplace({s: 0}) == 1 and not node.at(0, 2).has(s):
-                terms = (
-                    node.moment(k) * (point - 1) ** k / math.factorial(k) for k in range(count)
-                )
-                formula = formula.xreplace({node: sympy.Add(*terms)})
         line = [RationalFunction.of(0), RationalFunction.of(-1)]
         value = expand(formula, {s: line}, ExactRing(self._valid), order + 1)[order]
         field = Field(region, self.parameters)

@@ -143,11 +143,11 @@ def _extra_part(law: Law, base: Any) -> Law:
             "A decomposition needs both transforms as formulas. Solve the models with exact=True."
         )
     valid = sympy.And(*(getattr(given, "_valid", sympy.true) for given in (law, base)))
-    extra = law_from_transform(
+    divided = getattr(_exact(law), "_divided_by", None)  # some laws keep their kind
+    extra = (divided and divided(transforms[1], valid, mode)) or law_from_transform(
         tidy(transforms[0] / transforms[1]), law._variable, mode, valid=valid
     )
-    tail = getattr(_exact(law), "_ends_negative_over", None)  # some laws know their far tail
-    extra.signed = bool(tail and tail(transforms[1])) or shows_negative_mass(extra, valid)
+    extra.signed = extra.signed or shows_negative_mass(extra, valid)
     return extra
 
 

@@ -106,6 +106,12 @@ class ImpatientVacation(MarkovModel):
     def _busy_share(self, n: int, mode: str) -> bool:
         return n > 0
 
+    def _is_crowded(self) -> bool:
+        """Whether thousands of levels matter, under a heavy load or in long vacations."""
+        excess = self._arrival - self._speeds[VACATION]
+        heavy = 100 * self._arrival > 99 * self._speeds[NORMAL]
+        return bool(heavy or (excess > max(500 * self._vacation, 25_000 * self._impatience)))
+
     def _solve(self, mode: Mode) -> "ImpatientMeasures":
         return ImpatientMeasures(self, mode)
 

@@ -1,15 +1,24 @@
 """The usual measures of a queue whose exact solution may be in Kummer functions."""
 
 from collections.abc import Callable
-from functools import partial
+from contextlib import suppress
+from functools import cached_property, partial
 from typing import Any
 
-from symq.chains import kummer_stay
+from symq.algebra.mode import Mode
+from symq.chains import dispatch, kummer_exact, kummer_stay
+from symq.chains.backend import Backend
+from symq.chains.growing import require_stable
 from symq.chains.kummer_exact import KummerBackend
+from symq.chains.solution import Solution
+from symq.chains.structure import Structure
 from symq.chains.tagged import Stay
+from symq.errors import LimitError, NoClosedForm
 from symq.laws.base import Law
 from symq.models.base import MarkovModel
+from symq.models.measures import Measures
 from symq.models.queue_measures import QueueMeasures
+from symq.solvers.weights import Weights
 
 __all__ = ["KummerMeasures"]
 
@@ -17,7 +26,19 @@ _Function = Callable[..., Any]
 
 
 class KummerMeasures(QueueMeasures):
-    """For a model in which whoever begins a service completes it."""
+    """For a model in which whoever begins a service completes it.
+
+    Numbers come from the chain, cut off at a level. But where the model's ``_is_crowded()``, no
+    cut-off would be high enough, and they come from the formulas as far as those reach.
+    """
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        structure = model.chain._structure
+        if mode.exact or structure.kind != "growing" or not model._is_crowded():
+            super().__init__(model, mode)
+        else:
+            Solution.__init__(self, structure, _FormulasFirst(structure, mode), mode, model._values)
+            Measures.__init__(self, model, mode)
 
     def _combined(self, formula: _Function, *functions: _Function) -> Any:
         if not isinstance(self._backend, KummerBackend):
@@ -31,6 +52,25 @@ class KummerMeasures(QueueMeasures):
         served = self._weights(model._departing) if enter == model._joins else None
         again = partial(_stay_at, model, (enter, rule, until))
         return kummer_stay.stay_time(stay, self._backend, served, again)
+
+
+class _FormulasFirst(KummerBackend):
+    def __init__(self, structure: Structure, mode: Mode) -> None:
+        vars(self).update(vars(kummer_exact.solve(structure, require_stable(structure), mode)))
+
+    @cached_property
+    def _numeric(self) -> Backend:
+        return dispatch.solve(self.structure, self.mode, None)
+
+    def expect(self, weights: Weights) -> Any:
+        with suppress(NoClosedForm, LimitError):
+            return super().expect(weights)
+        return self._numeric.expect(weights)
+
+    def law(self, size: Weights | None, weights: Weights | None) -> Any:
+        with suppress(NoClosedForm, LimitError):
+            return super().law(size, weights)
+        return self._numeric.law(size, weights)
 
 
 def _stay_at(model: MarkovModel, functions: tuple[_Function, ...], values: Any) -> Any:

@@ -120,7 +120,7 @@ class DifferentialKernel:
     def _descent(
         self, rates: LinearPhase, inflow: RationalFunction, functions: list[KummerNode], last: int
     ) -> tuple[int, RationalFunction]:
-        """The same where the level only falls, and the inflow is c z^d F(z) above the last power."""
+        """The same where the level only falls, and the inflow ends as c z^d F(z)."""
         field, node = self._field, functions[0]
         factor = inflow.derivative(node)
         lowest, highest = _powers(factor)
@@ -240,13 +240,13 @@ class DifferentialKernel:
         """What sets the functions of a phase apart from other phases' and from parameters."""
         taken = {canonical_name(symbol.name) for symbol in self._field.parameters}
         alone = len(self._linear) == 1 and self._stationary
-        free = (
+        numbers = range(1, len(taken) + len(self._linear) + 1)
+        free = [
             suffix
-            for suffix in [""] * alone
-            + [f"_{k}" for k in range(1, len(taken) + len(self._linear) + 2)]
+            for suffix in [""] * alone + [f"_{k}" for k in numbers]
             if not taken & {*(x + suffix for x in "rfFX"), *(f"m{suffix}_{k}" for k in range(9))}
-        )
-        return list(free)[list(self._linear).index(phase)]
+        ]
+        return free[list(self._linear).index(phase)]
 
     def _reach(self, phase: int) -> int:
         return max([0, *(-span for span, i, _, _ in self._blocks.jumps() if i == phase)])

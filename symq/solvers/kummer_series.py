@@ -16,6 +16,7 @@ from symq.algebra.polynomials import Polynomial
 from symq.algebra.quotients import Quotient, polynomial_in
 from symq.algebra.rational import RationalFunction
 from symq.algebra.series_rings import ExactRing
+from symq.algebra.shape import rough_length
 from symq.algebra.symbols import s, z
 
 __all__ = [
@@ -66,31 +67,51 @@ def expansion(
 def _taylor(node: KummerNode, point: sympy.Expr, k: int, staged: bool) -> sympy.Expr:
     if point == 0 and not staged:
         return node.coefficient(k)
-    if point == 1 and staged and isinstance(node, Generating):
-        return node.moment(k) / math.factorial(k)
+    if point == 1 and not staged and isinstance(node, Generating):
+        return node.at_one(k) / math.factorial(k)
     return node.at(point, k) / math.factorial(k)
 
 
 def in_moments(function: RationalFunction) -> RationalFunction:
-    """With the total m_0 in the place of each quotient r, unless that divides by a rate."""
+    """With the total m_0 in the place of each flow ``down`` × r, which divides by no rate."""
     for ratio in [g for g in function.degrees() if isinstance(g, Ratio) and not any(g.orders)]:
+        if ratio.has(s) or ratio.rates[1] == 0:
+            continue
+        total = RationalFunction.of(Generating.of(ratio.suffix, 1, *ratio.rates))
         up, down, leave, _ = map(RationalFunction.of, ratio.rates)
-        total = RationalFunction.of(Generating.of(ratio.suffix, z, *ratio.rates).moment(0))
-        if down and not total.is_constant and not ratio.has(s):
-            other = function.substitute(ratio, (up + leave - leave * total) / down)
-            gained = (other.as_fraction()[1] / down).as_fraction()[1].is_constant
-            function = function if gained and not down.is_constant else other
+        top, bottom = (
+            _in_flows(part, ratio, down, up + leave - leave * total)
+            for part in function.as_fraction()
+        )
+        function = top / bottom
     return function.trimmed()
 
 
-def rest_of(function: RationalFunction, count: int, field: Field) -> RationalFunction:
+def _in_flows(
+    polynomial: RationalFunction, ratio: Ratio, down: RationalFunction, flow: RationalFunction
+) -> RationalFunction:
+    """A polynomial in r, with ``flow`` for ``down`` × r in whole or in part, if that is shorter."""
+    whole = polynomial.substitute(ratio, flow / down)
+    if down.is_constant or not (whole.as_fraction()[1].degrees().keys() & down.degrees().keys()):
+        return whole
+    if polynomial.degrees()[ratio] > 1:
+        return polynomial
+    factor = polynomial.derivative(ratio) / down
+    share = factor.polynomial(divmod(factor.numerator, factor.denominator)[0])
+    other = polynomial + share * (flow - down * RationalFunction.of(ratio))
+    return min(polynomial, other, key=rough_length)
+
+
+def rest_of(
+    function: RationalFunction, count: int, field: Field, staged: bool = False
+) -> RationalFunction:
     """The series without its first terms, and divided by the power of z that is left.
 
     A negative count only multiplies by that power.
     """
     if count > 0:
         function -= polynomial_in(
-            field.of(z), expansion(function, sympy.S.Zero, count, field).series
+            field.of(z), expansion(function, sympy.S.Zero, count, field, staged).series
         )
     return function / field.of(z) ** count
 
