@@ -1,4 +1,4 @@
-"""Moments of a transform in numbers, for when its exact series would swell."""
+"""Values that are wanted in numbers, kept from the exact algebra, in which they would swell."""
 
 from collections.abc import Hashable, Sequence
 from functools import cached_property
@@ -12,9 +12,9 @@ from symq.algebra.identities import safe_bits
 from symq.algebra.series import expand
 from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import s, z
-from symq.algebra.transform_nodes import Family, Transform
+from symq.algebra.transform_nodes import Family, Node, Transform
 
-__all__ = ["ball_moment"]
+__all__ = ["ball_moment", "sealed"]
 
 
 def ball_moment(transform: sympy.Expr, variable: sympy.Symbol, order: int) -> sympy.Expr:
@@ -27,6 +27,25 @@ def ball_moment(transform: sympy.Expr, variable: sympy.Symbol, order: int) -> sy
     discrete = variable == z
     node = Transform(_Formula(transform, discrete), order, int(discrete))
     return node if discrete else (-1) ** order * node
+
+
+def sealed(number: sympy.Expr) -> sympy.Expr:
+    """A finite number as one node. SymPy is slow to find the signs of all its parts."""
+    return number if number.is_Atom or isinstance(number, _Sealed) else _Sealed(number)
+
+
+class _Sealed(Node):
+    is_number = True
+    is_extended_real = True
+
+    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
+        return arguments[0]
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"({printer._print(self.args[0])})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"\left({printer._print(self.args[0])}\right)"
 
 
 class _Formula(Family):

@@ -19,6 +19,7 @@ from symq.errors import ModelError, PrecisionError
 __all__ = ["FixedPoint", "Template"]
 
 _UNKNOWN = sympy.Dummy("x", dummy_index=2)
+_GOOD_START_BITS = 48
 
 
 class Template(Opaque):
@@ -44,7 +45,7 @@ class Template(Opaque):
     variables = property(lambda self: self.data[2])
     option = property(lambda self: self.data[3])
 
-    @property
+    @functools.cached_property
     def is_number(self) -> bool:  # type: ignore[override]
         return all(atom.is_number for atom in self.body.atoms(Opaque))
 
@@ -57,6 +58,11 @@ class Template(Opaque):
     @functools.cached_property
     def slope(self) -> sympy.Expr:
         return self.body.diff(_UNKNOWN)
+
+    @functools.cached_property
+    def roots(self) -> dict[bool, tuple[int, acb]]:
+        """The most precise value so far of a root without arguments, with its precision."""
+        return {}
 
     def filled(self, arguments: Sequence[Any], bound: sympy.Expr) -> sympy.Expr:
         return self.body.xreplace(self.assignment(arguments, bound))
@@ -143,8 +149,17 @@ class FixedPoint(Node):
         template, *values = arguments
         if _is_neutral(template, values):
             return flint.fmpq(1)
+        if values:
+            return self._by_newton(template, values, acb(0), trusting)
+        bits, root = template.roots.get(trusting, (0, acb(0)))
+        if bits < flint.ctx.prec:
+            start = root.mid() if root.rel_accuracy_bits() > _GOOD_START_BITS else acb(0)
+            root = self._by_newton(template, values, start, trusting)
+            template.roots[trusting] = flint.ctx.prec, root
+        return +root
+
+    def _by_newton(self, template: Template, values: Sequence[Any], x: acb, trusting: bool) -> acb:
         real = all(acb(value).imag == 0 for value in values)
-        x = acb(0)
         for _ in range(flint.ctx.prec + 200):
             known = template.assignment(values, x)
             image, slope = ball_of([template.body, template.slope], known, trusting)

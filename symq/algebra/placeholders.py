@@ -13,6 +13,7 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.abstract import Abstract, Concrete, Moment, make_concrete
+from symq.algebra.ball_moments import sealed
 from symq.algebra.derivation import solve_constants
 from symq.algebra.expansion import definition_of
 from symq.algebra.names import Definition, NamedPart, names_in
@@ -34,14 +35,14 @@ _MAX_UNNAMED_TERMS = 6
 class Style:
     """How one solution's formulas are written. ``taken`` are names that its own must avoid."""
 
-    def __init__(self, valid: Any, taken: Iterable[str]) -> None:
-        self.valid = valid
+    def __init__(self, valid: Any, taken: Iterable[str], exact: bool) -> None:
+        self.valid, self._exact = valid, exact
         self._taken = {canonical_name(name).replace("_", "") for name in taken}
 
     def named(self, label: str, value: sympy.Expr) -> sympy.Expr:
         """A name for the value, unless it is a number or a few plain terms."""
         if not value.free_symbols:
-            return value
+            return value if self._exact else sealed(value)
         body = RationalFunction.of(value)
         plain = len(body.denominator) == 1 and all(g.is_Symbol for g in body.degrees())
         if (
@@ -55,6 +56,8 @@ class Style:
 
     def shortest(self, staged: sympy.Expr) -> sympy.Expr:
         """The formula as it stands, or as one fraction, with or without its names."""
+        if not self._exact:
+            return staged if staged.free_symbols else sealed(staged)
         if isinstance(staged, NamedPart):
             return self.shortest(definition_of(staged))
         if staged.is_Atom or staged.has(sympy.oo):

@@ -100,6 +100,8 @@ def region_where(valid: Any) -> Region:
 
 
 def _use_equation(function: RationalFunction, root: FixedPoint) -> RationalFunction:
+    if not any(isinstance(g, Transform) and g.has(root) for g in function.degrees()):
+        return function
     image = root.image(root)
     nodes = {node: respelled(node) for node in image.atoms(Transform) if node.has(root)}
     equation = RationalFunction.of(image.xreplace(nodes) - root).as_fraction()[0]

@@ -16,6 +16,7 @@ from symq.algebra.balls import BallFold, to_float
 from symq.algebra.evaluate import value_at
 from symq.algebra.numbers import to_exact
 from symq.algebra.printer import name_latex
+from symq.algebra.traversal import post_order
 from symq.errors import ModelError, NoClosedForm
 
 __all__ = ["Family", "Node", "Opaque", "Transform", "TrustingFold", "ball_of", "fuzzy_disc"]
@@ -118,8 +119,15 @@ class Node(sympy.Expr):
 @functools.lru_cache(maxsize=256)
 def _value(node: Node, digits: int) -> Any:
     """Remembered, as SymPy asks again for each sum or product that it builds around a node."""
+    parts = post_order([node], lambda x: [x.body] if hasattr(x, "filled") else x.args)
+    if any(isinstance(part, Family) and part.rounded for part in parts):
+        with flint.ctx.workprec(128):
+            ball = acb(BallFold({})(node))
+        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
     try:
-        return value_at(node.xreplace({x: to_exact(x) for x in node.atoms(sympy.Float)}), {}, digits)
+        return value_at(
+            node.xreplace({x: to_exact(x) for x in node.atoms(sympy.Float)}), {}, digits
+        )
     except ModelError:
         return None
 
@@ -167,13 +175,6 @@ class Transform(Node):
         if family.rounded and not trusting:
             value = fuzzy_disc(value, family.uncertainty(point, order))
         return value * arb.fac_ui(order)
-
-    def _eval_evalf(self, prec: int) -> Any:
-        if not (self.family.rounded and self.is_number):
-            return super()._eval_evalf(prec)
-        with flint.ctx.workprec(128):
-            ball = acb(BallFold({})(self))
-        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
 
     def _sympystr(self, printer: Any) -> str:
         order = int(self.args[1])

@@ -20,12 +20,14 @@ from symq.algebra.series import expand
 from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import s
 from symq.algebra.transform_nodes import TrustingFold
+from symq.algebra.traversal import post_order
 from symq.laws.singularities import abscissa_of, periods_of, slope_in_s
 
 __all__ = ["Delays", "Lattice", "Listed", "to_fmpq"]
 
 MAX_PIECES = 1_000
 _FEW_PIECES = 64
+_MAX_CANCELLED_NODES = 120
 _MAX_POWERS = 2_000
 _IRRATIONAL_DIGITS = 400
 
@@ -127,6 +129,10 @@ class Delays:
     def _listed(self) -> Listed | None:
         """The pieces of a polynomial in the delays."""
         marks = self._marks.values()
+        nodes = post_order([self._marked], lambda node: node.args)
+        divides = (x.is_Pow and x.exp.is_negative and x.base.has(*marks) for x in nodes)
+        if len(nodes) > _MAX_CANCELLED_NODES and any(divides):
+            return None  # it would take too long to find that the denominator doesn't cancel
         large = [x for x in self._marked.atoms(sympy.Pow) if x.exp.is_Integer and abs(x.exp) > 32]
         hidden = {x: sympy.Dummy() for x in large if not x.has(*marks)}
         function = RationalFunction.of(self._marked.xreplace(hidden))

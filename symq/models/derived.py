@@ -117,10 +117,10 @@ class DerivedMeasures(Measures):
         super().__init__(model, mode)
         taken = [x.name for x in model.parameters]
         taken += [law.moment(k + 1).name for law in model._abstract for k in range(_OWN_MOMENTS)]
-        self._style = Style(model.stability, taken)
+        self._style = Style(model.stability, taken, mode.exact)
 
     def _short(self, value: sympy.Expr) -> sympy.Expr:
-        return self._style.shortest(value) if self._mode.exact else value
+        return self._style.shortest(value)
 
     def _result(self, value: Any) -> Any:
         return present(self._mode, self._short(sympy.S(value)))
