@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.folding import Fold
 
 __all__ = ["ROUNDING", "Approximation", "DoubleFold"]
@@ -15,6 +16,7 @@ __all__ = ["ROUNDING", "Approximation", "DoubleFold"]
 ROUNDING = 2.0**-53
 _TINY = 1e-290
 _MOST_SUMMANDS = 1000
+_MOST_NEWTON_STEPS = 30
 _LINEAR = 1e-4  # up to this error, a function's derivative tells how the error spreads
 _NEGLIGIBLE = 2e-14  # errors below this are kept as one bound for the whole array
 
@@ -159,7 +161,34 @@ class DoubleFold(Fold):
             return Approximation.of(gamma, np.where(np.isfinite(gamma), error, np.inf))
         if isinstance(node, sympy.Sum) and len(node.limits) == 1:
             return self._summed(node.function, *node.limits[0])
+        if isinstance(node, FixedPoint):
+            return self._fixed_point(node.template, values[1:])
         return _UNKNOWN
+
+    def _fixed_point(self, template: Any, arguments: Sequence[Approximation]) -> Approximation:
+        """For real arguments, Newton's method rises from 0 to the least root of x = F(x)."""
+        if any(np.iscomplexobj(argument.value) for argument in arguments):
+            return _UNKNOWN
+        x, sound = np.float64(0), np.True_
+        for _ in range(_MOST_NEWTON_STEPS):
+            fold = DoubleFold(
+                template.assignment(arguments, Approximation.of(x, 0.0)), self._careful
+            )
+            image, slope = fold(template.body), fold(template.slope)
+            gap = self.sum(
+                [self.rational(1, 1), Approximation(-slope.value, slope.error, -slope.sign)]
+            )
+            if np.iscomplexobj(image.value) or np.iscomplexobj(gap.value):
+                return _UNKNOWN
+            step = (image.value - x) / gap.value
+            x = x + step
+            sound = sound & (gap.value > 0) & (gap.error < _LINEAR)
+            noise = abs(image.value) * (image.error + ROUNDING) / gap.value
+            if not np.any(sound & (abs(step) > 2 * noise)):
+                break
+        if template.option and template.variables:  # a law's transform is 1 there by definition
+            sound = sound & (arguments[0].value != int(template.variables[0] == "z"))
+        return Approximation.of(x, np.where(sound, (noise + abs(step)) / abs(x) + ROUNDING, np.inf))
 
     def _summed(self, term: Any, index: Any, *ends: Any) -> Approximation:
         """A finite sum, whose ends may differ from point to point."""

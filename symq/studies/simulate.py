@@ -47,7 +47,9 @@ class Estimate:
         digits = 15
         if half > 0 and self.mean:
             digits = 2 + math.floor(math.log10(abs(self.mean))) - math.floor(math.log10(half))
-        return f"{self.mean:.{min(max(digits, 2), 15)}g} ± {half:.2g} ({100 * self.confidence:g}%)"
+        form = f".{min(max(digits, 4), 15)}g"
+        mean, low, high = (format(x, form) for x in (self.mean, self.low, self.high))
+        return f"{mean} ({100 * self.confidence:g}%: {low} to {high})"
 
 
 def simulate(
@@ -56,9 +58,9 @@ def simulate(
     """The time average of each function of the state, over ``horizon`` units of time.
 
     The path starts at the chain's start, and first warms up for a tenth of the horizon. The
-    confidence intervals are Student's, from the means of 20 batches. A run that looks unstable,
-    or too short for its intervals to hold, draws a warning. Any number of the state's entries may
-    be unbounded. ``seed`` is an integer or a NumPy generator.
+    confidence intervals are Student's, from the means of 20 batches, and widened for skewness.
+    A run that looks unstable, or too short for its intervals to hold, draws a warning. Any number
+    of the state's entries may be unbounded. ``seed`` is an integer or a NumPy generator.
 
     >>> import symq as sq
     >>> def tandem(first, second):
@@ -76,8 +78,8 @@ def simulate(
 
     if (markov := chain_of(chain)) is None:
         raise ModelError(
-            f"simulate needs a Chain, or a model that has a .chain, not {chain!r}. For a model "
-            "with general laws, put phase-type laws in their place."
+            f"simulate needs a Chain, or a model that has a .chain, not {chain!r}. Write its "
+            "transitions as a Chain, with phase-type laws in the place of general ones."
         )
     functions = named_functions(measures, "lambda n, phase: n")
     length = _positive(horizon, "horizon", math.inf)
@@ -100,8 +102,12 @@ def simulate(
         mean, error = float(batches.mean()), float(batches.std(ddof=1)) / math.sqrt(_BATCHES)
         if _is_constant(series):
             mean, error = float(f"{mean:.12g}"), 0.0
-        half = factor * error
-        estimates[name] = Estimate(mean, mean - half, mean + half, error, confidence)
+        # A run that missed the rare long queues has both a low mean and a small error. The first
+        # Cornish-Fisher term of Student's statistic allows for that, on the side of the long tail.
+        skewness = float(np.mean(((batches - mean) / batches.std()) ** 3)) if error else 0.0
+        extra = skewness * (2 * factor**2 + 1) / (6 * math.sqrt(_BATCHES))
+        low, high = mean + error * (min(extra, 0) - factor), mean + error * (max(extra, 0) + factor)
+        estimates[name] = Estimate(mean, low, high, error, confidence)
     return estimates
 
 

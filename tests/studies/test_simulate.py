@@ -54,7 +54,7 @@ def test_a_seed_repeats_a_run():
     assert first == same != other and pickle.loads(pickle.dumps(first)) == first
     assert first.interval == (first.low, first.high) and float(first) == first.mean
     half = stats.t.ppf(0.975, 19) * first.standard_error
-    assert first.interval == pytest.approx((first.mean - half, first.mean + half))
+    assert min(first.mean - first.low, first.high - first.mean) == pytest.approx(half)
 
 
 def test_a_catalogue_model_and_a_measure_that_holds_its_symbols():

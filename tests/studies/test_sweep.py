@@ -11,6 +11,7 @@ import pytest
 import sympy
 from hypothesis import given, settings
 from hypothesis import strategies as st
+from scipy import special
 from small_queues import mm1
 
 import symq as sq
@@ -140,6 +141,15 @@ def test_a_general_law_and_a_chain_with_no_closed_form():
         lambda n, on: [((n, 1 - on), 1), ((n + 1, on), lam * on), ((n - 1, on), n)], (0, 0)
     )
     assert sq.sweep(switched, {lam: x[:3]}, {"L": mean})["L"] == near(x[:3] / 2)
+
+
+def test_a_transcendental_root_is_found_on_arrays(monkeypatch):
+    model = sq.models.Queue(arrivals=sq.Deterministic(1), service=mu)
+    function = sq.lambdify([mu], size(model.solve()))
+    x = np.linspace(1.2, 30, 200)
+    assert function([1 + 1e-12, 2])[0] == pytest.approx(5e11, rel=1e-10)
+    monkeypatch.delattr(type(function), "_at")  # so that no point can be redone with more digits
+    assert function(x) == near(1 / (x + special.lambertw(-x * np.exp(-x)).real))
 
 
 def test_measures_may_hold_the_parameters():

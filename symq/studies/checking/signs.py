@@ -6,7 +6,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.rational import RationalFunction
-from symq.algebra.region import proven_sign
+from symq.algebra.signs import proven_sign
 
 __all__ = ["Signs", "margin_of"]
 
