@@ -1,6 +1,7 @@
 """The table and figures of Sreenivasan and Krishnamoorthy's retrial queue with a finite buffer.
 
-Given the name of an image file, it draws the three figures there.
+It prints the ends of each curve. Given the name of an image file, it prints every point, and draws
+the three figures there.
 """
 
 import sys
@@ -19,8 +20,9 @@ PROCESSES = {
     "MPA": sq.MAP(D0, [[0, 0, 0], [1.98, 0, 0.02], [4.505, 0, 445.995]]).scaled(0.9),
 }
 STAGES = {"ERS": 2, "EXS": 1}
-VACATION_RATES = [0.1, 0.3, 0.5]
-BUFFERS = [3, 4, 6]
+DRAWING = len(sys.argv) > 1
+VACATION_RATES = [0.1, 0.2, 0.3, 0.4, 0.5] if DRAWING else [0.1, 0.5]
+BUFFERS = list(range(3, 11)) if DRAWING else [3, 6]
 
 
 def model(process, service, vacation_rate=0.5, buffer=3):
@@ -113,7 +115,7 @@ completions = {
 }
 FIGURES.append(show("Figure 3: slow completions, by vacation rate", VACATION_RATES, completions))
 
-if len(sys.argv) > 1:
+if DRAWING:
     import matplotlib.pyplot as plt
 
     figure, panels = plt.subplots(1, 3, figsize=(16, 4.5), layout="constrained")

@@ -9,7 +9,6 @@ from symq.algebra.field import Field
 from symq.algebra.polynomials import Polynomial, divided, recentred, stripped
 from symq.algebra.quotients import Factor, Quotient
 from symq.algebra.rational import RationalFunction
-from symq.errors import NoClosedForm
 
 __all__ = ["PrincipalPart", "principal_parts"]
 
@@ -27,8 +26,6 @@ def principal_parts(
     """One part for each distinct pole. All is divided by ``extra``, whose own poles don't count."""
     factors = dict.fromkeys(factor for term in terms for factor in term.factors)
     own = {factor: factor.poles(variable, field) for factor in factors}
-    for group in own.values():
-        _require_known(group, field)
     poles: list[RationalFunction] = []
     for pole in (pole for group in own.values() for pole in group):
         if not any(field.region.is_zero(pole - other) for other in poles):
@@ -43,16 +40,6 @@ def principal_parts(
         if weights:
             parts.append(PrincipalPart(pole, weights))
     return parts
-
-
-def _require_known(roots: Sequence[RationalFunction], field: Field) -> None:
-    """Repeated roots of a polynomial with irrational coefficients have no enclosures, and would
-    then seem equal to everything."""
-    if len(roots) > 2 and all(field.region.is_zero(roots[0] + shift) for shift in (1, 2)):
-        raise NoClosedForm(
-            "This formula needs poles that can't be told apart. Give each parameter a number, and "
-            "call solve(exact=False) or solve(digits=n)."
-        )
 
 
 def _local(

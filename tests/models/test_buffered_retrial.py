@@ -68,8 +68,8 @@ def test_values_from_a_truncated_chain(arrivals, head, values, arithmetic):
     ("stream", "service", "buffer", "arithmetic"),
     [
         (checks.BURSTS, ([0.7, 0.3], [[-6, 2], [1, -4]]), 2, {}),
-        (checks.BURSTS, ([1], [[-4]]), 0, {"digits": 20}),
-        (checks.POISSON, ([1], [[-3]]), 1, {"exact": True}),
+        (checks.BURSTS, ([1], [[-4]]), 1, {"digits": 20}),
+        (checks.POISSON, ([1], [[-3]]), 0, {"exact": True}),
     ],
 )
 def test_every_measure_against_brute_force(stream, service, buffer, arithmetic):

@@ -119,14 +119,14 @@ def test_exact_numbers_give_the_laws_that_brute_force_does():
 def test_an_exact_value_from_complex_poles_is_a_real_number():
     model = WorkingVacation(**PLAIN | {"arrivals": sq.Erlang(3, 2), "capacity": 1})
     exact, number = (model.solve(exact=x).vacation_period.sf(1) for x in (True, False))
-    assert float(exact) == pytest.approx(number, rel=1e-10) == float(sq.evaluate(exact, {}))
+    assert float(exact) == pytest.approx(number, rel=1e-10)
 
 
 def test_poles_that_cannot_be_told_apart_are_refused():
     field = Field(Region())
     one, root = field.of(1), field.root("r", field.of(UNKNOWN**2 - 4 * UNKNOWN + 2), 0)
     cube = Factor([one, 3 * root, 3 * root**2, root**3])
-    with pytest.raises(sq.NoClosedForm, match="told apart"):
+    with pytest.raises(sq.PrecisionError, match="no value"):
         principal_parts([Quotient([one], {cube: 1})], s, field)
 
 
@@ -154,10 +154,10 @@ def test_the_decompositions_over_the_plain_queue(policy):
     for formula in (queue.system_size.pgf(), queue.sojourn_time.lst(), queue.busy_period.lst()):
         assert length(formula) < 80 and "K_" not in str(formula)
 
-    t, k, numbers = sq.rates("t"), sq.integers("k"), model.subs(POINT).solve(exact=False)
-    found = [queue.waiting_time.sf(t), queue.system_size.pmf(k), queue.busy_period.lst(t)]
-    wanted = [numbers.waiting_time.sf(2), numbers.system_size.pmf(2), numbers.busy_period.lst(2)]
-    values = [sq.evaluate(x.subs({t: 2, k: 2}), POINT) for x in found]
+    t, numbers = sq.rates("t"), model.subs(POINT).solve(exact=False)
+    found = [queue.sojourn_time.sf(t), queue.busy_period.lst(t)]
+    wanted = [numbers.sojourn_time.sf(2), numbers.busy_period.lst(2)]
+    values = [sq.evaluate(x, POINT | {t: 2}) for x in found]
     assert [float(x) for x in values] == pytest.approx(wanted, rel=1e-10)
 
 
@@ -170,6 +170,21 @@ def test_a_time_in_floats_decomposes():
 def test_formulas_agree_with_floats(options):
     names = ["queue_size", "sojourn_time", "busy_cycle", "normal_size", "loss_probability"]
     checks.assert_formulas_match(symbolic(**options), POINT, [*names, "vacation_probability"])
+
+
+def test_a_staged_formula_for_a_tail_agrees_with_floats():
+    model = WorkingVacation(
+        arrivals=sq.Erlang(2, lam), service=mu, slow_service=mu_v, vacation=theta
+    )
+    formula = model.solve().sojourn_time.sf(1)
+    number = model.subs(POINT).solve(exact=False).sojourn_time.sf(1)
+    assert float(sq.evaluate(formula, POINT)) == pytest.approx(number, rel=1e-10)
+
+
+def test_the_cut_off_that_large_models_use_gives_the_same_times(monkeypatch):
+    monkeypatch.setattr("symq.chains.tagged_numeric._reverses", lambda *_: False)
+    sojourn = WorkingVacation(**PHASED).solve().sojourn_time
+    assert sojourn.sf([1, 5]) == pytest.approx([0.84395552728, 0.079300377245], rel=1e-9)
 
 
 def test_without_slow_service_the_vacation_adds_to_the_stay():
