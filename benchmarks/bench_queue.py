@@ -1,6 +1,5 @@
 """MAP/PH/1 with `Queue`, from matrices to the mean size and sojourn time, beside BuTools."""
 
-import statistics
 from collections.abc import Iterator
 from functools import partial
 from typing import Any
@@ -43,12 +42,13 @@ def measure() -> Iterator[Result]:
         first, *others = (_inputs(order, seed) for seed in range(runs + 1))
         assert np.allclose(_ours(*first), _theirs(*first), rtol=1e-9, atol=0)
         # Each run has rates of its own, so that nothing is remembered from the one before.
-        ours, theirs = (
-            statistics.median(cpu_seconds(partial(solve, *inputs), 1) for inputs in others)
-            for solve in (_ours, _theirs)
+        times = np.array(
+            [[cpu_seconds(partial(solve, *x), 1) for solve in (_ours, _theirs)] for x in others]
         )
-        name = f"MAP/PH/1, {order} by {order} phases"
-        yield Result(f"{name}: times faster than BuTools", theirs / ours, 1, f"{ours * 1e3:.1f} ms")
+        ours, theirs = np.median(times, axis=0) * 1e3
+        name = f"MAP/PH/1, {order} by {order} phases: times faster than BuTools"
+        ratio = float(np.median(times[:, 1] / times[:, 0]))
+        yield Result(name, ratio, 1, f"{ours:.3g} ms against {theirs:.3g} ms")
 
 
 if __name__ == "__main__":

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.algebra.symbols import ProbabilitySymbol
-from symq.errors import ModelError, SymqWarning
+from symq.errors import LimitError, ModelError, SymqWarning
 
 __all__ = [
     "ROUNDING",
@@ -25,6 +25,7 @@ __all__ = [
     "sum_miss",
 ]
 
+MAX_ROWS = 10_000_000
 ROUNDING = 1e-12
 """The relative miss in a sum that is put down to floating point."""
 _PRINT_ROUNDING = 1e-3
@@ -61,6 +62,8 @@ def read_matrix(
     Without ``shape`` the matrix must be square; a None in it allows any size.
     """
     if hasattr(matrix, "tocoo") and matrix.ndim == 2:
+        if max(matrix.shape) > MAX_ROWS:
+            raise LimitError(f"{name} has over {MAX_ROWS:,} rows or columns. Use fewer states.")
         by_rows = matrix.tocsr(copy=True)
         by_rows.sum_duplicates()
         sparse = by_rows.tocoo()
@@ -110,6 +113,8 @@ def sign_of(expr: sympy.Expr) -> int | None:
         return (expr.p > 0) - (expr.p < 0)
     if expr.is_Symbol or expr.is_positive:
         return 1
+    if _changes_sign(expr):
+        return None
     ranges = {}
     for symbol in expr.free_symbols:
         positive = sympy.Dummy(positive=True)
@@ -119,6 +124,16 @@ def sign_of(expr: sympy.Expr) -> int | None:
         top, bottom = ranged.as_numer_denom()
         ranged = sympy.expand(top) * bottom
     return 1 if ranged.is_positive else -1 if ranged.is_negative else 0 if ranged.is_zero else None
+
+
+def _changes_sign(expr: sympy.Expr) -> bool:
+    """A look at two corners, since expanding takes time exponential in the probabilities."""
+    chances = {x for x in expr.free_symbols if isinstance(x, ProbabilitySymbol)}
+    if len(chances) < 3:
+        return False
+    small = sympy.Rational(1, 1000)
+    low, high = (expr.xreplace(dict.fromkeys(chances, x)) for x in (small, 1 - small))
+    return bool((low * high).is_negative)
 
 
 def check_signs(matrix: Entries, *, diagonal: bool = True) -> None:

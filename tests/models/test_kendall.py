@@ -2,6 +2,8 @@
 
 import pytest
 import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 
 import symq as sq
 
@@ -54,6 +56,7 @@ def test_general_laws_and_symbolic_stages():
     waiting = sq.kendall("M/Ek/1").solve().waiting_time.mean()
     assert sympy.cancel(waiting - (k + 1) * lam / (2 * k * mu * (mu - lam))) == 0
     assert sq.kendall("M/H3/1").stability == (lam < mu)
+    assert len(sq.kendall("M/H20/1").parameters) == 21
 
 
 @pytest.mark.parametrize(
@@ -70,6 +73,8 @@ def test_general_laws_and_symbolic_stages():
         ("M/M/-1", "servers"),
         ("M/M/1.5", "servers"),
         ("M/M/2**3", "servers"),
+        ("M/M/2 5", "no number"),
+        ("M/M/10²", "no number"),
         ("M/M/3/2", "capacity"),
         ("M/M/1/LIFO", "first come"),
         ("M/G/1-PS", "first come"),
@@ -87,3 +92,34 @@ def test_bad_notation(notation, message):
 def test_oversized_notation(notation):
     with pytest.raises(sq.LimitError):
         sq.kendall(notation)
+
+
+LAWS = st.sampled_from(["M", "D", "G", "GI", "E2", "E_3", "Ek", "H2"])
+PIECES = [*"MDGEHckKN0129/|+-_(){}:$\\ ∞²٣ßİ.*\n", "inf", "FCFS", "LIFO", "+M", "//", "9" * 30]
+
+
+@settings(max_examples=150)
+@given(st.lists(st.sampled_from(PIECES), max_size=7), st.sampled_from(["", "M/", "M/M/", "M/M/2/"]))
+def test_any_text_gives_a_queue_or_a_clear_error(pieces, head):
+    try:
+        model = sq.kendall(head + "".join(pieces))
+    except (sq.ModelError, sq.LimitError) as error:
+        assert len(str(error)) > 20
+    else:
+        assert isinstance(model, sq.models.Queue)
+
+
+@settings(max_examples=25)
+@given(LAWS, LAWS, st.integers(1, 99), st.integers(0, 99), st.booleans(), st.data())
+def test_case_spaces_and_separators_do_not_matter(first, second, servers, places, leaves, data):
+    fields = [first, second, str(servers), str(servers + places) + "+M" * leaves]
+    case = data.draw(st.sampled_from([str.lower, str.upper]))
+    between = data.draw(st.sampled_from(["/", " / ", "|", "\\", "／"]))
+    system = sq.kendall(case(between.join(fields)))._system
+    assert (system.servers, system.capacity) == (servers, servers + places)
+    assert system.impatience == theta * int(leaves)
+    plain = sq.kendall(f"{first}/{second}/1")._system
+    assert (repr(system.arrivals), repr(system.service)) == (
+        repr(plain.arrivals),
+        repr(plain.service),
+    )

@@ -56,6 +56,8 @@ def kendall(notation: str) -> Queue:
 
 def _fields(notation: str) -> tuple[list[str], bool]:
     """The fields without the order of service, and whether customers are impatient."""
+    if run := re.search(r"\d(?:[\s{}$)]+\d|[⁰¹²³⁴-⁹])|[⁰¹²³⁴-⁹]\d", notation):
+        raise ModelError(f"{run[0]!r} is no number. Write digits without a gap or a power. {_FORM}")
     text = unicodedata.normalize("NFKC", notation).replace(r"\inf", "inf")
     text = re.sub(r"\s+(?=(?:fcfs|fifo)\b)|-(?=\s*[a-z]{2})", "/", text, flags=re.IGNORECASE)
     text = re.sub(r"(?<![/|:\s])\s*\(", "/", text.strip().lstrip("$("))
