@@ -40,7 +40,7 @@ for title, curves in figures.items():
     for name, curve in curves.items():
         print(f"{name:<22}", *(f"{y:7.4f}" for y in curve[::10]))
 
-# The thesis draws Figure 7.3 from its (7.37), and finds that the policies change places.
+# The thesis draws Figure 7.3 from its (7.37), and so finds that the policies change places.
 queue, values = queues["multiple"], dict(zip(rates, (0.7, 1, 0.5, 1.7, 0.2), strict=True))
 printed = (mu_b - lam) * (1 / theta + 1 / mu_b) * (1 - queue.vacation_probability)
 print(f"\nAt theta = 1.7 and xi = 0.2, (7.37) gives {sq.evaluate(printed, values, 4)},", end=" ")

@@ -173,7 +173,7 @@ def coefficient_of(
         return scale * formula if k >= first else shortest(partial(listed, int(k)), field)
     low = expansion(function, sympy.S.Zero, first, work).series
     while low and work.region.is_zero(low[-1] - work.of(formula.xreplace({k: len(low) - 1}))):
-        low.pop()
+        low = low[:-1]
     cases = ((shortest(partial(listed, j), field), sympy.Eq(k, j)) for j in range(len(low)))
     return sympy.Piecewise(*cases, (scale * formula, True))
 

@@ -10,7 +10,7 @@ They solve one linear system: balance where the levels don't repeat, and no pole
 """
 
 from collections import defaultdict
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -71,7 +71,7 @@ class DifferentialKernel:
         self._count = exact.boundary_size
         self._masses: dict[int, RationalFunction] = {}
         self._tails: dict[int, RationalFunction] = {}
-        self._low: dict[int, list[RationalFunction]] = {}
+        self._low: dict[int, Sequence[RationalFunction]] = {}
         self._equations: list[linear.Equation] = []
 
     def solve(self) -> SeriesMeasure:

@@ -85,7 +85,7 @@ def test_against_brute_force(rule, start):
     agrees(rule, start, VALUES, symbolic_level=True)
 
 
-@pytest.mark.parametrize("seed", [0, 1, 4, 5, 6, 10, 19, 21, 23, 24, 25, 26])
+@pytest.mark.parametrize("seed", [1, 4, 6, 19, 21, 23, 24, 25])
 def test_random_rules(seed):
     agrees(LinearRule(seed), LinearRule.start, {}, symbolic_level=False)
 

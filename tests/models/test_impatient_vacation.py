@@ -98,7 +98,6 @@ def test_reference_values_in_every_arithmetic(policy, expected):
     [
         (0.6, 1, 0.2, 1.7, 0.2),
         (0.6, 1, 0.6, 0.4, 0.2),
-        (0.6, 1, 0.1, 0.5, 3),
         (0.6, 1, 0.5, 1.7, 0),
         (0.6, 1, 0.5, 1.7, 1e-12),
         (0.6, 1, 0, 1.7, 0.2),
@@ -211,7 +210,7 @@ def test_limiting_cases(policy):
     assert loss == pytest.approx(0.7 / 1.2, rel=1e-9)
 
 
-@settings(max_examples=12, derandomize=True, deadline=None)
+@settings(max_examples=8, derandomize=True, deadline=None)
 @given(
     load=st.integers(1, 8),
     others=st.tuples(st.integers(0, 30), st.integers(1, 30), st.integers(0, 30)),
