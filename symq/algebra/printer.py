@@ -20,6 +20,12 @@ _LETTERS = """
     Gamma Delta Theta Lambda Xi Pi Sigma Upsilon Phi Psi Omega
 """
 _GREEK = frozenset(_LETTERS.split())
+# In the text fonts these are missing, or come as bitmaps.
+_COMMANDS = r"""
+    \$ \infty \to \leftarrow \leftrightarrow \uparrow \downarrow \leq \geq \neq \approx \times \cdot
+    \pm - \surd \emptyset \in \Sigma \ldots {}^{\circ} \dagger
+"""
+_SIGNS = dict(zip("$∞→←↔↑↓≤≥≠≈×·±−√∅∈∑…°†", _COMMANDS.split(), strict=True))
 _SPECIAL = {
     "\\": r"\textbackslash{}",
     "^": r"\textasciicircum{}",
@@ -47,16 +53,7 @@ _SPECIAL = {
     "Œ": r"{\OE}",
     "\u00a0": " ",
     **{character: "\\" + character for character in "&%#_{}"},
-    # In the text fonts these are missing, or come as bitmaps.
-    **{
-        character: rf"\({command}\)"
-        for character, command in zip(
-            "$∞→←↔↑↓≤≥≠≈×·±−√∅∈∑…°†",
-            r"""\$ \infty \to \leftarrow \leftrightarrow \uparrow \downarrow \leq \geq \neq \approx
-            \times \cdot \pm - \surd \emptyset \in \Sigma \ldots {}^{\circ} \dagger""".split(),
-            strict=True,
-        )
-    },
+    **{character: rf"\({command}\)" for character, command in _SIGNS.items()},
     **{character: rf"\({{}}_{digit}\)" for digit, character in enumerate("₀₁₂₃₄₅₆₇₈₉")},
     **{character: rf"\({{}}^{digit}\)" for digit, character in enumerate("⁰¹²³⁴⁵⁶⁷⁸⁹")},
 }
@@ -191,7 +188,7 @@ class Printer(LatexPrinter):
         return terms
 
     def _print_Mul(self, expr: sympy.Mul) -> str:
-        """Counts and plain symbols first, in SymPy's order; then roots and variables; then brackets."""
+        """Counts and plain symbols first; then roots and variables; then brackets."""
         if expr.args[0] is sympy.S.One or any(factor.is_Number for factor in expr.args[1:]):
             return str(super()._print_Mul(expr))
         coefficient, factors = expr.as_coeff_mul()
@@ -225,7 +222,9 @@ class Printer(LatexPrinter):
         rows = []
         for value, case in expr.args:
             clauses = case.args if isinstance(case, sympy.And) else [case]
-            condition = r"\text{if } " + r",\ ".join(map(self._print, clauses))
+            condition = rf"\text{{{'else ' * bool(rows)}if }} " + r",\ ".join(
+                map(self._print, clauses)
+            )
             condition = r"\text{otherwise}" if case is sympy.true else condition
             rows.append(rf"\displaystyle {self._print(value)} & {condition}")
         return r"\begin{cases} " + r" \\[2ex] ".join(rows) + r" \end{cases}"
@@ -271,6 +270,8 @@ def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
         rank = 4 if base.has(TransformVariable) else 3
     elif isinstance(base, TransformVariable) or base == UNKNOWN:
         rank = 2
+    elif base.is_Dummy:
+        rank = 5  # an abbreviation: a bracket after it would look like its argument
     else:
         rank = (
             -2 if base.is_Number else 0 if base.is_Symbol else 1 if isinstance(base, Named) else 5

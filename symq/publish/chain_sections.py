@@ -1,6 +1,7 @@
 """The sections of a report that describe a chain: states, transitions, equations and blocks."""
 
 import inspect
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -11,8 +12,7 @@ from symq.chains.balance import balance_equations
 from symq.chains.chain import Chain
 from symq.chains.display import BlockMatrices
 from symq.chains.structure import State, Structure
-from symq.errors import LimitError
-from symq.publish.document import Document, prose
+from symq.publish.document import Document, prose, require
 from symq.publish.jumps import Family, Jumps
 from symq.publish.notation import label_latex
 from symq.publish.tikz import draw
@@ -73,7 +73,7 @@ class ChainSections:
 
     def _numbers(self) -> None:
         phases, levels = self._jumps.phases, self._structure.has_levels
-        _require(len(phases.labels), _MAX_LISTED, "lines")
+        require(len(phases.labels), _MAX_LISTED, "lines")
         names, noun = self._entry_names(), "phase" if levels else "state"
         head = [names[at] if names else "" for at in phases.kept]
         lengths = (
@@ -106,10 +106,10 @@ class ChainSections:
             families = jumps.families
             if self._structure.kind == "opaque":
                 families = [family for family in families if family.low <= jumps.last_shown]
-            _require(len(families), _MAX_LISTED, "lines")
+            require(len(families), _MAX_LISTED, "lines")
             listed = [self._family(family) for family in families]
         else:
-            _require(sum(map(len, jumps.rows.values())), _MAX_LISTED, "lines")
+            require(sum(map(len, jumps.rows.values())), _MAX_LISTED, "lines")
             order = sorted(jumps.rows, key=jumps.phases.row)
             listed = [(s, to, x, "") for s in order for to, x in jumps.rows[s].items()]
         if not listed:
@@ -153,8 +153,8 @@ class ChainSections:
     def _balance(self) -> None:
         document, structure = self._document, self._structure
         if self._jumps.finite:
-            _require(len(structure.states), _MAX_EQUATIONS, "equations")
-        _require(len(structure.phases), _MAX_EQUATIONS, "equations for each level")
+            require(len(structure.states), _MAX_EQUATIONS, "equations")
+        require(len(structure.phases), _MAX_EQUATIONS, "equations for each level")
         equations = balance_equations(self._renamed())
         document.add(
             r"In the stationary law $\pi$, the flow out of each state equals the flow into it."
@@ -165,55 +165,74 @@ class ChainSections:
             with document.part(
                 "The list for the lowest levels" if equations.general else "The list"
             ):
-                _require(len(equations.boundary), _MAX_EQUATIONS, "equations")
+                require(len(equations.boundary), _MAX_EQUATIONS, "equations")
                 document.equations([("", equation) for equation in equations.boundary])
         if equations.general:
+            order = self._order([(0, *phase) for phase in structure.phases])
             document.add(f"For ${document.inline(equations.range)}$,")
-            document.equations([("", equation) for equation in equations.general])
+            document.equations(
+                [("", equation) for equation in map(equations.general.__getitem__, order)]
+            )
 
     def _blocks(self) -> None:
         document, structure = self._document, self._structure
-        _require(len(structure.phases), _MAX_BLOCK, "rows in each block")
+        require(len(structure.phases), _MAX_BLOCK, "rows in each block")
         letter = r"\mathbf{P}" if structure.discrete else r"\mathbf{Q}"
         if self._jumps.finite:
-            _require(len(structure.states), _MAX_BLOCK, "rows")
-            document.add(f"With the states in the order {self._listed(structure.states)},")
-            document.equations([(letter, BlockMatrices(self._renamed()).boundary_local)])
+            require(len(structure.states), _MAX_BLOCK, "rows")
+            inner = self._order(structure.states)
+            document.add(f"With the states in the order {self._listed(inner)},")
+            document.equations(
+                [(letter, BlockMatrices(self._renamed()).boundary_local[inner, inner])]
+            )
             return
-        _require(len(structure.states), 50 * _MAX_BLOCK, "rows in the boundary")
+        require(len(structure.states), 50 * _MAX_BLOCK, "rows in the boundary")
         blocks, n = BlockMatrices(self._renamed()), self._n
+        rows = self._order([(0, *phase) for phase in structure.phases])
         first, at = blocks.first_level, f"({n})" * (structure.kind == "growing")
-        order = ", ".join(f"${label_latex(phase, 9)}$" for phase in self._renamed().phases)
+        order = ", ".join(
+            f"${label_latex(phase, 9)}$" for phase in map(self._renamed().phases.__getitem__, rows)
+        )
         document.add(
-            rf"In the {self._matrix_name} ${letter}$, the block $\mathbf{{A}}_{{d}}{at}$ leads from "
-            f"level ${n}$ to level ${n} + d$, where both are at least ${first}$."
+            rf"In the {self._matrix_name} ${letter}$, the block $\mathbf{{A}}_{{d}}{at}$ leads "
+            f"from level ${n}$ to level ${n} + d$, where both are at least ${first}$."
             + f" Its rows and columns are the phases {order}."
             * (len(structure.phases) > 1)
         )
-        moves = [(rf"\mathbf{{A}}_{{{d}}}{at}", block) for d, block in blocks.moves.items()]
+        moves = [
+            (rf"\mathbf{{A}}_{{{d}}}{at}", block[rows, rows]) for d, block in blocks.moves.items()
+        ]
         document.equations(moves, pack=True)
         with document.part("The boundary"):
-            _require(len(structure.states), _MAX_BLOCK, "rows")
-            self._boundary(blocks)
+            require(len(structure.states), _MAX_BLOCK, "rows")
+            self._boundary(blocks, rows)
 
-    def _boundary(self, blocks: BlockMatrices) -> None:
-        first = blocks.first_level
-        lines: list[Line] = [(r"\mathbf{B}", blocks.boundary_local)]
-        lines += [(rf"\mathbf{{U}}_{{{first + k}}}", x) for k, x in sorted(blocks.entries.items())]
-        lines += [(rf"\mathbf{{D}}_{{{first + k}}}", x) for k, x in sorted(blocks.exits.items())]
-        states = self._structure.states
+    def _boundary(self, blocks: BlockMatrices, rows: list[int]) -> None:
+        first, inner, n = blocks.first_level, self._order(self._structure.states), self._n
+        lines: list[Line] = [(r"\mathbf{B}", blocks.boundary_local[inner, inner])]
+        for k, block in sorted(blocks.entries.items()):
+            lines.append((rf"\mathbf{{U}}_{{{first + k}}}", block[inner, rows]))
+        for k, block in sorted(blocks.exits.items()):
+            lines.append((rf"\mathbf{{D}}_{{{first + k}}}", block[rows, inner]))
         text = (
-            f"The boundary is the state{'s' * (len(states) > 1)} {self._listed(states)}. The block "
-            rf"$\mathbf{{B}}$ acts within it, $\mathbf{{U}}_{{{self._n}}}$ leads from it up to level "
-            rf"${self._n}$, and $\mathbf{{D}}_{{{self._n}}}$ leads from that level down to it."
+            f"The boundary is the state{'s' * (len(inner) > 1)} {self._listed(inner)}. The block "
+            rf"$\mathbf{{B}}$ acts within it, $\mathbf{{U}}_{{{n}}}$ leads from it up to "
+            rf"level~${n}$, and $\mathbf{{D}}_{{{n}}}$ leads from that level down to it."
         )
         if len(self._structure.blocks.resets):
-            lines.append((r"\mathbf{C}", blocks.resets))
-            text += rf" Besides, $\mathbf{{C}}$ leads to it from every level from ${first}$ on."
+            at = f"({n})" * (self._structure.kind == "growing")
+            lines.append((rf"\mathbf{{C}}{at}", blocks.resets[rows, inner]))
+            text += rf" Besides, $\mathbf{{C}}{at}$ leads to it from each level ${n} \geq {first}$."
         self._document.add(text)
         self._document.equations(lines, pack=True)
 
-    def _listed(self, states: tuple[State, ...]) -> str:
+    def _order(self, states: Sequence[State]) -> list[int]:
+        """The indices of some states, by level and then as the phases are numbered."""
+        levels, row = self._structure.has_levels, self._jumps.phases.row
+        return sorted(range(len(states)), key=lambda at: (*states[at][:levels], row(states[at])))
+
+    def _listed(self, indices: list[int]) -> str:
+        states = map(self._structure.states.__getitem__, indices)
         return ", ".join(f"${state_latex(self._document, self._jumps, s)}$" for s in states)
 
 
@@ -224,8 +243,3 @@ def state_latex(document: Document, jumps: Jumps, state: State, bare: bool = Fal
         for x in jumps.phases.short(state)
     ]
     return ",".join(entries) if bare or len(entries) == 1 else f"({','.join(entries)})"
-
-
-def _require(count: int, most: int, noun: str) -> None:
-    if count > most:
-        raise LimitError(f"It would have {count:,} {noun}, and a report prints at most {most}.")

@@ -1,5 +1,6 @@
 """A LaTeX document that is written part by part, where a part that fails becomes a sentence."""
 
+import inspect
 import itertools
 import math
 import re
@@ -20,9 +21,11 @@ from symq.algebra.widths import printed_width
 from symq.errors import LimitError, SymqError, SymqWarning
 from symq.publish.notation import rounded
 
-__all__ = ["DIGITS", "Document", "prose"]
+__all__ = ["DIGITS", "FAILURES", "MAX_ROWS", "Document", "described", "prose", "require"]
 
 DIGITS = 8
+FAILURES = (SymqError, ArithmeticError, RecursionError)
+"""What costs a report one part, and no more."""
 MAX_ROWS = 130
 """Of one part with its "where" lines: about four pages."""
 _MAX_TERMS = 6_000  # in the definitions of one part; more would never fit into those rows
@@ -95,7 +98,7 @@ class Document:
             warnings.simplefilter("always", SymqWarning)
             try:
                 yield
-            except (SymqError, ArithmeticError, RecursionError) as error:
+            except FAILURES as error:
                 del self._blocks[count:]
                 self.typesetter = typesetter
                 self._leave_out(what, error)
@@ -121,12 +124,12 @@ class Document:
                 "sq.report(model, seconds=...)."
             )
 
-    def equations(self, lines: Sequence[Line], *, pack: bool = False) -> None:
+    def equations(self, lines: Sequence[Line], *, pack: bool = False, most: int = MAX_ROWS) -> None:
         """Displayed lines, and then the definitions of the names that are new in them."""
         lines = [x if isinstance(x, str) else (x[0], self.shown(x[1])) for x in lines]
         names = [name for name in self.typesetter.undefined(lines) if isinstance(name, Named)]
-        if len(names) > 3 * MAX_ROWS or sum(x.definition.body.size for x in names) > _MAX_TERMS:
-            raise _too_long()
+        if len(names) > 3 * most or sum(x.definition.body.size for x in names) > _MAX_TERMS:
+            raise _too_long(most)
         if pack:
             pairs = [self.typesetter.typeset([line]) for line in lines]
             equations = [own for own, _ in pairs]
@@ -134,8 +137,8 @@ class Document:
         else:
             rows, where = self.typesetter.typeset(lines)
             equations = [rows]
-        if len(list(packed(equations, LINE_WIDTH))) + len(where) > MAX_ROWS:
-            raise _too_long()
+        if len(list(packed(equations, LINE_WIDTH))) + len(where) > most:
+            raise _too_long(most)
         self._blocks.append(equations)
         self.rows("where", where)
 
@@ -173,8 +176,18 @@ def prose(text: str, most: int = _MAX_PROSE) -> str:
     return " ".join(r"\allowbreak{}".join(map(escape_text, pieces)) for pieces in words)
 
 
-def _too_long() -> LimitError:
-    return LimitError(
-        f"It would take more than the {MAX_ROWS} lines that a part of a report may have. sq.latex "
-        "gives it in full."
-    )
+def described(thing: Any) -> str:
+    """The first paragraph of a docstring as running text, with names from code in italics."""
+    summary = " ".join((inspect.getdoc(thing) or "").split("\n\n")[0].split())
+    pieces = (escape_text(x.replace("_", " ")) for x in re.split(r"``?([^`]*)``?", summary))
+    return "".join(rf"\textit{{{x}}}" if at % 2 else x for at, x in enumerate(pieces))
+
+
+def require(count: int, most: int, noun: str) -> None:
+    """Refuse a list that is too long to print."""
+    if count > most:
+        raise LimitError(f"It would have {count:,} {noun}, and a report prints at most {most}.")
+
+
+def _too_long(most: int) -> LimitError:
+    return LimitError(f"It would take more than {most} lines. sq.latex gives it in full.")

@@ -123,7 +123,7 @@ class Jumps:
         return dict(totals)
 
     def _lowered(self, move: Move, rate: sympy.Expr, left: dict[State, Any]) -> Family:
-        """A general move down to the lowest level that has it; its jumps are taken from the rest."""
+        """A general move down to the lowest level that has it. Its jumps leave ``left``."""
         first = self.structure.blocks.first_level
         low = level = next(reversed(left))[0]
         while level >= first or (level, *move.phase) in left:

@@ -1,6 +1,5 @@
 """A model and its results as a LaTeX document."""
 
-import inspect
 import numbers
 import re
 from collections.abc import Iterator
@@ -19,7 +18,7 @@ from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
 from symq.laws.parametric import Parametric
 from symq.models.base import Model
 from symq.publish.chain_sections import ChainSections
-from symq.publish.document import DIGITS, Document, prose
+from symq.publish.document import DIGITS, Document, described, prose
 from symq.publish.jumps import Jumps
 from symq.publish.result_sections import write_results, write_stability
 
@@ -97,14 +96,7 @@ def _write_chain(document: Document, model: Any) -> Jumps | None:
 
 def _write_model(document: Document, model: Model) -> None:
     document.section("The model")
-    summary = (inspect.getdoc(model) or "").split("\n\n")[0]
-    pieces = re.split(r"``?([^`]*)``?", " ".join(summary.split()))
-    document.add(
-        "".join(
-            rf"\textit{{{escape_text(x.replace('_', ' '))}}}" if at % 2 else escape_text(x)
-            for at, x in enumerate(pieces)
-        )
-    )
+    document.add(described(type(model)))
     with document.part("The list of its parameters"):
         arguments = model._arguments.items()
         document.equations(

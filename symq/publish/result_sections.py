@@ -1,33 +1,41 @@
 """The sections of a report that give results: stability, transforms, moments, decompositions."""
 
-from collections.abc import Callable
+import itertools
+import re
+from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any
 
 import sympy
 
 from symq.algebra.latex import Line
+from symq.chains.structure import Structure
 from symq.chains.undecided import Undecided
 from symq.errors import NoClosedForm
 from symq.laws.base import Law
 from symq.laws.deferred import Deferred
+from symq.laws.rational import closed_form
 from symq.laws.stages import Exponential, Geometric
 from symq.publish.chain_sections import state_latex
-from symq.publish.document import DIGITS, Document, prose
+from symq.publish.document import DIGITS, FAILURES, MAX_ROWS, Document, described, prose, require
 from symq.publish.jumps import Jumps
 from symq.solvers.drift import drifts
 
 __all__ = ["write_results", "write_stability"]
 
-_COUNTS = {
+_IN_FULL = {
     "system_size": ("Number in the system", "N"),
     "orbit_size": ("Number in the orbit", "M"),
+    "sojourn_time": ("Time in the system", "T"),
 }
-_TIMES = {"sojourn_time": ("Time in the system", "T")}
 _BY_MEAN = ("queue_size", "waiting_time", "sojourn_time", "busy_period")
 _FIRST_PROBABILITIES = 6
-_MAX_PROBABILITIES = 40
-# For floats, a transform takes an exact solution with long fractions: only small chains get one.
-_FEW_PHASES, _FEW_STATES = 6, 24
+_MAX_PROBABILITIES = 60
+_TIME_ROWS, _ROUNDED_TIME_ROWS = 40, 10  # times are a side issue, and get less room than sizes
+_SIGNED = (
+    " A signed part has total mass 1, but some of its mass can be negative: it makes the product "
+    "of the transforms right, and stands for no random variable."
+)
 
 
 def write_stability(document: Document, model: Any, jumps: Jumps | None) -> None:
@@ -73,89 +81,111 @@ def _drift(document: Document, jumps: Jumps) -> None:
 class _Results:
     def __init__(self, document: Document, solution: Any, jumps: Jumps | None) -> None:
         self._document, self._solution, self._jumps = document, solution, jumps
+        self._found: dict[tuple[Any, str], Any] = {}
+        offered = dir(type(solution))
+        self._decompositions = [x for x in offered if re.fullmatch("([a-z]+_)*decomposition", x)]
 
     def write_chain(self) -> None:
         """What a bare chain has: the law of its level, and in a finite one each state's share."""
         document, jumps = self._document, self._jumps
         if jumps is not None and jumps.finite:
-            if len(jumps.rows) <= _MAX_PROBABILITIES:
-                document.section("Stationary probabilities")
-                with document.part("The list"):
-                    document.equations(
-                        [self._probability(s) for s in jumps.structure.states], pack=True
+            document.section("Stationary probabilities")
+            with document.part("The list"):
+                require(len(jumps.rows), _MAX_PROBABILITIES, "probabilities")
+                lines: list[Line] = [
+                    (
+                        rf"\pi_{{{state_latex(document, jumps, s, bare=True)}}}",
+                        self._solution.pmf(s),
                     )
-            elif not jumps.structure.has_levels:
-                document.add(
-                    f"The stationary probabilities are left out, as there are more than "
-                    f"{_MAX_PROBABILITIES} states. The solution's pmf gives each."
-                )
+                    for s in jumps.structure.states
+                ]
+                document.equations(lines, pack=True)
         if self._solution._structure.has_levels:
-            self._law("The level", "N", "level", "the level")
+            self._law("level", "Level", "N")
 
     def write_measures(self) -> None:
-        solution, done = self._solution, []
-        for name, (title, letter) in (_COUNTS | _TIMES).items():
-            if hasattr(type(solution), name):
-                done.append(name)
-                self._law(title, letter, name, f"the {title.lower()}")
-        self._document.section("Other measures")
-        for name in dict.fromkeys([*_BY_MEAN, *solution._summarised]):
-            if name not in done and hasattr(type(solution), name):
-                self._measure(solution, name)
-        for number, members in enumerate(getattr(solution, "classes", ()), 1):
-            self._document.add(rf"\subsection*{{Class {number}}}")
-            for name in ("system_size", *_BY_MEAN):
-                if hasattr(type(members), name):
-                    self._measure(members, name)
+        document, solution = self._document, self._solution
+        names = _offered(solution, (*_IN_FULL, *_BY_MEAN, *solution._summarised))
+        classes = getattr(solution, "classes", ())
+        by_class = [(own, _offered(own, ("system_size", *_BY_MEAN))) for own in classes]
+        # Means come first, so that no long derivation of something else can use up their time.
+        with document.part("The list of means"):
+            for owner, wanted in ((solution, names), *by_class):
+                for name in wanted:
+                    with suppress(*FAILURES):
+                        self._mean(owner, name)
+        for name in (name for name in names if name in _IN_FULL):
+            self._law(name, *_IN_FULL[name])
+        if self._decompositions:
+            document.section("Decompositions")
+        for name, letter in zip(self._decompositions, itertools.cycle("YZ")):
+            document.add(described(getattr(type(solution), name)))
+            with document.part("This decomposition"):
+                document.check_time()
+                self._parts(getattr(solution, name).parts, letter, MAX_ROWS)
+        document.section("Other measures")
+        self._means(solution, [name for name in names if name not in _IN_FULL])
+        for number, (own, wanted) in enumerate(by_class, 1):
+            document.add(rf"\subsection*{{Class {number}}}")
+            self._means(own, wanted)
 
-    def _probability(self, state: Any) -> Line:
-        assert self._jumps is not None
-        index = state_latex(self._document, self._jumps, state, bare=True)
-        return rf"\pi_{{{index}}}", self._solution.pmf(state)
-
-    def _measure(self, owner: Any, name: str) -> None:
-        words = name.replace("_", " ")
-        with self._document.part(f"The {words}"):
+    def _mean(self, owner: Any, name: str) -> Any:
+        """A measure's value, or the mean of its law. A failure is remembered too."""
+        if (owner, name) not in self._found:
             self._document.check_time()
-            value = getattr(owner, name)
-            if isinstance(value, Law):
-                words, value = f"mean {words}", value.mean()
-            self._document.equations([(rf"\text{{{words}}}", value)], pack=True)
+            try:
+                value = getattr(owner, name)
+                self._found[owner, name] = value.mean() if isinstance(value, Law) else value
+            except FAILURES as error:
+                self._found[owner, name] = error
+        if isinstance(found := self._found[owner, name], Exception):
+            raise found
+        return found
 
-    def _law(self, title: str, letter: str, name: str, meaning: str) -> None:
+    def _means(self, owner: Any, names: Sequence[str]) -> None:
+        for name in names:
+            words = name.replace("_", " ")
+            with self._document.part(f"The {words}"):
+                value = self._mean(owner, name)
+                words = "mean " * isinstance(getattr(owner, name), Law) + words
+                self._document.equations([(rf"\text{{{words}}}", value)], pack=True)
+
+    def _law(self, name: str, title: str, letter: str) -> None:
         document, law = self._document, None
         document.section(title)
         with document.part("Its law"):
-            document.check_time()
+            if (self._solution, name) not in self._found:
+                document.check_time()
             law = getattr(self._solution, name)
         if law is None:
             return
-        x = document.name(letter)
-        document.add(f"Let ${x}$ be {meaning}, in the steady state.")
+        with document.part("The mean"), suppress(*FAILURES):
+            self._mean(self._solution, name)
+        x, is_time = document.name(letter), name.endswith("time")
+        most = MAX_ROWS if not is_time else _TIME_ROWS if document.exact else _ROUNDED_TIME_ROWS
+        document.add(f"Let ${x}$ be the {title.lower()}, in the steady state.")
         transform = "generating function" if law._discrete else "Laplace--Stieltjes transform"
-        formula = None
-        with document.part(f"The {transform}" + ", and with it the decomposition," * law._discrete):
+        printed = False
+        with document.part(f"The {transform}" + ", and with it the decomposition," * (not is_time)):
             document.check_time()
-            formula = self._transform(law)
+            line = self._transform_name(law, x), self._transform(law, is_time)
             document.add(f"Its {transform} is")
-            document.equations([(self._transform_name(law, x), formula)])
-        self._value("The mean", rf"\mathrm{{E}}[{x}]", law.mean, "Its mean is")
-        self._value("The variance", rf"\operatorname{{Var}}[{x}]", law.var, "Its variance is")
-        if law._discrete and name != "sojourn_time":
+            document.equations([line], most=most)
+            printed = True
+        with document.part("The mean"):
+            document.add("Its mean is")
+            document.equations([(rf"\mathrm{{E}}[{x}]", self._mean(self._solution, name))])
+        with document.part("The variance"):
+            document.check_time()
+            document.add("Its variance is")
+            document.equations([(rf"\mathrm{{Var}}[{x}]", law.var())], most=most)
+        if not is_time:
             with document.part("The start of the distribution"):
                 self._first_probabilities(law, x)
         # A time that follows a customer through the chain is a mixture, and seldom a sum.
-        followed = isinstance(law, Deferred) and not law._discrete
-        if formula is not None and not followed:
+        if printed and not (is_time and isinstance(law, Deferred)):
             with document.part("The decomposition"):
-                self._decomposition(law, x)
-
-    def _value(self, what: str, left: str, compute: Callable[[], Any], opening: str) -> None:
-        with self._document.part(what):
-            self._document.check_time()
-            value = compute()
-            self._document.add(opening)
-            self._document.equations([(left, value)])
+                self._decomposition(law, letter, most, is_time)
 
     def _first_probabilities(self, law: Any, x: str) -> None:
         document = self._document
@@ -165,72 +195,71 @@ class _Results:
         document.add("Its distribution begins with")
         document.equations(lines, pack=True)
 
-    def _transform(self, law: Law) -> sympy.Expr:
-        if self._document.exact:
+    def _transform(self, law: Law, is_time: bool) -> sympy.Expr:
+        formula, structure = None, getattr(self._solution, "_structure", None)
+        if self._document.exact or (structure is None and is_time):
             formula = law._transform()
-        else:
-            formula = law._transform() if self._is_small() else None
-            if formula is None and self._is_small():
-                twin = getattr(law, "_whole", law)._exact_twin()
-                formula = None if twin is None else twin._transform()
+        elif structure is None or _is_small(structure, is_time):
+            whole = law._whole if isinstance(law, Deferred) else law
+            # In lowest terms, since factors no longer cancel once they are rounded.
+            formula = (closed_form(whole) or whole._exact_twin() or whole)._transform()
         if formula is None:
-            raise NoClosedForm(
-                "It is known as a numerical function only."
-                + " Parameters that are fractions or symbols ask for a formula."
-                * (not self._document.exact)
-            )
+            hint = " Fractions or symbols for the parameters ask for a formula."
+            raise NoClosedForm("It is known in numbers only." + hint * (not self._document.exact))
         return formula
-
-    def _is_small(self) -> bool:
-        structure = getattr(self._solution, "_structure", None)
-        return structure is None or (
-            len(structure.phases) <= _FEW_PHASES
-            and len(structure.states) <= _FEW_STATES
-            and structure.kind in ("finite", "repeating")
-        )
 
     def _transform_name(self, law: Law, x: str) -> str:
         variable = self._document.inline(law._variable)
         power = f"{variable}^{{{x}}}" if law._discrete else f"e^{{-{variable} {x}}}"
         return rf"\mathrm{{E}}[{power}]"
 
-    def _decomposition(self, law: Law, x: str) -> None:
+    def _decomposition(self, law: Law, letter: str, most: int, is_time: bool) -> None:
         document = self._document
         document.check_time()
         try:
             parts = law.decompose().parts
         except NoClosedForm:
-            if law._discrete:
-                document.add("No decomposition is given, as the transform is not a rational one.")
-            return
-        if len(parts) == 1:
-            kind = _kind(parts[0])
-            document.add(
-                f"The law is {kind}." if kind else "No decomposition into simpler parts is known."
-            )
-            return
-        names = [f"{x}_{{{number}}}" for number in range(1, len(parts) + 1)]
+            parts = (law,)
+        if len(parts) > 1:
+            self._parts(parts, letter, most, r"\textbf{Decomposition.} ")
+        elif parts[0] is not law and _kind(parts[0]):
+            document.add(f"The law is {_kind(parts[0])}.")
+        elif not is_time and not self._decompositions:
+            document.add("No decomposition into simpler independent parts was found.")
+
+    def _parts(self, parts: Sequence[Law], letter: str, most: int, heading: str = "") -> None:
+        document = self._document
+        names = [document.name(f"{letter}_{number}") for number in range(1, len(parts) + 1)]
         total = " + ".join(names if len(names) <= 6 else [names[0], r"\dots", names[-1]])
-        document.add(rf"\textbf{{Decomposition.}} In law ${x} = {total}$, with independent parts.")
+        text = f"{heading}In law ${document.name(letter)} = {total}$, with independent parts."
         kinds: dict[str, list[str]] = {}
+        lines: list[Line] = []
         for name, part in zip(names, parts, strict=True):
             kinds.setdefault(_kind(part), []).append(f"${name}$")
-        sentences = [
-            f"{_joined(members)} {'is' if len(members) == 1 else 'are'} {kind}."
+            if (formula := part._transform()) is None:
+                lines.append((rf"\mathrm{{E}}[{name}]", part.mean()))
+            else:
+                lines.append((self._transform_name(part, name), formula))
+        clauses = [
+            f"{_joined(members)} {'is' if len(members) == 1 else 'are'} {kind}"
             for kind, members in kinds.items()
             if kind
         ]
-        if any(part.signed for part in parts):
-            sentences.append(
-                "A signed part has total mass 1, but some of its mass can be negative: it makes "
-                "the product of the transforms right, and stands for no random variable."
-            )
-        document.add(" ".join(["Here"] * bool(sentences) + sentences))
-        pairs = zip(names, parts, strict=True)
-        lines: list[Line] = [
-            (self._transform_name(part, name), part._transform()) for name, part in pairs
-        ]
-        document.equations(lines, pack=True)
+        text += f" Here {'; '.join(clauses)}." * bool(clauses)
+        text += _SIGNED * any(part.signed for part in parts)
+        document.add(text)
+        document.equations(lines, pack=True, most=most)
+
+
+def _offered(owner: Any, names: Sequence[str]) -> list[str]:
+    return [name for name in dict.fromkeys(names) if hasattr(type(owner), name)]
+
+
+def _is_small(structure: Structure, is_time: bool) -> bool:
+    """With floats, a transform takes an exact solution in long fractions: few chains get one."""
+    phases, states = (2, 8) if is_time else (6, 24)
+    small = len(structure.phases) <= phases and len(structure.states) <= states
+    return small and structure.kind != "opaque"
 
 
 def _kind(part: Law) -> str:

@@ -214,7 +214,7 @@ def _place_labels(
 
 
 def _places(boxes: Sequence[Box], arrow: Arrow, own: Route, foreign: Any) -> tuple[Any, Any]:
-    """The centres that a label may have (left of its arrow, right of it, on it), and their costs."""
+    """The centres for a label (left of its arrow, right of it, on it), and their costs."""
     shares = np.array(_PLACES)
     at = np.clip(np.rint(shares * (len(own.points) - 1)).astype(int), 1, len(own.points) - 2)
     along = own.points[at + 1] - own.points[at - 1]

@@ -21,6 +21,8 @@ __all__ = ["Edge", "Sketch", "sketches", "too_large"]
 MAX_ROWS = 16
 MAX_RING = 16
 MAX_ARROWS = 300
+MAX_KINDS = 72
+"""Of arrows: those that repeat from level to level count once."""
 _MAX_COLUMNS = 13
 _WHOLE = 9  # so many levels are all drawn
 _LABEL_LENGTH = 24

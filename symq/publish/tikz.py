@@ -16,7 +16,7 @@ from symq.models.base import MarkovModel, Model
 from symq.publish.jumps import Jumps
 from symq.publish.notation import rounded
 from symq.publish.routing import Arrow, Box, Route, route
-from symq.publish.sketch import MAX_ARROWS, Sketch, sketches, too_large
+from symq.publish.sketch import MAX_ARROWS, MAX_KINDS, Sketch, sketches, too_large
 
 __all__ = ["Diagram", "chain_of", "draw", "tikz"]
 
@@ -35,7 +35,7 @@ def tikz(chain: Any) -> str:
     r"""The state diagram of a chain, or of a model's chain, for LaTeX with tikz and amsmath.
 
     Levels run from left to right, phases stand in rows, and dots mark where levels repeat. States
-    without levels stand in a ring. Past 12 phases, or 16 states without levels, or where the rates
+    without levels stand in a ring. Past 16 phases, or 16 states without levels, or where the rates
     can't be kept apart and legible on one page, it raises `LimitError`.
 
     >>> import symq as sq
@@ -161,6 +161,9 @@ def draw(jumps: Jumps, typesetter: Typesetter, numbered: bool) -> Diagram:
     for sketch in sketches(jumps, typesetter.layout.printer, numbered):
         if len(sketch.edges) > MAX_ARROWS:
             cause = f"it has {len(sketch.edges):,} arrows, and the limit is {MAX_ARROWS}"
+            continue
+        if (kinds := len({edge.kind for edge in sketch.edges})) > MAX_KINDS:
+            cause = f"it has {kinds} different arrows, and the limit is {MAX_KINDS}"
             continue
         earlier = None
         for longest in _LONGEST_LABELS:
