@@ -153,7 +153,9 @@ class FixedPoint(Node):
             return self._by_newton(template, values, acb(0), trusting)
         bits, root = template.roots.get(trusting, (0, acb(0)))
         if bits < flint.ctx.prec:
-            start = root.mid() if root.rel_accuracy_bits() > _GOOD_START_BITS else acb(0)
+            # From below, so as not to pass a root that lies close to the one at 1.
+            good = root.imag == 0 and root.rel_accuracy_bits() > _GOOD_START_BITS
+            start = acb((root.real - 16 * root.rad()).lower() if good else 0)
             root = self._by_newton(template, values, start, trusting)
             template.roots[trusting] = flint.ctx.prec, root
         return +root

@@ -18,7 +18,7 @@ from symq.algebra.derivation import solve_constants
 from symq.algebra.expansion import definition_of
 from symq.algebra.names import Definition, NamedPart, names_in
 from symq.algebra.rational import RationalFunction
-from symq.algebra.shape import length, rough_length
+from symq.algebra.shape import length, rough_length, shaped
 from symq.algebra.symbols import ProbabilitySymbol, canonical_name, s, z
 from symq.algebra.taylor import moments, region_where, shortened
 from symq.algebra.transform_nodes import Transform
@@ -70,6 +70,7 @@ class Style:
             function = _flat(staged, opened)
             if function is not None and rough_length(function) <= 3 * (length(staged) + lines):
                 form = shortened(function, self.valid)
+                form = shaped(RationalFunction.of(form)) if form.is_number else form  # its signs
                 forms.append((length(form) + lines * (not opened), form))
         return (
             min(*forms, (length(staged) + lines, staged), key=itemgetter(0))[1] if forms else staged

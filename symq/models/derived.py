@@ -46,7 +46,7 @@ class DerivedModel(Model):
         """The load, its bound, and the condition in words."""
 
     @cached_property
-    def stability(self) -> Any:  # type: ignore[override]
+    def stability(self) -> Any:
         """The SymPy condition under which there is a stationary law; true or false for numbers."""
         load, bound, _ = self._load()
         if load is sympy.oo or load == 0:
@@ -163,7 +163,7 @@ def _staged(
 
 
 class _Derived(Law):
-    _supplied = None
+    _supplied: Any = None
 
     def __init__(
         self,

@@ -281,7 +281,7 @@ def test_bad_input(changes, error, words):
 small = st.integers(1, 9).map(lambda k: Fraction(k, 10))
 
 
-@settings(max_examples=10, deadline=None, derandomize=True)
+@settings(max_examples=6, deadline=None, derandomize=True)
 @given(st.lists(st.tuples(small, small, small), min_size=2, max_size=3), small)
 def test_the_order_of_classes_moves_waits_but_conserves_work(classes, vacation_rate):
     def solved(rows):

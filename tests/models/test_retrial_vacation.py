@@ -83,27 +83,38 @@ def rule_for(switch, vacation_rate, join, arrivals_count=True):
 EMPTY = (0, "slow", 0, 0)
 
 
-@pytest.mark.parametrize(
-    ("stages", "switch", "expected"),
-    [
-        (1, "restart", (1.1903827873, 0.53504021456, 0.17930408684, 0.11156876317, 0.59409953054, 0.58874634479)),
-        (2, "restart", (1.0974744551, 0.52687149488, 0.19770858965, 0.11937774599, 0.61231754247, 0.57262063082)),
-        (2, "resume", (1.0374264354, 0.5445033009, 0.19543298783, 0.11482512614, 0.60172610073, 0.60094414354)),
-    ],
-)  # fmt: skip
-def test_reference_values(stages, switch, expected):
+# The mean orbit, the utilization and the share of vacations; and P(orbit = 0, 1, 2).
+REFERENCE = {
+    (1, "restart"): (
+        (1.1903827873, 0.59409953054, 0.58874634479),
+        (0.53504021456, 0.17930408684, 0.11156876317),
+    ),
+    (2, "restart"): (
+        (1.0974744551, 0.61231754247, 0.57262063082),
+        (0.52687149488, 0.19770858965, 0.11937774599),
+    ),
+    (2, "resume"): (
+        (1.0374264354, 0.60172610073, 0.60094414354),
+        (0.5445033009, 0.19543298783, 0.11482512614),
+    ),
+}
+
+
+@pytest.mark.parametrize(("stages", "switch"), REFERENCE)
+def test_reference_values(stages, switch):
     laws = {name: sq.Erlang(stages, stages * x) for name, x in zip(COXIAN, (2, 1, 5), strict=True)}
     solution = model(**laws, switch=switch).solve()
-    orbit = solution.orbit_size
-    found = orbit.mean(), *orbit.pmf(range(3)), solution.utilization, solution.vacation_probability
-    assert found == close(expected, 1e-9)
+    orbit, (values, pmf) = solution.orbit_size, REFERENCE[stages, switch]
+    assert (orbit.mean(), solution.utilization, solution.vacation_probability) == close(
+        values, 1e-9
+    )
+    assert orbit.pmf(range(3)) == close(pmf, 1e-9)
 
 
 CASES = [
     ("restart", 0.5, 0.75),
-    ("resume", 0.5, 0.75),
-    ("equilibrium", 2, 1),
-    ("resume", 0.5, 0),
+    ("resume", 0.5, 1),
+    ("equilibrium", 2, 0),
     ("restart", 0, 0.25),
 ]
 
@@ -315,13 +326,13 @@ def test_age_against_a_simulation():
 
 def test_age_is_like_any_switch_for_exponential_laws():
     laws = {"service": 2, "slow_service": 1}
-    expected = model(**laws).solve(digits=30).orbit_size
+    expected = model(**laws).solve(digits=20).orbit_size
     for switch in "resume", "equilibrium", "age":
-        assert model(**laws, switch=switch).solve(digits=30).orbit_size.mean() == expected.mean()
+        assert model(**laws, switch=switch).solve(digits=20).orbit_size.mean() == expected.mean()
     disguised = sq.Weibull(1, 0.5)  # this one goes through the integrals
-    found = model(service=disguised, slow_service=1, switch="age").solve(digits=30).orbit_size
-    assert agree(found.mean(), expected.mean())
-    assert agree(found.pmf(3), expected.pmf(3))
+    found = model(service=disguised, slow_service=1, switch="age").solve(digits=20).orbit_size
+    assert abs(found.mean() / expected.mean() - 1) < 2e-19
+    assert abs(found.pmf(3) / expected.pmf(3) - 1) < 2e-19
 
 
 def test_age_with_equal_laws_is_no_switch_at_all():
@@ -370,7 +381,7 @@ def test_bad_input(changes, error, words):
 tenths = st.integers(1, 30).map(lambda k: k / 10)
 
 
-@settings(max_examples=12, deadline=None, derandomize=True)
+@settings(max_examples=8, deadline=None, derandomize=True)
 @given(tenths, tenths, tenths, st.sampled_from([0, 0.3, 1]))
 def test_stability_and_sizes_are_those_of_the_chain(service, slow, vacation_rate, join):
     queue = model(

@@ -42,7 +42,7 @@ class Customers:
 
     def moment(self, kind: str, order: int) -> sympy.Expr:
         if (kind, order) not in self._moments:
-            law = self.service.normal if kind == "normal" else self.service.slow
+            law: Any = self.service.normal if kind == "normal" else self.service.slow
             if kind == "normal" or (law is not None and self.service.rate == 0):
                 value = law._in_mode(EXACT)._raw_moment(order)
                 value = sympy.oo if value == sympy.oo else to_exact(value)
