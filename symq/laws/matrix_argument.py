@@ -79,15 +79,21 @@ def ball_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: fmpq_mat)
     def series(root: acb, count: int) -> list[acb]:
         return expand(formula, {variable: [root, acb(1)]}, ring, count)
 
-    return series_function(series, matrix, identity)
+    return series_function(series, matrix, identity, matrix.minpoly().factor()[1])
 
 
 def series_function(
-    series: Callable[[acb, int], list[acb]], matrix: fmpq_mat, left: acb_mat
+    series: Callable[[acb, int], list[acb]],
+    matrix: fmpq_mat,
+    left: acb_mat,
+    factors: Sequence[tuple[Any, int]],
 ) -> acb_mat:
-    """left · f(matrix), where ``series(x, count)`` gives Taylor coefficients of f at x."""
+    """left · f(matrix), where ``series(x, count)`` gives Taylor coefficients of f at x.
+
+    ``factors`` are those of a polynomial that vanishes at the matrix, each with its power.
+    """
     roots = []
-    for factor, count in matrix.minpoly().factor()[1]:
+    for factor, count in factors:
         # A rational root stays exact: at 0 a transform may be singular, or read 0/0.
         found = factor.complex_roots() if factor.degree() > 1 else [(-factor[0] / factor[1], 1)]
         roots += [(acb(root), count) for root, _ in found]

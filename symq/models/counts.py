@@ -24,6 +24,8 @@ from symq.models.measures import Measures
 
 __all__ = ["CountMeasures", "Product", "total"]
 
+_MAX_CLOSED_POWER = 12
+
 Product = list[sympy.Expr]
 """The generating functions of independent summands."""
 
@@ -82,9 +84,10 @@ class CountMeasures(Measures):
         moment = partial(_of_mixture, whole, weight, [*map(self._sum, products)])
         return self._law(total(products), least, moment)
 
-    def _renamed(self, transform: sympy.Expr, least: Any, names: dict[Any, Any]) -> Law:
-        """The law with this PGF, in whose moments some values go by other names."""
-        return self._given(transform, least, partial(_with_names, self._given(transform), names))
+    def _with_mean(self, pgf: sympy.Expr, least: Any, mean: Any, names: dict[Any, Any]) -> Law:
+        """The law with this PGF and mean. In its other moments, some values get other names."""
+        moment = partial(_with_names, self._given(pgf), self._mass(mean), names)
+        return self._given(pgf, least, moment)
 
     def _given(
         self, transform: sympy.Expr, least: Any = 0, moment: Callable[[int], Any] | None = None
@@ -98,12 +101,24 @@ class _Counts(PgfLaw):
     _removable: Sequence[sympy.Expr] = ()
     _parts: Sequence[Law] = ()
 
+    def _closed(self) -> Any:
+        """Of a high degree, partial fractions take far longer than the series."""
+        powers = (x.exp for x in self._formula.atoms(sympy.Pow) if x.base.has(z))
+        too_long = any(x.is_Integer and abs(x) > _MAX_CLOSED_POWER for x in powers)
+        return None if too_long else super()._closed()
+
+    def _variance(self) -> Any:
+        variance = super()._variance()
+        # With numbers for all parameters, it is a rational function of a root or two.
+        is_short = self._mode.exact and not self.parameters and variance is not sympy.oo
+        return tidy(variance) if is_short else variance
+
     def decompose(self, over: Law | None = None) -> Any:
         if over is not None:
             return super().decompose(over)
         if self._parts:
             return Decomposition(self._parts)
-        if self._closed() is None:
+        if super()._closed() is None:
             return super().decompose()
         top, bottom = RationalFunction.of(self._formula).as_fraction()
         factors = [factor for factor, power in bottom.factor()[1] for _ in range(power)]
@@ -147,5 +162,5 @@ def _of_mixture(whole: Law, weight: sympy.Expr, parts: Sequence[Law], order: int
     return min(flat, mixed, key=length)
 
 
-def _with_names(law: Law, names: dict[Any, Any], order: int) -> sympy.Expr:
-    return tidy(law._raw_moment(order).xreplace(names))
+def _with_names(law: Law, mean: sympy.Expr, names: dict[Any, Any], order: int) -> sympy.Expr:
+    return mean if order == 1 else tidy(law._raw_moment(order).xreplace(names))

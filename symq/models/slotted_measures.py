@@ -217,23 +217,29 @@ class SlottedMeasures(CountMeasures):
     def busy_period(self) -> Law:
         """From an arrival to an empty system until it is empty again."""
         whole = self._slow_clearing + self._until_switch(self._clearing)
-        return self._period(whole, self._shortest)
+        return self._period(whole, self._shortest, (1 / self._empty - 1) / self._rate)
 
     @measure
     def regular_busy_period(self) -> Law:
         """An unbroken stretch of slots at normal speed."""
         switches = self._switches(self._clearing, self._slot(self._clearing))
-        return self._law(switches, self._model._service._support()[0])
+        slots = 1 / (self._rate * self._empty) - self._vacation_slots
+        periods = self._regular_periods
+        return self._period(switches / periods, self._model._service._support()[0], slots / periods)
 
     @measure
     def vacation_period(self) -> Law:
         """An unbroken stretch of slots in vacation mode."""
-        return self._period(self._vacation(sympy.S.One), 1)
+        return self._period(
+            self._vacation(sympy.S.One), 1, self._vacation_slots / self._regular_periods
+        )
 
     @measure
     def busy_cycle(self) -> Law:
         """From the end of one regular busy period to the end of the next."""
-        return self._period(self._vacation(self._clearing), 1 + self._model._service._support()[0])
+        least = 1 + self._model._service._support()[0]
+        mean = 1 / (self._rate * self._empty * self._regular_periods)
+        return self._period(self._vacation(self._clearing), least, mean)
 
     # Values.
 
@@ -273,6 +279,7 @@ class SlottedMeasures(CountMeasures):
         laws = [self._model._service, self._model._slow]
         return sympy.Min(*(law._support()[0] for law in laws if law is not None))
 
-    def _period(self, transform: sympy.Expr, least: Any) -> Law:
-        """A time whose moments hold γ(1), which goes by the name that it has elsewhere."""
-        return self._renamed(transform, least, {self._slow_clearing.xreplace({z: 1}): self._gamma})
+    def _period(self, transform: sympy.Expr, least: Any, mean: sympy.Expr) -> Law:
+        """Its mean is from the balance of flows. In its other moments γ(1) is plain γ."""
+        names = {self._slow_clearing.xreplace({z: 1}): self._gamma}
+        return self._with_mean(transform, least, mean, names)

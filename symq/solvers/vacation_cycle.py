@@ -14,6 +14,7 @@ Numbers are midpoints at FLINT's current precision. The caller compares two prec
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import flint
@@ -167,7 +168,7 @@ class Cycle:
         gaps[0] += self.start().end
         right = [gap + before for gap, before in zip(gaps, [zero, *gaps], strict=False)]
         constant, slope = qbd.down + qbd.within + qbd.up, qbd.within + 2 * qbd.up
-        null = fmpq_mat(constant.numer_denom()[0].nullspace()[0])
+        null = _null_vectors(constant)
         null *= null.transpose()
         null /= max(abs(x) for x in null.entries())
         try:
@@ -187,8 +188,22 @@ class Cycle:
         blocks = np.kron(np.eye(count, dtype=object), _array(qbd.local + qbd.rising))
         blocks += np.kron(np.eye(count, k=1, dtype=object), _array(qbd.rising))
         first = acb_mat([self.start().phase.entries() + [0] * (order * (count - 1))])
-        row = series_function(terms, -fmpq_mat(blocks.tolist()), first).mid().entries()
+        # If arrivals die out in a long vacation, the eigenvalue 0 stays simple.
+        factors = [
+            (factor, power * count if factor[0] or self._arrivals_last else 1)
+            for factor, power in self._factors
+        ]
+        row = series_function(terms, -fmpq_mat(blocks.tolist()), first, factors).mid().entries()
         return [acb_mat([row[k * order : (k + 1) * order]]) for k in range(count)]
+
+    @cached_property
+    def _factors(self) -> Any:
+        return (-self.qbd.local - self.qbd.rising).minpoly().factor()[1]
+
+    @cached_property
+    def _arrivals_last(self) -> bool:
+        stationary = _null_vectors((self.qbd.local + self.qbd.rising).transpose()).transpose()
+        return any((stationary * self.qbd.rising).entries())
 
     def _terms(self, point: acb, count: int) -> list[acb]:
         """The Taylor coefficients of the vacation's transform. At 0 it need not be analytic."""
@@ -213,6 +228,11 @@ def ones(order: int) -> acb_mat:
 
 def _shape(matrix: Any) -> tuple[int, int]:
     return matrix.nrows(), matrix.ncols()
+
+
+def _null_vectors(matrix: fmpq_mat) -> fmpq_mat:
+    """A square matrix whose columns span the null space."""
+    return fmpq_mat(matrix.numer_denom()[0].nullspace()[0])
 
 
 def _array(matrix: fmpq_mat) -> np.ndarray:

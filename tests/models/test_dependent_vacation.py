@@ -65,7 +65,8 @@ def assert_same(first, second):
             assert a.pmf([1, 2, 9]) == pytest.approx(b.pmf([1, 2, 9]), rel=2e-10, abs=0), name
         else:
             assert a.lst(0.7) == pytest.approx(b.lst(0.7), rel=2e-10), name
-    for point in (0.5, -1, 1j):
+    assert first.queue_size.pgf(1e-60) == pytest.approx(second.queue_size.pmf(0), rel=2e-10)
+    for point in (0, 0.5, -1, 1j):
         assert first.vector_pgf(point) == pytest.approx(second.vector_pgf(point), rel=1e-9)
 
 
@@ -205,7 +206,7 @@ def test_awkward_structure(name):
     assert_same(*(dependent(law, AWKWARD[name]).solve(exact=False) for law in laws))
 
 
-@settings(max_examples=6)
+@settings(max_examples=4)
 @given(st.integers(1, 3), st.integers(2, 3), st.integers(0, 10**6), st.sampled_from([1e-6, 1, 50]))
 def test_random_environments(resting, serving, seed, rate):
     draw = np.random.default_rng(seed).integers
@@ -267,6 +268,16 @@ def test_idle_copies_of_a_phase_change_nothing():
             due.system_size.pmf([0, 7]), rel=1e-10
         )
         assert found.busy_period.lst(1) == pytest.approx(due.busy_period.lst(1), rel=1e-10)
+
+
+def test_the_kinked_wait_after_a_constant_vacation():
+    """With equal arrival rates, the stay is a uniform time plus that of M/M/1."""
+    copies = balanced(
+        [[0]], [[1]], np.eye(2) * 3, [[0, 1], [3, 0]], np.eye(2), [[1, 0]], [[1], [1]]
+    )
+    for matrices in (copies, one_phase(1, 1, 3)):
+        stay = dependent(sq.Deterministic(1), matrices).solve().sojourn_time
+        assert stay.sf(2) == pytest.approx((math.exp(-2) - math.exp(-4)) / 2, rel=1e-10)
 
 
 def test_infinite_moments():

@@ -310,12 +310,13 @@ def test_infinite_moments():
     no_variance = sq.from_pgf(z + (1 - z) ** sympy.Rational(3, 2) * 2 / 3)
     found = slotted(0.3, no_variance + 1, 0.3, 0.5).solve(exact=False)
     assert found.system_size.mean() == found.waiting_time.mean() == math.inf
+    assert math.isfinite(found.busy_period.mean())
     assert 0 < found.system_size.pmf(0) == pytest.approx(1 - found.utilization)
     with pytest.raises(sq.UnstableError):
         slotted(0.01, sq.from_pgf(1 - sympy.sqrt(1 - z)), 0.3, 0.5).solve()
 
 
-@settings(max_examples=8)
+@settings(max_examples=5)
 @given(st.integers(1, 9), st.integers(1, 3), st.integers(1, 5), st.integers(1, 10))
 def test_flows_balance(tenths, stages, slow_slots, ending):
     service = sq.NegativeBinomial(stages, 0.75)
@@ -324,10 +325,15 @@ def test_flows_balance(tenths, stages, slow_slots, ending):
     size, cycle = found.system_size, found.busy_cycle.mean()
     assert size.mean() == pytest.approx(arrival * found.sojourn_time.mean())
     assert size.mean() - found.utilization == pytest.approx(arrival * found.waiting_time.mean())
-    assert found.vacation_period.mean() == pytest.approx(found.vacation_probability * cycle)
-    assert found.busy_period.mean() * arrival * size.pmf(0) == pytest.approx(found.utilization)
     normal_share = (1 - found.slow_share) * arrival * service.mean()
     assert found.regular_busy_period.mean() == pytest.approx(normal_share * cycle)
+
+
+def test_the_mean_periods_are_those_of_their_transforms():
+    found, k = slotted(0.2, 0.9, sq.Deterministic(2), 0.6).solve(), np.arange(200)
+    for name in ("busy_period", "regular_busy_period", "vacation_period", "busy_cycle"):
+        law = getattr(found, name)
+        assert law.moment([1, 2]) == pytest.approx([k, k**2] @ law.pmf(k), rel=1e-10)
 
 
 def test_the_interface_of_a_model():

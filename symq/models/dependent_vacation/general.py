@@ -11,7 +11,7 @@ from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.models.dependent_vacation.measures import DependentMeasures
 from symq.models.dependent_vacation.numbers import CycleNumbers
-from symq.models.dependent_vacation.sizes import SizeLaw, Weights, generating
+from symq.models.dependent_vacation.sizes import SizeLaw, Weights, check_in_disc, generating
 from symq.models.dependent_vacation.times import time_law
 from symq.models.measures import measure
 from symq.solvers.vacation_cycle import Cycle, ones
@@ -103,6 +103,7 @@ class GeneralVacationMeasures(DependentMeasures):
             rows = generating(cycle, point)
             return [x / _ALWAYS.total(cycle) for row in rows for x in row.entries()]
 
+        check_in_disc(point, self._mode)
         environment = self._model._environment
         resting, serving = environment.recurrent_phases()
         places = [*resting, *(len(environment.to_service) + j for j in serving)]

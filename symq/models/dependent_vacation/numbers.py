@@ -23,7 +23,8 @@ from symq.solvers.vacation_levels import level_times
 
 __all__ = ["MAX_PHASES", "CycleNumbers"]
 
-MAX_PHASES = 40
+MAX_PHASES = 50
+_MAX_WORK = 160_000
 _EXTRA_BITS = (16, 48, 112, 208, 336, 528, 784, 1040, 1168, 1680)
 _UNDERFLOW_BITS = 1_050
 _MAX_IRRATIONAL_DIGITS = 300
@@ -39,10 +40,12 @@ class CycleNumbers:
         self.is_rounded = holds_rounded_law(self.transform)
         if self.is_rounded and mode.digits:
             raise rounded_law_error()
-        if (phases := max(map(len, environment.recurrent_phases()))) > MAX_PHASES:
+        resting, serving = map(len, environment.recurrent_phases())
+        if max(resting, serving) > MAX_PHASES or serving * resting**3 > _MAX_WORK:
             raise LimitError(
-                f"With a vacation that is not of phase type, each side may have {MAX_PHASES} "
-                f"phases, not {phases}. Replace the vacation with sq.fit_phase_type."
+                f"{resting} phases of vacation and {serving} of service are too many for a law "
+                f"that is not of phase type: the limit is {MAX_PHASES} each, and {_MAX_WORK:,} for "
+                "the second times the cube of the first. Use sq.fit_phase_type for the vacation."
             )
         rates = (to_exact(x) for rows in environment for row in rows for _, x in row)
         if (mode.digits or 0) > _MAX_IRRATIONAL_DIGITS and not all(x.is_Rational for x in rates):
@@ -100,14 +103,16 @@ class CycleNumbers:
                 scale = 1 if probabilities else max(abs(x).mid() for x in fine)
                 noise = scale * arb((1, self.spread_bits - bits))
                 balls = [
-                    x + arb(0, (abs(x - y) + noise).abs_upper())
+                    x
+                    if x == y == 0 and not probabilities
+                    else x + arb(0, (abs(x - y) + noise).abs_upper())
                     for x, y in zip(fine, coarse, strict=True)
                 ]
                 deep = bits > _UNDERFLOW_BITS + accuracy.bits and not (
                     probabilities and self.mode.digits
                 )
                 zero = scale * arb((1, -_UNDERFLOW_BITS)) if deep else -1
-                if scale == 0 or all(accuracy.accepts(x) or abs(x) < zero for x in balls):
+                if all(accuracy.accepts(x) or abs(x) < zero for x in balls):
                     self._check_rounding(measure, fine)
                     return [_number(accuracy, x, real) for x in balls]
             if self.is_rounded and probabilities and min(abs(x).mid() for x in fine) < 1e-5:

@@ -4,19 +4,23 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
+import flint
 import numpy as np
 import sympy
-from flint import acb, acb_mat
+from flint import acb, acb_mat, arb
 
+from symq.algebra.mode import Mode
 from symq.algebra.transform_nodes import ball_of
 from symq.errors import LimitError, NoClosedForm
+from symq.laws.accuracy import Accuracy
 from symq.laws.base import DiscreteLaw
 from symq.laws.by_name import ByName
+from symq.laws.matrix_argument import bits_of
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.solvers.vacation_cycle import Cycle, ones
 from symq.solvers.vacation_levels import MAX_LEVELS
 
-__all__ = ["SizeLaw", "Weights", "generating"]
+__all__ = ["SizeLaw", "Weights", "check_in_disc", "generating"]
 
 _MAX_ORDER = 40
 _REMEDY = "Give a number, or replace the vacation with sq.fit_phase_type and solve with exact=True."
@@ -53,20 +57,29 @@ def _weight(kind: str | None, row: acb_mat, arrivals: Any) -> acb:
     return ((row * arrivals if kind == "arrivals" else row) * ones(row.ncols()))[0, 0]
 
 
-def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
-    """T(z) and Y(z), in the closed unit disc."""
+def check_in_disc(point: sympy.Expr, mode: Mode) -> None:
+    """A float on the unit circle may lie outside it by rounding."""
     if point.free_symbols:
         raise NoClosedForm(f"With this vacation law the PGF has no formula. {_REMEDY}")
-    if point == 1:
-        resting, serving = cycle.series(0)
-        return resting[0], serving[0]
-    x = ball_of([point], {})[0].mid()
-    if abs(x) > 1 + 1e-15:
+    with flint.ctx.workprec(4 * Accuracy.of(mode).bits):
+        outside = abs(ball_of([point], {})[0]) > 1 + arb(0 if mode.digits else 1e-15)
+    if outside:
         raise NoClosedForm(
             f"With this vacation law the PGF is known only for |z| ≤ 1, not at {point}. Use "
             "moments or the pmf, or replace the vacation with sq.fit_phase_type."
         )
-    return cycle.vacation_times(x), cycle.descent_times(x)
+
+
+def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
+    """T(z) and Y(z), in the closed unit disc."""
+    if point == 1:
+        resting, serving = cycle.series(0)
+        return resting[0], serving[0]
+    x = ball_of([point], {})[0].mid()
+    resting = cycle.vacation_times(x)
+    # Y is of the order of z, and its error is absolute.
+    with flint.ctx.workprec(flint.ctx.prec + (0 if x == 0 else bits_of(1 / abs(x)))):
+        return resting, cycle.descent_times(x)
 
 
 class SizeLaw(ByName, DiscreteLaw):
@@ -76,7 +89,7 @@ class SizeLaw(ByName, DiscreteLaw):
         super().__init__(numbers.mode)
         self._numbers, self._weights = numbers, weights
 
-    def _in_mode(self, mode: Any) -> Any:
+    def _in_mode(self, mode: Mode) -> Any:
         if mode.exact or mode == self._mode:
             return self
         numbers = self._numbers
@@ -106,6 +119,7 @@ class SizeLaw(ByName, DiscreteLaw):
         return self._numbers.value(variance)
 
     def _transform_at(self, point: sympy.Expr) -> Any:
+        check_in_disc(point, self._mode)
         if point == 0:
             return self.pmf(0) if self._support()[0] else self._probabilities("pmf", [0])[0]
 
