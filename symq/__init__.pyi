@@ -3,8 +3,8 @@ from .algebra.evaluate import evaluate
 from .algebra.expansion import expand_names
 from .algebra.lambdify import lambdify
 from .algebra.latex import latex
+from .algebra.substitution import subs
 from .algebra.symbols import integers, probabilities, rates, s, z
-from .algebra.values import subs
 from .chains.chain import Chain
 from .errors import (
     LimitError,

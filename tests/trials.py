@@ -15,6 +15,7 @@ import brute_force
 import numpy as np
 import sympy
 from random_rules import random_rule
+from scipy.linalg import expm
 from scipy.sparse.csgraph import connected_components
 
 import symq as sq
@@ -62,8 +63,8 @@ def trial(seed):
             kind = _check_numbers(rule, chain)
         except sq.SymqWarning:
             return "stability undecided"
-    if kind == "solved" and draw.random() < 0.35:
-        return _check_formulas(rule, draw)
+    if kind == "solved" and (chance := draw.random()) < 0.6:
+        return _check_formulas(rule, draw) if chance < 0.35 else _check_passage(rule, chain, draw)
     return kind
 
 
@@ -106,6 +107,35 @@ def _check_formulas(rule, draw):
         if stable:
             _assert_close(digits, _evaluated(formulas, values), 1e-19)
     return "solved with symbols"
+
+
+def _check_passage(rule, chain, draw):
+    """From level 3 down to a low level, or up to a high one."""
+    low, high = draw.choice([(0, None), (1, None), (None, 6), (0, 5)])
+
+    def ended(n, _):
+        return (low is not None and n <= low) or (high is not None and n >= high)
+
+    states, generator = brute_force.truncated_generator(rule, (3, 0), 60)
+    over = np.array([ended(*state) for state in states])
+    generator[over] = 0
+    discrete = rule.time == "discrete"
+    identity = np.eye(len(states))
+    steps = np.linalg.matrix_power(identity + generator, 4) if discrete else expm(generator / 2)
+    outcomes = []
+    for mode in ({"exact": False}, {"digits": 20}, {"exact": True}):
+        law = chain.passage_time((3, 0), ended, **mode)
+        try:
+            sf, transform = (law.sf(4), law.pgf(0.5)) if discrete else (law.sf(0.5), law.lst(1))
+            outcomes.append({"sf": sf, "transform": transform, "mean": min(law.mean(), 10**99)})
+        except (sq.NoClosedForm, sq.LimitError):
+            assert mode == {"exact": True}
+            return "solved, but no exact passage"
+    floats, digits, exact = outcomes
+    assert abs(floats["sf"] - steps[0] @ ~over) < 1e-9, ("sf", floats["sf"])
+    _assert_close(floats, digits, 1e-10)
+    _assert_close(digits, {name: sq.evaluate(x, digits=22) for name, x in exact.items()}, 1e-19)
+    return "solved with a passage"
 
 
 def _restarting(rule, *state):

@@ -4,12 +4,13 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.kummer import KummerNode
 from symq.algebra.names import UNKNOWN, Definition, Named, NamedPart, bind, names_in
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
-from symq.algebra.region import proven_sign
 from symq.algebra.shape import length, shaped, short_form
+from symq.algebra.signs import proven_sign
 
 __all__ = ["definition_of", "expand_names", "polynomial_of"]
 
@@ -57,7 +58,9 @@ def expand_names(expr: Any) -> Any:
                 written[name] = name if value is None else write(value)
         return written[name]
 
-    return write(expr).replace(lambda x: isinstance(x, KummerNode), KummerNode.written_out)
+    return write(expr).replace(
+        lambda x: isinstance(x, KummerNode | FixedPoint), lambda x: x.written_out()
+    )
 
 
 def definition_of(name: Named, to_print: bool = False) -> sympy.Expr | None:
@@ -68,12 +71,16 @@ def definition_of(name: Named, to_print: bool = False) -> sympy.Expr | None:
     definition = name.definition
     if definition.index is None:
         return bind(short_form(definition.body, definition.region), name.bindings)
+    if name.plain is not None:
+        return name.plain
     coefficients = definition.body.as_fraction()[0].coefficients(UNKNOWN)
     if len(coefficients) != 3:
         return None
     scale, middle, square = (bind(x, name.bindings) for x in _radical(definition, *coefficients))
     radical = sympy.Pow(square, sympy.S.Half, evaluate=not to_print or square.is_number)
     top = middle + radical if definition.index else middle - radical
+    if scale.could_extract_minus_sign() and not definition.index:
+        scale, top = -scale, radical - middle
     return sympy.Mul(*sympy.Mul.make_args(scale), top, evaluate=not to_print or scale == 1)
 
 

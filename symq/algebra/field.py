@@ -17,7 +17,7 @@ from symq.algebra.region import Region
 from symq.algebra.shortening import shrunk
 from symq.errors import LimitError
 
-__all__ = ["Field", "Swollen", "time_limit"]
+__all__ = ["MAX_SECONDS", "Field", "Swollen", "time_limit"]
 
 Result = TypeVar("Result")
 
@@ -77,16 +77,13 @@ class Field:
         """
         flat = self.fresh()
         flat._deadline = (within or flat)._deadline
-        try:
-            return derivation(flat)
-        except (Swollen, LimitError) as error:
-            if isinstance(error, LimitError) and (
-                flat.staged or time.process_time() > flat._deadline
-            ):
-                raise
-            staged = self.fresh(staged=True)
-            staged._deadline = flat._deadline
-            return derivation(staged)
+        with time_limit(flat._deadline - time.process_time()):  # for the derivations within it
+            try:
+                return derivation(flat)
+            except (Swollen, LimitError) as error:
+                if isinstance(error, LimitError) and (flat.staged or flat._is_late()):
+                    raise
+                return derivation(self.fresh(staged=True))
 
     def of(self, expr: sympy.Expr | int) -> RationalFunction:
         shared = not self.staged and len(self.parameters) <= _MAX_SHARED_GENERATORS
@@ -94,7 +91,7 @@ class Field:
 
     def watch(self, value: RationalFunction) -> RationalFunction:
         """The value itself, unless the derivation is out of time."""
-        if time.process_time() > min(self._deadline, _CALLERS_DEADLINE.get()):
+        if self._is_late():
             raise self._too_large(value, f"it is not done after {MAX_SECONDS} seconds")
         return value
 
@@ -130,7 +127,7 @@ class Field:
                 term = self.keep(term)
             if self.staged and term and (count == _MAX_SUMMANDS or len(total.denominator) > 1):
                 total, count = self.keep(total), 0
-            total, count = total + term, count + bool(term)
+            total, count = self.watch(total + term), count + bool(term)
             if not self.staged and total.size > _MAX_FLAT_TERMS:
                 total = self.keep(total)
         return self.of(0) if self.region.is_zero(total) else total
@@ -158,6 +155,9 @@ class Field:
     def export(self, value: RationalFunction) -> sympy.Expr:
         """A value as users get it: short, factored, and with its parts numbered."""
         return presented(value, self.region, self.labels)
+
+    def _is_late(self) -> bool:
+        return time.process_time() > min(self._deadline, _CALLERS_DEADLINE.get())
 
     def _too_large(self, value: RationalFunction, cause: str) -> Exception:
         every = RationalFunction.of(sympy.Add(*self.parameters))

@@ -9,7 +9,7 @@ from flint import acb, arb
 from symq.algebra.elimination import CONSTANT, back_substitute, eliminate
 from symq.algebra.field import Field
 from symq.algebra.rational import RationalFunction
-from symq.algebra.region import proven_sign
+from symq.algebra.signs import proven_sign
 from symq.errors import PrecisionError
 
 __all__ = ["Equation", "SingularSystem", "determinant", "nonzero_unknowns", "solve", "solve_flat"]

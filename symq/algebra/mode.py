@@ -29,6 +29,11 @@ class Mode:
 
     def chosen(self, exact: bool | None, digits: int | None) -> "Mode":
         """The mode for ``solve(exact=..., digits=...)``, where this one is the default."""
+        if exact not in (None, True, False):
+            raise ModelError(
+                f"exact must be True or False, not {exact!r}. Give values with .subs({{...}}), "
+                "and a number of digits as digits=n."
+            )
         if digits is None:
             return self if exact is None else Mode(exact=bool(exact))
         if exact:

@@ -6,7 +6,7 @@ SymPy's tree walks see only those parameters, however many other names stand beh
 
 import functools
 import hashlib
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 import flint
@@ -18,18 +18,18 @@ from symq.algebra.balls import BallFold, to_float
 from symq.algebra.evaluate import PoleError, value_at
 from symq.algebra.folding import Fold
 from symq.algebra.numbers import to_exact
+from symq.algebra.plain_roots import rational_root
 from symq.algebra.rational import RationalFunction, Term, sparse_terms
+from symq.algebra.symbols import UNKNOWN
 from symq.algebra.traversal import post_order
 from symq.errors import NoClosedForm
 
 __all__ = ["UNKNOWN", "Definition", "Named", "NamedPart", "NamedRoot", "bind", "names_in"]
 
-UNKNOWN = sympy.Dummy("x", dummy_index=1)
-"""The variable of the polynomial that defines a root."""
-
 _EXACT_BITS = 10**8
 _QUICK_BITS = 192
 _PICKLE_DEPTH = 16
+_MAX_PLAIN_DEPTH = 3
 
 
 class Definition(AtomicExpr):
@@ -133,6 +133,7 @@ class Named(sympy.Expr):
     """A definition applied to values of its formal symbols."""
 
     is_commutative = True
+    is_Function = True  # or sympy.solve takes it for a constant, and finds no solution
 
     def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
         arguments = tuple(sympy.sympify(argument, strict=True) for argument in arguments)
@@ -141,7 +142,7 @@ class Named(sympy.Expr):
         node = super().__new__(cls, definition, *arguments)
         if evaluate and arguments and all(x.is_Rational or x.is_Float for x in arguments):
             return node._at_numbers()
-        return node
+        return node if not evaluate or (plain := node.plain) is None else plain
 
     @property
     def definition(self) -> Definition:
@@ -152,6 +153,30 @@ class Named(sympy.Expr):
         """The value of each formal symbol that doesn't stand for itself."""
         pairs = zip(self.definition.formals, self.args[1:], strict=True)
         return {formal: value for formal, value in pairs if formal != value}
+
+    @functools.cached_property
+    def plain(self) -> sympy.Expr | None:
+        """The value with no name in it, where the arguments make its roots rational."""
+        definition, arguments = self.definition, self.bindings.values()
+        if not arguments or definition.depth > _MAX_PLAIN_DEPTH:
+            return None
+        if any(x.has(sympy.Float, sympy.oo) or not x.is_rational_function() for x in arguments):
+            return None
+        pairs = list(zip(definition.body.generators, self._inputs, strict=True))
+        if definition.index is None and definition.depth == 1:
+            return None
+        values = {g: x.plain if isinstance(g, Named) else x for g, x in pairs if g != UNKNOWN}
+        if None in values.values():
+            return None
+        top, bottom = (
+            RationalFunction.of(x.to_sympy().xreplace(values))
+            for x in definition.body.as_fraction()
+        )
+        if not bottom:
+            return None
+        if definition.index is None:
+            return (top / bottom).to_sympy()
+        return rational_root(top, definition.index)
 
     @functools.cached_property
     def _inputs(self) -> Sequence[Any]:
@@ -210,7 +235,7 @@ class Named(sympy.Expr):
 
     def _eval_nseries(self, x: sympy.Symbol, n: int, logx: Any, cdir: int = 0) -> sympy.Expr:
         if not self._is_regular(x):
-            return self._written_out()._eval_nseries(x, n, logx, cdir)
+            return self._in_radicals(x, lambda form: form._eval_nseries(x, n, logx, cdir))
         terms, derivative = [], self
         for order in range(max(int(n), 1)):
             terms.append(derivative.subs(x, 0) * x**order / sympy.factorial(order))
@@ -220,23 +245,30 @@ class Named(sympy.Expr):
     def _eval_as_leading_term(self, x: sympy.Symbol, logx: Any, cdir: int) -> sympy.Expr:
         if self._is_regular(x):
             return self.subs(x, 0)
-        return self._written_out().as_leading_term(x, logx=logx, cdir=cdir)
+        return self._in_radicals(x, lambda form: form.as_leading_term(x, logx=logx, cdir=cdir))
 
     def _eval_rewrite_as_tractable(self, *arguments: Any, **hints: Any) -> Any:
         """What SymPy's general limit algorithm works on."""
         return self._written_out() if hints.get("limitvar") in self.free_symbols else None
 
     def _is_regular(self, x: sympy.Symbol) -> bool:
-        """Whether no parameter reaches 0 or infinity at x = 0, and the value is no 0 or pole."""
+        """Whether the value at x = 0 is no 0 or pole, and the slope there is finite."""
         limits = [value.subs(x, 0) for value in self.args[1:] if value.has(x)]
-        if any(limit == 0 or limit.has(sympy.zoo, sympy.nan, sympy.oo) for limit in limits):
+        if any(limit.has(sympy.zoo, sympy.nan, sympy.oo) for limit in limits):
             return False
-        at_zero = self.subs(x, 0)
-        symbols = sorted(at_zero.free_symbols, key=_identity)
+        at_zero = self.subs(x, 0), self.diff(x).subs(x, 0)
+        symbols = sorted(self.free_symbols, key=_identity)
         probe = {y: sympy.Rational(sympy.prime(20 + 3 * i), 1009) for i, y in enumerate(symbols)}
         with flint.ctx.workprec(512):
-            ball = flint.acb(BallFold(probe)(at_zero))
-        return bool(ball.is_finite() and not ball.contains(0))
+            value, slope = (flint.acb(BallFold(probe)(part)) for part in at_zero)
+        return bool(value.is_finite() and slope.is_finite() and not value.contains(0))
+
+    def _in_radicals(self, x: sympy.Symbol, action: Callable[[sympy.Expr], Any]) -> Any:
+        """Plain symbols count as positive, and SymPy must know that to take square roots."""
+        plain = (y for y in self.free_symbols - {x} if type(y) is sympy.Symbol)
+        positive = {y: sympy.Dummy(positive=True) for y in plain if y.is_positive is None}
+        result = action(self._written_out().xreplace(positive))
+        return result.xreplace({dummy: y for y, dummy in positive.items()})
 
     def _written_out(self) -> sympy.Expr:
         from symq.algebra.expansion import expand_names  # which builds on this module
@@ -261,10 +293,14 @@ class Named(sympy.Expr):
     def _pretty(self, printer: Any) -> Any:
         return printer._print(sympy.Symbol(self.definition.label))
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
         if hasattr(printer, "print_name"):
-            return str(printer.print_name(self))
-        return str(printer._print(sympy.Symbol(self.definition.label)))
+            name = printer.print_name(self)
+        else:
+            name = printer._print(sympy.Symbol(self.definition.label))
+        if exp is None:
+            return str(name)
+        return rf"\left({name}\right)^{{{exp}}}" if "^" in name else f"{name}^{{{exp}}}"
 
     def _code(self, printer: Any) -> str:
         return f"({printer._print(self._written_out())})"

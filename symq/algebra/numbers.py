@@ -48,6 +48,8 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
         if value.is_Rational or value.is_Symbol:
             return value
+        if value.has(sympy.Indexed):
+            raise ModelError(f'{what} is {value}, which is indexed. Use sq.rates("a_0 a_1").')
         infinite = value.has(sympy.oo, -sympy.oo) and value.is_infinite
         if infinite or value.has(sympy.nan, sympy.zoo):
             raise _not_finite(value, what)

@@ -200,7 +200,7 @@ class RationalFunction:
             if not self:
                 raise ZeroDivisionError("division by a rational function that is zero")
             return _signed(self.generators, self.denominator, self.numerator) ** -exponent
-        if exponent <= 1:
+        if exponent <= 1 or self.numerator == self.denominator:
             return self if exponent else self * 0 + 1
         half = self ** (exponent // 2)
         square = RationalFunction(

@@ -10,13 +10,13 @@ import sympy
 from flint import acb, arb
 
 from symq.algebra.balls import BallFold
-from symq.algebra.names import UNKNOWN
 from symq.algebra.rational import RationalFunction, sparse_terms
 from symq.algebra.roots import roots_by_modulus
-from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, z
-from symq.errors import LimitError, ModelError
+from symq.algebra.signs import proven_sign
+from symq.algebra.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
+from symq.errors import ModelError, PrecisionError
 
-__all__ = ["Point", "Region", "proven_sign"]
+__all__ = ["Point", "Region"]
 
 _POINTS = 8
 _SEARCH_STEPS = 1500
@@ -72,13 +72,23 @@ class Point:
                 if abs(ball) < abs(scale) * arb(2) ** -needed:
                     return True
             bits *= 8 if bits == _SIGN_BITS else 2
+        if not ball.is_finite():
+            raise PrecisionError(
+                "A part of the formula has no value at a sample point, so the derivation can't be "
+                "vouched for. Give numbers for the parameters, and call solve(digits=n)."
+            )
         return True
 
     def roots_in_disc(self, coefficients: Sequence[RationalFunction]) -> int | None:
         """How many roots of a polynomial lie inside the unit circle; None if one may be on it."""
         for bits in (96, 512, 4096, 32768):
             with flint.ctx.workprec(bits):
-                roots = roots_by_modulus([self.ball(coefficient) for coefficient in coefficients])
+                balls = [self.ball(coefficient) for coefficient in coefficients]
+                total = sum(map(abs, balls))
+                for power, ball in enumerate(balls):
+                    if 2 * abs(ball) > total:  # Rouché's theorem
+                        return power
+                roots = roots_by_modulus(balls)
                 moduli = [abs(acb(root)) for root in roots]
                 if roots and all(modulus < 1 or modulus > 1 for modulus in moduli):
                     return sum(modulus < 1 for modulus in moduli)
@@ -151,35 +161,6 @@ class Region:
         if all(generator.is_Symbol for generator in function.degrees()):
             return False
         return self.points[0].vanishes(function)
-
-
-def proven_sign(function: RationalFunction) -> int:
-    """1 or -1 where the coefficients prove it, for positive symbols and probabilities; else 0."""
-    sign = 1
-    for part in function.as_fraction():
-        generators = part.degrees()
-        if not part or not all(_is_positive(generator) for generator in generators):
-            return 0
-        try:
-            for generator in generators:
-                if isinstance(generator, ProbabilitySymbol) and not _common_sign(part):
-                    odds = RationalFunction.of(generator, part.generators)
-                    part = part.substitute(generator, odds / (1 + odds)).as_fraction()[0]
-        except LimitError:
-            return 0
-        sign *= _common_sign(part)
-    return sign
-
-
-def _common_sign(polynomial: RationalFunction) -> int:
-    positive = {coefficient > 0 for coefficient in polynomial.numerator.coeffs()}
-    return 0 if len(positive) > 1 else 1 if True in positive else -1
-
-
-def _is_positive(generator: Any) -> bool:
-    if generator.is_Symbol:
-        return generator != z and generator != UNKNOWN and generator.is_nonpositive is not True
-    return bool(generator.is_positive)
 
 
 def _draw(symbol: sympy.Symbol, generator: random.Random) -> sympy.Rational:

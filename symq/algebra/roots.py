@@ -6,7 +6,11 @@ from typing import Any
 import flint
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
+from symq.errors import LimitError
+
 __all__ = ["roots_by_modulus"]
+
+MAX_DEGREE = 200
 
 
 def roots_by_modulus(coefficients: Sequence[Any]) -> list[Any]:
@@ -25,6 +29,11 @@ def roots_by_modulus(coefficients: Sequence[Any]) -> list[Any]:
         return [-coefficients[0] / coefficients[1]]
     if len(coefficients) == 3:
         return _quadratic_roots(*coefficients)
+    if len(coefficients) - 1 > MAX_DEGREE:
+        raise LimitError(
+            f"A formula needs the roots of a polynomial of degree {len(coefficients) - 1:,}, and "
+            f"the limit is {MAX_DEGREE}. Solve in numbers, with solve(exact=False) or digits=n."
+        )
     if all(isinstance(coefficient, fmpq) for coefficient in coefficients):
         return _ordered(_exact_roots(coefficients))
     return _ordered(_ball_roots(coefficients))

@@ -187,18 +187,24 @@ class _Shaper:
         one_sign = len({coefficient > 0 for coefficient in polynomial.coeffs()}) == 1
         few = sum(map(bool, polynomial.degrees())) <= 2
         plain = few and polynomial.total_degree() > (1 if one_sign else 3)
-        for (generator, variable), degree in zip(
-            self._variables, polynomial.degrees(), strict=False
-        ):
-            if not degree:
-                continue
-            # Readers expect a transform, or the equation for a root, in powers of its variable.
-            leads = isinstance(generator, TransformVariable) or generator == UNKNOWN
+        pairs = zip(self._variables, polynomial.degrees(), strict=False)
+        present = [(*variable, degree) for variable, degree in pairs if degree]
+        is_function = any(_leads(generator) for generator, _, _ in present)
+        for generator, variable, degree in present:
+            leads = _leads(generator)
             if plain and not leads:
                 continue
             bases = [variable]
             if generator == z or isinstance(generator, ProbabilitySymbol | NamedRoot):
                 bases.append(variable - 1)
+            if isinstance(generator, ProbabilitySymbol) and degree == 1 and not is_function:
+                slope, never = divmod(polynomial, variable)
+                always = never + slope
+                gains = _gains(always) * variable + _gains(never) * (1 - variable)
+                if gains.is_zero() or gains == polynomial:
+                    splits.append((0.7, [always * variable, never * (1 - variable)]))
+                else:
+                    splits.append((0.8, [gains, polynomial - gains]))
             for base in bases:
                 quotient, remainder = divmod(polynomial, base)
                 splits.append(
@@ -210,11 +216,20 @@ class _Shaper:
             quotient, remainder = divmod(polynomial, hint)
             if len(remainder) < len(polynomial):
                 splits.append((1.0, [remainder, quotient * hint]))
-        gains = polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
+        gains = _gains(polynomial)
         if not plain:
             splits.append((0.9, [gains, polynomial - gains]))  # as in capacity less load
         splits = [(weight, [p for p in pieces if not p.is_zero()]) for weight, pieces in splits]
         return [(weight, pieces) for weight, pieces in splits if len(pieces) > 1]
+
+
+def _leads(generator: Any) -> bool:
+    """Readers expect a transform, or the equation for a root, in powers of its variable."""
+    return isinstance(generator, TransformVariable) or generator == UNKNOWN
+
+
+def _gains(polynomial: Any) -> Any:
+    return polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
 
 
 def _in_reciprocals(function: RationalFunction) -> RationalFunction:

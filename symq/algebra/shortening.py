@@ -18,6 +18,7 @@ Relation = tuple[Named, RationalFunction]
 _MAX_TERMS = 400
 _MAX_INVERTED_DEGREE = 4
 _MAX_TRADES = 24
+_MAX_SHRUNK_DEGREE = 8
 _SHORT = 25
 
 
@@ -29,6 +30,8 @@ def shrunk(value: RationalFunction) -> RationalFunction:
     """A cheap step against swelling, for a function of one root: the form with fewest terms."""
     relations = _relations(value)
     if len(relations) != 1 or value.size > 4 * _MAX_TERMS:
+        return value
+    if value.degrees()[relations[0][0]] > _MAX_SHRUNK_DEGREE:  # lowering it would only swell
         return value
     try:
         top, bottom = value.as_fraction()

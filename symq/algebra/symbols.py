@@ -10,6 +10,7 @@ import sympy
 from symq.errors import ModelError
 
 __all__ = [
+    "UNKNOWN",
     "ProbabilitySymbol",
     "TransformVariable",
     "canonical_name",
@@ -39,6 +40,8 @@ class TransformVariable(sympy.Symbol):
 
 z = TransformVariable("z")
 s = TransformVariable("s")
+UNKNOWN = sympy.Dummy("x", dummy_index=1)
+"""The variable of the polynomial that defines a root."""
 
 
 def rates(names: str) -> Any:
@@ -111,7 +114,7 @@ def _declare(names: str, kind: type, **assumptions: bool) -> Any:
     words = names.replace(",", " ").split()
     if not words:
         raise ModelError('No name was given. Write the names in one string, such as "lambda mu".')
-    spelled = [canonical_name(word) for word in words]
+    spelled = [canonical_name(word[: 2 * _MAX_NAME_LENGTH]) for word in words]
     for name in spelled:
         if len(name) > _MAX_NAME_LENGTH or not name.rstrip("'").isidentifier():
             raise ModelError(

@@ -9,7 +9,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, canonical_name
 from symq.errors import ModelError
 
-__all__ = ["checked_value", "match_symbols", "match_values", "subs"]
+__all__ = ["checked_value", "match_symbols", "match_values"]
 
 
 def match_symbols(key: Any, symbols: Iterable[sympy.Symbol]) -> list[sympy.Symbol]:
@@ -48,7 +48,10 @@ def match_values(
         unknown = [key for key in unknown if isinstance(key, str)]
     if unknown:
         known = ", ".join(sorted({symbol.name for symbol in symbols})) or "none"
-        raise ModelError(f"There is no parameter {str(unknown[0])!r}. The parameters are: {known}.")
+        hint = " A parameter that has cancelled from a formula may be given by its symbol." * spare
+        raise ModelError(
+            f"There is no parameter {str(unknown[0])!r}. The parameters are: {known}.{hint}"
+        )
     return matched
 
 
@@ -64,19 +67,3 @@ def checked_value(symbol: sympy.Symbol, value: Any, number: bool = False) -> sym
     if symbol.is_integer and exact.is_integer is False:
         raise ModelError(f"{symbol} is an integer, but is given {value}. Give a whole number.")
     return exact
-
-
-def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
-    """Substitute values for symbols, all at once and by name. A float means its decimal text.
-
-    >>> import symq as sq
-    >>> lam, mu = sq.rates("lambda mu")
-    >>> sq.subs(lam / (mu - lam), {"lambda": 0.1})
-    1/(10*(mu - 1/10))
-    """
-    if not isinstance(expr, sympy.Basic | sympy.MatrixBase):
-        if hasattr(expr, "subs"):
-            return expr.subs(values)
-        expr = to_exact(expr, "The expression")
-    matched = match_values(values, expr.free_symbols, spare=True)
-    return expr.xreplace({symbol: checked_value(symbol, v) for symbol, v in matched.items()})

@@ -34,9 +34,9 @@ from symq.chains.from_blocks import (
 )
 from symq.chains.frozen import FrozenRule
 from symq.chains.passages import explore_passage
-from symq.chains.reader import Reader, as_state, checked_state
+from symq.chains.reader import Reader, as_state, checked_start
 from symq.chains.solution import Solution
-from symq.chains.structure import Row, State, Structure
+from symq.chains.structure import Passage, Row, State, Structure
 from symq.errors import LimitError, ModelError, SymqError
 
 __all__ = ["Chain"]
@@ -71,7 +71,7 @@ class Chain:
                 f"{type(rule).__name__}. For a matrix, use Chain.from_matrix."
             )
         self._rule = FrozenRule(rule)
-        self._start = checked_state(start)
+        self._start = checked_start(start)
         self._discrete = _is_discrete(time)
         self._matrices: Matrices | None = None
         self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
@@ -202,7 +202,7 @@ class Chain:
         ``until`` holds already, the time is 0.
         """
         passage = explore_passage(self._new_reader(), start, until)
-        return dispatch.passage_time(passage, self._mode(passage.structure).chosen(exact, digits))
+        return dispatch.passage_time(passage, self._passage_mode(passage).chosen(exact, digits))
 
     def hitting_probability(
         self,
@@ -217,7 +217,7 @@ class Chain:
         Without ``before``, it is the probability that ``target`` ever holds.
         """
         passage = explore_passage(self._new_reader(), start, target, before)
-        mode = self._mode(passage.structure).chosen(exact, digits)
+        mode = self._passage_mode(passage).chosen(exact, digits)
         return dispatch.hitting_probability(passage, mode)
 
     def generator(self, levels: int | None = None) -> Generator:
@@ -288,6 +288,13 @@ class Chain:
             return self._decided_mode
         typed = (structure if self._matrices is None else self._structure).exact
         return Mode(exact=symbolic or typed or self._given_exact or bool(structure.parameters))
+
+    def _passage_mode(self, passage: Passage) -> Mode:
+        """A start at the target meets none of the chain's symbols, but is exact all the same."""
+        mode = self._mode(passage.structure)
+        if mode.exact or len(passage.structure.blocks.boundary):
+            return mode
+        return self._mode(passage.structure, bool(self.parameters) or self._reader.exact)
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in self.__dict__.items() if k not in ("_explorer", "_reader")}

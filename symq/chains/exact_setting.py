@@ -9,6 +9,7 @@ import sympy
 from symq.algebra.field import Field
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
+from symq.chains.reader import shown
 from symq.chains.structure import Structure
 from symq.errors import LimitError, ModelError, UnstableError
 from symq.solvers.exact_blocks import ExactBlocks
@@ -66,9 +67,13 @@ class Setting:
         for drift, condition in zip(self.drifts, self.conditions, strict=True):
             if condition is sympy.false:
                 up, down = (self.field.export(x) for x in (drift.up, drift.down))
+                phases = ", ".join(repr(shown(self.structure.phases[i])) for i in drift.phases[:6])
+                where = f" in the phases {phases}, which it never leaves," * (
+                    len(drift.phases) < len(self.structure.phases)
+                )
                 raise UnstableError(
-                    "The chain has no stationary law. At high levels the mean rate up must be "
-                    f"below the mean rate down, but {up} < {down} fails. "
+                    f"The chain has no stationary law. At high levels{where} the mean rate up "
+                    f"must be below the mean rate down, but {up} < {down} fails. "
                     "Lower the arrival rate, or add capacity."
                 )
         field = (

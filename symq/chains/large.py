@@ -19,7 +19,7 @@ __all__ = ["SYMBOLIC_THRESHOLD", "Large", "Trail", "Watched", "eventual_sign"]
 
 SYMBOLIC_THRESHOLD = (
     "Symbols can stand for rates, but not for a level at which the behaviour changes. Use a "
-    "number there, and build one chain for each value."
+    "number there. To vary it, give sq.sweep or sq.optimize a function that builds the chain."
 )
 # A loop such as `while n > 0: n -= 1` never ends at a large level.
 _MAX_COMPARISONS = 50_000

@@ -12,7 +12,7 @@ from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.algebra.symbols import sorted_parameters
 from symq.chains.explore import Explorer
 from symq.chains.functions import StateFunction
-from symq.chains.reader import Reader, checked_state
+from symq.chains.reader import Reader, checked_start
 from symq.chains.structure import Passage, Row, State
 from symq.errors import ModelError
 
@@ -49,7 +49,7 @@ def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None)
     if before is not None:
         ends[0, _End.BEFORE] = StateFunction(before, {}, True)
     stopped = _StoppedReader(reader, ends)
-    given = start if isinstance(start, Mapping) else {checked_state(start): 1}
+    given = start if isinstance(start, Mapping) else {checked_start(start): 1}
     weights: dict[State, sympy.Expr] = {}
     for state, weight in _start_weights(given, reader.values).items():
         merged = stopped.merged(state)
@@ -75,7 +75,7 @@ def _start_weights(given: Mapping[Any, Any], values: Mapping[Any, Any]) -> dict[
         if (sign := sign_of(value)) == -1 or value.has(sympy.I):
             raise ModelError(f"{what} is {value}, but must be a probability.")
         if sign != 0:
-            state = checked_state(key)
+            state = checked_start(key)
             weights[state] = weights.get(state, 0) + value
     total = sympy.Add(*weights.values())
     miss = sum_miss(list(weights.values()), True)

@@ -17,7 +17,7 @@ from symq.chains.large import SYMBOLIC_THRESHOLD, Large, eventual_sign
 from symq.chains.structure import Row, State
 from symq.errors import LimitError, ModelError
 
-__all__ = ["Reader", "as_state", "blame", "checked_state", "plain_number", "shown"]
+__all__ = ["Reader", "as_state", "blame", "checked_start", "checked_state", "plain_number", "shown"]
 
 MAX_TRANSITIONS = 100_000
 """Out of one state."""
@@ -43,6 +43,15 @@ def checked_state(value: Any) -> State:
     return as_state(value)
 
 
+def checked_start(value: Any) -> State:
+    """A state from which a chain is explored."""
+    state = checked_state(value)
+    if state and isinstance(state[0], sympy.Expr) and state[0].free_symbols:
+        raise ModelError(f"The start {value!r} has a symbol for its level. Give an integer.")
+    whole = state and isinstance(state[0], float) and state[0].is_integer()
+    return (int(state[0]), *state[1:]) if whole else state
+
+
 def shown(state: State) -> Any:
     """A state as users write it."""
     return state[0] if len(state) == 1 else state
@@ -55,10 +64,13 @@ def blame(error: Exception, who: str, state: State) -> ModelError:
         hint = f" It compares something with a symbol. {SYMBOLIC_THRESHOLD}"
     elif "unsupported operand" in str(error) and "'bool'" in str(error):
         hint = " SymPy does no arithmetic with True and False: write `int(n > 0) * mu`."
+    elif "BooleanAtom" in str(error):
+        hint = f" Is a rate in the place of a state? {_PAIRS}"
     elif isinstance(error, TypeError) and "positional argument" in str(error):
         hint = f" It is called with the {len(state)} entries of the state as its arguments."
     return ModelError(
-        f"{who} failed at state {shown(state)!r} with {type(error).__name__}: {error}.{hint}"
+        f"{who} failed at state {shown(state)!r} with {type(error).__name__}: "
+        f"{str(error).rstrip('.')}.{hint}"
     )
 
 

@@ -7,7 +7,7 @@ from functools import cached_property
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.field import Field, Swollen
+from symq.algebra.field import MAX_SECONDS, Field, Swollen, time_limit
 from symq.algebra.partial_fractions import PrincipalPart, principal_parts
 from symq.algebra.polynomials import Polynomial, stripped
 from symq.algebra.quotients import Factor, Quotient, combined, polynomial_in
@@ -175,6 +175,10 @@ class RationalTransform:
         where both are long, a staged formula."""
         if self.defect:
             return sympy.oo
+        with time_limit(MAX_SECONDS):
+            return self._shortest_statistic(statistic, order, additive)
+
+    def _shortest_statistic(self, statistic: Statistic, order: int, additive: bool) -> sympy.Expr:
         flat, forms = self.field.fresh(), []
         if not flat.staged:
             if (

@@ -7,7 +7,7 @@ import sympy
 
 from symq.algebra.mode import Mode
 from symq.algebra.symbols import s, z
-from symq.errors import ModelError
+from symq.errors import LimitError, ModelError
 from symq.laws.arguments import distribution, positive, probability, values_of, whole
 from symq.laws.classical import GammaFormulas
 from symq.laws.parametric import Parametric
@@ -25,6 +25,8 @@ __all__ = [
     "NegativeBinomial",
 ]
 
+MAX_STAGES = 1_000_000
+
 
 class Erlang(GammaFormulas, PhaseType):
     """The sum of so many exponential stages, each with this rate.
@@ -35,7 +37,7 @@ class Erlang(GammaFormulas, PhaseType):
     """
 
     def __init__(self, stages: Any, rate: Any) -> None:
-        self._shape, self._rate = whole(stages, "stages"), positive(rate, "rate")
+        self._shape, self._rate = _read_stages(stages), positive(rate, "rate")
         self._settle(Mode.of([stages, rate]), self._shape, self._rate)
 
 
@@ -51,6 +53,13 @@ class Exponential(Erlang):
     def __init__(self, rate: Any) -> None:
         self._shape, self._rate = sympy.S.One, positive(rate, "rate")
         self._settle(Mode.of([rate]), self._rate)
+
+
+def _read_stages(stages: Any) -> sympy.Expr:
+    count = whole(stages, "stages")
+    if count.is_number and count > MAX_STAGES:
+        raise LimitError(f"{count} stages are past the limit of {MAX_STAGES:,}. Use fewer.")
+    return count
 
 
 def _read_rates(rates: Any) -> tuple[list[sympy.Expr], bool]:
@@ -160,7 +169,7 @@ class NegativeBinomial(Parametric, DiscretePhaseType):
     """
 
     def __init__(self, stages: Any, p: Any) -> None:
-        self._stages = self._least = whole(stages, "stages")
+        self._stages = self._least = _read_stages(stages)
         self._p = probability(p, "p", zero=False)
         self._settle(Mode.of([stages, p]), self._stages, self._p)
 

@@ -14,7 +14,7 @@ from symq.algebra.abstract import Moment, abstract_laws, make_concrete
 from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.rational import RationalFunction
-from symq.algebra.series import expand
+from symq.algebra.series import Pole, expand
 from symq.algebra.series_rings import ExactRing
 from symq.algebra.symbols import TransformVariable, z
 from symq.algebra.taylor import moments, shortened, value_or_limit
@@ -261,7 +261,13 @@ class PgfLaw(_TransformLaw, DiscreteLaw):
         if k >= len(terms):
             count = k + 1 if self.parameters else max(k + 1, 5 * len(terms) // 4)
             line = [RationalFunction.of(0), RationalFunction.of(1)]
-            terms[:] = expand(self._formula, {z: line}, ExactRing(self._valid), count)
+            try:
+                terms[:] = expand(self._formula, {z: line}, ExactRing(self._valid), count)
+            except Pole as error:
+                raise NoClosedForm(
+                    "The PGF's roots coincide at z = 0, so its series gives no exact "
+                    "probabilities. Give numbers, and solve with exact=False or digits=n."
+                ) from error
         value: Any = terms[k] if name == "pmf" else sum(terms[: k + 1])
         return shortened(1 - value if name == "sf" else value, self._valid)
 

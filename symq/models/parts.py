@@ -76,7 +76,7 @@ def count(value: Any, name: str, least: int = 1) -> int:
     if isinstance(value, bool) or not (exact := whole(value, name, least)).is_Integer:
         raise ModelError(
             f"{name} is {value}, but must be a whole number, {least} or more: it sets the number "
-            "of states."
+            "of states. To vary it, give sq.sweep or sq.optimize a function that builds the model."
         )
     return int(exact)
 

@@ -9,8 +9,8 @@ import sympy
 from symq.algebra.field import Field
 from symq.algebra.gth import stationary_weights
 from symq.algebra.rational import RationalFunction
-from symq.algebra.region import proven_sign
 from symq.algebra.shape import length
+from symq.algebra.signs import proven_sign
 from symq.solvers.exact_blocks import ExactBlocks
 
 __all__ = ["Drift", "drifts", "positivity"]
@@ -23,6 +23,7 @@ class Drift(NamedTuple):
 
     up: RationalFunction
     down: RationalFunction
+    phases: Sequence[int]
 
     @property
     def margin(self) -> RationalFunction:
@@ -61,7 +62,7 @@ def positivity(
         rest *= sign ** abs(power) if sign else factor ** (2 - power % 2)
     if sign := proven_sign(rest):
         return sympy.true if sign > 0 else sympy.false
-    sides = min(_sides(rest, field), key=lambda pair: length(pair[0]) + length(pair[1]))
+    sides = min(_sides(rest, field), key=lambda pair: _clutter(*pair))
     return sympy.StrictLessThan(*sides, evaluate=False)
 
 
@@ -77,7 +78,12 @@ def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> Drift:
         field.dot((weights[i], abs(span) * rate) for span, i, _, rate in jumps if span * sign > 0)
         for sign in (1, -1)
     )
-    return Drift(up / total, down / total)
+    return Drift(up / total, down / total, phases)
+
+
+def _clutter(left: sympy.Expr, right: sympy.Expr) -> float:
+    """A symbol is best kept to one side, as in lambda < mu (1 - p)."""
+    return length(left) + length(right) + len(left.free_symbols & right.free_symbols)
 
 
 def _sides(margin: RationalFunction, field: Field) -> list[tuple[sympy.Expr, sympy.Expr]]:

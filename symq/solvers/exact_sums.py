@@ -12,12 +12,14 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.quotients import Factor, Quotient, grouped
 from symq.algebra.rational import RationalFunction
 from symq.algebra.symbols import TransformVariable
-from symq.errors import ModelError, NoClosedForm
+from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.solvers.blocks import Blocks
 from symq.solvers.kernel import Measure
 from symq.solvers.weights import LEVEL, Weights
 
 __all__ = ["generating_function", "weighted_sum"]
+
+MAX_LISTED_STATES = 100_000
 
 _Piece = tuple[Any, RationalFunction | Quotient, Any]
 """A size; one state's mass, or the series in the level of a phase's tail; and a weight."""
@@ -82,6 +84,11 @@ def _pieces(
         raise _not_summable("it does something with the level that can't be followed to infinity")
     first = blocks.first_level
     levels = range(first, max([first, *(function.tail_level for function in given)]))
+    if len(levels) * blocks.phase_count > MAX_LISTED_STATES:
+        raise LimitError(
+            f"The function changes at level {levels.stop:,}, with over {MAX_LISTED_STATES:,} "
+            "states below. Use the level's law, as in .level.sf(k), or solve in numbers."
+        )
     sizes = [size.at_level(n) if size else [n] * blocks.phase_count for n in levels]
     values = [weights.at_level(n) if weights else [1] * blocks.phase_count for n in levels]
     for phase, tail in measure.tails.items():

@@ -1,0 +1,141 @@
+"""A formula at values for some of its symbols, where it may read 0/0."""
+
+import random
+from collections.abc import Mapping
+from typing import Any
+
+import flint
+import sympy
+
+from symq.algebra.balls import BallFold
+from symq.algebra.names import Named, NamedRoot
+from symq.algebra.numbers import to_exact
+from symq.algebra.rational import RationalFunction
+from symq.algebra.region import Point
+from symq.algebra.series import laurent
+from symq.algebra.series_rings import ExactRing
+from symq.algebra.shape import length, tidy
+from symq.algebra.taylor import shortened
+from symq.algebra.values import checked_value, match_values
+from symq.errors import LimitError, NoClosedForm, SymqError
+
+__all__ = ["subs"]
+
+MAX_POWER_BITS = 10**7
+_MAX_TIDIED_LENGTH = 80
+
+_Values = Mapping[sympy.Symbol, sympy.Expr]
+
+
+def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
+    """Substitute values for symbols, all at once and by name. A float means its decimal text.
+
+    Where the formula reads 0/0, even if a named root hides that, the result is its limit.
+
+    >>> import symq as sq
+    >>> lam, mu = sq.rates("lambda mu")
+    >>> sq.subs(lam / (mu - lam), {"lambda": 0.1})
+    1/(10*(mu - 1/10))
+    >>> sq.subs((mu**2 - lam**2) / (mu - lam), {lam: mu})
+    2*mu
+    """
+    if not isinstance(expr, sympy.Basic | sympy.MatrixBase):
+        if hasattr(expr, "subs"):
+            return expr.subs(values)
+        expr = to_exact(expr, "The expression")
+    matched = match_values(values, expr.free_symbols, spare=True)
+    exact = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
+    if isinstance(expr, sympy.MatrixBase):
+        return expr.applyfunc(lambda entry: _substituted(entry, exact))
+    return _substituted(expr, exact)
+
+
+def _substituted(expr: Any, values: _Values) -> Any:
+    if isinstance(expr, sympy.Piecewise):
+        cases = []
+        for value, condition in expr.args:
+            if (holds := condition.xreplace(values)) is not sympy.false:
+                cases.append((_substituted(value, values), holds))
+            if holds is sympy.true:
+                break
+        return sympy.Piecewise(*cases) if cases else sympy.nan
+    _check_powers(expr, values)
+    if isinstance(expr, sympy.Expr) and _is_singular(expr, values):
+        return _limit(expr, values)
+    names = expr.atoms(NamedRoot)
+    if not names or not isinstance(expr, sympy.Expr) or length(expr) > _MAX_TIDIED_LENGTH:
+        return expr.xreplace(values)
+    # Special values let a root cancel, or leave fractions within fractions in its place.
+    region = min(names, key=str).definition.region
+    terms = [tidy(term.xreplace(values), region) for term in sympy.Add.make_args(expr)]
+    return min(sympy.Add(*terms), tidy(sympy.Add(*terms), region), key=length)
+
+
+def _check_powers(expr: Any, values: _Values) -> None:
+    for power in expr.atoms(sympy.Pow):
+        exponent = power.exp.xreplace(values) if power.exp.free_symbols else sympy.S.One
+        if exponent.is_Rational and abs(exponent) > 1000:
+            numbers = power.base.xreplace(values).atoms(sympy.Rational)
+            bits = sum(max(abs(x.p), x.q).bit_length() - 1 for x in numbers)
+            if bits * abs(exponent) > MAX_POWER_BITS:
+                raise LimitError(
+                    f"Written out, a power in the result has over {MAX_POWER_BITS:,} bits. "
+                    "Use sq.evaluate for its digits."
+                )
+
+
+def _is_singular(expr: sympy.Expr, values: _Values) -> bool:
+    """Whether a denominator vanishes, or a name has no value, whatever the other symbols are."""
+    if expr.has(sympy.Piecewise):
+        return False  # the division may be in a branch that isn't taken
+    divisions = (x for x in expr.atoms(sympy.Pow) if x.exp.is_Integer and x.exp < 0)
+    suspects = [x for x in (*divisions, *expr.atoms(Named)) if x.free_symbols & values.keys()]
+    symbols = expr.free_symbols.union(*(value.free_symbols for value in values.values()))
+    sample = Point({x: sympy.Integer(7 + i) for i, x in enumerate(symbols) if x.is_integer})
+    others = sample.values_for(symbols)
+    point = others | {x: value.xreplace(others) for x, value in values.items()}
+    height = max((abs(x.p * x.q).bit_length() for x in point.values() if x.is_Rational), default=0)
+    for bits in (192, 2048 + 8 * height):
+        with flint.ctx.workprec(bits):
+            fold = BallFold(point)
+            suspects = [x for x in suspects if not _has_value(x, fold)]
+    return bool(suspects)
+
+
+def _has_value(part: sympy.Expr, fold: BallFold) -> bool:
+    try:
+        return bool(flint.acb(fold(part)).is_finite())
+    except (SymqError, KeyError):  # an abstract law, or the variable of a sum
+        return not part.xreplace(fold.values).has(sympy.nan, sympy.zoo)
+
+
+def _limit(expr: sympy.Expr, values: _Values) -> sympy.Expr:
+    """The value that is approached from two directions; ``zoo`` at a pole."""
+    whole = {x: value for x, value in values.items() if x.is_integer}
+    moving = {x: value for x, value in values.items() if x in expr.free_symbols - whole.keys()}
+    expr, ring = expr.xreplace(whole), ExactRing()
+    try:
+        limits = [_along_a_line(expr, moving, ring, seed) for seed in range(min(len(moving), 2))]
+        if not limits or None in limits:
+            return sympy.zoo if limits else expr
+        if ring.is_zero(limits[0] - limits[-1]):
+            return sympy.S.Zero if ring.is_zero(limits[0]) else shortened(limits[0])
+        cause = "its limit depends on the direction"
+    except SymqError:
+        cause = "no series gives its limit"
+    raise NoClosedForm(
+        f"The formula is singular at these values, and {cause}. Give the values to the chain or "
+        "model with .subs({...}) and solve that; or give all values to sq.evaluate."
+    )
+
+
+def _along_a_line(expr: sympy.Expr, values: _Values, ring: ExactRing, seed: int) -> Any:
+    draw = random.Random(seed)
+    line = {
+        x: [RationalFunction.of(values[x]), RationalFunction.of(draw.randrange(100, 1000))]
+        for x in sorted(values, key=str)
+    }
+    series = laurent(expr, line, ring, 1)
+    if not all(map(ring.is_zero, series.terms[: max(-series.start, 0)])):
+        return None
+    return series.terms[-series.start] if 0 <= -series.start < len(series.terms) else ring.zero

@@ -1,0 +1,48 @@
+"""What newcomers get wrong, and what they are told."""
+
+import pytest
+import sympy
+import textbook_queues as queues
+from textbook_queues import lam, mu
+
+import symq as sq
+
+
+def is_empty(n):
+    return n == 0
+
+
+@pytest.mark.parametrize("argument", [{"lambda": 1, "mu": 2}, 40])
+def test_values_or_digits_in_the_place_of_exact(argument):
+    with pytest.raises(sq.ModelError, match=r"subs.*digits"):
+        queues.mmc().solve(argument)
+
+
+def test_a_start_is_an_integer():
+    with pytest.raises(sq.ModelError, match="symbol for its level"):
+        queues.mmc().passage_time(sq.integers("k"), is_empty)
+    assert queues.mmc().passage_time(2.0, is_empty).mean() == 2 / (mu - lam)
+
+
+def test_a_start_at_the_target_stays_exact():
+    assert queues.mmc().passage_time(0, is_empty).lst() == 1
+
+
+def test_a_misspelt_phase_is_named():
+    def rule(n, mode):
+        yield (n + 1, mode), lam
+        if mode == "busy" and n > 0:
+            yield (n - 1, "bussy"), mu
+
+    with pytest.raises(sq.UnstableError, match="'bussy'"):
+        sq.Chain(rule, (0, "busy")).solve()
+
+
+def test_rate_and_state_swapped():
+    with pytest.raises(sq.ModelError, match="next_state, rate"):
+        sq.Chain(lambda n: [(lam, n + 1)] + [(mu, n - 1)] * (n > 0), 0).solve()
+
+
+def test_indexed_rates():
+    with pytest.raises(sq.ModelError, match=r"sq\.rates"):
+        sq.Chain(lambda n: [(1 - n, sympy.IndexedBase("a")[n])], 0).solve()
