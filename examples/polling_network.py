@@ -24,7 +24,7 @@ def node(load, visit, slow):
 def compare():
     print("Packets at a node, and their delay in slots, with and without reserved capacity")
     print("load  visit  packets  without  delay  without  99th percentile  sent slowly")
-    for load in (0.3, 0.6, 0.9):
+    for load in (0.5, 0.9):
         for visit in (0.05, 0.3):
             shared, classic = node(load, visit, OWN), node(load, visit, 0)
             print(

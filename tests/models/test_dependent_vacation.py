@@ -261,7 +261,7 @@ def test_idle_copies_of_a_phase_change_nothing():
         [[0, 1], [2, 0]], np.eye(2) * 4, np.eye(2) * 2, [[0, 1], [3, 0]], np.eye(2),
         np.eye(2), np.eye(2),
     )  # fmt: skip
-    for vacation in (sq.Deterministic(1.5), sq.Lognormal(0, 0.5)):
+    for vacation in (sq.Deterministic(1.5), sq.Gamma(0.5, 1)):
         found, due = (dependent(vacation, x).solve() for x in (copies, one_phase(4, 1, 2)))
         assert found.summary() == pytest.approx(due.summary(), rel=1e-10)
         assert found.system_size.pmf([0, 7]) == pytest.approx(
@@ -278,6 +278,14 @@ def test_the_kinked_wait_after_a_constant_vacation():
     for matrices in (copies, one_phase(1, 1, 3)):
         stay = dependent(sq.Deterministic(1), matrices).solve().sojourn_time
         assert stay.sf(2) == pytest.approx((math.exp(-2) - math.exp(-4)) / 2, rel=1e-10)
+
+
+def test_a_lognormal_vacation_adds_its_residual_to_the_wait():
+    copies = balanced(
+        [[0]], [[1]], np.eye(2) * 3, np.zeros((2, 2)), np.eye(2), [[0.5, 0.5]], [[1], [1]]
+    )
+    wait = dependent(sq.Lognormal(0, 1), copies).solve().waiting_time
+    assert wait.mean() == pytest.approx(1 / 6 + math.exp(1.5) / 2, rel=1e-10)
 
 
 def test_infinite_moments():
@@ -326,6 +334,9 @@ def test_the_interface_of_a_model():
             ask()
     with pytest.raises(sq.LimitError):
         found.system_size.pmf(10**6)
+    wide = balanced([[0]], [[1]], *(np.eye(51) * x for x in (2, 0, 1)), [[1 / 51] * 51], [[1]] * 51)
+    with pytest.raises(sq.LimitError, match="51 of service"):
+        dependent(sq.Deterministic(1), wide).solve()
     with pytest.raises(sq.UnstableError):
         dependent(sq.Deterministic(1), one_phase(1, 2, 2)).solve()
 

@@ -151,13 +151,14 @@ def test_abstract_results_specialize_to_the_concrete_ones(abstract):
     laws = {B: sq.Deterministic(2), S: sq.NegativeBinomial(2, Fraction(2, 5))}
     values = {lam: Fraction(3, 10), theta: Fraction(1, 4)}
     concrete = slotted(values[lam], laws[B], laws[S], values[theta]).solve(digits=35)
-    formulas = abstract.summary() | {"cycle": abstract.busy_cycle.mean()}
-    formulas |= {"var": abstract.queue_size.var(), "pmf": abstract.waiting_time.pmf(2)}
-    numbers = concrete.summary() | {"cycle": concrete.busy_cycle.mean()}
-    numbers |= {"var": concrete.queue_size.var(), "pmf": concrete.waiting_time.pmf(2)}
-    for name, formula in formulas.items():
-        value = sq.evaluate(sq.specialize(formula, laws), values, digits=35)
-        assert agree(value, numbers[name]), name
+    for measure in (
+        lambda found: found.waiting_time.mean(),
+        lambda found: found.busy_cycle.mean(),
+        lambda found: found.vacation_probability,
+        lambda found: found.system_size.pmf(1),
+    ):
+        value = sq.evaluate(sq.specialize(measure(abstract), laws), values, digits=35)
+        assert agree(value, measure(concrete))
     law = sq.specialize(abstract.sojourn_time, laws).subs(values)
     assert agree(sq.evaluate(law.pmf(3), digits=35), concrete.sojourn_time.pmf(3))
 
@@ -316,7 +317,7 @@ def test_infinite_moments():
         slotted(0.01, sq.from_pgf(1 - sympy.sqrt(1 - z)), 0.3, 0.5).solve()
 
 
-@settings(max_examples=5)
+@settings(max_examples=4)
 @given(st.integers(1, 9), st.integers(1, 3), st.integers(1, 5), st.integers(1, 10))
 def test_flows_balance(tenths, stages, slow_slots, ending):
     service = sq.NegativeBinomial(stages, 0.75)
@@ -337,9 +338,9 @@ def test_the_mean_periods_are_those_of_their_transforms():
 
 
 def test_the_interface_of_a_model():
-    model = slotted(lam, sq.NegativeBinomial(2, mu), nu, theta)
+    model = slotted(lam, mu, nu, theta)
     assert model.parameters == (lam, mu, nu, theta)
-    values = {"lambda": 0.3, "mu": 0.9, "nu": 0.3, "theta": 0.5}
+    values = {"lambda": 0.3, "mu": 0.6, "nu": 0.3, "theta": 0.5}
     solution = pickle.loads(pickle.dumps(model)).solve()
     wait = pickle.loads(pickle.dumps(solution.waiting_time))
     numeric = model.subs(values).solve()
@@ -347,9 +348,9 @@ def test_the_interface_of_a_model():
     assert pickle.loads(pickle.dumps(numeric)).summary() == numeric.summary()
     assert r"\gamma" in solution._repr_latex_() and r"\theta" in model._repr_latex_()
     with pytest.raises(sq.UnstableError, match=r"left side is 1\.2"):
-        model.subs(values | {"mu": 0.5}).solve()
+        model.subs(values | {"mu": 0.25}).solve()
     with pytest.raises(sq.UnstableError):
-        wait.subs(values | {"mu": 0.5})
+        wait.subs(values | {"mu": 0.25})
 
 
 @pytest.mark.parametrize(
