@@ -27,7 +27,7 @@ _PAIRED_BEND = 18
 _LOOP_OPENING, _LOOP_REACH = 20, 0.75
 _TIKZ_REACH = 0.3915  # of the control points of `to[bend left]`, as a share of the distance
 _STEP = 0.06  # between the sampled points of an arrow
-_CLEARANCE, _NEAR = 0.1, 0.17
+_CLEARANCE, _NEAR, _LABEL_ROOM = 0.1, 0.17, 0.7
 _PLACES = (0.5, 0.42, 0.58, 0.34, 0.66, 0.27, 0.73, 0.2, 0.8, 0.14, 0.86, 0.09)
 _POOR, _FORBIDDEN = 0.6, 1000.0  # costs of a place for a label
 
@@ -168,12 +168,13 @@ def _clearest(options: list[tuple[float, list[Route]]], others: list[Any]) -> li
 
     if not others:
         return min(options, key=lambda option: option[0])[1]
-    tree = KDTree(_pairs(np.concatenate(others)))
+    tree = KDTree(_pairs(np.concatenate(others)), balanced_tree=False, compact_nodes=False)
 
     def cost(option: tuple[float, list[Route]]) -> float:
         points = np.concatenate([found.points for found in option[1]])
-        gaps, _ = tree.query(_pairs(points), distance_upper_bound=_NEAR)
-        return option[0] + 2.5 * _STEP * float(np.clip(1 - gaps / _NEAR, 0, 1).sum())
+        gaps, _ = tree.query(_pairs(points), distance_upper_bound=_LABEL_ROOM)
+        touching, cramped = (np.clip(1 - gaps / x, 0, 1).sum() for x in (_NEAR, _LABEL_ROOM))
+        return option[0] + _STEP * float(2.2 * touching + 0.3 * cramped)
 
     return min(options, key=cost)[1]
 

@@ -136,15 +136,16 @@ def _columns(jumps: Jumps, few: bool) -> Iterator[list[int | None]]:
     for family in jumps.families:
         high = levels[-1] if family.high is None else family.high
         spans[family.move].update(rank[n] for n in levels if family.low <= n <= high)
-        changes.update(rank[n] for n in (family.low, high) if n in rank)
+        changes.update(rank[n] for n in (family.low, family.high) if n in rank)
     # If the rates follow no plain rule, only the levels at which a move begins or ends are kept.
     ends = {at for span in spans.values() for at in span if not {at - 1, at + 1} <= span}
+    last = len(levels) - 1 if jumps.finite else min(max([*changes, 1]) + 1, len(levels) - 1)
     tried = [[*levels, *ending]] * (len(levels) <= _WHOLE)
     for kept, margin in itertools.product((changes, ends), (1, 0)):
-        kept = {0, 1, len(levels) - 1} | {at + k for at in kept for k in range(-margin, margin + 1)}
+        kept = {0, 1, last - 1, last} | {at + k for at in kept for k in range(-margin, margin + 1)}
         kept |= {at + 1 for at in kept if at + 2 in kept}
         columns: list[int | None] = []
-        for shown, run in itertools.groupby(range(len(levels)), key=kept.__contains__):
+        for shown, run in itertools.groupby(range(last + 1), key=kept.__contains__):
             columns += [levels[at] for at in run] if shown else [None]
         columns += ending
         if len(columns) <= _MAX_COLUMNS and columns not in tried:

@@ -98,8 +98,9 @@ class Diagram:
 
     @property
     def crowding(self) -> float:
-        """The share of the labels that have a poor place."""
-        return sum(found.crowded for found in self.routes) / max(len(self.routes), 1)
+        """The share of the labels that stand on their arrows; other poor places count half."""
+        poor = sum(found.crowded + found.covered for found in self.routes)
+        return poor / 2 / max(len(self.routes), 1)
 
     def source(self, with_legend: bool) -> str:
         low, high = self.corners

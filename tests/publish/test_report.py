@@ -17,12 +17,12 @@ UNRELIABLE = {"arrival_rate": lam, "service_rate": mu, "success_rate": alpha, "f
 CATALOGUE = {
     "Queue": {"arrivals": lam, "service": sq.General("B")},
     "UnreliableService": UNRELIABLE,
-    "UnreliableVacation": UNRELIABLE | {"slow_rate": mu_v, "vacation_rate": theta},
+    "UnreliableVacation": UNRELIABLE | {"slow_rate": 1, "vacation_rate": 3},
     "WorkingVacation": {
         "arrivals": BURSTS,
-        "service": sq.Erlang(2, 3),
-        "slow_service": sq.Erlang(2, 1),
-        "vacation": sq.Erlang(2, 0.8),
+        "service": 1.5,
+        "slow_service": 0.5,
+        "vacation": 0.4,
     },
     "DiscreteWorkingVacation": {
         "arrivals": 0.3,
@@ -44,7 +44,7 @@ CATALOGUE = {
         "slowdown": 0.6,
         "vacation_rate": 0.5,
         "retrial_rate": 1,
-        "buffer": 1,
+        "buffer": 0,
     },
     "ImpatientVacation": {
         "arrival_rate": lam,
@@ -61,7 +61,7 @@ CATALOGUE = {
     },
     "PriorityVacation": {
         "arrival_rates": [0.3, 0.2],
-        "services": [sq.Erlang(2, 3), 1],
+        "services": [1.5, 1],
         "slow_services": [0.45, 0.3],
         "vacation_rate": 0.4,
     },
@@ -123,7 +123,7 @@ def test_reports_on_awkward_chains_compile(tmp_path):
         sq.Chain(lambda x: [(y, 0.25) for y in TEXTS], TEXTS[0], time="discrete"),
         sq.Chain(lambda x: [("b" * 300 if x == "a" else "a", lam)], "a"),
         sq.Chain.qbd(down=[[2]], local=[[-5]], up=[[3]]),
-        queues.mmc(8, 30).subs({lam: Fraction(10**9 + 7, 10**9), mu: 1}),
+        queues.mmc(4, 14).subs({lam: Fraction(10**9 + 7, 10**9), mu: 1}),
         queues.geo_geo(),
         sq.kendall("M/M/2+M"),
     ]

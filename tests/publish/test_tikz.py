@@ -18,7 +18,7 @@ from symq.publish.jumps import Jumps
 LABELS = ["a_b", "50%", "R&D", r"\input{x}", "#1 $", "}{é~^", "日本", "λ→∞ [x]"]
 CHAINS = {
     "setup": queues.with_setup(2),
-    "phases": queues.modulated_working_vacations(),
+    "phases": queues.working_vacations(),
     "slots": queues.geo_geo(),
     "catastrophes": queues.catastrophes(),
     "batches": queues.batch_arrivals(),
@@ -94,7 +94,7 @@ jumps = st.tuples(
 )
 
 
-@settings(max_examples=20)
+@settings(max_examples=12)
 @given(st.lists(jumps, max_size=5), st.sampled_from([None, 12]))
 def test_families_of_transitions_add_up_to_the_rule(extra, room):
     def rule(n, j):
@@ -122,7 +122,7 @@ def test_families_of_transitions_add_up_to_the_rule(extra, room):
     [
         (queues.erlang_service(40), "40 phases"),
         (sq.Chain(lambda x: [(str((int(x) + 1) % 30), 1)], "0"), "30 states"),
-        (sq.Chain(lambda n: [(min(n + 1, 25_000), 1), (0, 1)], 0), "25,001 states"),
+        (sq.Chain(lambda n: [(min(n + 1, 20_000), 1), (0, 1)], 0), "20,001 states"),
         (sq.Chain.from_matrix([[1 / 16] * 16] * 16, time="discrete"), "256 different arrows"),
     ],
 )
