@@ -7,6 +7,7 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.abstract import abstract_laws
 from symq.algebra.latex import Line
 from symq.algebra.matrices import read_matrix
 from symq.algebra.mode import Mode
@@ -80,7 +81,7 @@ class DependentVacation(MarkovModel):
         super().__init__(**copy.deepcopy(matrices), vacation=vacation)
 
     @cached_property
-    def stability(self) -> Any:  # type: ignore[override]
+    def stability(self) -> Any:
         """In service, departures must outpace arrivals; and a vacation must have a finite mean."""
         return sympy.false if self._never_ends else self._exponential_twin.stability
 
@@ -103,9 +104,9 @@ class DependentVacation(MarkovModel):
             return PhaseVacationMeasures(self, mode)
         if resting == serving == 1:
             return OnePhaseMeasures(self, mode)
-        if mode.exact:
+        if mode.exact or abstract_laws(transform_of(self._vacation)):
             raise NoClosedForm(
-                f"With several phases, exact results need a phase-type vacation, which "
+                "With several phases, exact results need a phase-type vacation, which "
                 f"{self._vacation!r} is not. Give a concrete law and a number for each parameter, "
                 "and call solve(exact=False) or solve(digits=n)."
             )

@@ -77,7 +77,7 @@ class _CycleTime(Family):
         cycle = self.numbers.cycle
         with flint.ctx.workprec(128 + self.numbers.spread_bits):
             resting, serving = cycle.series(0)
-            return abs(sum(resting[0].entries() + serving[0].entries())).mid()
+            return abs(sum(resting[0].entries() + serving[0].entries(), acb(0))).mid()
 
     @cached_property
     def guard(self) -> int:
