@@ -13,11 +13,12 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.abstract import Abstract, Concrete, Moment, make_concrete
-from symq.algebra.ball_moments import sealed
+from symq.algebra.ball_moments import ball_moment, sealed
 from symq.algebra.derivation import solve_constants
 from symq.algebra.expansion import definition_of
 from symq.algebra.names import Definition, NamedPart, names_in
 from symq.algebra.rational import RationalFunction
+from symq.algebra.series_rings import NamingRing
 from symq.algebra.shape import length, rough_length, shaped
 from symq.algebra.symbols import ProbabilitySymbol, canonical_name, s, z
 from symq.algebra.taylor import moments, region_where, shortened
@@ -36,7 +37,7 @@ class Style:
     """How one solution's formulas are written. ``taken`` are names that its own must avoid."""
 
     def __init__(self, valid: Any, taken: Iterable[str], exact: bool) -> None:
-        self.valid, self._exact = valid, exact
+        self.valid, self._exact, self._count = valid, exact, 0
         self._taken = {canonical_name(name).replace("_", "") for name in taken}
 
     def named(self, label: str, value: sympy.Expr) -> sympy.Expr:
@@ -50,6 +51,20 @@ class Style:
             and len(body.denominator) < 2
         ):
             return value
+        return self._name(label, body)
+
+    def series_moment(self, transform: sympy.Expr, variable: Any, order: int) -> sympy.Expr:
+        """One of `taylor.moments`, kept from swelling. All moments must be finite."""
+        if not self._exact:
+            return ball_moment(transform, variable, order)
+        ring = NamingRing(self.valid, self._numbered)
+        return self.shortest(moments(transform, variable, order, self.valid, ring)[order])
+
+    def _numbered(self, body: RationalFunction) -> sympy.Expr:
+        self._count += 1
+        return self._name(f"K_{self._count}", body)
+
+    def _name(self, label: str, body: RationalFunction) -> sympy.Expr:
         while label.replace("_", "") in self._taken:
             label += "_0"
         return Definition(label, body, None, True, region_where(self.valid)).generic

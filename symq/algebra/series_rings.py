@@ -1,7 +1,7 @@
 """The two arithmetics of series coefficients: rational functions, and balls."""
 
 import contextlib
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from typing import Any
 
 import flint
@@ -14,7 +14,7 @@ from symq.algebra.series import BranchPoint, Polynomial
 from symq.algebra.shape import shaped
 from symq.algebra.transform_nodes import Transform, ball_of
 
-__all__ = ["BallRing", "ExactRing", "respelled", "series_length", "spelled"]
+__all__ = ["BallRing", "ExactRing", "NamingRing", "respelled", "series_length", "spelled"]
 
 
 class ExactRing:
@@ -80,6 +80,31 @@ class ExactRing:
                 value = self.infinite.setdefault((family, order + k, *parameters), sympy.Dummy())
             terms.append(RationalFunction.of(value / sympy.factorial(k)))
         return terms
+
+
+class NamingRing(ExactRing):
+    """The same, with ``name(value)`` in the place of each long coefficient, so that none swells.
+
+    A name would hide an infinite moment, so there must be none.
+    """
+
+    _MAX_TERMS = 24
+
+    def __init__(self, valid: Any, name: Callable[[RationalFunction], sympy.Expr]) -> None:
+        super().__init__(valid)
+        self._name = name
+
+    def times(self, a: Polynomial, b: Polynomial, count: int) -> Polynomial:
+        return self._kept(super().times(self._kept(a), self._kept(b), count))
+
+    def inverse(self, a: Polynomial, count: int) -> Polynomial:
+        return self._kept(super().inverse(self._kept(a), count))
+
+    def _kept(self, terms: Polynomial) -> Polynomial:
+        return [
+            RationalFunction.of(self._name(x)) if x.size > self._MAX_TERMS else x.trimmed()
+            for x in terms
+        ]
 
 
 def spelled(function: RationalFunction) -> sympy.Expr:

@@ -47,7 +47,11 @@ def value_or_limit(
 
 
 def moments(
-    transform: sympy.Expr, variable: sympy.Symbol, order: int, valid: Any = sympy.true
+    transform: sympy.Expr,
+    variable: sympy.Symbol,
+    order: int,
+    valid: Any = sympy.true,
+    ring: ExactRing | None = None,
 ) -> list[sympy.Expr]:
     """The moments 0, ..., order of an LST in ``sq.s``; the factorial ones of a PGF in ``sq.z``.
 
@@ -57,7 +61,7 @@ def moments(
     >>> moments(sq.General("B").lst() ** 2, sq.s, 2)
     [1, 2*b_1, 2*b_1**2 + 2*b_2]
     """
-    ring, degree = ExactRing(valid), 1
+    ring, degree = ring or ExactRing(valid), 1
     point, direction = (1, -1) if variable == z else (0, 1)
     while True:
         # With s = u^degree or z = 1 - u^degree, a branch point of that degree has a series in u.

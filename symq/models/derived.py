@@ -9,7 +9,6 @@ from typing import Any, Self
 import sympy
 
 from symq.algebra.abstract import Abstract, abstract_laws
-from symq.algebra.ball_moments import ball_moment
 from symq.algebra.evaluate import evaluate
 from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.latex import Line, notebook_latex
@@ -198,9 +197,9 @@ class _Derived(Law):
 
     def _series_moment(self, order: int) -> sympy.Expr:
         solution = self._solution
-        if solution._mode.exact or not solution._model._has_moments(order + _SPARE_MOMENTS):
+        if not solution._model._has_moments(order + _SPARE_MOMENTS):
             return super()._series_moment(order)  # type: ignore[misc]
-        return ball_moment(self._formula, self._variable, order)
+        return solution._style.series_moment(self._formula, self._variable, order)
 
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return self._solution._model.parameters

@@ -201,7 +201,6 @@ def test_abstract_formulas_specialize_to_the_concrete_model():
         lambda x: x.waiting_time.mean(),
         lambda x: x.orbit_size.pmf(0),
         lambda x: x.partial_pgf("normal_idle", Fraction(1, 3)),
-        lambda x: x.busy_period.lst(2),
         lambda x: x.vacation_probability,
     ):
         formula = sq.specialize(measure(abstract), laws)
@@ -220,6 +219,10 @@ def test_symbolic_rates_give_formulas_with_one_root():
     (root,) = size.pgf().atoms(FixedPoint)
     assert not root.written_out().has(FixedPoint)
     assert agree(*(sq.evaluate(x, values, digits=30) for x in (root, root.written_out())))
+    variance = sq.evaluate(
+        queue.subs(VALUES | {nu: 1, alpha: 5}).solve().busy_period.var(), {mu: 2}, 30
+    )
+    assert agree(variance, queue.subs(values).solve(digits=30).busy_period.var())
     k = sq.integers("k")
     exact = queue.subs(values | {a: Fraction(7, 10)}).solve()
     assert float(sq.evaluate(exact.orbit_size.pmf(k), {k: 2})) == close(0.11156876317, 1e-9)
