@@ -66,9 +66,18 @@ def _butools_mean(blocks: QBD) -> float:
     return float(np.ravel(start @ ratio) @ ahead)
 
 
-def _by_turns(ours: Callable[[], Any], theirs: Callable[[], Any], turns: int) -> tuple[Any, str]:
-    """How many times faster ours is: the median over runs in turn, which share the same noise."""
-    times = np.array([(cpu_seconds(ours, 2), cpu_seconds(theirs, 2)) for _ in range(turns)])
+def _by_turns(
+    ours: Callable[[], Any], theirs: Callable[[], Any], turns: int, batch: int = 1
+) -> tuple[Any, str]:
+    """How many times faster ours is: the median over runs in turn, which share the same noise.
+
+    Ours is averaged over a ``batch`` of runs, so that both are timed over a like stretch.
+    """
+
+    def mean_time() -> float:
+        return cpu_seconds(lambda: [ours() for _ in range(batch)], 2) / batch
+
+    times = np.array([(mean_time(), cpu_seconds(theirs, 2)) for _ in range(turns)])
     mine, peer = np.median(times, axis=0) * 1e3
     return np.median(times[:, 1] / times[:, 0]), f"{mine:.3g} ms against {peer:.3g} ms"
 
@@ -120,6 +129,7 @@ def _many_digits() -> Result:
         lambda: means.append(_our_mean(blocks, 50)),
         lambda: means.append(_mpmath_mean(blocks, 50)),
         turns=5,
+        batch=25,
     )
     with mpmath.workdps(60):
         assert abs(mpmath.mpf(means[0]) / means[-1] - 1) < 1e-48

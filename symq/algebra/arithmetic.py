@@ -249,6 +249,13 @@ class Multiprecision(Arithmetic):
     def ones(self, size: int) -> Array:
         return np.full(size, _TENS[0], dtype=object)
 
+    def collect(self, places: Array, values: Array, size: int) -> Array:
+        if len(places) and np.bincount(places).max() > 1:
+            return super().collect(places, values, size)
+        totals = self.zeros(size)
+        totals[places] = values
+        return totals
+
     def dot(self, left: Array, right: Array) -> Array:
         shape = left.shape[:-1] + right.shape[1:]
         if not left.size or not right.size:

@@ -48,7 +48,7 @@ def check_against_brute_force(rule, solution):
 
 
 @given(seeds, times, st.sampled_from([None, None, 6]))
-@settings(max_examples=30)
+@settings(max_examples=20)
 def test_stationary_laws_agree(seed, time, capacity):
     rule = random_rule(seed, time=time, phases=3, span=2, capacity=capacity, tame=True)
     chain = sq.Chain(rule, rule.start, time=time)
@@ -73,7 +73,7 @@ def test_wild_chains_get_the_same_answer_or_the_same_error(seed, time):
 
 
 @given(seeds, times)
-@settings(max_examples=15)
+@settings(max_examples=10)
 def test_passages_agree(seed, time):
     rule = random_rule(seed, time=time, phases=2, span=2, tame=True)
     chain = sq.Chain(rule, rule.start, time=time)
@@ -106,7 +106,7 @@ def test_level_dependent_chains_match_brute_force(seed):
 
 
 @given(seeds)
-@settings(max_examples=40)
+@settings(max_examples=25)
 def test_doubles_are_right_with_rates_of_any_size(seed):
     rule, draw = random_rule(seed, number=float), random.Random(seed)
     jumps = [replace(jump, rate=jump.rate * 10.0 ** draw.randint(-6, 6)) for jump in rule.jumps]

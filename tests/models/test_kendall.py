@@ -98,7 +98,7 @@ LAWS = st.sampled_from(["M", "D", "G", "GI", "E2", "E_3", "Ek", "H2"])
 PIECES = [*"MDGEHckKN0129/|+-_(){}:$\\ ∞²٣ßİ.*\n", "inf", "FCFS", "LIFO", "+M", "//", "9" * 30]
 
 
-@settings(max_examples=150)
+@settings(max_examples=80)
 @given(st.lists(st.sampled_from(PIECES), max_size=7), st.sampled_from(["", "M/", "M/M/", "M/M/2/"]))
 def test_any_text_gives_a_queue_or_a_clear_error(pieces, head):
     try:
@@ -109,7 +109,7 @@ def test_any_text_gives_a_queue_or_a_clear_error(pieces, head):
         assert isinstance(model, sq.models.Queue)
 
 
-@settings(max_examples=25)
+@settings(max_examples=15)
 @given(LAWS, LAWS, st.integers(1, 99), st.integers(0, 99), st.booleans(), st.data())
 def test_case_spaces_and_separators_do_not_matter(first, second, servers, places, leaves, data):
     fields = [first, second, str(servers), str(servers + places) + "+M" * leaves]

@@ -146,6 +146,15 @@ def test_a_formula_at_a_positive_symbol_holds_at_zero_and_between_whole_numbers(
     assert sq.subs(line.sf(t), {**values, t: 1.5}) == sympy.Rational(1, 8)
 
 
+@pytest.mark.parametrize("notation", ["M/M/2", "M/M/2/4", "M/M/2+M"])
+def test_the_same_holds_for_the_formulas_of_a_chain(notation):
+    model = sq.kendall(notation)
+    line, values = model.solve().queue_size, dict.fromkeys(model.parameters, 1)
+    numbers = model.subs(values).solve().queue_size
+    assert sq.evaluate(line.pmf(k), {**values, k: 0}) == pytest.approx(numbers.pmf(0))
+    assert sq.evaluate(line.sf(t), {**values, t: 1.5}) == pytest.approx(numbers.sf(1))
+
+
 def test_values_unlock_what_has_no_formula():
     solution = pickle.loads(pickle.dumps(sq.kendall("M/M/c").solve()))
     with pytest.raises(sq.NoClosedForm, match="Only the mean"):
