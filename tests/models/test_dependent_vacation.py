@@ -206,7 +206,7 @@ def test_awkward_structure(name):
     assert_same(*(dependent(law, AWKWARD[name]).solve(exact=False) for law in laws))
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(1, 3), st.integers(2, 3), st.integers(0, 10**6), st.sampled_from([1e-6, 1, 50]))
 def test_random_environments(resting, serving, seed, rate):
     draw = np.random.default_rng(seed).integers

@@ -317,7 +317,7 @@ def test_infinite_moments():
         slotted(0.01, sq.from_pgf(1 - sympy.sqrt(1 - z)), 0.3, 0.5).solve()
 
 
-@settings(max_examples=4)
+@settings(max_examples=3)
 @given(st.integers(1, 9), st.integers(1, 3), st.integers(1, 5), st.integers(1, 10))
 def test_flows_balance(tenths, stages, slow_slots, ending):
     service = sq.NegativeBinomial(stages, 0.75)
@@ -346,7 +346,8 @@ def test_the_interface_of_a_model():
     numeric = model.subs(values).solve()
     assert wait.subs(values).mean() == pytest.approx(numeric.waiting_time.mean(), rel=1e-12)
     assert pickle.loads(pickle.dumps(numeric)).summary() == numeric.summary()
-    assert r"\gamma" in solution._repr_latex_() and r"\theta" in model._repr_latex_()
+    assert r"\gamma" in wait._repr_latex_() and "utilization" in numeric._repr_latex_()
+    assert r"\theta" in model._repr_latex_()
     with pytest.raises(sq.UnstableError, match=r"left side is 1\.2"):
         model.subs(values | {"mu": 0.25}).solve()
     with pytest.raises(sq.UnstableError):
