@@ -7,14 +7,17 @@ import sympy
 
 from symq.algebra.fixed_point import FixedPoint, Template
 from symq.algebra.folding import Fold
-from symq.algebra.names import NamedPart, bind
+from symq.algebra.names import Definition, NamedPart, bind, names_in
 from symq.algebra.printer import name_latex
+from symq.algebra.rational import RationalFunction
 from symq.algebra.symbols import s, z
 from symq.algebra.transform_nodes import Family, Transform
 from symq.algebra.traversal import post_order
 from symq.errors import ModelError
 
 __all__ = ["Abstract", "Concrete", "Moment", "abstract_laws", "all_nodes", "make_concrete"]
+
+_MAX_WRITTEN_NAMES = 40
 
 
 class Abstract(Family):
@@ -82,6 +85,7 @@ def abstract_laws(expr: Any) -> set[Abstract]:
 def make_concrete(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
     """A formula or condition with concrete laws in the place of abstract ones."""
     done: dict[Any, Any] = {}
+    keeps_names = len(names_in(expr)) > _MAX_WRITTEN_NAMES
 
     def change(node: Any) -> Any:
         if node not in done:
@@ -99,11 +103,20 @@ def make_concrete(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
         if hasattr(node, "rebuilt") and abstract_laws(node) & laws.keys():
             return _closed(node.rebuilt(change))
         if isinstance(node, NamedPart) and abstract_laws(node) & laws.keys():
-            return change(bind(node.definition.body.to_sympy(), node.bindings))
+            value = change(bind(node.definition.body.to_sympy(), node.bindings))
+            return _renamed(node, value) if keeps_names else value
         arguments = tuple(change(x) for x in node.args)
         return node if arguments == node.args else node.func(*arguments)
 
     return change(expr)
+
+
+def _renamed(name: NamedPart, value: sympy.Expr) -> sympy.Expr:
+    """The name with a new definition. Written out, names within names would swell."""
+    if value.is_Atom or value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+        return value
+    old = name.definition
+    return Definition(old.label, RationalFunction.of(value), None, old.real, old.region).generic
 
 
 def _at(formula: sympy.Expr, variable: sympy.Symbol, point: sympy.Expr) -> sympy.Expr:

@@ -14,6 +14,7 @@ from hypothesis import strategies as st
 
 import symq as sq
 from symq.algebra.fixed_point import FixedPoint
+from symq.algebra.placeholders import Style
 from symq.algebra.shape import length
 
 lam, theta, mu, nu, alpha = sq.rates("lambda theta mu nu alpha")
@@ -210,6 +211,14 @@ def test_abstract_formulas_specialize_to_the_concrete_model():
     base, extra = abstract.decomposition
     product = sq.specialize(base.pgf(0.25) * extra.pgf(0.25), laws)
     assert agree(sq.evaluate(product, VALUES, digits=30), concrete.system_size.pgf(0.25))
+
+
+def test_names_within_names_specialize_without_swelling():
+    style, formula, expected = Style(sympy.true, [], exact=True), B.mean(), Fraction(1, 2)
+    for k in range(45):
+        formula = style.named(f"K_{k}", (formula + B.lst(lam)) / (2 * formula + 1))
+        expected = (expected + Fraction(2, 3)) / (2 * expected + 1)
+    assert float(sq.evaluate(sq.specialize(formula, {B: 2}), {lam: 1})) == close(float(expected))
 
 
 def test_symbolic_rates_give_formulas_with_one_root():
