@@ -219,7 +219,7 @@ class Printer(LatexPrinter):
         return text if exp is None else f"{text}^{{{exp}}}"
 
     def _print_Piecewise(self, expr: sympy.Piecewise) -> str:
-        rows = []
+        rows: list[str] = []
         for value, case in expr.args:
             clauses = case.args if isinstance(case, sympy.And) else [case]
             condition = rf"\text{{{'else ' * bool(rows)}if }} " + r",\ ".join(

@@ -115,7 +115,7 @@ class ChainSections:
         if not listed:
             return
         layout, rows = document.typesetter.layout, []
-        rates: list[Line] = [("", document.shown(rate)) for _, _, rate, _ in listed]
+        rates = [("", document.shown(rate)) for _, _, rate, _ in listed]
         for (source, target, _, span), (_, rate) in zip(listed, rates, strict=True):
             ends = (state_latex(document, jumps, state) for state in (source, target))
             cells = [*ends, layout.fitted(rate, _RATE_WIDTH), *[span] * levels]

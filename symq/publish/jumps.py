@@ -88,8 +88,8 @@ class Jumps:
         for step, rates in blocks.moves.items():
             found += [(Move(phases[i], False, step, phases[j]), x) for i, j, x in rates]
         for i, j, x in blocks.resets:
-            level, *phase = self.phases.plain(structure.states[j])
-            found.append((Move(phases[i], True, level, tuple(phase)), x))
+            target = self.phases.plain(structure.states[j])
+            found.append((Move(phases[i], True, target[0], target[1:]), x))
         general: dict[Move, Any] = defaultdict(int)
         for move, weight in found:
             general[move] += to_exact(value_at(weight, self.level))
@@ -146,7 +146,7 @@ class Jumps:
         readings = _readings((level, *move.phase), move.target(level))
         if not all(reading in self.general for reading in readings):
             return False
-        both = sum(self.general[reading] for reading in readings)
+        both = self.general[readings[0]] + self.general[readings[1]]
         return self._same(total, both.xreplace({self.level: sympy.Integer(level)}))
 
     def _runs(self, move: Move, rates: dict[int, sympy.Expr]) -> Iterator[Family]:

@@ -37,7 +37,7 @@ class Phases:
         texts = {str(label[0]) for label in self.labels if len(label) == 1}
         self.brief = not self.kept or (
             len(texts) == len(self.labels)
-            and all(0 < len(text) <= _SHORT and text.isalnum() for text in texts)
+            and all(0 < len(text) <= _SHORT and text.lstrip("-").isalnum() for text in texts)
         )
 
     def label(self, state: State) -> State:

@@ -114,7 +114,8 @@ def _argument(document: Document, name: str, value: Any) -> Iterator[Line]:
     if value is None:
         return
     if isinstance(value, str | bool):
-        yield rf"{left}\colon \text{{{escape_text({True: 'yes', False: 'no'}.get(value, value))}}}"
+        text = value if isinstance(value, str) else "yes" if value else "no"
+        yield rf"{left}\colon \text{{{escape_text(text)}}}"
     elif isinstance(value, list | tuple) and any(
         hasattr(x, "_latex_lines") or hasattr(x, "dist") for x in value
     ):

@@ -194,16 +194,16 @@ def _place_labels(
     places = [
         _places(boxes, arrow, routes[at], points[owners != at]) for at, arrow in enumerate(arrows)
     ]
-    shared = {}
+    shared: dict[int, Any] = {}
     for members in groups:
         mean = np.mean([np.minimum(places[at][1], 1.5) for at in members], axis=0)
-        shared.update(dict.fromkeys(members, mean))
+        shared.update(dict.fromkeys(members, 2 * mean))
     waiting = set(range(len(arrows)))
     while waiting:
         at = min(waiting, key=lambda at: (min((places[at][1] < _FORBIDDEN).sum(), 6), at))
         waiting.remove(at)
         centres, costs = places[at]
-        if costs[best := int((costs + 2 * shared[at]).argmin())] >= _FORBIDDEN:
+        if costs[best := int((costs + shared[at]).argmin())] >= _FORBIDDEN:
             return False
         routes[at].label = label = Box(complex(centres[best]), arrows[at].half)
         routes[at].covered = best >= 2 * len(_PLACES)

@@ -131,7 +131,7 @@ def _columns(jumps: Jumps, few: bool) -> Iterator[list[int | None]]:
     if len(levels) <= _WHOLE or jumps.structure.kind == "opaque":
         yield [*levels, *ending]
     rank = {level: at for at, level in enumerate(levels)}
-    spans = defaultdict(set)
+    spans: dict[Move, set[int]] = defaultdict(set)
     changes: set[int] = set()
     for family in jumps.families:
         high = levels[-1] if family.high is None else family.high

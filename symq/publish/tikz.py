@@ -3,16 +3,16 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
-from symq.algebra.latex import Typesetter
+from symq.algebra.latex import Line, Typesetter
 from symq.algebra.layout import LINE_WIDTH, packed
 from symq.algebra.widths import printed_width
 from symq.chains.chain import Chain
 from symq.errors import ModelError
-from symq.models.base import MarkovModel, Model
+from symq.models.base import Model
 from symq.publish.jumps import Jumps
 from symq.publish.notation import rounded
 from symq.publish.routing import Arrow, Box, Route, route
@@ -58,12 +58,12 @@ def chain_of(subject: Any) -> Chain:
             f"A diagram is drawn of a Chain or a model, not of {type(subject).__name__}. Pass the "
             "chain or the model itself."
         )
-    if not isinstance(subject, MarkovModel) and not hasattr(type(subject), "chain"):
+    if not hasattr(type(subject), "chain"):
         raise ModelError(
             f"{type(subject).__name__} is solved without a Markov chain, so it has no state "
             "diagram. sq.report gives its results."
         )
-    return subject.chain
+    return cast(Any, subject).chain
 
 
 @dataclass
@@ -188,7 +188,8 @@ def _labels(
 ) -> tuple[list[str], list[str]]:
     """The label of each arrow, and the legend."""
     printer = typesetter.layout.printer
-    texts, lines = {}, []
+    texts: dict[Any, str] = {}
+    lines: list[Line] = []
     rates = {edge.rate: None for edge in sketch.edges}
     for rate in rates:
         shown = rate if exact else rounded(rate, _DIGITS)

@@ -39,7 +39,7 @@ CATALOGUE = {
         "impatience_rate": 0.1,
     },
     "BufferedRetrial": {
-        "arrivals": 0.5,
+        "arrivals": 0.3,
         "service": 1,
         "slowdown": 0.6,
         "vacation_rate": 0.5,
@@ -98,7 +98,7 @@ def formulas(document):
 
 def odd_labels(n, text):
     yield (n + 1, text), sympy.Symbol("r&d_%")
-    yield (n, TEXTS[(TEXTS.index(text) + 1) % 4]), sympy.Symbol("naïve #")
+    yield (n, TEXTS[1 - TEXTS.index(text)]), sympy.Symbol("naïve #")
     yield (0, text), sympy.Symbol("N")
 
 
