@@ -185,7 +185,7 @@ class Layout:
         if not entries:
             return [size + " of zeros}"]
         listed = [self.equation(rf"({i + 1}, {j + 1})\colon\ ", x) for (i, j), x in entries]
-        return [size + " with these entries, and zeros elsewhere:}", *packed(listed, self.width)]
+        return [size + " with zeros except at (row, column)}", *packed(listed, self.width)]
 
     def _slices(self, matrix: Any) -> list[str]:
         if matrix.rows > _MAX_ROWS or 4 * len(matrix.values()) < len(matrix):

@@ -87,7 +87,7 @@ class ChainSections:
             cells = [[prose(", ".join(map(str, label)), _LONGEST_LABEL)] for label in phases.labels]
         self._document.add(f"The {noun}s are numbered as follows.")
         rows = [[f"${at}$", *row] for at, row in enumerate(cells, 1)]
-        self._document.table("c" + columns, [f"${self._j}$" if levels else noun, *head], rows)
+        self._document.table("c" + columns, ["number", *head], rows)
 
     def _entry_names(self) -> list[str]:
         """What the rule calls the entries of a state, if it names each."""

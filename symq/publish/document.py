@@ -41,6 +41,7 @@ _PREAMBLE = r"""\documentclass[a4paper, fleqn]{article}
 \setlength{\parindent}{0pt}
 \setlength{\parskip}{0.5\baselineskip}
 \setlength{\emergencystretch}{12em}
+\makeatletter \@beginparpenalty=10000 \makeatother % a table stays with the words before it
 % A row that can't be broken, and is still too wide, shrinks to the width of the text.
 \newsavebox{\rowbox}
 \newcommand{\fit}[1]{\sbox{\rowbox}{$\displaystyle #1$}%

@@ -17,9 +17,10 @@ UNRELIABLE = {"arrival_rate": lam, "service_rate": mu, "success_rate": alpha, "f
 CATALOGUE = {
     "Queue": {"arrivals": lam, "service": sq.General("B")},
     "UnreliableService": UNRELIABLE,
-    "UnreliableVacation": UNRELIABLE | {"slow_rate": 1, "vacation_rate": 3},
+    "UnreliableVacation": UNRELIABLE
+    | {"arrival_rate": 1, "service_rate": 5, "success_rate": 7, "slow_rate": 1, "vacation_rate": 3},
     "WorkingVacation": {
-        "arrivals": BURSTS,
+        "arrivals": 0.7,
         "service": 1.5,
         "slow_service": 0.5,
         "vacation": 0.4,
@@ -31,8 +32,8 @@ CATALOGUE = {
         "vacation": 0.5,
     },
     "MultiServerVacation": {
-        "arrivals": 1.5,
-        "servers": 2,
+        "arrivals": BURSTS,
+        "servers": 1,
         "service_rate": 1,
         "slow_rate": 0.2,
         "vacation_rate": 0.1,
