@@ -21,6 +21,7 @@ from symq.algebra.polynomials import (
 )
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Point
+from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import z
 
 __all__ = ["Factor", "Quotient", "combined", "grouped", "polynomial_in", "product_of"]
@@ -109,11 +110,8 @@ class Quotient:
         bottom = acb_poly([1])
         for factor, power in self.factors.items():
             bottom *= acb_poly([point.ball(c) for c in factor.coefficients]) ** power
-        series: list[Any] = []
-        for n in range(terms):
-            earlier = range(1, min(n, bottom.degree()) + 1)
-            series.append(top[n] - sum(bottom[i] * series[n - i] for i in earlier))
-        return series, top(1) / bottom(1)
+        series = (top * acb_poly(BallRing().inverse(bottom.coeffs(), terms))).truncate(terms)
+        return [series[n] for n in range(terms)], top(1) / bottom(1)
 
     def split(self, terms: int, field: Field) -> tuple[Polynomial, "Quotient"]:
         """The first coefficients, and the rest of the series."""
