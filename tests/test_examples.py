@@ -1,5 +1,6 @@
 """Every example runs, and the quickstart agrees with its sources."""
 
+import json
 import runpy
 import sys
 from pathlib import Path
@@ -23,6 +24,17 @@ def run(name, monkeypatch):
 def test_an_example_runs_and_prints(name, monkeypatch, capsys):
     run(name, monkeypatch)
     assert capsys.readouterr().out.strip()
+
+
+def test_the_notebook_runs_and_displays_mathematics():
+    cells = json.loads((EXAMPLES / "tour.ipynb").read_text())["cells"]
+    namespace, shown = {}, []
+    for source in ("".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"):
+        *statements, last = source.splitlines()
+        exec("\n".join(statements), namespace)
+        shown.append(eval(last, namespace))
+    assert sum(bool(x._repr_latex_()) for x in shown if hasattr(x, "_repr_latex_")) >= 5
+    assert namespace["verdict"].proved
 
 
 def test_the_quickstart_agrees_with_the_dissertation_and_with_brute_force(monkeypatch, capsys):

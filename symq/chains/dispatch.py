@@ -9,9 +9,10 @@ from symq.algebra.mode import Mode
 from symq.chains import exact, growing, growing_exact, kummer_exact, numeric
 from symq.chains.backend import Backend
 from symq.chains.classes import check_one_class
+from symq.chains.search import MAX_STATES
 from symq.chains.structure import Passage, Structure
 from symq.chains.undecided import Undecided
-from symq.errors import ModelError, NoClosedForm, SymqWarning, UnstableError
+from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning, UnstableError
 
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
 
@@ -33,6 +34,8 @@ def stability(structure: Structure) -> Any:
 
 def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
     _check_numbers(structure, mode)
+    if structure.kind in ("growing", "opaque") and (max_level or 0) > MAX_STATES:
+        raise LimitError(f"max_level is past the limit of {MAX_STATES:,} states. Lower it.")
     if not mode.exact and structure.kind in ("finite", "repeating"):
         return numeric.solve(structure, mode)  # which looks for several classes only if it fails
     returns = check_one_class(structure)

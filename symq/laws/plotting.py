@@ -89,6 +89,6 @@ def new_axes() -> Any:
         from matplotlib import pyplot
     except ImportError as error:
         raise SymqError(
-            'Plots need Matplotlib. Install the plot extra: pip install "symq[plot]".'
+            'Plots need Matplotlib, the extra symq[plot]. In the clone, run: pip install ".[plot]"'
         ) from error
     return pyplot.subplots()[1]

@@ -7,6 +7,7 @@ from dataclasses import replace
 import brute_force
 import numpy as np
 import pytest
+import trials
 from hypothesis import assume, given, settings
 from hypothesis import strategies as st
 from random_rules import random_rule
@@ -47,29 +48,9 @@ def check_against_brute_force(rule, solution):
             assert measure(solution) == pytest.approx(expected, rel=1e-6, abs=1e-7)
 
 
-@given(seeds, times, st.sampled_from([None, None, 6]))
-@settings(max_examples=20)
-def test_stationary_laws_agree(seed, time, capacity):
-    rule = random_rule(seed, time=time, phases=3, span=2, capacity=capacity, tame=True)
-    chain = sq.Chain(rule, rule.start, time=time)
-    solutions = chain.solve(), chain.solve(digits=DIGITS), chain.solve(exact=False)
-    for name, (measure, _) in MEASURES.items():
-        assert agree(*map(measure, solutions)), name
-    check_against_brute_force(rule, solutions[-1])
-
-
-@given(seeds, times)
-@settings(max_examples=30)
-def test_wild_chains_get_the_same_answer_or_the_same_error(seed, time):
-    rule = random_rule(seed, time=time, phases=3, span=2)
-    chain = sq.Chain(rule, rule.start, time=time)
-    outcomes = []
-    for mode in ({}, {"digits": DIGITS}, {"exact": False}):
-        try:
-            outcomes.append(chain.solve(**mode).level.var())
-        except (sq.UnstableError, sq.ModelError) as error:
-            outcomes.append(type(error))
-    assert len(set(outcomes)) == 1 if isinstance(outcomes[0], type) else agree(*outcomes)
+def test_a_share_of_the_wide_trials():
+    kinds = {trials.trial(seed) for seed in range(24)}
+    assert {"solved", "solved with symbols", "solved with a passage", "unstable"} <= kinds
 
 
 @given(seeds, times)
