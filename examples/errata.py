@@ -111,7 +111,9 @@ def retrials():
     )
     print("Section 6.1: the stability condition")
     figures = model.subs({lam: 1.85, mu_b: 2, mu_v: 1.8, theta: 0.3, a: 0.7})
-    refuted("as printed", sq.check(lam * a < mu_b, figures.subs({alpha: 10})), True, False)
+    verdict = sq.check(lam * a < mu_b, figures)
+    print(f"  as printed: {verdict}")
+    assert not verdict.holds
     proved("with the retrial time", sq.check(lam / mu_b < alpha / (alpha + lam), model))
     proved("in the figures, alpha > 1369/60", sq.check(60 * alpha > 1369, figures))
 
