@@ -143,7 +143,11 @@ class Field:
         monic = monic.over(tuple(sorted(monic.degrees(), key=sympy.default_sort_key)))
         sign = 1 if monic.numerator.leading_coefficient() > 0 else -1
         anonymous = Definition("", sign * monic, index, False, self.region)
-        return self.of(self.labels.root(stem, anonymous))
+        return self.of(self.labels.name(stem, anonymous))
+
+    def alias(self, stem: str, value: RationalFunction) -> sympy.Expr:
+        """A name for a value without names, which is never written back in."""
+        return self.labels.name(stem, Definition("", value, None, False, self.region))
 
     def has_roots(self, value: RationalFunction) -> bool:
         return any(isinstance(generator, NamedRoot) for generator in value.degrees())

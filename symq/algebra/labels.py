@@ -45,8 +45,8 @@ class Labels:
         """A name's definition, or the shorter one that was found for it."""
         return self.shorter.get(name, name.definition.body)
 
-    def root(self, stem: str, anonymous: Definition) -> Named:
-        """The named root. A stem that ends in an underscore gets a number, as does a taken one."""
+    def name(self, stem: str, anonymous: Definition) -> Named:
+        """A definition's name. A stem gets a number if it is taken, or ends in an underscore."""
         if anonymous not in self._roots:
             label = self._numbered(stem) if stem.endswith("_") or stem in self._taken else stem
             self._taken.add(label)

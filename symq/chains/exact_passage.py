@@ -87,7 +87,7 @@ class _Moments:
 
     def _moment(self, order: int, work: Field) -> sympy.Expr:
         target = self._passage.target
-        kernel = Kernel(self._setting.blocks, work, absorbing=[target], inner_first=True)
+        kernel = Kernel(self._setting.blocks, work, absorbing=[target])
         start, discrete = _start(self._passage, work), self._passage.structure.discrete
         moment = passage_moment(kernel, start, target, order, discrete)
         return sympy.oo if moment is None else work.export(moment)

@@ -133,7 +133,7 @@ def _flat(work: Field) -> Field:
 
 def _kernel(stay: Stay, work: Field, killing: sympy.Expr) -> Kernel:
     blocks = ExactBlocks(stay.structure.blocks, work)
-    return Kernel(blocks, work, work.of(killing), [ENDED], inner_first=True)
+    return Kernel(blocks, work, work.of(killing), [ENDED], inner_first=killing != 0)
 
 
 def _ending(

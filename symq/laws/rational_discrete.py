@@ -19,6 +19,7 @@ __all__ = ["RationalDiscreteLaw"]
 
 _MAX_EXACT_ARGUMENT = 100_000
 _MAX_CASES = 500
+_MAX_REPEATED_TERMS = 5
 _SERIES_TERMS = 8  # beyond the first values; further out, the closed form is the shorter
 _SERIES_TERMS_IN_RATIONALS = 2_000
 
@@ -109,13 +110,23 @@ class RationalDiscreteLaw(RationalLaw, DiscreteLaw):
         if name == "sf":
             parts = [PrincipalPart(pole, [-x for x in weights]) for pole, weights in parts]
         constant = self._rational.defect if name == "sf" else work.of(0)
-        far = _geometric_sum(parts, work) + work.export(constant)
         if only_far:
-            return far
+            return _geometric_sum(parts, work) + work.export(constant)
         lowest, last = self._support()[0], max(-1, self._rational.whole.degree - (name == "sf"))
         values = [self._value(name, k, work) for k in range(lowest, last + 1)]
-        cases = _cases(values, lowest, work)
+        unit, scale = work.of(1), sympy.S.One
+        if name == "pmf" and values and _is_worth_a_name(values[0], work):
+            unit, scale = values[0], work.alias("C", values[0])
+            parts = [PrincipalPart(pole, [x / unit for x in weights]) for pole, weights in parts]
+        far = scale * _geometric_sum(parts, work) + work.export(constant)
+        cases = [(scale * x, at) for x, at in _cases([x / unit for x in values], lowest, work)]
         return sympy.Piecewise(*cases, (far, True), evaluate=False) if cases else far
+
+
+def _is_worth_a_name(first: RationalFunction, work: Field) -> bool:
+    """Papers give each probability as a multiple of the first, if that has a long denominator."""
+    flat = not work.staged and all(generator.is_Symbol for generator in first.degrees())
+    return flat and len(first.denominator) > _MAX_REPEATED_TERMS
 
 
 def _geometric_sum(parts: Sequence[PrincipalPart], work: Field) -> sympy.Expr:

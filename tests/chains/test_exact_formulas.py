@@ -281,3 +281,11 @@ def test_parameters_may_bear_the_names_of_roots_and_variables():
     assert [str(name) for name in names_in(pgf)] == ["r_1"]
     assert "z'" in sq.latex(pgf)
     assert sq.evaluate(pgf, {r: 1, s: 2, "z": 3, mu_b: 4, z: 1}) == sympy.Float(1)
+
+
+def test_a_long_normalising_constant_is_named_once():
+    k = sq.integers("k")
+    pmf = queues.mmc(room=7).solve().level.pmf(k)
+    assert str(pmf) == "Piecewise((C*(lambda/mu)**k, k <= 7), (0, True))"
+    assert sq.subs(pmf, {lam: 1, mu: 1, k: 3}) == sympy.Rational(1, 8)
+    assert sq.subs(pmf, {lam: 1, mu: 2, k: 0}) == sympy.Rational(128, 255)

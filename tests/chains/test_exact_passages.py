@@ -74,3 +74,12 @@ def test_a_trap_makes_the_law_defective():
     assert time.mean() is sympy.oo
     tail = (mu + lam * sympy.exp(-t * (lam + mu))) / (lam + mu)
     assert sympy.together(time.sf(t) - tail).expand() == 0
+
+
+def test_a_mean_busy_period_is_written_in_the_root_of_the_size():
+    chain = queues.erlang_arrivals(2)
+    mean = chain.passage_time((1, 1), lambda n, _: n == 0).mean()
+    (root,) = (x for x in sympy.preorder_traversal(mean) if hasattr(x, "definition"))
+    assert mean == 1 / (mu * (1 - root))  # as for every GI/M/1 queue
+    sigma = sq.evaluate(root, {lam: 1, mu: 1})
+    assert sigma == pytest.approx(1 / (2 - sigma) ** 2)
