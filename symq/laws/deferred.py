@@ -9,12 +9,12 @@ import sympy
 
 from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import Mode
+from symq.algebra.substitution import replaced
 from symq.algebra.symbols import sorted_parameters
 from symq.errors import NoClosedForm
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
-from symq.laws.transform_law import replaced
 
 __all__ = ["Deferred", "deferred"]
 
@@ -54,7 +54,9 @@ class Deferred(ByName):
             raise NoClosedForm(
                 f"Only the mean of this time is known, as {self._build}. Use mean()."
             )
-        return self._build()
+        whole = self._build()
+        whole._origin = whole._origin or self._origin
+        return whole
 
     @property
     def _valid(self) -> Any:
@@ -86,6 +88,9 @@ class Deferred(ByName):
 
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return self._whole._rvs(count, generator)
+
+    def _exact_twin(self) -> Law | None:
+        return self._whole._exact_twin()
 
     def _support(self) -> tuple[Any, Any]:
         return self._whole._support()
@@ -133,6 +138,4 @@ def _mean_at(law: Deferred, values: dict[sympy.Symbol, Any]) -> Any:
 
 
 def _whole_at(law: Deferred, values: dict[sympy.Symbol, Any]) -> Law:
-    whole = law._whole
-    own = {symbol: value for symbol, value in values.items() if symbol in whole.parameters}
-    return whole.subs(own)._in_mode(mode_after(values, law.parameters))
+    return law._whole._at_values(values, law._origin)._in_mode(mode_after(values, law.parameters))

@@ -186,7 +186,13 @@ def _transform_at(law: "Law", given: Any) -> Any:
         return present(law._mode, 1)
     if point.is_number and law._in_doubles():
         return transform(law, DOUBLE.present(point))
+    law = _able(law, point)
     return law._once(("transform", point), lambda: _answer(law, point, law._transform_at(point)))
+
+
+def _able(law: "Law", argument: sympy.Expr) -> "Law":
+    """A numerical solver's law has no formulas, so a symbol has the chain solved exactly."""
+    return (law._exact_twin() or law) if argument.free_symbols else law
 
 
 def _answer(law: "Law", argument: sympy.Expr, value: Any) -> Any:
@@ -211,6 +217,7 @@ def _at_point(law: "Law", name: str, given: Any) -> Any:
     x = to_exact(given, f"The argument of {name}")
     if x.is_number and x.is_extended_real is False:
         raise ModelError(f"The argument of {name} must be real, not {given!r}.")
+    law = _able(law, x)
     return law._once((name, x), lambda: _answer(law, x, raw_value(law, name, x)))
 
 

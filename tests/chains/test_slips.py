@@ -46,3 +46,12 @@ def test_rate_and_state_swapped():
 def test_indexed_rates():
     with pytest.raises(sq.ModelError, match=r"sq\.rates"):
         sq.Chain(lambda n: [(1 - n, sympy.IndexedBase("a")[n])], 0).solve()
+
+
+def test_a_symbol_gives_the_formula_of_a_numerical_law():
+    k, t = sq.integers("k"), sq.rates("t")
+    solution = sq.models.Queue(arrivals=0.5, service=2).solve()
+    assert solution.system_size.pgf() == 3 / (4 - sq.z)
+    assert solution.system_size.pmf(k) == 3 * sympy.Rational(1, 4) ** k / 4
+    assert solution.sojourn_time.sf(t) == sympy.exp(-3 * t / 2)
+    assert solution.sojourn_time.sf(0) == 1.0
