@@ -20,6 +20,8 @@ def rational_root(polynomial: RationalFunction, index: int) -> sympy.Expr | None
     degree = polynomial.degrees().get(UNKNOWN, 0)
     if index >= degree:
         return None
+    if not any(polynomial.coefficients(UNKNOWN)[: index + 1]):
+        return sympy.S.Zero  # under a name, SymPy would cancel it from a 0/0
     if degree > 1 and any(isinstance(x, TransformVariable) for x in polynomial.degrees()):
         return None
     for factor, power in polynomial.factor()[1]:

@@ -6,6 +6,7 @@ from typing import Any
 import flint
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
+from symq.algebra.far_roots import far_apart_roots
 from symq.errors import LimitError
 
 __all__ = ["roots_by_modulus"]
@@ -72,7 +73,7 @@ def _ball_roots(coefficients: Sequence[Any]) -> list[Any]:
     try:
         return list(acb_poly(balls).roots(tol=arb(2) ** -(bits * 3 // 4), maxprec=4 * bits))
     except ValueError:
-        return []
+        return far_apart_roots(balls)
 
 
 def _ordered(roots: list[Any]) -> list[Any]:

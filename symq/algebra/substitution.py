@@ -8,23 +8,34 @@ import flint
 import sympy
 
 from symq.algebra.balls import BallFold
+from symq.algebra.expansion import expand_names
 from symq.algebra.names import Named, NamedRoot
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Point
-from symq.algebra.series import laurent
+from symq.algebra.series import BranchPoint, Pole, laurent
 from symq.algebra.series_rings import ExactRing
 from symq.algebra.shape import length, tidy
-from symq.algebra.taylor import shortened
+from symq.algebra.taylor import shortened, value_or_limit
 from symq.algebra.values import checked_value, match_values
-from symq.errors import LimitError, NoClosedForm, SymqError
+from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
 
-__all__ = ["subs"]
+__all__ = ["Singular", "is_singular", "replaced", "subs"]
 
 MAX_POWER_BITS = 10**7
 _MAX_TIDIED_LENGTH = 80
 
 _Values = Mapping[sympy.Symbol, sympy.Expr]
+
+
+class Singular(ModelError):
+    """A law's formula reads 0/0 at some values, which the model may well take."""
+
+    def __str__(self) -> str:
+        return (
+            "The law's formula reads 0/0 at these values. Give them to the chain or model with "
+            ".subs({...}) and solve that, or take a single measure's value with sq.evaluate."
+        )
 
 
 def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
@@ -50,6 +61,19 @@ def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
     return _substituted(expr, exact)
 
 
+def replaced(expr: Any, values: _Values) -> Any:
+    """``xreplace``, but with the limit at a removable singularity, even one that a name hides."""
+    if isinstance(expr, sympy.Expr) and expr.has(Named) and is_singular(expr, values):
+        return _limit(expr, values)
+    result = expr.xreplace(values)
+    if result.has(sympy.nan, sympy.zoo):
+        slots = {symbol: sympy.Dummy(positive=True) for symbol in values}
+        result = expr.xreplace(slots)
+        for symbol, slot in slots.items():
+            result = value_or_limit(result, slot, values[symbol])
+    return result
+
+
 def _substituted(expr: Any, values: _Values) -> Any:
     if isinstance(expr, sympy.Piecewise):
         cases = []
@@ -60,7 +84,7 @@ def _substituted(expr: Any, values: _Values) -> Any:
                 break
         return sympy.Piecewise(*cases) if cases else sympy.nan
     _check_powers(expr, values)
-    if isinstance(expr, sympy.Expr) and _is_singular(expr, values):
+    if isinstance(expr, sympy.Expr) and is_singular(expr, values):
         return _limit(expr, values)
     names = expr.atoms(NamedRoot)
     if not names or not isinstance(expr, sympy.Expr) or length(expr) > _MAX_TIDIED_LENGTH:
@@ -84,7 +108,7 @@ def _check_powers(expr: Any, values: _Values) -> None:
                 )
 
 
-def _is_singular(expr: sympy.Expr, values: _Values) -> bool:
+def is_singular(expr: sympy.Basic, values: _Values) -> bool:
     """Whether a denominator vanishes, or a name has no value, whatever the other symbols are."""
     if expr.has(sympy.Piecewise):
         return False  # the division may be in a branch that isn't taken
@@ -115,7 +139,7 @@ def _limit(expr: sympy.Expr, values: _Values) -> sympy.Expr:
     moving = {x: value for x, value in values.items() if x in expr.free_symbols - whole.keys()}
     expr, ring = expr.xreplace(whole), ExactRing()
     try:
-        limits = [_along_a_line(expr, moving, ring, seed) for seed in range(min(len(moving), 2))]
+        limits = [_approached(expr, moving, ring, seed) for seed in range(min(len(moving), 2))]
         if not limits or None in limits:
             return sympy.zoo if limits else expr
         if ring.is_zero(limits[0] - limits[-1]):
@@ -129,10 +153,20 @@ def _limit(expr: sympy.Expr, values: _Values) -> sympy.Expr:
     )
 
 
-def _along_a_line(expr: sympy.Expr, values: _Values, ring: ExactRing, seed: int) -> Any:
+def _approached(expr: sympy.Expr, values: _Values, ring: ExactRing, seed: int) -> Any:
+    try:
+        return _along_a_line(expr, values, ring, seed, 1)
+    except (BranchPoint, Pole):
+        # Where two roots of a quadratic meet, each has a series in the root of the distance.
+        if any(name.definition.depth > 1 for name in expr.atoms(Named)):
+            raise
+        return _along_a_line(expand_names(expr), values, ring, seed, 2)
+
+
+def _along_a_line(expr: sympy.Expr, values: _Values, ring: ExactRing, seed: int, power: int) -> Any:
     draw = random.Random(seed)
     line = {
-        x: [RationalFunction.of(values[x]), RationalFunction.of(draw.randrange(100, 1000))]
+        x: [*map(RationalFunction.of, [values[x], *[0] * (power - 1), draw.randrange(100, 1000)])]
         for x in sorted(values, key=str)
     }
     series = laurent(expr, line, ring, 1)

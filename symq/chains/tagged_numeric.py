@@ -92,7 +92,7 @@ class _Finite:
     def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate:
         if self.left_out and kind != "cdf":
             # Two cut-offs can agree on a tail that is far too small, as when both underflow.
-            reached = np.array([max(time - (kind == "pmf"), 0) for time in times.tolist()])
+            reached = np.array([max(time - int(kind == "pmf"), 0) for time in times.tolist()])
             tails = self._course.probabilities("sf", reached, patient).value
             if (tails < 1e3 * self.left_out).any() and self.start[ENDED] < 1:
                 raise TooLow("stays that begin higher up may still matter")

@@ -21,10 +21,12 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.mode import DOUBLE, Mode
+from symq.algebra.substitution import Singular
 from symq.algebra.symbols import s, sorted_parameters, z
 from symq.algebra.values import match_values
 from symq.errors import ModelError, NoClosedForm
 from symq.laws import pointwise, quantiles
+from symq.laws.arguments import mode_after
 from symq.laws.pointwise import check_order, difference, present
 
 if TYPE_CHECKING:
@@ -48,6 +50,7 @@ class Law(ABC):
 
     _mode: Mode
     _derive_exactly: Callable[[], "Law"] | None = None
+    _origin: Any = None  # of a model's measure: what derives it again at values
     _any_mode = False  # whether the hooks serve whichever mode is set
     _discrete: ClassVar[bool]
     _variable: ClassVar[sympy.Symbol]
@@ -64,7 +67,7 @@ class Law(ABC):
     def subs(self, values: Mapping[Any, Any]) -> "Law":
         """The law with values for some parameters. A key is a symbol or its name."""
         matched = match_values(values, self.parameters)
-        return self._substitute(matched) if matched else self
+        return self._at_values(matched, self._origin) if matched else self
 
     def mean(self) -> Any:
         """E[X]."""
@@ -223,6 +226,19 @@ class Law(ABC):
             return self
         law = copy.copy(self)
         law._mode = mode
+        return law
+
+    def _at_values(self, values: dict[sympy.Symbol, Any], origin: Any) -> "Law":
+        """``_substitute``; or where the formula reads 0/0, the law from its model at the values."""
+        own = {symbol: value for symbol, value in values.items() if symbol in self.parameters}
+        try:
+            law = self._substitute(own) if own else self
+        except Singular:
+            if origin is None:
+                raise
+            return origin.at(values).law()._in_mode(mode_after(values, self.parameters))
+        if origin is not None and law is not self and law.parameters:
+            law._origin = origin.at(values)
         return law
 
     def _transform_of(self, argument: Any, matrix: bool) -> Any:

@@ -8,7 +8,7 @@ import sympy
 
 from symq.algebra.field import Field
 from symq.algebra.latex import Line, notebook_latex
-from symq.algebra.polynomials import multiplied
+from symq.algebra.polynomials import Polynomial, multiplied, value_of
 from symq.algebra.quotients import Factor, Quotient, product_of
 from symq.algebra.rational import RationalFunction
 from symq.algebra.shape import tidy
@@ -25,6 +25,8 @@ from symq.laws.stages import Exponential, Geometric
 from symq.laws.transform_law import law_from_transform
 
 __all__ = ["Decomposition", "decompose"]
+
+_MAX_DEGREE = 24
 
 
 class Decomposition:
@@ -77,8 +79,38 @@ def decompose(law: Law, over: Law | None) -> Decomposition:
             "Only a rational transform of total mass 1 splits into parts by itself. "
             "Name the part that you expect, with decompose(over=base)."
         )
+    closed = _in_lowest_terms(closed)
     parts = _discrete_parts(closed) if law._discrete else _continuous_parts(closed)
     return Decomposition([part._in_mode(law._mode) for part in parts] or [law])
+
+
+def _in_lowest_terms(law: RationalLaw) -> RationalLaw:
+    """Without the poles at which the numerator vanishes, as only a root's equation may show."""
+    whole, field = law._rational.whole, law._rational.field.fresh()
+    names = {x for c in whole.numerator for x in c.degrees() if not x.is_Symbol}
+    if not names or field.staged:
+        return law
+    numerator, factors = whole.numerator, Counter[Factor]()
+    for factor in Counter(whole.factors).elements():
+        rest = factor.coefficients
+        for pole in factor.poles(law._variable, field) if factor.degree <= _MAX_DEGREE else ():
+            # Under the name that the numerator has for it, the formulas stay short.
+            root = next((x for x in map(field.of, names) if field.region.is_zero(x - pole)), pole)
+            if len(numerator) > 1 and not value_of(numerator, root, field):
+                numerator, rest = _deflated(numerator, root, field), _deflated(rest, root, field)
+        if len(rest) > factor.degree:
+            factors[factor] += 1
+        elif len(rest) > 1:
+            factors[Factor([field.keep(c / rest[0]) for c in rest])] += 1
+    if numerator is whole.numerator:
+        return law
+    terms = [Quotient(numerator, dict(factors), whole.shift)]
+    return law_of(RationalTransform(terms, law._variable, field), law._mode, law._valid)
+
+
+def _deflated(polynomial: Polynomial, root: RationalFunction, field: Field) -> Polynomial:
+    """The polynomial over x − root, by Horner's rule."""
+    return [value_of(polynomial[k:], root, field) for k in range(1, len(polynomial))]
 
 
 def _discrete_parts(law: RationalLaw) -> list[Law]:
@@ -94,7 +126,7 @@ def _discrete_parts(law: RationalLaw) -> list[Law]:
     if len(whole.numerator) == 1 and not whole.shift:
         return parts
     finite = _part(law, Quotient(whole.numerator, {}, whole.shift))
-    if (product := finite._rational.product) is not None and len(whole.numerator) <= 24:
+    if (product := finite._rational.product) is not None and len(whole.numerator) <= _MAX_DEGREE:
         factors = [factor**power for factor, power in product.factor()[1] if z in factor.degrees()]
         pieces = [_part(law, Quotient.of(factor, z)) for factor in factors]
         if len(pieces) > 1 and not any(piece.signed for piece in pieces):
@@ -136,7 +168,7 @@ def _extra_part(law: Law, base: Any) -> Law:
     mode = joint_mode([law, base])
     top, bottom = closed_form(law), closed_form(base)
     if top is not None and bottom is not None:
-        return _rational_quotient(top, bottom)._in_mode(mode)
+        return _rational_quotient(_in_lowest_terms(top), bottom)._in_mode(mode)
     transforms = [_formula(closed or given) for closed, given in ((top, law), (bottom, base))]
     if transforms[0] is None or transforms[1] is None:
         raise NoClosedForm(

@@ -54,9 +54,7 @@ class Deferred(ByName):
             raise NoClosedForm(
                 f"Only the mean of this time is known, as {self._build}. Use mean()."
             )
-        whole = self._build()
-        whole._origin = whole._origin or self._origin
-        return whole
+        return self._build()
 
     @property
     def _valid(self) -> Any:

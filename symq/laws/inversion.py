@@ -22,7 +22,8 @@ from flint import acb, acb_poly, arb, fmpq
 
 from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.identities import safe_bits
-from symq.algebra.symbols import z
+from symq.algebra.names import NamedRoot
+from symq.algebra.symbols import s, z
 from symq.errors import PrecisionError
 from symq.laws.accuracy import Accuracy
 from symq.laws.coefficients import Coefficients
@@ -64,6 +65,8 @@ class Inverter:
         self._delays = Delays(transform)
         self._cheap = _CHEAP_PIECES // (4 if transform.has(FixedPoint) else 1)
         self._safe_bits = safe_bits(transform)
+        # An algebraic function soon nears its limit, and its roots crowd together farther out.
+        self._reach = 2 if any(root.has(s) for root in transform.atoms(NamedRoot)) else 64
         self._lines: dict[Any, _Line] = {}
         self._atoms: tuple[Coefficients, fmpq] | None = None
         pieces = self._delays.all_pieces
@@ -170,7 +173,7 @@ class Inverter:
 
     def _at_start(self, source: Any, density: bool, count: int, bits: int) -> list[_Estimate]:
         """Each piece at 0+: the limit of F(s) as s grows, or for a density of 2s(F(s) − F(2s))."""
-        exponent = (2 if density else 64) * bits
+        exponent = (2 if density else self._reach) * bits
         near, far = acb(arb((1, exponent))), acb(arb((1, 2 * exponent)))
         points = [near, far, 2 * near, 2 * far] if density else [near, far]
         for cancelled in (2 * density, 6):  # as in s − sqrt(s² + 1), in units of the exponent

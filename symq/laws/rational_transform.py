@@ -15,8 +15,9 @@ from symq.algebra.rational import RationalFunction
 from symq.algebra.region import Region
 from symq.algebra.shape import length, rough_length
 from symq.algebra.shortening import shortest
+from symq.algebra.substitution import Singular, is_singular
 from symq.algebra.symbols import sorted_parameters, z
-from symq.errors import LimitError, ModelError
+from symq.errors import LimitError
 
 __all__ = ["RationalTransform"]
 
@@ -115,14 +116,16 @@ class RationalTransform:
         """The same transform at some values of its parameters."""
         symbols = (values.get(symbol, symbol).free_symbols for symbol in self.field.parameters)
         field = Field(region, sorted_parameters(set().union(*symbols)), self.field.staged)
+        if is_singular(self._hidden_divisions(), values):
+            raise Singular
 
         def moved(value: RationalFunction) -> RationalFunction:
             top, bottom = (part.to_sympy().xreplace(values) for part in value.as_fraction())
             if top.has(sympy.nan, sympy.zoo) or bottom.has(sympy.nan, sympy.zoo):
-                raise _singular()
+                raise Singular
             field.labels.reserve(top * bottom)
             if region.is_zero(field.of(bottom)):
-                raise _singular()
+                raise Singular
             return (
                 field.of(0) if region.is_zero(field.of(top)) else field.of(top) / field.of(bottom)
             )
@@ -139,8 +142,20 @@ class RationalTransform:
             for term in self.terms
         ]
         if not (total := moved(self.total)):
-            raise _singular()
+            raise Singular
         return RationalTransform(terms, self.variable, field, total if self._may_lack else None)
+
+    def _hidden_divisions(self) -> sympy.Tuple:
+        """The names in the coefficients, and the reciprocal of each name that is divided by."""
+        below = (c for term in self.terms for f in term.factors for c in f.coefficients)
+        values = [*below, *(c for term in self.terms for c in term.numerator), self.total]
+        if self.total:
+            values.append(1 / self.total)
+        names = {g for value in values for g in value.degrees() if not g.is_Symbol}
+        bottoms = (value.as_fraction()[1] for value in values if names)
+        monomials = (bottom for bottom in bottoms if len(bottom.numerator) == 1)
+        divisors = {g for monomial in monomials for g in monomial.degrees()} & names
+        return sympy.Tuple(*names, *(1 / name for name in divisors))
 
     @property
     def _may_lack(self) -> bool:
@@ -220,10 +235,3 @@ class RationalTransform:
             return []
         long = sum(map(rough_length, summands)) > 2 * _MAX_FLAT_LENGTH
         return [] if long or len(summands) < 2 else summands
-
-
-def _singular() -> ModelError:
-    return ModelError(
-        "The law's formula reads 0/0 at these values. Give them to the chain or model with "
-        ".subs({...}) and solve that, or take a single measure's value with sq.evaluate."
-    )

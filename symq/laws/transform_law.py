@@ -2,6 +2,7 @@
 
 import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
+from contextlib import suppress
 from decimal import Decimal
 from fractions import Fraction
 from typing import Any, NamedTuple
@@ -13,11 +14,13 @@ from flint import arb, fmpq
 from symq.algebra.abstract import Moment, abstract_laws, make_concrete
 from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import DOUBLE, EXACT, Mode
+from symq.algebra.names import Named
 from symq.algebra.rational import RationalFunction
 from symq.algebra.series import Pole, expand
 from symq.algebra.series_rings import ExactRing
+from symq.algebra.substitution import Singular, replaced
 from symq.algebra.symbols import TransformVariable, z
-from symq.algebra.taylor import moments, shortened, value_or_limit
+from symq.algebra.taylor import moments, shortened
 from symq.algebra.transform_nodes import Node
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws import quantiles
@@ -30,7 +33,7 @@ from symq.laws.delays import to_fmpq
 from symq.laws.inverse_node import InverseTransform
 from symq.laws.inversion import Inverter
 
-__all__ = ["LstLaw", "PgfLaw", "law_from_transform", "replaced"]
+__all__ = ["LstLaw", "PgfLaw", "law_from_transform"]
 
 _MAX_EXACT_TERMS = 5_000
 # Past so many terms a closed form, if there is one, beats the series.
@@ -64,17 +67,6 @@ class _ReplacedMoments(NamedTuple):
 
     def __call__(self, order: int) -> sympy.Expr:
         return replaced(sympy.sympify(self.moment(order), strict=True), self.values)
-
-
-def replaced(expr: sympy.Expr, values: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
-    """A substitution that takes the limit at a removable singularity."""
-    result = expr.xreplace(values)
-    if result.has(sympy.nan, sympy.zoo):
-        slots = {symbol: sympy.Dummy(positive=True) for symbol in values}
-        result = expr.xreplace(slots)
-        for symbol, slot in slots.items():
-            result = value_or_limit(result, slot, values[symbol])
-    return result
 
 
 class _TransformLaw(ByName):
@@ -139,7 +131,10 @@ class _TransformLaw(ByName):
             evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)
         moment = self._supplied and _ReplacedMoments(self._supplied, exact)
         mode = mode_after(values, self.parameters)
-        return self._changed(lambda expr: replaced(expr, exact), mode, moment)
+        try:
+            return self._changed(lambda expr: replaced(expr, exact), mode, moment)
+        except NoClosedForm as error:  # no series gives the limit
+            raise Singular from error
 
     def _specialize(self, laws: Mapping[Any, Any]) -> Law:
         return self._changed(lambda expr: make_concrete(expr, laws), self._mode, None)
@@ -231,6 +226,12 @@ class PgfLaw(_TransformLaw, DiscreteLaw):
 
     def _factorial_moment(self, order: int) -> Any:
         return super()._factorial_moment(order) if self._supplied else self._series_moment(order)
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        if point == 0 and self._formula.has(Named):  # roots tend to vanish there, and leave 0/0
+            with suppress(NoClosedForm):
+                return self._at("pmf", point)
+        return super()._transform_at(point)
 
     def _at(self, name: str, x: sympy.Expr) -> Any:
         most = _SERIES_TERMS_WITH_SYMBOLS if self.parameters else _SERIES_TERMS

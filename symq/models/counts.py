@@ -7,8 +7,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation import solve_constants, total_mass
-from symq.algebra.identities import vanishes
+from symq.algebra.derivation import solve_constants
 from symq.algebra.mode import Mode
 from symq.algebra.names import Definition
 from symq.algebra.rational import RationalFunction
@@ -19,7 +18,7 @@ from symq.algebra.taylor import moments
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
 from symq.laws.pointwise import present
-from symq.laws.transform_law import PgfLaw, law_from_transform
+from symq.laws.transform_law import PgfLaw
 from symq.models.measures import Measures
 
 __all__ = ["CountMeasures", "Product", "total"]
@@ -32,9 +31,6 @@ Product = list[sympy.Expr]
 
 class CountMeasures(Measures):
     """Measures that are derived as generating functions in ``sq.z``, up to a constant factor."""
-
-    _removable: Sequence[sympy.Expr] = ()
-    """The points in the unit disc at which a generating function may read 0/0."""
 
     def __init__(self, model: Any, mode: Mode) -> None:
         super().__init__(model, mode)
@@ -92,13 +88,10 @@ class CountMeasures(Measures):
     def _given(
         self, transform: sympy.Expr, least: Any = 0, moment: Callable[[int], Any] | None = None
     ) -> Law:
-        law = _Counts(transform, self._mode, moment, self._valid, (least, sympy.oo), False)
-        law._removable = self._removable
-        return law
+        return _Counts(transform, self._mode, moment, self._valid, (least, sympy.oo), False)
 
 
 class _Counts(PgfLaw):
-    _removable: Sequence[sympy.Expr] = ()
     _parts: Sequence[Law] = ()
 
     def _closed(self) -> Any:
@@ -114,26 +107,9 @@ class _Counts(PgfLaw):
         return tidy(variance) if is_short else variance
 
     def decompose(self, over: Law | None = None) -> Any:
-        if over is not None:
-            return super().decompose(over)
-        if self._parts:
-            return Decomposition(self._parts)
-        if super()._closed() is None:
-            return super().decompose()
-        top, bottom = RationalFunction.of(self._formula).as_fraction()
-        factors = [factor for factor, power in bottom.factor()[1] for _ in range(power)]
-        for root in map(RationalFunction.of, self._removable):
-            for at, factor in enumerate(factors):
-                if z in factor.degrees() and vanishes(factor.substitute(z, root), self._valid):
-                    top, factors[at] = _deflated(top, root), _deflated(factor, root)
-        reduced = math.prod((1 / factor for factor in factors), start=top).to_sympy()
-        reduced /= total_mass(reduced, z, self._valid)
-        return law_from_transform(reduced, z, self._mode, valid=self._valid).decompose()
-
-
-def _deflated(polynomial: RationalFunction, root: RationalFunction) -> RationalFunction:
-    """The polynomial over z − root, where only the root's equation shows that nothing remains."""
-    return (polynomial - polynomial.substitute(z, root)) / (RationalFunction.of(z) - root)
+        return (
+            Decomposition(self._parts) if self._parts and over is None else super().decompose(over)
+        )
 
 
 def total(products: list[Product]) -> sympy.Expr:

@@ -17,8 +17,8 @@ module-level functions, so that the law pickles.
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
-from typing import Any, ClassVar, cast
+from functools import cached_property, partial, reduce
+from typing import Any, ClassVar, NamedTuple, cast
 
 import sympy
 
@@ -46,8 +46,32 @@ _Function = Callable[..., Any]
 class measure(cached_property[Any]):
     """A measure of a solution: computed when first asked for, and then never changed."""
 
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        value = super().__get__(instance, owner)
+        is_new = isinstance(value, Law) and value._origin is None
+        if is_new and isinstance(instance, MarkovMeasures) and instance._model.parameters:
+            value._origin = _Origin(type(instance), instance._model, self.attrname)
+        return value
+
     def __set__(self, instance: Any, value: Any) -> None:
         raise AttributeError(f"{self.attrname} is a result, and can't be set.")
+
+
+class _Origin(NamedTuple):
+    """Where a law came from. At special values, its formula may fail where the model does not."""
+
+    measures: Any
+    model: MarkovModel
+    name: Any
+    values: tuple[Any, ...] = ()
+
+    def at(self, values: Any) -> "_Origin":
+        return self._replace(values=(*self.values, values))
+
+    def law(self) -> Law:
+        model = reduce(MarkovModel.subs, self.values, self.model)
+        law = getattr(self.measures(model, EXACT), self.name)
+        return cast(Law, getattr(law, "_whole", law))
 
 
 class Summary(dict[str, Any]):

@@ -35,7 +35,6 @@ class SlottedMeasures(CountMeasures):
         self._slow = sympy.S.Zero if model._slow is None else transform_of(model._slow)
         self._sizes = z, self._slot(z)
         self._times = (z + self._rate - 1) / self._rate, z
-        self._removable = sympy.S.One, self._gamma, self._slot(self._gamma)
 
     # The derivation.
 
