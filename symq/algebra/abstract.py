@@ -1,6 +1,6 @@
 """Abstract laws inside formulas, and their replacement by concrete ones."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import sympy
@@ -10,12 +10,20 @@ from symq.algebra.folding import Fold
 from symq.algebra.names import Definition, NamedPart, bind, names_in
 from symq.algebra.printer import name_latex
 from symq.algebra.rational import RationalFunction
-from symq.algebra.symbols import s, z
+from symq.algebra.symbols import canonical_name, s, z
 from symq.algebra.transform_nodes import Family, Transform
 from symq.algebra.traversal import post_order
 from symq.errors import ModelError
 
-__all__ = ["Abstract", "Concrete", "Moment", "abstract_laws", "all_nodes", "make_concrete"]
+__all__ = [
+    "Abstract",
+    "Concrete",
+    "Moment",
+    "abstract_laws",
+    "all_nodes",
+    "check_moment_names",
+    "make_concrete",
+]
 
 _MAX_WRITTEN_NAMES = 40
 
@@ -80,6 +88,26 @@ def abstract_laws(expr: Any) -> set[Abstract]:
     """The abstract laws whose transforms or moments are in a formula."""
     return {node.family for node in all_nodes(expr) if isinstance(node, Moment | Transform)
             if isinstance(node.family, Abstract)}  # fmt: skip
+
+
+def check_moment_names(laws: Iterable[Abstract], parameters: Sequence[sympy.Symbol]) -> None:
+    """Values are matched by name, so no other symbol may have that of a law's moment."""
+    stems: dict[str, Abstract] = {}
+    for law in sorted(laws, key=str):
+        stem = canonical_name(law.moment(1).name).removesuffix("1")
+        if stems.setdefault(stem, law) != law:
+            raise ModelError(
+                f"The abstract laws {stems[stem].label} and {law.label} both have moments called "
+                f"{stem}1, {stem}2, ... Rename one of them."
+            )
+        for symbol in parameters:
+            before, _, order = canonical_name(symbol.name).rpartition("_")
+            clashes = f"{before}_" == stem and order.isdecimal() and int(order) > 0
+            if clashes and not isinstance(symbol, Moment):
+                raise ModelError(
+                    f"{symbol} is the name of a parameter, and of a moment of the abstract law "
+                    f"{law.label}. Rename one, or use the law's own moment({order})."
+                )
 
 
 def make_concrete(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:

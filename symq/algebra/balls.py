@@ -26,7 +26,22 @@ _FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
     sympy.cos: acb.cos,
     sympy.sinh: acb.sinh,
     sympy.cosh: acb.cosh,
+    sympy.tan: acb.tan,
+    sympy.tanh: acb.tanh,
+    sympy.coth: acb.coth,
+    sympy.sech: acb.sech,
+    sympy.csch: acb.csch,
+    sympy.asin: acb.asin,
+    sympy.acos: acb.acos,
+    sympy.atan: acb.atan,
+    sympy.asinh: acb.asinh,
     sympy.erf: acb.erf,
+    sympy.erfi: acb.erfi,
+    sympy.beta: lambda a, b: a.gamma() * b.gamma() * (a + b).rgamma(),
+    sympy.polygamma: lambda order, x: x.polygamma(order),
+    sympy.expint: lambda order, x: x.expint(order),
+    sympy.polylog: lambda order, x: x.polylog(order),
+    sympy.LambertW: lambda x, branch=0: x.lambertw(int(acb(branch).real.unique_fmpz())),
     sympy.erfc: acb.erfc,
     sympy.gamma: acb.gamma,
     sympy.factorial: lambda x: (x + 1).gamma(),
@@ -47,6 +62,8 @@ _FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
     sympy.Max: lambda *xs: acb(functools.reduce(arb.max, (x.real for x in xs))),
     sympy.Min: lambda *xs: acb(functools.reduce(arb.min, (x.real for x in xs))),
 }
+# Off the real line Arb's series for these lose many bits, which inversion can't spare.
+_CANCELLING = {sympy.expint, sympy.uppergamma, sympy.lowergamma, sympy.besselk}
 _CONSTANTS: Mapping[Any, Callable[[], Any]] = {
     sympy.I: lambda: acb(0, 1),
     sympy.pi: acb.pi,
@@ -126,6 +143,8 @@ class BallFold(Fold):
             return _CONSTANTS[node]()
         if node.is_Pow:
             return self._power(*values)
+        if node.func in _CANCELLING and acb(values[-1]).imag != 0:
+            return _without_loss(_FUNCTIONS[node.func], [acb(value) for value in values])
         if node.func in _FUNCTIONS:
             return _exact_if_whole(_FUNCTIONS[node.func](*map(acb, values)))
         if isinstance(node, sympy.Tuple):
@@ -145,6 +164,8 @@ class BallFold(Fold):
             return None if values[0] is None else not values[0]
         if isinstance(node, sympy.Sum | sympy.Product) and node.has_finite_limits is not False:
             return self._repeated(node)
+        if node.is_Function and node.free_symbols - self.values.keys():
+            return self._at_balls(node, values)
         return self._through_sympy(node)
 
     def _settled(self, value: Any) -> Any:
@@ -188,6 +209,26 @@ class BallFold(Fold):
             return self.sum([fmpq(0), *terms])
         return self.product([fmpq(1), *terms])
 
+    def _at_balls(self, node: Any, values: Sequence[Any]) -> Any:
+        """What Arb lacks, where the arguments are known only as balls."""
+        if not all(isinstance(value, fmpq | acb) for value in values):
+            return self._through_sympy(node)
+        balls = [acb(value) for value in values]
+        if not all(ball.is_finite() for ball in balls):
+            return _UNDEFINED
+        digits = mpmath.libmp.prec_to_dps(flint.ctx.prec) + 20
+
+        def at(points: Sequence[acb]) -> acb:
+            numbers = (
+                sympy.Rational(int(value.p), int(value.q))
+                if isinstance(value, fmpq)
+                else to_float(x.real, digits) + sympy.I * to_float(x.imag, digits)
+                for value, x in zip(values, points, strict=True)
+            )
+            return acb(self._through_sympy(node.func(*numbers)))
+
+        return _across(at, balls)
+
     def _through_sympy(self, node: Any) -> Any:
         """What Arb lacks: SymPy's value, with the gap between two precisions as its error."""
         number = node.subs({x: v for x, v in self.values.items() if x in node.free_symbols})
@@ -203,8 +244,8 @@ class BallFold(Fold):
             parts = number.evalf(digits + extra, maxn=4 * digits).as_real_imag()
             if not all(part.is_Number or part is sympy.zoo for part in parts):
                 raise ModelError(
-                    f"{node} has no numerical value. If it is the transform or a moment of an "
-                    "abstract law, make that law concrete with sq.specialize."
+                    f"{node} has no numerical value. Write it in functions that SymPy can "
+                    "evaluate; if it stands for an abstract law, use sq.specialize."
                 )
             estimates.append(acb(self(parts[0])) + acb(0, 1) * self(parts[1]))
         coarse, fine = estimates
@@ -218,6 +259,29 @@ def to_float(ball: Any, digits: int) -> sympy.Float:
     bits = mpmath.libmp.dps_to_prec(digits)
     raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")
     return sympy.Float._new(raw, bits, zero=False)
+
+
+def _across(function: Callable[[Sequence[acb]], acb], balls: Sequence[acb]) -> acb:
+    """An analytic function at the balls' centres, widened by its change across each of them."""
+    centres = [ball.mid() for ball in balls]
+    value, error = function(centres), arb(0)
+    for place, ball in enumerate(balls):
+        if not ball.is_exact():
+            moved = (centres[place] + 8 * ball.rad()).mid()
+            error += abs(value - function([*centres[:place], moved, *centres[place + 1 :]]))
+    return value + acb(arb(0, error.upper()), arb(0, error.upper()))
+
+
+def _without_loss(function: Callable[..., acb], balls: Sequence[acb]) -> acb:
+    bits, value = flint.ctx.prec, function(*balls)
+    if value.rel_accuracy_bits() > bits - 16 or not all(ball.is_finite() for ball in balls):
+        return value
+    for factor in (3, 8):
+        with flint.ctx.workprec(factor * bits):
+            value = _across(lambda points: function(*points), balls)
+        if value.rel_accuracy_bits() > bits - 24:
+            break
+    return value
 
 
 def _exact_if_whole(ball: Any) -> Any:

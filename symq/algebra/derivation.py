@@ -1,6 +1,7 @@
 """The steps of a derivation with transforms: roots, implicit transforms, unknown constants."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy
@@ -11,11 +12,12 @@ from symq.algebra.rational import RationalFunction
 from symq.algebra.series import laurent
 from symq.algebra.series_rings import ExactRing
 from symq.algebra.shape import shaped
-from symq.algebra.symbols import TransformVariable
+from symq.algebra.symbols import TransformVariable, canonical_name
 from symq.algebra.taylor import shortened, taylor
 from symq.errors import ModelError
 
 __all__ = [
+    "free_label",
     "implicit_transform",
     "named_root",
     "no_pole",
@@ -45,7 +47,14 @@ def named_root(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:
         if equation.degrees().get(x) == 1:
             constant, slope = equation.coefficients(x)
             return shortened(-constant / slope)
-    return FixedPoint.of(image, x, label, proper=False)
+    return FixedPoint.of(image, x, free_label(label, image.free_symbols - {x}), proper=False)
+
+
+def free_label(label: str, symbols: Iterable[sympy.Symbol]) -> str:
+    """The label, with a number after it if one of these symbols has that name."""
+    taken = {canonical_name(symbol.name).replace("_", "") for symbol in symbols}
+    labels = itertools.chain([label], (f"{label}_{k}" for k in itertools.count()))
+    return next(x for x in labels if x.replace("_", "") not in taken)
 
 
 def implicit_transform(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:

@@ -119,6 +119,10 @@ def _point(values: Any, symbols: set[sympy.Symbol]) -> Values:
 
 
 def _unstable(condition: Any, point: Values) -> UnstableError:
+    if condition is sympy.false:
+        return UnstableError(
+            "The formula means nothing here, since the model is not stable. Lower the load."
+        )
     failed = next(part for part in sympy.And.make_args(condition) if not holds(part, point))
     sides = ""
     if failed.is_Relational and not any(value.is_infinite for value in point.values()):

@@ -89,6 +89,10 @@ class FixedPoint(Node):
             return sympy.S.One
         if sympy.S.Zero in arguments and template.filled(arguments, sympy.S.Zero) == 0:
             return sympy.S.Zero
+        if sympy.S.Zero in arguments:
+            image = template.filled(arguments, _UNKNOWN)
+            if not image.has(_UNKNOWN, sympy.nan, sympy.zoo):
+                return image
         return super().__new__(cls, template, *arguments)
 
     @classmethod

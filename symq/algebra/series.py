@@ -10,6 +10,7 @@ from flint import acb
 from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.folding import Fold
 from symq.algebra.names import UNKNOWN, NamedRoot, bind
+from symq.algebra.special import power_split, series_at_zero
 from symq.algebra.transform_nodes import Node, Transform
 from symq.algebra.traversal import post_order
 from symq.errors import ModelError, NoClosedForm
@@ -218,7 +219,7 @@ class _SeriesFold(Fold):
         if node.is_Pow:
             return self(sympy.exp(node.exp * sympy.log(node.base), evaluate=False))
         if isinstance(node, sympy.tanh | sympy.coth | sympy.sech | sympy.csch):
-            return self(node.rewrite(sympy.exp))
+            return self(node.func(_BASE).rewrite(sympy.exp).xreplace({_BASE: node.args[0]}))
         if len(values) > 1 and isinstance(node, Node) and isinstance(node, sympy.Function):
             return self._in_several(node, [_regular(value, self.ring) for value in values])
         if len(values) != 1 or not isinstance(node, Transform | sympy.Function):
@@ -232,6 +233,11 @@ class _SeriesFold(Fold):
             first = self._by_derivatives(node, point, 1)
             rest = self.ring.exp([self.ring.zero, *inner.terms[1:]], inner.length)
             return Series(0, self.ring.times(first, rest, inner.length), inner.length)
+        if list(self._needs[node]) == [node.args[-1]]:
+            if (split := power_split(node)) is not None and self.ring.is_zero(point):
+                return self(split)
+            if (terms := series_at_zero(node, inner.length)) and self.ring.is_zero(point):
+                return self._composed([self.ring.value(x, {}) for x in terms], inner)
         if isinstance(node, Transform):
             return self._composed(self.ring.transform(node, point, inner.length), inner)
         return self._composed(self._by_derivatives(node, point, inner.length), inner)

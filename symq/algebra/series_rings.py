@@ -12,6 +12,7 @@ from symq.algebra.identities import vanishes
 from symq.algebra.rational import RationalFunction
 from symq.algebra.series import BranchPoint, Polynomial
 from symq.algebra.shape import shaped
+from symq.algebra.special import special_values
 from symq.algebra.transform_nodes import Transform, ball_of
 
 __all__ = ["BallRing", "ExactRing", "NamingRing", "respelled", "series_length", "spelled"]
@@ -29,7 +30,8 @@ class ExactRing:
         self.infinite: dict[Any, sympy.Dummy] = {}
 
     def value(self, expr: sympy.Expr, known: Mapping[Any, Any]) -> RationalFunction:
-        value = expr.xreplace({x: spelled(c) for x, c in known.items()})
+        point = {x: spelled(c) for x, c in known.items()}
+        value = special_values(expr, point).xreplace(point)
         value = value.xreplace({node: respelled(node) for node in value.atoms(Transform)})
         if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
             raise BranchPoint("The formula has a singularity here that no series describes.")

@@ -11,8 +11,8 @@ from symq.algebra.symbols import s, z
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.arguments import distribution, real
 from symq.laws.base import Law
-from symq.laws.composite import CountMixture, CountSum, TimeMixture, TimeSum
-from symq.laws.deterministic import Deterministic, FixedCount, Shifted, shifted
+from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMixture, TimeSum
+from symq.laws.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
 from symq.laws.phase_type import from_phases
 from symq.laws.phases import Phases, in_series, one_of, raced
 from symq.laws.scipy_laws import from_scipy, is_scipy
@@ -75,7 +75,9 @@ def mixture(weights: Any, laws: Sequence[Any]) -> Law:
     if all(phases):
         return from_phases(one_of(shares, phases), mode)
     kept = [i for i, share in enumerate(shares) if share != 0]
-    kind = CountMixture if parts[0]._discrete else TimeMixture
+    kind: Any = CountMixture if parts[0]._discrete else TimeMixture
+    if all(isinstance(law, MaybeWhole) for law in parts):
+        kind = ConstantMixture
     return kind([parts[i] for i in kept], [shares[i] for i in kept], mode)
 
 
@@ -139,14 +141,15 @@ def _as_law(value: Any, what: str) -> Law:
 
 
 def _plus_constant(law: Law, shift: sympy.Expr) -> Law:
+    if isinstance(law, ConstantMixture):
+        moved = [_plus_constant(part, shift) for part in law._laws]
+        return ConstantMixture(moved, law._weights, law._mode)
     return shifted(_on_half_line(law) if law._discrete and not shift.is_integer else law, shift)
 
 
 def _of_one_kind(laws: Sequence[Law]) -> list[Law]:
     """All on the integers if they can be and one is; else all on the half-line."""
-    counts = [
-        x._as_count() if isinstance(x, Deterministic) and x._value.is_integer else x for x in laws
-    ]
+    counts = [x._as_count() if isinstance(x, MaybeWhole) and x._is_whole() else x for x in laws]
     if any(law._discrete for law in laws) and all(law._discrete for law in counts):
         return counts
     return [_on_half_line(law) if law._discrete else law for law in laws]

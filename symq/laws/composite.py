@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.core.logic import fuzzy_and
 
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
@@ -13,10 +14,12 @@ from symq.errors import LimitError, PrecisionError
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
+from symq.laws.deterministic import MaybeWhole
+from symq.laws.phases import Phases, one_of
 from symq.laws.pointwise import combination, raw_value
 from symq.laws.transform_law import law_from_transform
 
-__all__ = ["CountMixture", "CountSum", "TimeMixture", "TimeSum"]
+__all__ = ["ConstantMixture", "CountMixture", "CountSum", "TimeMixture", "TimeSum"]
 
 _MAX_CONVOLVED = 1_000_000
 
@@ -244,6 +247,22 @@ class CountMixture(_Mixture, DiscreteLaw):
         laws: list[Any] = self._laws
         return self._mixed(law._raw_factorial_moment(order) for law in laws)
 
+    def _phases(self) -> Phases | None:
+        phases: list[Any] = [law._phases() for law in self._laws]
+        return one_of(self._weights, phases) if all(phases) else None
+
 
 class TimeMixture(_Mixture, ContinuousLaw):
     """A mixture on the half-line."""
+
+
+class ConstantMixture(TimeMixture, MaybeWhole):
+    """A mixture of constants, or of such mixtures."""
+
+    _laws: list[Any]
+
+    def _is_whole(self) -> bool | None:
+        return fuzzy_and(law._is_whole() for law in self._laws)
+
+    def _counted(self) -> CountMixture:
+        return CountMixture([law._counted() for law in self._laws], self._weights, self._mode)

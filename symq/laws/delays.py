@@ -21,7 +21,7 @@ from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import s
 from symq.algebra.transform_nodes import TrustingFold
 from symq.algebra.traversal import post_order
-from symq.laws.singularities import abscissa_of, periods_of, slope_in_s
+from symq.laws.singularities import abscissa_of, hides_delay, periods_of, slope_in_s
 
 __all__ = ["Delays", "Lattice", "Listed", "to_fmpq"]
 
@@ -107,7 +107,7 @@ class Delays:
 
     def __init__(self, transform: sympy.Expr) -> None:
         self._marks: dict[fmpq, sympy.Dummy] = {}
-        self._marked = _marked(transform, self._marks)
+        self._marked = transform if hides_delay(transform) else _marked(transform, self._marks)
         self._w = sympy.Dummy("w")
         self._scattered: dict[int, Scattered | None] = {}
         self.longest = max(self._marks, default=fmpq(0))

@@ -1,6 +1,7 @@
 """A constant, and a law moved by a constant."""
 
 import math
+from abc import abstractmethod
 from collections.abc import Iterable, Mapping
 from typing import Any
 
@@ -17,7 +18,7 @@ from symq.laws.parametric import Parametric
 from symq.laws.phases import Phases, in_series, stages_in_series
 from symq.laws.pointwise import combination, exactly_near, is_inexact, raw_value
 
-__all__ = ["Deterministic", "FixedCount", "Shifted", "shifted"]
+__all__ = ["Deterministic", "FixedCount", "MaybeWhole", "Shifted", "shifted"]
 
 
 class _Constant(Parametric):
@@ -60,13 +61,8 @@ class FixedCount(_Constant, DiscreteLaw):
         return f"Deterministic({self._value})"
 
 
-class Deterministic(_Constant, ContinuousLaw):
-    """A constant. A whole number also serves in discrete time, and has a pmf and a PGF.
-
-    >>> import symq as sq
-    >>> sq.Deterministic(2).lst(), sq.Deterministic(2).pgf()
-    (exp(-2*s), z**2)
-    """
+class MaybeWhole(ContinuousLaw):
+    """A law made of constants. If they are whole, it is also a law on the integers."""
 
     def pmf(self, k: Any) -> Any:
         """P(X = k)."""
@@ -80,9 +76,31 @@ class Deterministic(_Constant, ContinuousLaw):
         """E[X (X − 1) ⋯ (X − k + 1)]."""
         return self._as_count().factorial_moment(k)
 
+    @abstractmethod
+    def _is_whole(self) -> bool | None:
+        """Whether all its values are whole; None if a symbol leaves that open."""
+
+    @abstractmethod
+    def _counted(self) -> Any: ...
+
     def _as_count(self) -> Any:
-        if self._value.is_integer is False:
+        if self._is_whole() is False:
             raise ModelError(f"{self!r} is no whole number, so it is no law on the integers.")
+        return self._counted()
+
+
+class Deterministic(_Constant, MaybeWhole):
+    """A constant. A whole number also serves in discrete time, and has a pmf and a PGF.
+
+    >>> import symq as sq
+    >>> sq.Deterministic(2).lst(), sq.Deterministic(2).pgf()
+    (exp(-2*s), z**2)
+    """
+
+    def _is_whole(self) -> bool | None:
+        return self._value.is_integer
+
+    def _counted(self) -> Any:
         return FixedCount(self._value)._in_mode(self._mode)
 
     def _transform(self) -> sympy.Expr:

@@ -13,19 +13,22 @@ from symq.algebra.matrices import ROUNDING
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
-from symq.algebra.series import Pole, expand
+from symq.algebra.series import BranchPoint, Pole, expand
 from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import rates, s, z
-from symq.algebra.taylor import moments
+from symq.algebra.taylor import moments, taylor
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
+from symq.laws.stages import Exponential, Geometric
 from symq.laws.transform_law import LstLaw, PgfLaw, law_from_transform
 
 __all__ = ["DiscreteGeneral", "General", "from_lst", "from_pgf", "specialize"]
 
 _CHECKED_TERMS = 24
+_CHECKED_SPECIAL_TERMS = 5  # the derivatives of a special function swell
+_PLAIN = (sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh, sympy.sin, sympy.cos)
 
 
 class _Named(Law):
@@ -76,7 +79,7 @@ class DiscreteGeneral(_Named, PgfLaw):
 
 
 def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
-    """A formula, condition, matrix or law, with concrete laws in the place of abstract ones.
+    """A formula, condition, matrix, law or model, with concrete laws for abstract ones.
 
     A key is an abstract law or its name.
 
@@ -88,13 +91,23 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
     if not isinstance(laws, Mapping):
         raise ModelError(f"Give the laws as a dict, such as {{B: sq.Erlang(2, mu)}}, not {laws!r}.")
     if isinstance(expr, Law):
-        formula = expr._transform()
-        return expr if formula is None else expr._specialize(_concrete_laws(laws, formula))
+        try:
+            formula = expr._transform()
+        except NoClosedForm:  # only its mean is known
+            formula = sympy.Tuple(*expr.parameters)
+        if formula is None:
+            return expr
+        return expr._specialize(_concrete_laws(laws, abstract_laws(formula)))
+    if hasattr(expr, "_specialized"):
+        return expr._specialized(_concrete_laws(laws, expr._abstract))
     if isinstance(expr, sympy.MatrixBase):
         entries = specialize(sympy.Tuple(*expr), laws)
         return type(expr)(expr.rows, expr.cols, list(entries))
     expr = expr if isinstance(expr, sympy.Basic) else to_exact(expr, "The formula")
-    result = make_concrete(expr, _concrete_laws(laws, expr))
+    concrete = _concrete_laws(laws, abstract_laws(expr))
+    result = make_concrete(expr, concrete)
+    if result.has(sympy.nan, sympy.zoo):
+        result = _limit_of_nearby_laws(expr, concrete)
     if result.has(sympy.nan, sympy.zoo):
         raise ModelError(
             "The formula has no value for these laws: a moment in it is infinite, or the load "
@@ -103,8 +116,46 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
     return result
 
 
-def _concrete_laws(laws: Mapping[Any, Any], formula: sympy.Basic) -> dict[Abstract, Concrete]:
-    present, found = abstract_laws(formula), {}
+def _limit_of_nearby_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
+    """Where a formula reads 0/0, as when it divides by a mass that is 0; NaN if it has no limit.
+
+    Times are first stretched a little, which keeps a closed root closed. Failing that, each law
+    is mixed with a vanishing share of another.
+    """
+    if isinstance(expr, sympy.Tuple):
+        return sympy.Tuple(*(_limit_of_nearby_laws(entry, laws) for entry in expr))
+    if not isinstance(expr, sympy.Expr):
+        return sympy.nan
+    small = sympy.Dummy("small", positive=True)
+    for change in (_stretched, _mixed)[any(family.discrete for family in laws) :]:
+        nearby = {
+            family: change(law, small, sympy.Rational(613, 1009 + 101 * place))
+            for place, (family, law) in enumerate(laws.items())
+        }
+        moved = make_concrete(expr, nearby)
+        if not moved.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+            try:
+                return taylor(moved, small, 0, 1)[0]
+            except (ModelError, NoClosedForm):
+                continue
+    return sympy.nan
+
+
+def _stretched(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Concrete:
+    factor = 1 + rate * small
+    return Concrete(law.transform.xreplace({s: factor * s}), lambda k: factor**k * law.moment(k))
+
+
+def _mixed(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Concrete:
+    other: Any = Geometric(rate, start=0) if law.law._discrete else Exponential(rate)
+    return Concrete(
+        (1 - small) * law.transform + small * other._transform(),
+        lambda k: (1 - small) * law.moment(k) + small * other._raw_moment(k),
+    )
+
+
+def _concrete_laws(laws: Mapping[Any, Any], present: set[Abstract]) -> dict[Abstract, Concrete]:
+    found = {}
     for key, value in laws.items():
         named = [family for family in present if family.label == key]
         if not (isinstance(key, _Named) or named):
@@ -194,10 +245,18 @@ def _check_signs(formula: sympy.Expr, variable: sympy.Symbol) -> None:
     if formula.free_symbols - {variable} or abstract_laws(formula):
         return
     starts = [0.0] if variable == z else [0.013717, 1.3717, 137.17]
+    special = any(len(f.args) > 1 or f.func not in _PLAIN for f in formula.atoms(sympy.Function))
+    count = _CHECKED_SPECIAL_TERMS if special else _CHECKED_TERMS
     with flint.ctx.workprec(128 + safe_bits(formula)):
         for start in starts:
             line = [acb(start), acb(1 if variable == z else -1)]
-            terms = expand(formula, {variable: line}, BallRing(), _CHECKED_TERMS)
+            try:
+                terms = expand(formula, {variable: line}, BallRing(), count)
+            except (Pole, BranchPoint) as error:
+                raise ModelError(
+                    f"{formula} is the transform of no law: it has no power series at "
+                    f"{variable} = {start:g}. Check its formula."
+                ) from error
             if any(term.real < 0 or not term.imag.contains(0) for term in terms):
                 raise ModelError(
                     f"{formula} is the transform of no law: some of its mass is negative. "

@@ -8,11 +8,13 @@ import sympy
 from flint import acb, arb, fmpq
 
 from symq.algebra.fixed_point import Template
+from symq.algebra.shape import tidy
 from symq.algebra.symbols import s
 from symq.algebra.transform_nodes import Node
 from symq.errors import ModelError
 from symq.laws.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.inversion import Inverter
+from symq.laws.singularities import limit_at_infinity
 
 __all__ = ["InverseTransform"]
 
@@ -26,7 +28,10 @@ class InverseTransform(Node):
         return super().__new__(cls, template, *(sympy.sympify(x, strict=True) for x in arguments))
 
     @classmethod
-    def of(cls, name: str, transform: sympy.Expr, time: sympy.Expr) -> "InverseTransform":
+    def of(cls, name: str, transform: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+        """The node, or at time 0 the atom there if it has a formula."""
+        if time == 0 and name != "pdf" and (atom := limit_at_infinity(transform)) is not None:
+            return tidy(atom if name == "cdf" else 1 - atom)
         template, symbols = Template.around(name, transform, s, None)
         return cls(template, time, *symbols)
 

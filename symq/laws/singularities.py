@@ -11,13 +11,16 @@ from symq.algebra.rational import RationalFunction
 from symq.algebra.series import laurent
 from symq.algebra.series_rings import BallRing
 from symq.algebra.symbols import s
-from symq.algebra.transform_nodes import Transform
+from symq.algebra.transform_nodes import Node, Transform
 from symq.algebra.traversal import post_order
 from symq.errors import ModelError, PrecisionError
 
-__all__ = ["abscissa_of", "periods_of", "slope_in_s"]
+__all__ = ["abscissa_of", "hides_delay", "limit_at_infinity", "periods_of", "slope_in_s"]
 
 _SHARP = 8  # a law whose squared mean is this many variances acts like a delay
+_ELEMENTARY = (sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh)
+_FAR = sympy.Integer(10) ** 60
+_MAX_LIMIT_NODES = 200
 
 
 def periods_of(transform: sympy.Expr) -> set[float]:
@@ -48,6 +51,69 @@ def slope_in_s(expr: sympy.Expr) -> sympy.Expr:
     """The coefficient of s, among the terms that are a number times s."""
     terms = (term.as_independent(s) for term in sympy.Add.make_args(sympy.expand_mul(expr)))
     return sympy.Add(*(factor for factor, rest in terms if rest == s and factor.is_number))
+
+
+def hides_delay(transform: sympy.Expr) -> bool:
+    """Whether a part may grow or fall like exp(τs) unseen, as E₁(s) and exp(−√(s² + 1)) do.
+
+    A factor exp(−τs) beside such a part is no delay.
+    """
+    for node in post_order([transform], Fold.children):
+        if isinstance(node, FixedPoint):
+            if node.has(s) and hides_delay(node.image(sympy.Rational(1, 2))):
+                return True
+        elif isinstance(node, sympy.Function) and not isinstance(node, Node) and node.has(s):
+            if not isinstance(node, _ELEMENTARY):
+                return True
+            rest = sympy.expand_mul(node.args[0] - slope_in_s(node.args[0]) * s)
+            if isinstance(node, sympy.log) or rest.has(Node) or rest.free_symbols != {s}:
+                continue
+            if abs((rest / s).xreplace({s: _FAR}).evalf(5)) > 1e-12:
+                return True
+    return False
+
+
+def limit_at_infinity(transform: sympy.Expr, *bounded: sympy.Expr) -> sympy.Expr | None:
+    """A transform's limit as s grows, which is its atom at 0; None unless it is plain to see."""
+    nodes = post_order([transform], lambda node: () if isinstance(node, Node) else node.args)
+    if len(nodes) > _MAX_LIMIT_NODES:
+        return None
+    # Each part that is not rational becomes its limit, plus a symbol for what vanishes.
+    marked, vanishing, unknown = {}, [], list(bounded)
+    for node in nodes:
+        if not node.has(s) or node == s or node.is_Add or node.is_Mul:
+            continue
+        if (limit := _limit_of_part(node, bounded)) is not None:
+            vanishing.append(sympy.Dummy())
+            marked[node] = limit + vanishing[-1]
+        elif isinstance(node, Transform | FixedPoint):
+            unknown.append(sympy.Dummy())
+            marked[node] = unknown[-1]
+    top, bottom = RationalFunction.of(transform.xreplace(marked)).as_fraction()
+    if any(g != s and g.has(s) for part in (top, bottom) for g in part.degrees()):
+        return None
+    excess = top.degrees().get(s, 0) - bottom.degrees().get(s, 0)
+    above, below = (
+        part.coefficients(s)[-1].to_sympy().xreplace(dict.fromkeys(vanishing, sympy.S.Zero))
+        for part in (top, bottom)
+    )
+    if excess > 0 or below == 0 or below.has(*unknown):
+        return None
+    if excess < 0:
+        return sympy.S.Zero
+    return None if above.has(*unknown) else above / below
+
+
+def _limit_of_part(node: sympy.Expr, bounded: tuple[sympy.Expr, ...]) -> sympy.Expr | None:
+    if isinstance(node, FixedPoint):
+        x = sympy.Dummy()
+        return limit_at_infinity(node.image(x), x, *bounded)
+    falls = isinstance(node, sympy.exp) and node.exp.diff(s).is_negative
+    falls = falls and not node.exp.diff(s).has(s)
+    if node.is_Pow and not node.exp.is_Integer and not node.exp.has(s):
+        sign = 1 if node.exp.is_positive else -1 if node.exp.is_negative else 0
+        falls = limit_at_infinity(node.base**sign, *bounded) == 0
+    return sympy.S.Zero if falls else None
 
 
 def abscissa_of(formula: sympy.Expr, w: sympy.Symbol, time_scale: float) -> float:

@@ -8,6 +8,7 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
+from symq.algebra.abstract import Abstract, abstract_laws, check_moment_names, make_concrete
 from symq.algebra.latex import Line, notebook_latex
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import asks_for_exact
@@ -15,6 +16,7 @@ from symq.algebra.symbols import sorted_parameters
 from symq.algebra.values import checked_value, match_values
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
+from symq.laws.base import Law
 
 __all__ = ["MarkovModel", "Model"]
 
@@ -28,6 +30,8 @@ class Model(ABC):
         leaves = list(_leaves(list(arguments.values())))
         symbols = (symbol for leaf in leaves for symbol in _symbols(leaf))
         self._parameters = sorted_parameters(symbols)
+        self._abstract = {family for leaf in leaves for family in _abstract_laws(leaf)}
+        check_moment_names(self._abstract, self._parameters)
         self._mode = Mode(exact=any(map(_asks_for_exact, leaves)))
         self._typed_exact = any(_asks_for_exact(leaf) and not _symbols(leaf) for leaf in leaves)
 
@@ -74,6 +78,18 @@ class Model(ABC):
 
     @abstractmethod
     def _solve(self, mode: Mode) -> Any: ...
+
+    def _specialized(self, laws: Mapping[Any, Any]) -> Self:
+        """The model with concrete laws in the place of abstract ones."""
+
+        def concrete(value: Any) -> Any:
+            if isinstance(value, list | tuple):
+                return [concrete(entry) for entry in value]
+            if not _abstract_laws(value):
+                return value
+            return value._specialize(laws) if isinstance(value, Law) else make_concrete(value, laws)
+
+        return type(self)(**{name: concrete(value) for name, value in self._arguments.items()})
 
     def __repr__(self) -> str:
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
@@ -126,6 +142,19 @@ def _symbols(leaf: Any) -> tuple[sympy.Symbol, ...]:
         if isinstance(leaf, sympy.Basic)
         else getattr(leaf, "parameters", ())
     )
+
+
+def _abstract_laws(leaf: Any) -> set[Abstract]:
+    if isinstance(leaf, Law) and leaf._mode.exact and not _is_markovian(leaf):
+        leaf = leaf._transform()
+    elif hasattr(leaf, "parameters"):
+        leaf = sympy.Tuple(*leaf.parameters)
+    return abstract_laws(leaf) if isinstance(leaf, sympy.Basic) else set()
+
+
+def _is_markovian(law: Law) -> bool:
+    """Such a law holds no abstract transform, and its own may be dear."""
+    return hasattr(type(law), "alpha")
 
 
 def _asks_for_exact(leaf: Any) -> bool:

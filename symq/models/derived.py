@@ -4,11 +4,11 @@ from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, partial
 from operator import attrgetter
-from typing import Any, Self
+from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import Abstract, abstract_laws
+from symq.algebra.abstract import abstract_laws
 from symq.algebra.evaluate import evaluate
 from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.latex import Line, notebook_latex
@@ -76,11 +76,6 @@ class DerivedModel(Model):
             entries = value if isinstance(value, list) else [value]
             yield from (as_law(x, "A law") for x in entries if isinstance(x, Law) or is_scipy(x))
 
-    @cached_property
-    def _abstract(self) -> set[Abstract]:
-        transforms = (law._transform() for law in self._laws() if law._mode.exact)
-        return set().union(*(abstract_laws(x) for x in transforms if x is not None))
-
     def _has_moments(self, order: int) -> bool:
         """Whether each law's moment of this order is finite, and known to any precision."""
         try:
@@ -88,16 +83,6 @@ class DerivedModel(Model):
         except NoClosedForm:
             return False
         return not any(x.is_infinite or x.has(sympy.Float) or holds_rounded_law(x) for x in moments)
-
-    def _specialized(self, laws: Mapping[Any, Any]) -> Self:
-        """The model with concrete laws in the place of abstract ones."""
-
-        def concrete(value: Any) -> Any:
-            if isinstance(value, list):
-                return [concrete(entry) for entry in value]
-            return value._specialize(laws) if isinstance(value, Law) else value
-
-        return type(self)(**{name: concrete(value) for name, value in self._arguments.items()})
 
     @abstractmethod
     def _latex_lines(self) -> list[Line]: ...

@@ -189,11 +189,3 @@ class Queue(QueueRule, MarkovModel):
             if (value := getattr(self._system, name)) not in (0, sympy.oo) or name == "servers":
                 lines.append((rf"\text{{{name}}}", value))
         return lines
-
-    def _specialized(self, laws: Any) -> "Queue":
-        """The queue with concrete laws in the place of abstract ones."""
-        arguments = dict(self._arguments)
-        for name in ("arrivals", "service"):
-            if hasattr(arguments[name], "_specialize"):
-                arguments[name] = arguments[name]._specialize(laws)
-        return Queue(**arguments)

@@ -16,6 +16,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.derivation import (
+    free_label,
     implicit_transform,
     named_root,
     root_cancelled,
@@ -42,7 +43,7 @@ class Orbit:
         self._rate, self._join, self._theta = model._rate, model._join, model._vacation_rate
         self._service: SlowStart = model._service
         self._retrial, self._style = transform_of(model._retrial), style
-        self._retrial_law = model._retrial
+        self._retrial_law, self._parameters = model._retrial, model.parameters
         self._aged = self._aged_transform(mode) if model._ages else None
         self.parts = Placeholders()
         self._derive_sizes()
@@ -100,7 +101,7 @@ class Orbit:
 
     @cached_property
     def _gamma(self) -> sympy.Expr:
-        return self._root(0, "gamma")
+        return self._root(0, free_label("gamma", self._parameters))
 
     @cached_property
     def _starts(self) -> sympy.Expr:
