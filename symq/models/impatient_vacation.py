@@ -107,9 +107,9 @@ class ImpatientVacation(MarkovModel):
         return n > 0
 
     def _is_crowded(self) -> bool:
-        """Whether thousands of levels matter, under a heavy load or in long vacations."""
+        """Whether so many levels matter that formulas are quicker: heavy load, long vacations."""
         excess = self._arrival - self._speeds[VACATION]
-        heavy = 100 * self._arrival > 99 * self._speeds[NORMAL]
+        heavy = 10 * self._arrival > 9 * self._speeds[NORMAL]
         return bool(heavy or (excess > max(500 * self._vacation, 25_000 * self._impatience)))
 
     def _solve(self, mode: Mode) -> "ImpatientMeasures":

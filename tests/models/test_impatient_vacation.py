@@ -277,7 +277,7 @@ def test_a_load_that_no_cut_off_could_hold():
     # In heavy traffic, size and sojourn time are exponential, with the mean of M/M/1.
     assert queue.system_size.mean() == pytest.approx(1e6, rel=1e-5)
     assert queue.sojourn_time.sf(1e6) == pytest.approx(np.exp(-1), rel=1e-5)
-    near = model((0.992, *rates[1:]))
+    near = model((0.92, *rates[1:]))
     formula, chain = near.solve(), near.chain.solve()
     assert formula.cutoff is None and chain.cutoff
     assert formula.system_size.pmf([0, 50]) == pytest.approx(chain.level.pmf([0, 50]), rel=1e-9)
