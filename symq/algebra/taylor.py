@@ -12,7 +12,7 @@ from symq.algebra.region import Region
 from symq.algebra.series import BranchPoint, Pole, expand
 from symq.algebra.series_rings import ExactRing, respelled
 from symq.algebra.shape import shaped
-from symq.algebra.symbols import z
+from symq.algebra.symbols import s, z
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError, NoClosedForm
 
@@ -32,7 +32,12 @@ def taylor(
     """
     ring = ExactRing(valid)
     line = [RationalFunction.of(sympy.sympify(point, strict=True)), RationalFunction.of(1)]
-    terms = expand(expr, {variable: line}, ring, count)
+    try:
+        terms = expand(expr, {variable: line}, ring, count)
+    except BranchPoint:
+        if count > 1 or variable not in (s, z) or point != int(variable == z):
+            raise
+        return moments(expr, variable, 0, valid)  # a heavy tail leaves the total mass defined
     return [sympy.oo if _is_infinite(term, ring) else shortened(term, valid) for term in terms]
 
 

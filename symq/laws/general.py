@@ -6,11 +6,12 @@ from typing import Any
 import flint
 import sympy
 from flint import acb
+from sympy.core.function import AppliedUndef
 
 from symq.algebra.abstract import Abstract, Concrete, abstract_laws, make_concrete
 from symq.algebra.identities import safe_bits, verdicts
 from symq.algebra.matrices import ROUNDING
-from symq.algebra.mode import EXACT, Mode
+from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.rational import RationalFunction
 from symq.algebra.series import BranchPoint, Pole, expand
@@ -19,6 +20,7 @@ from symq.algebra.symbols import rates, s, z
 from symq.algebra.taylor import moments, taylor
 from symq.algebra.transform_nodes import Transform
 from symq.errors import ModelError, NoClosedForm
+from symq.laws.accuracy import holds_rounded_law
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
 from symq.laws.stages import Exponential, Geometric
@@ -79,9 +81,9 @@ class DiscreteGeneral(_Named, PgfLaw):
 
 
 def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
-    """A formula, condition, matrix, law or model, with concrete laws for abstract ones.
+    """A formula, condition, law or model, with concrete laws in the place of abstract ones.
 
-    A key is an abstract law or its name.
+    It may also be a matrix, a list or a dict of formulas. A key is an abstract law or its name.
 
     >>> import symq as sq
     >>> B, mu = sq.General("B"), sq.rates("mu")
@@ -97,23 +99,34 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
             formula = sympy.Tuple(*expr.parameters)
         if formula is None:
             return expr
-        return expr._specialize(_concrete_laws(laws, abstract_laws(formula)))
+        concrete = _concrete_laws(laws, abstract_laws(formula))
+        law = expr._specialize(concrete)
+        rounded = any(holds_rounded_law(x.transform) for x in concrete.values())
+        known = not law.parameters and abstract_laws(formula) <= concrete.keys()
+        return law._in_mode(DOUBLE) if rounded and known else law
     if hasattr(expr, "_specialized"):
         return expr._specialized(_concrete_laws(laws, expr._abstract))
+    if isinstance(expr, dict):
+        return type(expr)(zip(expr, specialize(list(expr.values()), laws), strict=True))
+    if isinstance(expr, list | tuple):
+        formulas = (x if isinstance(x, sympy.Basic) else to_exact(x, "A formula") for x in expr)
+        return list(specialize(sympy.Tuple(*formulas), laws))
     if isinstance(expr, sympy.MatrixBase):
-        entries = specialize(sympy.Tuple(*expr), laws)
-        return type(expr)(expr.rows, expr.cols, list(entries))
+        return type(expr)(expr.rows, expr.cols, specialize(list(expr), laws))
     expr = expr if isinstance(expr, sympy.Basic) else to_exact(expr, "The formula")
-    concrete = _concrete_laws(laws, abstract_laws(expr))
-    result = make_concrete(expr, concrete)
-    if result.has(sympy.nan, sympy.zoo):
-        result = _limit_of_nearby_laws(expr, concrete)
-    if result.has(sympy.nan, sympy.zoo):
+    result = _at_laws(expr, _concrete_laws(laws, abstract_laws(expr)))
+    sums = result.atoms(sympy.Add, sympy.Mul)
+    if result.has(sympy.nan, sympy.zoo) or any({sympy.oo, -sympy.oo} & {*x.args} for x in sums):
         raise ModelError(
             "The formula has no value for these laws: a moment in it is infinite, or the load "
-            "is 1. Give the law to the model itself."
+            "is 1. Specialize the model or the law that it came from."
         )
     return result
+
+
+def _at_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
+    result = make_concrete(expr, laws)
+    return _limit_of_nearby_laws(expr, laws) if result.has(sympy.nan, sympy.zoo) else result
 
 
 def _limit_of_nearby_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
@@ -123,7 +136,7 @@ def _limit_of_nearby_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
     is mixed with a vanishing share of another.
     """
     if isinstance(expr, sympy.Tuple):
-        return sympy.Tuple(*(_limit_of_nearby_laws(entry, laws) for entry in expr))
+        return sympy.Tuple(*(_at_laws(entry, laws) for entry in expr))
     if not isinstance(expr, sympy.Expr):
         return sympy.nan
     small = sympy.Dummy("small", positive=True)
@@ -205,6 +218,7 @@ def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
             f"The transform must be a formula in sq.{variable}, but is {expr}. Write it in "
             f"sq.{variable}, or name its variable with variable=."
         )
+    formula = _written_out(formula, variable)
     numeric = formula.free_symbols <= {variable} and not abstract_laws(formula)
     rounded = isinstance(expr, sympy.Basic) and expr.has(sympy.Float)
     formula = _normalised(formula, variable, rounded)
@@ -215,6 +229,19 @@ def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
     law = law_from_transform(formula, variable, mode, support=support)
     law._check = _check_again
     return law
+
+
+def _written_out(formula: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
+    """The formula with its finite sums done, if it is then one analytic expression."""
+    sums = [x for x in formula.atoms(sympy.Sum) if all(y.is_Integer for y in x.limits[0][1:])]
+    formula = formula.xreplace({x: x.doit() for x in sums})
+    for part in formula.atoms(sympy.Sum, sympy.Integral, sympy.Piecewise, sympy.Abs, AppliedUndef):
+        if part.has(variable):
+            raise ModelError(
+                f"The transform must be one closed formula, but holds {part}. Give the formula "
+                "that holds where the transform converges; for an unknown law, use sq.General."
+            )
+    return formula
 
 
 def _check_again(formula: sympy.Expr, variable: sympy.Symbol) -> None:

@@ -108,6 +108,8 @@ def _limit_of_part(node: sympy.Expr, bounded: tuple[sympy.Expr, ...]) -> sympy.E
     if isinstance(node, FixedPoint):
         x = sympy.Dummy()
         return limit_at_infinity(node.image(x), x, *bounded)
+    if isinstance(node, sympy.exp) and (limit := limit_at_infinity(node.exp, *bounded)) is not None:
+        return sympy.exp(limit)
     falls = isinstance(node, sympy.exp) and node.exp.diff(s).is_negative
     falls = falls and not node.exp.diff(s).has(s)
     if node.is_Pow and not node.exp.is_Integer and not node.exp.has(s):

@@ -151,3 +151,30 @@ def test_a_root_avoids_the_names_of_parameters():
     )
     empty = sq.expand_names(retrial.solve().empty_probability)
     assert {str(root) for root in empty.atoms(FixedPoint)} == {"gamma_0"}
+
+
+def test_a_heavy_tail_from_a_formula_serves_in_a_model():
+    pareto = sq.from_lst(sympy.Rational(7, 3) * sympy.expint(sympy.Rational(10, 3), s))
+    wait = Queue(arrivals=Fraction(1, 7), service=pareto).solve().waiting_time
+    assert (wait.mean(), wait.var()) == (Fraction(2, 3), oo)  # b_1 = 7/4 and b_2 = 7
+
+
+def test_a_transform_must_be_one_closed_formula():
+    k = sq.integers("k")
+    assert sq.from_pgf(sympy.Sum(z**k / 3, (k, 1, 3))).mean() == 2
+    with pytest.raises(sq.ModelError, match="one closed formula"):
+        sq.from_lst(sympy.Piecewise((1 / (1 + s), s > -1), (0, True)))
+
+
+def test_specialize_with_scipy_laws():
+    from scipy import stats
+
+    solution = Queue(arrivals=0.5, service=sq.General("B")).solve()
+    wait = sq.specialize(solution.waiting_time, {"B": stats.triang(0.5)})
+    assert isinstance(wait.mean(), float)
+    assert wait.mean() == pytest.approx(7 / 72, rel=1e-10)
+    assert sq.specialize(solution.summary(), {"B": stats.expon()})["mean_system_size"] == 1
+    general = sq.kendall("M/G/1").solve().waiting_time
+    assert sq.specialize(general, {"B": stats.pareto(1.5)}).mean() == oo
+    with pytest.raises(sq.ModelError, match="infinite"):
+        sq.specialize(general.mean(), {"B": stats.pareto(1.5)})
