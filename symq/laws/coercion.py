@@ -7,7 +7,7 @@ from symq.errors import ModelError
 from symq.laws.arguments import positive, probability
 from symq.laws.arrivals import ArrivalProcess, renewal
 from symq.laws.base import Law
-from symq.laws.deterministic import Deterministic
+from symq.laws.deterministic import MaybeWhole
 from symq.laws.phases import Phases
 from symq.laws.scipy_laws import from_scipy, is_scipy
 from symq.laws.stages import Exponential, Geometric
@@ -25,7 +25,7 @@ def as_law(value: Any, name: str, *, discrete: bool = False) -> Any:
         what = f"{name}, if it is no law,"
         probability(value, what, zero=False) if discrete else positive(value, what)
         return Geometric(value) if discrete else Exponential(value)
-    if discrete and isinstance(value, Deterministic) and value._value.is_integer is not False:
+    if discrete and isinstance(value, MaybeWhole) and value._is_whole() is not False:
         value = value._as_count()
     if value._discrete != discrete:
         found, time, example = (

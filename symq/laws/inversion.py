@@ -62,6 +62,7 @@ class Inverter:
 
     def __init__(self, transform: sympy.Expr) -> None:
         self._whole = Listed({fmpq(0): transform}, 0.0)
+        self._is_undefined = transform.has(sympy.nan, sympy.zoo)
         self._delays = Delays(transform)
         self._cheap = _CHEAP_PIECES // (4 if transform.has(FixedPoint) else 1)
         self._safe_bits = safe_bits(transform)
@@ -75,6 +76,8 @@ class Inverter:
 
     def values(self, name: str, times: Sequence[fmpq], accuracy: Accuracy) -> list[arb]:
         """The "cdf", "sf" or "pdf" at times t ≥ 0. At a jump it is the limit from the right."""
+        if self._is_undefined:  # as at a 0/0, whose limit `evaluate` takes from nearby values
+            return [arb.nan()] * len(times)
         if self._atoms and name == "pdf":
             return [arb(0)] * len(times)
         if self._atoms:

@@ -32,6 +32,7 @@ def test_the_busy_period_where_a_root_of_its_transform_vanishes():
     assert float(special.lst(1)) == near(numbers.lst(1))
     assert float(special.sf(2)) == near(numbers.sf(2))
     assert float(sq.subs(law.lst(1), NO_SLOW_SERVICE)) == near(numbers.lst(1))
+    assert sq.evaluate(law.sf(2), NO_SLOW_SERVICE) == near(numbers.sf(2))
     assert law.lst().subs(mu_v, 0) is sympy.nan  # SymPy takes no limit, but must not cancel 0/0
 
 
@@ -71,10 +72,21 @@ def test_an_exact_busy_period_at_time_zero():
     assert sq.evaluate(busy.pdf(t), {t: 0}) == 0  # a service and a check come first
 
 
-def test_a_quantile_of_a_period_to_many_digits():
-    model = vacations().subs({lam: 0.25, mu: 2, mu_v: 0, theta: 1})
-    quantile = model.solve(digits=20).sojourn_time.ppf(0.5)
-    assert float(quantile) == near(model.solve().sojourn_time.ppf(0.5))
+def test_a_tail_of_a_period_to_many_digits():
+    model = vacations(interruption=True).subs({lam: 1.125, mu: 1.5, mu_v: 0, theta: 0.375})
+    tail = model.solve(digits=20).regular_busy_period.sf(2)
+    assert float(tail) == near(model.solve().regular_busy_period.sf(2))
+
+
+def test_a_mixture_of_whole_numbers_serves_in_slots():
+    def mean_size(service):
+        model = sq.models.SlottedVacation(
+            arrival_probability=0.2, service=service, slow_service=0.3, vacation_end_probability=0.5
+        )
+        return model.solve().system_size.mean()
+
+    same = sq.from_pgf((sq.z + sq.z**3) / 2)
+    assert mean_size(sq.mixture([0.5, 0.5], [1, 3])) == near(float(mean_size(same)))
 
 
 def test_roots_of_extreme_sizes_that_crowd_together():
