@@ -1,6 +1,6 @@
 """A formula as a NumPy function that keeps its digits."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import flint
@@ -36,10 +36,22 @@ def lambdify(args: Any, expr: Any, valid: Any = None) -> Callable[..., Any]:
     >>> sq.lambdify([lam, mu], lam / (mu - lam), valid=lam < mu)([1, 3, 5], 4)
     array([0.33333333, 3.        ,        nan])
     """
-    keys = [args] if isinstance(args, str | sympy.Symbol) else list(args)
+    keys = _keys(args)
     if not isinstance(expr, sympy.MatrixBase):
         expr = expr if expr is sympy.oo else to_exact(expr, "The formula")
     return _Function(keys, expr, as_condition(valid))
+
+
+def _keys(args: Any) -> list[Any]:
+    if isinstance(args, set | frozenset) and len(args) > 1:
+        raise ModelError(f"The arguments {args} are a set, which has no order. Give a list.")
+    keys = list(args) if isinstance(args, Iterable) and not isinstance(args, str) else [args]
+    if not all(isinstance(key, str | sympy.Symbol) for key in keys):
+        raise ModelError(
+            f"The arguments must be symbols or their names, not {args!r}. They come first, and "
+            "the formula second: sq.lambdify([lam, mu], formula)."
+        )
+    return keys
 
 
 class _Function:
@@ -70,7 +82,14 @@ class _Function:
                 f"but was given {len(arguments)}."
             )
         given = [np.asarray(argument) for argument in arguments]
-        shape = np.broadcast_shapes(*(array.shape for array in given))
+        try:
+            shape = np.broadcast_shapes(*(array.shape for array in given))
+        except ValueError:
+            shapes = ", ".join(f"{x} {a.shape}" for x, a in zip(self._names, given, strict=True))
+            raise ModelError(
+                f"The values' shapes don't broadcast: {shapes}. For all combinations, give each "
+                "array its own axis, as in x[:, None]."
+            ) from None
         pairs = [(x, a) for group, a in zip(self._symbols, given, strict=True) for x in group]
         fixed = {x: _exact(a.flat[0]) for x, a in pairs if a.size == 1}
         varying = {x: np.broadcast_to(a, shape).ravel() for x, a in pairs if a.size != 1}

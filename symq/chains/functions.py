@@ -3,12 +3,13 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import partial
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symq.algebra.binding import bound, tests_symbols
 from symq.algebra.numbers import to_exact
 from symq.chains.large import Large, Trail, eventual_sign
 from symq.chains.reader import blame, plain_number, shown
@@ -51,10 +52,20 @@ class StateFunction:
                 f"not {self.function!r}."
             )
 
+    @cached_property
+    def _at_values(self) -> Callable[..., Any]:
+        """The function as it sees the values, so that it can compare a state with them."""
+        if not (self.values and tests_symbols(self.function, order=True)):
+            return self.function
+        return bound(self.function, lambda formula: formula.xreplace(self.values))
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_at_values"}
+
     def __call__(self, state: State) -> Any:
         who = "The predicate" if self.predicate else "The function"
         try:
-            value = self.function(*state)
+            value = self._at_values(*state)
             if self.predicate:
                 return int(bool(value))
         except Exception as error:

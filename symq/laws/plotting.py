@@ -3,8 +3,10 @@
 from typing import Any
 
 import numpy as np
+import sympy
 
-from symq.errors import SymqError
+from symq.algebra.abstract import abstract_laws
+from symq.errors import ModelError, SymqError
 
 __all__ = ["new_axes", "plot"]
 
@@ -18,8 +20,15 @@ _MOST_ATOMS = 4
 
 def plot(law: Any, ax: Any) -> Any:
     """The pmf; or the density, with its atoms marked; or the cdf, if it is mostly atoms."""
+    if families := abstract_laws(sympy.Tuple(law._transform() or 0)):
+        name = min(family.label for family in families)
+        raise ModelError(
+            f"Plots need numbers, but the law {name} is abstract. Make it concrete with "
+            f"sq.specialize(law, {{{name}: sq.Erlang(2, 1)}}), or another law."
+        )
+    shown = _range(law)  # first, so that an error leaves no empty figure
     ax = new_axes() if ax is None else ax
-    (_plot_masses if law._discrete else _plot_density)(law, ax, *_range(law))
+    (_plot_masses if law._discrete else _plot_density)(law, ax, *shown)
     return ax
 
 

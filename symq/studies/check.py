@@ -8,9 +8,12 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.binding import tests_symbols
 from symq.algebra.field import time_limit
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning
 from symq.laws.accuracy import holds_rounded_law
+from symq.laws.general import specialize
+from symq.studies.abstract import families_of, with_laws
 from symq.studies.checking.claims import (
     entries_of,
     is_condition,
@@ -21,7 +24,7 @@ from symq.studies.checking.claims import (
 from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Solver
 from symq.studies.checking.proof import proves
 from symq.studies.checking.samples import Sampler, complexity
-from symq.studies.checking.trial import Trial, concrete_versions
+from symq.studies.checking.trial import Trial, concrete_laws, concrete_versions
 from symq.studies.checking.verdict import Counterexample, Verdict
 from symq.studies.points import Measure, with_values
 from symq.studies.subject import require_model
@@ -63,7 +66,8 @@ def check(claim: Any, model: Any, measure: Measure | None = None) -> Verdict:
             "measure must be a function of the solution, such as `lambda sol: sol.level.mean()`, "
             f"not {measure!r}. Only a claim about stability needs none."
         )
-    truth = _exact_result(model, measure) if domain.condition is not None else None
+    by_formula = domain.condition is not None and not tests_symbols(measure)
+    truth = _exact_result(model, measure) if by_formula else None
     if truth is None:
         return _check_in_numbers(stated, domain, measure)
     return _check_formulas(stated, truth, domain, whole=False)
@@ -135,7 +139,28 @@ def _check_formulas(claim: Shaped, result: Shaped, domain: Domain, whole: bool) 
 
 
 def _check_in_numbers(claim: Shaped, domain: Domain, measure: Measure) -> Verdict:
-    solver = Solver(domain, measure)
+    trials = []
+    for laws in concrete_laws(families_of(domain.model)):
+        stated, within = claim, domain
+        if laws:
+            model = with_laws(domain.model, laws)
+            within = Domain(model, Domain.condition_of(model))
+            stated = claim[0], _specialized(claim[1], domain.model, laws)
+        solver = Solver(within, measure)
+        trials.append((_numerical_trial(stated, within, solver, laws), solver))
+    verdict = _verdict([trial for trial, _ in trials], claim[0], _has_floats(claim[1]))
+    if warning := next((solver.warning for _, solver in trials if solver.warning), ""):
+        warnings.warn(warning, SymqWarning, stacklevel=3)
+    return verdict
+
+
+def _specialized(entries: Sequence[Any], model: Any, laws: Any) -> list[Any]:
+    context = sympy.Tuple(*(family.moment(1) for family in families_of(model)))
+    named = sympy.Tuple(*renamed(entries, model.parameters, context))
+    return list(specialize(sympy.Tuple(named, context), laws)[0])
+
+
+def _numerical_trial(claim: Shaped, domain: Domain, solver: Solver, laws: Any) -> Trial:
     reading, error = None, None
     for point in Sampler(domain.model.parameters, {}, domain.is_stable, True).first(domain.hints):
         try:
@@ -147,12 +172,9 @@ def _check_in_numbers(claim: Shaped, domain: Domain, measure: Measure) -> Verdic
         raise error
     result = claim if reading is None else (reading.shape, reading.entries)
     entries, _, variables = _matched(claim, result, domain)
-    trial = Trial(entries, solver, domain, variables, gentle=True)
+    trial = Trial(entries, solver, domain, variables, laws=laws, gentle=True)
     trial.begin()
-    verdict = _verdict([trial], claim[0], _has_floats(entries))
-    if solver.warning:
-        warnings.warn(solver.warning, SymqWarning, stacklevel=3)
-    return verdict
+    return trial
 
 
 def _matched(claim: Shaped, result: Shaped, domain: Domain) -> tuple[list[Any], list[Any], Any]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.binding import tests_symbols
 from symq.algebra.field import time_limit
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
@@ -17,7 +18,7 @@ from symq.algebra.values import match_values
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
 from symq.errors import SymqError, SymqWarning
-from symq.studies.points import Measure, compares_equality, with_values
+from symq.studies.points import Measure, with_values
 from symq.studies.subject import ByName, positive_weights
 
 __all__ = ["Formulas", "agree", "derive", "rows"]
@@ -98,7 +99,7 @@ def derive(
         try:
             model = model.subs(fixed)
             match_values(dict.fromkeys(free), model.parameters)  # which refuses an unknown one
-            if all(map(compares_equality, measures)) or isinstance(model.stability, Undecided):
+            if all(map(tests_symbols, measures)) or isinstance(model.stability, Undecided):
                 return None
             solution = model.solve(exact=True)
             for at, measure in enumerate(measures):
@@ -118,7 +119,7 @@ def rows(columns: Columns, chosen: Any) -> Columns:
 
 
 def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
-    if compares_equality(measure):
+    if tests_symbols(measure):
         return None
     try:
         result = measure(solution)

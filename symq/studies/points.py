@@ -1,6 +1,5 @@
 """A model's measures at one point, in doubles, whatever goes wrong there."""
 
-import dis
 import math
 import numbers
 import threading
@@ -9,12 +8,12 @@ from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
-from types import CellType, FunctionType
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symq.algebra.binding import bound, tests_symbols
 from symq.algebra.evaluate import holds
 from symq.algebra.mode import DOUBLE
 from symq.algebra.numbers import to_exact
@@ -22,7 +21,7 @@ from symq.algebra.symbols import TransformVariable
 from symq.algebra.values import match_symbols
 from symq.errors import SymqWarning, UnstableError
 
-__all__ = ["Measure", "Outcome", "at_values", "compares_equality", "outcome_at", "with_values"]
+__all__ = ["Measure", "Outcome", "at_values", "outcome_at", "with_values"]
 
 Measure = Callable[[Any], Any]
 
@@ -88,39 +87,25 @@ def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Mea
     """A measure that may use parameters where only a number will do, as in ``math.sqrt(mu)``."""
 
     def given(value: Any) -> Any:
-        known = with_values(value, model) if isinstance(value, sympy.Symbol) else value
-        return number(known) if known is not value and known.is_number else value
+        known = with_values(value, model)
+        if known == value:
+            return known
+        if known.is_Boolean:
+            return bool(known) if known.is_Atom else known
+        return number(known) if known.is_number and known.is_real else known
 
     def measured(solution: Any) -> Any:
-        if not isinstance(measure, FunctionType):
-            return measure(solution)
-        if not compares_equality(measure):
+        if not (tests := tests_symbols(measure)):
             with suppress(Exception):
                 return measure(solution)
-        scope = {name: given(value) for name, value in measure.__globals__.items()}
-        cells = [CellType(given(cell.cell_contents)) for cell in measure.__closure__ or ()]
-        defaults = tuple(map(given, measure.__defaults__ or ()))
-        bound = FunctionType(measure.__code__, scope, None, defaults, tuple(cells))
-        bound.__kwdefaults__ = measure.__kwdefaults__
         try:
-            return bound(solution)
+            return bound(measure, given)(solution)
         except Exception:  # it may need the symbols as such
-            if compares_equality(measure):
+            if tests:
                 return measure(solution)
             raise
 
     return measured
-
-
-def compares_equality(measure: Measure) -> bool:
-    """Whether a function has ``==`` or ``in``. On a formula, ``x == 1`` is false with no error."""
-    code = getattr(measure, "__code__", None)
-    steps = () if code is None else dis.get_instructions(code)
-    return any(
-        step.opname == "CONTAINS_OP"
-        or (step.opname == "COMPARE_OP" and step.argval in ("==", "!="))
-        for step in steps
-    )
 
 
 def _python_number(value: sympy.Expr) -> Any:

@@ -3,6 +3,7 @@
 import copy
 import inspect
 from collections.abc import Callable, Mapping
+from functools import partial
 from typing import Any
 
 import sympy
@@ -12,6 +13,8 @@ from symq.algebra.symbols import canonical_name
 from symq.algebra.values import match_values
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
+from symq.laws.base import Law
+from symq.studies.abstract import families_of, label_of, with_laws
 
 __all__ = [
     "ByName",
@@ -48,7 +51,14 @@ def _name(key: Any) -> Any:
 
 
 def written(values: Mapping[Any, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in values.items())
+    return ", ".join(f"{key} = {_typed(value)}" for key, value in values.items())
+
+
+def _typed(value: Any) -> str:
+    """A value as a reader can type it, even a law that has no name."""
+    if isinstance(value, Law) and str(value).startswith("<") and value._transform() is not None:
+        return f"{'from_pgf' if value._discrete else 'from_lst'}({value._transform()})"
+    return str(value)
 
 
 class Family:
@@ -59,6 +69,8 @@ class Family:
         known = ByName(zip(symbols, symbols, strict=True))
         slots = inspect.signature(build).parameters
         self.arguments = {known[name]: name for name in slots if name in known}
+        if any(slot.kind is slot.VAR_KEYWORD for slot in slots.values()):
+            self.arguments = {x: x.name for x in symbols} | self.arguments
         for name, slot in slots.items():
             starred = slot.kind in (slot.VAR_POSITIONAL, slot.VAR_KEYWORD)
             if name not in known and slot.default is slot.empty and not starred:
@@ -76,6 +88,14 @@ class Family:
         finite = (x for x in numbers if not isinstance(values[x], bool) and abs(values[x]) < 1e308)
         model._values = {x: to_exact(values[x]) for x in finite} | dict(model._values)
         return model.subs({x: value for x, value in values.items() if x not in self.arguments})
+
+
+def _symbol(key: Any) -> Any:
+    return sympy.Symbol(key) if isinstance(key, str) else key
+
+
+def _with_laws(model: Any, /, **laws: Any) -> Any:
+    return with_laws(model, laws)
 
 
 def _is_model(model: Any) -> bool:
@@ -100,8 +120,15 @@ def named_functions(measures: Any, example: str) -> dict[Any, Callable[..., Any]
 
 def varied(model: Any, given: Any, argument: str) -> tuple[Any, dict[sympy.Symbol, Any]]:
     """The model or `Family`, and the entry that is given for each of its parameters."""
+    if isinstance(given, Mapping):
+        given = {label_of(key): entry for key, entry in given.items()}
+        if laws := [x.label for x in families_of(model) if x.label in given]:
+            # The laws may bring symbols of their own, so the other keys are matched at each point.
+            family = Family(partial(_with_laws, model), [*map(sympy.Symbol, laws)])
+            own = ByName((x, x) for x in model.parameters)
+            return family, {own.get(key, _symbol(key)): entry for key, entry in given.items()}
     if callable(model) and not _is_model(model) and isinstance(given, Mapping) and given:
-        symbols = [sympy.Symbol(key) if isinstance(key, str) else key for key in given]
+        symbols = [*map(_symbol, given)]
         matched = match_values(given, [x for x in symbols if isinstance(x, sympy.Symbol)])
         return Family(model, symbols), matched
     require_model(model)

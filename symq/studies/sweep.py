@@ -14,6 +14,7 @@ import sympy
 
 from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, ModelError, SymqWarning
+from symq.studies.abstract import label_of
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
 from symq.studies.subject import ByName, Family, named_functions, varied, written
@@ -56,7 +57,7 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
     passed = model.arguments if isinstance(model, Family) else {}
     axes = {x: _axis(x, values, x in passed) for x, values in given.items()}
     functions = named_functions(measures, "lambda sol: sol.level.mean()")
-    names = [str(key) for key in grid]
+    names = [str(label_of(key)) for key in grid]
     if taken := [name for name in functions if name in ByName.fromkeys(names)]:
         raise ModelError(f"The measure {taken[0]!r} has the name of a parameter. Rename it.")
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:

@@ -116,6 +116,8 @@ def _label(name: Any) -> str:
         return f"${text}$"
     if text.isidentifier() and not re.search(r"\\(text|mathit)", name_latex(text)):
         return f"${name_latex(text)}$"
+    if text.replace(r"\$", "").count("$") % 2:  # a currency, which would unpair the others
+        return _text(text.replace(r"\$", "$").replace("_", " "))
     return text if "$" in text else text.replace("_", " ")
 
 
@@ -125,7 +127,7 @@ def _setting(name: str, value: Any) -> str:
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
         return f"{label} = {_text(value)}"
     number = re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{value:.6g}")
-    return f"{label[:-1]} = {number}$" if label.endswith("$") else f"{label} = ${number}$"
+    return f"{label[:-1]} = {number}$" if re.search(r"[^\\]\$$", label) else f"{label} = ${number}$"
 
 
 def _text(value: Any) -> str:

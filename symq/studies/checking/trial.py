@@ -20,7 +20,7 @@ from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Finding, Trut
 from symq.studies.checking.samples import Point, Predicate, Sampler, complexity
 from symq.studies.subject import ByName
 
-__all__ = ["Trial", "concrete_versions"]
+__all__ = ["Trial", "concrete_laws", "concrete_versions"]
 
 MAX_SECONDS = 12  # for further points, and again for a simple counterexample
 _SECONDS_ONCE_REFUTED = 2  # to look for a part of the region on which the claim holds
@@ -50,9 +50,8 @@ class Trial:
         self._gentle = gentle
         self._scales = [x for law in self._laws.values() for x in law.parameters]
         inside = domain.is_valid if whole else domain.is_stable
-        self._sampler = Sampler(
-            [*domain.model.parameters, *self._scales], variables, inside, gentle
-        )
+        parameters = [*dict.fromkeys([*domain.model.parameters, *self._scales])]
+        self._sampler = Sampler(parameters, variables, inside, gentle)
         self._first = self._sampler.first(domain.hints)
         self._findings: dict[tuple[Any, ...], tuple[Point, Finding | None]] = {}
         self._error: SymqError = UnstableError(
@@ -137,12 +136,14 @@ class Trial:
 
 def concrete_versions(formulas: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
     """The formulas with several shapes of law for each abstract one, each shape at a free scale."""
-    families = sorted(abstract_laws(formulas), key=str)
-    if not families:
-        yield formulas, {}
-    for shape in range(_SHAPES if families else 0):
-        laws = {x.label: _law(x, (shape + at) % _SHAPES) for at, x in enumerate(families)}
-        yield specialize(formulas, laws), laws
+    for laws in concrete_laws(abstract_laws(formulas)):
+        yield specialize(formulas, laws) if laws else formulas, laws
+
+
+def concrete_laws(families: set[Any]) -> Iterator[dict[str, Any]]:
+    ordered = sorted(families, key=str)
+    for shape in range(_SHAPES if families else 1):
+        yield {x.label: _law(x, (shape + at) % _SHAPES) for at, x in enumerate(ordered)}
 
 
 def _law(family: Any, shape: int) -> Any:

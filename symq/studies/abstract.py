@@ -1,0 +1,48 @@
+"""A model with concrete laws in the place of its abstract ones."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import sympy
+
+from symq.algebra.abstract import abstract_laws
+from symq.laws.base import Law
+from symq.laws.coercion import as_law
+from symq.laws.general import DiscreteGeneral, General, specialize
+
+__all__ = ["families_of", "label_of", "with_laws"]
+
+
+def label_of(key: Any) -> Any:
+    """An abstract law's name; any other key as it is."""
+    return key._family.label if isinstance(key, General | DiscreteGeneral) else key
+
+
+def families_of(model: Any) -> set[Any]:
+    return set(_families(list(getattr(model, "_arguments", {}).values())))
+
+
+def with_laws(model: Any, laws: Mapping[str, Any]) -> Any:
+    """The model with a law for each of some abstract ones, by name."""
+
+    def concrete(value: Any) -> Any:
+        if isinstance(value, list | tuple):
+            return [*map(concrete, value)]
+        own = {x: laws[x.label] for x in _families(value) if x.label in laws}
+        if own and isinstance(value, General | DiscreteGeneral):
+            return as_law(*own.values(), f"The law for {label_of(value)}", discrete=value._discrete)
+        return specialize(value, {x.label: law for x, law in own.items()}) if own else value
+
+    made = type(model)(**{name: concrete(value) for name, value in model._arguments.items()})
+    made._values = model._values
+    return made
+
+
+def _families(value: Any) -> Iterator[Any]:
+    if isinstance(value, list | tuple):
+        for entry in value:
+            yield from _families(entry)
+    elif isinstance(value, Law):
+        yield from _families(value._transform())
+    elif isinstance(value, sympy.Basic):
+        yield from abstract_laws(value)
