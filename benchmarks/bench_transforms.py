@@ -1,5 +1,6 @@
 """Moments, probabilities and cdfs from transforms, beside SymPy's limits and mpmath's routines."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
@@ -11,16 +12,11 @@ import sympy
 from sympy.core.cache import clear_cache
 
 import symq as sq
-from symq.algebra.mode import DOUBLE, EXACT, Mode
+from symq.algebra.mode import DOUBLE, Mode
+from symq.algebra.transform_nodes import Transform
 from symq.laws.transform_law import law_from_transform
 
 LOAD = sympy.Rational(9, 10)
-
-
-def _size(service: Callable[[Any], Any], rate: Any, load: Any, z: Any) -> Any:
-    """The PGF of the number in M/G/1."""
-    arrivals = service(rate * (1 - z))
-    return (1 - load) * (1 - z) * arrivals / (arrivals - z)
 
 
 def _waiting(service: Callable[[Any], Any], load: Any, s: Any) -> Any:
@@ -34,50 +30,66 @@ def _error(values: Sequence[Any], truth: Sequence[Any]) -> float:
         return float(max(abs(mpmath.mpf(value) / mpmath.mpf(true) - 1) for value, true in pairs))
 
 
-def _abstract_moments() -> Result:
-    rate, law = sq.rates("lambda"), sq.General("B")
-    b1, b2, b3 = law.moment([1, 2, 3])
+def _with_polynomial(pgf: sympy.Expr, law: Any) -> sympy.Expr:
+    """SymPy takes no limit at 0/0 in an unknown function, so it gets the Taylor polynomial."""
+    if hasattr(law, "pgf"):
+        terms = [law.factorial_moment(k) * (sq.z - 1) ** k / math.factorial(k) for k in range(4)]
+        variable, family = sq.z, law.pgf().family
+    else:
+        terms = [law.moment(k) * (-sq.s) ** k / math.factorial(k) for k in range(4)]
+        variable, family = sq.s, law.lst().family
+    nodes = [node for node in pgf.atoms(Transform) if node.family == family]
+    return pgf.xreplace({node: sum(terms).subs(variable, node.point) for node in nodes})
+
+
+def _abstract_moments(label: str, build: Callable[[], Any], law: Any) -> Result:
+    """Our time includes the derivation; the peer is given the finished PGF."""
     found: list[Any] = []
 
     def ours() -> None:
         clear_cache()
-        size = law_from_transform(_size(law.lst, rate, rate * b1, sq.z), sq.z, EXACT)
+        size = build().solve().system_size
         found[:] = size.mean(), size.var()
 
     def limits() -> None:
-        # SymPy takes no limit with an unknown function inside, so it gets the Taylor polynomial.
         clear_cache()
-        pgf = _size(lambda s: 1 - b1 * s + b2 * s**2 / 2 - b3 * s**3 / 6, rate, rate * b1, sq.z)
         first, second = (sympy.limit(pgf.diff(sq.z, k), sq.z, 1) for k in (1, 2))
         found.extend([first, second + first - first**2])
 
-    own, peer = cpu_seconds(ours), cpu_seconds(limits, repeats=1)
-    assert all(sympy.cancel(found[k] - found[k + 2]) == 0 for k in (0, 1))
-    name = "abstract M/G/1 mean and variance, times faster than sympy.limit"
+    own = cpu_seconds(ours, repeats=1)
+    pgf = _with_polynomial(build().solve().system_size.pgf(), law)
+    peer = cpu_seconds(limits, repeats=1)
+    assert all(sympy.cancel(sq.expand_names(found[k]) - found[k + 2]) == 0 for k in (0, 1))
+    name = f"abstract mean and variance of {label}, times faster than sympy.limit"
     return Result(name, peer / own, 10, f"{own:.3f} s against {peer:.2f} s")
 
 
-def _pmf(terms: int = 1000, peer_terms: int = 300) -> Result:
-    """mpmath's cost grows faster than the square of the terms, so it is timed on fewer."""
-    pgf = _size(sq.Deterministic(1).lst, LOAD, LOAD, sq.z)
+def _md1() -> Any:
+    return sq.models.Queue(arrivals=0.9, service=sq.Deterministic(1)).solve()
+
+
+def _pmf(terms: int = 1000, peer_terms: int = 500) -> Result:
+    """mpmath takes over two minutes for all the terms, so the ratio is a lower bound."""
     found: dict[str, Any] = {}
 
     def ours() -> None:
-        found["own"] = law_from_transform(pgf, sq.z, DOUBLE).pmf(np.arange(terms))
+        found["own"] = _md1().system_size.pmf(np.arange(terms))
+
+    def pgf(z: Any) -> Any:
+        load = mpmath.mpf(9) / 10
+        arrivals = mpmath.exp(load * (z - 1))
+        return (1 - load) * (1 - z) * arrivals / (arrivals - z)
 
     def taylor() -> None:
-        def function(z: Any) -> Any:
-            load = mpmath.mpf(9) / 10
-            return _size(lambda s: mpmath.exp(-s), load, load, z)
-
-        found["peer"] = mpmath.taylor(function, 0, peer_terms - 1, chop=False)
+        found["peer"] = mpmath.taylor(pgf, 0, peer_terms - 1, chop=False)
 
     own, peer = cpu_seconds(ours), cpu_seconds(taylor, repeats=1)
     with mpmath.workdps(40):
         truth = _crossings(terms)
     errors = _error(found["own"], truth), _error(found["peer"], truth[:peer_terms])
     detail = f"{own:.3f} s against {peer:.1f} s; errors {errors[0]:.0e} and {errors[1]:.0e}"
-    name = f"{terms} pmf terms of M/D/1, times faster than {peer_terms} by mpmath.taylor"
+    detail += f"; the peer did only the first {peer_terms} terms"
+    name = f"{terms} pmf terms of M/D/1, times faster than mpmath.taylor"
     return Result(name, peer / own, 20, detail)
 
 
@@ -115,7 +127,7 @@ def _cdf(label: str, law: Any, service: Callable[[Any], Any], method: str) -> Re
 
 
 def measure() -> Iterator[Result]:
-    yield _abstract_moments()
+    yield _abstract_moments("M/G/1", lambda: sq.kendall("M/G/1"), sq.General("B"))
     yield _pmf()
     # Of mpmath's methods only de Hoog's comes near at a kink; Cohen's is its default.
     yield _cdf("M/D/1", sq.Deterministic(1), lambda s: mpmath.exp(-s), "dehoog")
