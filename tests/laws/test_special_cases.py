@@ -178,3 +178,13 @@ def test_specialize_with_scipy_laws():
     assert sq.specialize(general, {"B": stats.pareto(1.5)}).mean() == oo
     with pytest.raises(sq.ModelError, match="infinite"):
         sq.specialize(general.mean(), {"B": stats.pareto(1.5)})
+
+
+def test_a_mixture_of_whole_numbers_serves_in_slots():
+    law = sq.mixture([0.5, 0.5], [1, 3])
+    slotted = sq.models.SlottedVacation(
+        arrival_probability=0.2, service=law, slow_service=law, vacation_end_probability=1
+    )
+    # Geo/G/1, as no vacation lasts: λ b_1 + λ² (b_2 − b_1) / (2 (1 − λ b_1)).
+    assert slotted.solve().system_size.mean() == pytest.approx(0.4 + 0.04 * 3 / 1.2, rel=1e-12)
+    assert slotted.chain.solve().level.mean() == pytest.approx(0.5, rel=1e-10)
