@@ -30,7 +30,8 @@ def with_laws(model: Any, laws: Mapping[str, Any]) -> Any:
             return [*map(concrete, value)]
         own = {x: laws[x.label] for x in _families(value) if x.label in laws}
         if own and isinstance(value, General | DiscreteGeneral):
-            return as_law(*own.values(), f"The law for {label_of(value)}", discrete=value._discrete)
+            name = label_of(value)
+            return as_law(laws[name], f"The law for {name}", discrete=value._discrete)
         return specialize(value, {x.label: law for x, law in own.items()}) if own else value
 
     made = type(model)(**{name: concrete(value) for name, value in model._arguments.items()})
