@@ -10,7 +10,6 @@ import numpy as np
 
 import symq as sq
 
-# The paper prints the first row as (-2, -2, 0) for the positively correlated arrivals.
 D0 = [[-2, 2, 0], [0, -2, 0], [0, 0, -450.5]]
 PROCESSES = {
     "ERA": sq.MAP(5 * np.eye(5, k=1) - 5 * np.eye(5), 5 * np.eye(5, k=-4)).scaled(0.9),

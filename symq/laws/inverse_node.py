@@ -9,9 +9,10 @@ from flint import acb, arb, fmpq
 
 from symq.algebra.fixed_point import Template
 from symq.algebra.shape import tidy
+from symq.algebra.substitution import replaced
 from symq.algebra.symbols import s
 from symq.algebra.transform_nodes import Node
-from symq.errors import ModelError
+from symq.errors import ModelError, NoClosedForm
 from symq.laws.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.inversion import Inverter
 from symq.laws.singularities import limit_at_infinity
@@ -37,7 +38,7 @@ class InverseTransform(Node):
 
     @property
     def transform(self) -> sympy.Expr:
-        return self.args[0].filled(self.args[2:], s)
+        return _filled(self.args[0], self.args[2:])
 
     def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
         return self.of(self.args[0].label, change(self.transform), change(self.args[1]))
@@ -60,7 +61,10 @@ class InverseTransform(Node):
         time, *parameters = map(_fraction, values)
         if time < 0:
             return fmpq(int(template.label == "sf"))
-        transform = template.filled([sympy.Rational(int(x.p), int(x.q)) for x in parameters], s)
+        try:
+            transform = _filled(template, [sympy.Rational(int(x.p), int(x.q)) for x in parameters])
+        except NoClosedForm:
+            return acb("nan")  # no series gives the limit, so it is taken from nearby values
         if holds_rounded_law(transform):
             raise rounded_law_error()
         bits = max(flint.ctx.prec - 40, 24)
@@ -81,6 +85,14 @@ class InverseTransform(Node):
         what = {"cdf": "cdf", "sf": "tail", "pdf": "density"}[name]
         opening = rf"{_LETTERS[name]} \text{{ is the {what} of the law with the transform }}"
         return f"{opening} {print_latex(self.transform)}"
+
+
+def _filled(template: Template, arguments: Sequence[Any]) -> sympy.Expr:
+    """The transform at these values of its parameters, where it may read 0/0."""
+    if all(argument.is_Symbol for argument in arguments):
+        return template.filled(arguments, s)
+    slots = [sympy.Dummy(positive=True) for _ in arguments]
+    return replaced(template.filled(slots, s), dict(zip(slots, arguments, strict=True)))
 
 
 def _fraction(value: Any) -> fmpq:

@@ -59,8 +59,7 @@ class Course:
         self._target, self._overflow = target, overflow
         self._running = np.flatnonzero(states != target)
         self._last = rates.rows[rates.columns == target], rates.values[rates.columns == target]
-        self._law, self._history = start, [self._readings(start)]
-        self._table = np.array(self._history)
+        self._law, self._history = start, np.array([self._readings(start)])
         self._squares: list[Array] = []
 
     def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate:
@@ -128,12 +127,13 @@ class Course:
     def _after_ticks(self, count: int) -> Array:
         """The readings after each of the first ``count`` ticks."""
         if len(self._history) < count:
-            wanted = max(count, len(self._history) * 9 // 8)
-            while len(self._history) < wanted:
-                self._law = self._step(self._law)
-                self._history.append(self._readings(self._law))
-            self._table = np.array(self._history)
-        return self._table[:count]
+            law, readings = self._law, []
+            for _ in range(len(self._history), max(count, len(self._history) * 9 // 8)):
+                law = self._step(law)
+                readings.append(self._readings(law))
+            # Both at once, so that an interrupt leaves them in step.
+            self._law, self._history = law, np.concatenate([self._history, readings])
+        return self._history[:count]
 
     def _mixed(self, mean: Any, column: int) -> tuple[Array, float]:
         """The readings, mixed over a Poisson number of ticks."""

@@ -108,3 +108,9 @@ def test_a_decomposition_drops_the_pole_that_a_named_root_cancels():
     assert len(parts) == 3
     assert math.prod(part.pgf(0.5) for part in parts) == near(size.pgf(0.5))
     assert size.decompose(over=parts[0]).parts[1].mean() == near(size.mean() - parts[0].mean())
+
+
+def test_a_tail_node_takes_values_at_which_its_transform_reads_zero_over_zero():
+    tail = sq.subs(vacations().solve().busy_period.sf(2), NO_SLOW_SERVICE)
+    numbers = vacations().subs(NO_SLOW_SERVICE).solve(exact=False).busy_period
+    assert float(tail) == near(numbers.sf(2))
