@@ -16,7 +16,7 @@ from typing import Any
 
 import sympy
 
-__all__ = ["bound", "tests_symbols"]
+__all__ = ["bound", "codes_in", "formulas_in", "tests_symbols"]
 
 _LIBRARIES = {"symq", "sympy", "numpy", "scipy", "mpmath", "flint", *sys.stdlib_module_names}
 _LARGEST_CONTAINER = 200  # a longer one holds data
@@ -62,7 +62,7 @@ def tests_symbols(function: Any, order: bool = False) -> bool:
         own = {*helper.__code__.co_varnames, *helper.__code__.co_cellvars}
         # An inner function's arguments are entries of a state, and so may be those of a helper.
         own = own if at == 0 or passes_symbols else set()
-        for code in _codes(helper.__code__):
+        for code in codes_in(helper.__code__):
             suspects = own if code is helper.__code__ else own.intersection(code.co_freevars)
             for names, has_text in _tests(code, order):
                 if names & symbolic or (names & suspects and not has_text):
@@ -124,12 +124,17 @@ def _reached(value: Any) -> Iterator[Any]:
                 found.append(part)
 
 
+def formulas_in(value: Any) -> Iterator[Any]:
+    """The formulas with symbols that a user's function or value refers to."""
+    return (x for x in _reached(value) if isinstance(x, sympy.Basic) and not x.is_number)
+
+
 def _holds_symbols(value: Any) -> bool:
-    return any(isinstance(x, sympy.Basic) and not x.is_number for x in _reached(value))
+    return next(formulas_in(value), None) is not None
 
 
 def _globals(function: FunctionType) -> dict[str, Any]:
-    names = {name for code in _codes(function.__code__) for name in code.co_names}
+    names = {name for code in codes_in(function.__code__) for name in code.co_names}
     return {name: function.__globals__[name] for name in names if name in function.__globals__}
 
 
@@ -144,11 +149,11 @@ def _named(function: FunctionType) -> dict[str, Any]:
     return named | defaults | (function.__kwdefaults__ or {})
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
+def codes_in(code: CodeType) -> Iterator[CodeType]:
     yield code
     for constant in code.co_consts:
         if isinstance(constant, CodeType):
-            yield from _codes(constant)
+            yield from codes_in(constant)
 
 
 def _tests(code: CodeType, order: bool) -> Iterator[tuple[set[str], bool]]:

@@ -24,6 +24,7 @@ from symq.chains.display import (
     lowest_states,
     summary,
 )
+from symq.chains.equalities import refuse_equalities, summed
 from symq.chains.explore import Explorer
 from symq.chains.from_blocks import (
     BlockRule,
@@ -262,7 +263,10 @@ class Chain:
 
     @cached_property
     def _structure(self) -> Structure:
-        return self._explorer.structure()
+        structure = self._explorer.structure()
+        if not self._values:  # else the chain that was given the values has been tried
+            refuse_equalities(self._rule.function, structure, summed)
+        return structure
 
     @cached_property
     def _parameters(self) -> tuple[sympy.Symbol, ...]:

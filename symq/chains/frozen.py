@@ -5,11 +5,13 @@ have given ``mu`` another value.
 """
 
 import dis
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
-from types import CellType, CodeType, FunctionType
+from types import CellType, FunctionType
 from typing import Any
+
+from symq.algebra.binding import codes_in
 
 __all__ = ["FrozenRule"]
 
@@ -24,7 +26,7 @@ class FrozenRule:
         self._functions = [rule] if isinstance(rule, FunctionType) else []
         for function in self._functions:
             scope = function.__globals__
-            names = [name for code in _codes(function.__code__) for name in code.co_names]
+            names = [name for code in codes_in(function.__code__) for name in code.co_names]
             used = {name: scope[name] for name in names if name in scope}
             self._globals |= used
             values = list(used.values())
@@ -63,18 +65,11 @@ class FrozenRule:
         return copies[id(self._rule)]
 
 
-def _codes(code: CodeType) -> Iterator[CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, CodeType):
-            yield from _codes(constant)
-
-
 def _assigns_outside(function: FunctionType) -> bool:
     """Such a function means to share its variables."""
     return any(
         step.opname == "STORE_GLOBAL"
         or (step.opname == "STORE_DEREF" and step.argval in function.__code__.co_freevars)
-        for code in _codes(function.__code__)
+        for code in codes_in(function.__code__)
         for step in dis.get_instructions(code)
     )

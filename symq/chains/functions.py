@@ -11,6 +11,7 @@ import sympy
 
 from symq.algebra.binding import bound, tests_symbols
 from symq.algebra.numbers import to_exact
+from symq.chains.equalities import refuse_equalities
 from symq.chains.large import Large, Trail, eventual_sign
 from symq.chains.reader import blame, plain_number, shown
 from symq.chains.structure import State, Structure
@@ -82,6 +83,7 @@ class StateFunction:
     def on(self, structure: Structure) -> StateWeights:
         boundary = [self(state) for state in structure.states]
         first = structure.blocks.first_level
+        refuse_equalities(self._at_values, structure, self._reading, plain=self.predicate)
         forms = {phase: self._form(phase, first) for phase in structure.phases}
         known = [form for form in forms.values() if form is not None]
         whole = structure.kind != "opaque" and len(known) == len(forms)
@@ -97,6 +99,9 @@ class StateFunction:
             max([first, *(level for _, level in known if whole)]),
             self,
         )
+
+    def _reading(self, result: Any) -> dict[Any, Any]:
+        return {None: int(bool(result)) if self.predicate or isinstance(result, bool) else result}
 
     def _form(self, phase: State, first_level: int) -> tuple[sympy.Expr, int] | None:
         """The value in one phase as an expression in the level, and from where that holds."""

@@ -45,9 +45,11 @@ class _StoppedReader(Reader):
 
 def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None) -> Passage:
     """A state in both sets counts as a target."""
-    ends: dict[State, StateFunction] = {(0, _End.TARGET): StateFunction(target, {}, True)}
+    ends: dict[State, StateFunction] = {
+        (0, _End.TARGET): StateFunction(target, reader.values, True)
+    }
     if before is not None:
-        ends[0, _End.BEFORE] = StateFunction(before, {}, True)
+        ends[0, _End.BEFORE] = StateFunction(before, reader.values, True)
     stopped = _StoppedReader(reader, ends)
     given = start if isinstance(start, Mapping) else {checked_start(start): 1}
     weights: dict[State, sympy.Expr] = {}

@@ -141,8 +141,8 @@ class Course:
         extra = 32 + int(math.sqrt(2 * ar.bits * mode))
         while True:
             count = mode + extra
-            rising = np.cumprod(mean / np.arange(mode + 1, count).astype(self._table.dtype))
-            falling = np.cumprod(np.arange(mode, 0, -1).astype(self._table.dtype) / mean)
+            rising = np.cumprod(mean / np.arange(mode + 1, count).astype(self._history.dtype))
+            falling = np.cumprod(np.arange(mode, 0, -1).astype(self._history.dtype) / mean)
             weights = np.concatenate([falling[::-1], ar.ones(1), rising])
             readings = ar.dot(weights, self._after_ticks(count)) / weights.sum()
             # No reading is above 1 or the clock's rate, and the later weights fall geometrically.

@@ -180,8 +180,7 @@ def test_every_measure_of_a_geometric_law():
         solution.given(lambda n: n < 0)
     with pytest.raises(sq.PrecisionError, match="too large for a float"):
         law.moment(200)
-    with pytest.raises(sq.NoClosedForm):
-        law.pgf()
+    assert law.pgf() == 2 / (5 - 3 * sq.z)
     precise = mm1(0.6).solve(digits=40).level
     assert close(precise.factorial_moment(200), math.factorial(200) * Rational(3, 2) ** 200, 1e-39)
     real, imaginary = precise.pgf(sympy.I).as_real_imag()

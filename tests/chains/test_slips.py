@@ -55,3 +55,21 @@ def test_a_symbol_gives_the_formula_of_a_numerical_law():
     assert solution.system_size.pmf(k) == 3 * sympy.Rational(1, 4) ** k / 4
     assert solution.sojourn_time.sf(t) == sympy.exp(-3 * t / 2)
     assert solution.sojourn_time.sf(0) == 1.0
+
+
+def test_a_test_for_equality_with_a_symbol_is_not_taken_as_false():
+    K = sq.integers("K")
+
+    def rule(n, j):
+        yield (n + 1, j), lam
+        yield (n, (j + 1) % 3), 1
+        yield (max(n - 1, 0), j), mu if j != K else 9 * mu
+
+    for ask in (
+        lambda: sq.Chain(rule, (0, 0)).stability,
+        lambda: queues.mmc(room=5).solve().probability(lambda n: n == K),
+        lambda: queues.erlang_service(3).solve().expect(lambda n, j: n * (j == K)),
+    ):
+        with pytest.raises(sq.ModelError, match="compared with K"):
+            ask()
+    assert queues.mmc().solve().expect(lambda n: K * (n == 0)) == K * (mu - lam) / mu
