@@ -72,4 +72,4 @@ def test_a_test_for_equality_with_a_symbol_is_not_taken_as_false():
     ):
         with pytest.raises(sq.ModelError, match="compared with K"):
             ask()
-    assert queues.mmc().solve().expect(lambda n: K * (n == 0)) == K * (mu - lam) / mu
+    assert queues.mmc().solve().expect(lambda n: K * int(n == 0)) == K * (mu - lam) / mu
