@@ -13,8 +13,8 @@ from sympy.core.cache import clear_cache
 
 import symq as sq
 from symq.algebra.mode import DOUBLE, Mode
-from symq.algebra.transform_nodes import Transform
-from symq.laws.transform_law import law_from_transform
+from symq.algebra.transforms.nodes import Transform
+from symq.laws.transforms.transform_law import law_from_transform
 
 LOAD = sympy.Rational(9, 10)
 

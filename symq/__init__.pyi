@@ -1,8 +1,8 @@
 from . import models
 from .algebra.evaluate import evaluate
-from .algebra.expansion import expand_names
+from .algebra.forms.expansion import expand_names
 from .algebra.lambdify import lambdify
-from .algebra.latex import latex
+from .algebra.printing.latex import latex
 from .algebra.substitution import subs
 from .algebra.symbols import integers, probabilities, rates, s, z
 from .chains.chain import Chain
@@ -15,16 +15,15 @@ from .errors import (
     SymqWarning,
     UnstableError,
 )
-from .laws.arrivals import DMAP, MAP
-from .laws.classical import Gamma, Lognormal, Uniform, Weibull
 from .laws.combine import minimum, mixture
-from .laws.deterministic import Deterministic
-from .laws.fitting import fit_phase_type
-from .laws.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
-from .laws.little import little
-from .laws.modulated import MMBP, MMPP
-from .laws.phase_type import DiscretePhaseType, PhaseType
-from .laws.stages import (
+from .laws.families.arrivals import DMAP, MAP
+from .laws.families.classical import Gamma, Lognormal, Uniform, Weibull
+from .laws.families.deterministic import Deterministic
+from .laws.families.fitting import fit_phase_type
+from .laws.families.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
+from .laws.families.modulated import MMBP, MMPP
+from .laws.families.phase_type import DiscretePhaseType, PhaseType
+from .laws.families.stages import (
     Coxian,
     Erlang,
     Exponential,
@@ -33,6 +32,7 @@ from .laws.stages import (
     Hypoexponential,
     NegativeBinomial,
 )
+from .laws.little import little
 from .models.classical.kendall import kendall
 from .publish.report import report
 from .publish.tikz import tikz

@@ -124,8 +124,8 @@ def _check_passage(rule, chain, draw):
     steps = np.linalg.matrix_power(identity + generator, 4) if discrete else expm(generator / 2)
     outcomes = []
     for mode in ({"exact": False}, {"digits": 20}, {"exact": True}):
-        law = chain.passage_time((3, 0), ended, **mode)
         try:
+            law = chain.passage_time((3, 0), ended, **mode)
             sf, transform = (law.sf(4), law.pgf(0.5)) if discrete else (law.sf(0.5), law.lst(1))
             outcomes.append({"sf": sf, "transform": transform, "mean": min(law.mean(), 10**99)})
         except (sq.NoClosedForm, sq.LimitError):

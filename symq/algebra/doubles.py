@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from symq.algebra.fixed_point import FixedPoint
 from symq.algebra.folding import Fold
+from symq.algebra.transforms.fixed_point import FixedPoint
 
 __all__ = ["ROUNDING", "Approximation", "DoubleFold"]
 

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from symq.algebra.rational import Term
+from symq.algebra.exact.rational import Term
 from symq.algebra.traversal import post_order
 
 __all__ = ["Fold"]

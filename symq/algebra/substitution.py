@@ -8,15 +8,15 @@ import flint
 import sympy
 
 from symq.algebra.balls import BallFold
-from symq.algebra.expansion import expand_names
-from symq.algebra.names import Named, NamedRoot
+from symq.algebra.exact.names import Named, NamedRoot
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.exact.region import Point
+from symq.algebra.forms.expansion import expand_names
+from symq.algebra.forms.shape import length, tidy
 from symq.algebra.numbers import to_exact
-from symq.algebra.rational import RationalFunction
-from symq.algebra.region import Point
-from symq.algebra.series import BranchPoint, Pole, laurent
-from symq.algebra.series_rings import ExactRing
-from symq.algebra.shape import length, tidy
-from symq.algebra.taylor import shortened, value_or_limit
+from symq.algebra.transforms.series import BranchPoint, Pole, laurent
+from symq.algebra.transforms.series_rings import ExactRing
+from symq.algebra.transforms.taylor import shortened, value_or_limit
 from symq.algebra.values import checked_value, match_values
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
 

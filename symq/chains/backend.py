@@ -1,10 +1,8 @@
 """What a solution asks of the exact and the numerical solvers.
 
-``chains.exact`` has ``stability(structure)``, ``solve(structure)``, ``passage_time(passage)`` and
-``hitting_probability(passage)``, for finite and repeating structures. ``chains.numeric`` has the
-same four for structures without symbols: ``stability(structure)`` (finite or repeating),
-``solve(structure, mode, max_level)``, ``passage_time(passage, mode)`` and
-``hitting_probability(passage, mode)``.
+The ``backend`` modules of ``exact`` and ``numeric`` each have ``stability``, ``solve``,
+``passage_time`` and ``hitting_probability``. The first takes finite and repeating structures. The
+second takes any without symbols, but decides the stability only of those two kinds.
 
 Before ``solve``, the chain has made sure that there are not several closed classes, and that a
 growing structure is not known to be unstable. The back end refuses an unstable repeating

@@ -7,11 +7,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line, escape_text, notebook_latex
 from symq.algebra.numbers import to_exact
+from symq.algebra.printing.latex import Line, escape_text, notebook_latex
 from symq.chains.display import MAX_MATRIX, level_symbol, require_known_levels
+from symq.chains.reading.tracing import value_at
 from symq.chains.structure import State, Structure
-from symq.chains.tracing import value_at
 from symq.errors import LimitError
 
 __all__ = ["BalanceEquations", "balance_equations", "state_lines"]

@@ -8,36 +8,35 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line, notebook_latex
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import asks_for_exact
+from symq.algebra.printing.latex import Line, notebook_latex
 from symq.algebra.symbols import sorted_parameters
 from symq.algebra.values import checked_value, match_values
 from symq.chains import dispatch
-from symq.chains.assembly import symbols_in
 from symq.chains.balance import BalanceEquations, balance_equations
 from symq.chains.display import (
     BlockMatrices,
     Generator,
     chain_lines,
     generator,
-    lowest_states,
     summary,
 )
-from symq.chains.equalities import refuse_equalities, summed
-from symq.chains.explore import Explorer
-from symq.chains.from_blocks import (
+from symq.chains.reading.assembly import symbols_in
+from symq.chains.reading.equalities import refuse_equalities, summed
+from symq.chains.reading.explore import Explorer
+from symq.chains.reading.from_blocks import (
     BlockRule,
     Matrices,
     finite_matrices,
     qbd_matrices,
     skip_free_matrices,
 )
-from symq.chains.frozen import FrozenRule
-from symq.chains.passages import explore_passage
-from symq.chains.reader import Reader, as_state, checked_start
+from symq.chains.reading.frozen import FrozenRule
+from symq.chains.reading.passages import explore_passage
+from symq.chains.reading.reader import Reader, as_state, checked_start
 from symq.chains.solution import Solution
-from symq.chains.structure import Passage, Row, State, Structure
+from symq.chains.structure import Passage, Row, Structure
 from symq.errors import LimitError, ModelError, SymqError
 
 __all__ = ["Chain"]
@@ -243,10 +242,6 @@ class Chain:
     def _transitions(self, state: Any) -> Row:
         """The (target, weight) pairs out of a state, after subs. Targets are always tuples."""
         return self._reader.row(as_state(state))
-
-    def _states(self, levels: int) -> list[State]:
-        """The states of the lowest levels, in order."""
-        return lowest_states(self._structure, levels)
 
     def _new_reader(self) -> Reader:
         # Matrices hold their values already.

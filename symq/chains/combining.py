@@ -7,16 +7,16 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.arithmetic import Arithmetic
-from symq.algebra.field import Field
-from symq.algebra.precision import Estimate, Refiner
+from symq.algebra.exact.field import Field
+from symq.algebra.floating.arithmetic import Arithmetic
+from symq.algebra.floating.precision import Estimate, Refiner
 from symq.chains.backend import Backend
-from symq.chains.exact import ExactBackend
-from symq.chains.numeric import NumericBackend
-from symq.chains.numeric_sums import Parts, weighted_sum
+from symq.chains.exact.backend import ExactBackend
+from symq.chains.numeric.backend import NumericBackend
+from symq.chains.numeric.sums import Parts, weighted_sum
 from symq.errors import ModelError
 from symq.laws.pointwise import tidied
-from symq.solvers import exact_sums
+from symq.solvers.exact import sums as exact_sums
 from symq.solvers.weights import Weights
 
 __all__ = ["combined"]

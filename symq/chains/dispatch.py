@@ -6,10 +6,14 @@ from typing import Any
 import sympy
 
 from symq.algebra.mode import Mode
-from symq.chains import exact, growing, growing_exact, kummer_exact, numeric
 from symq.chains.backend import Backend
-from symq.chains.classes import check_one_class
-from symq.chains.search import MAX_STATES
+from symq.chains.exact import backend as exact
+from symq.chains.growing import birth_death as growing_exact
+from symq.chains.growing import kummer as kummer_exact
+from symq.chains.growing import stability as growing
+from symq.chains.numeric import backend as numeric
+from symq.chains.reading.classes import check_one_class
+from symq.chains.reading.search import MAX_STATES
 from symq.chains.structure import Passage, Structure
 from symq.chains.undecided import Undecided
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning, UnstableError

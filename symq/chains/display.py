@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line, escape_text, notebook_latex
-from symq.algebra.layout import filled
 from symq.algebra.numbers import to_exact
-from symq.chains.reader import shown
+from symq.algebra.printing.latex import Line, escape_text, notebook_latex
+from symq.algebra.printing.layout import filled
+from symq.chains.reading.reader import shown
 from symq.chains.structure import Row, State, Structure
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.solvers.blocks import Rates

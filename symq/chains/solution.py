@@ -6,15 +6,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line, notebook_latex
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.printing.latex import Line, notebook_latex
 from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
 from symq.chains.display import summary
-from symq.chains.functions import StateFunction, StateWeights
-from symq.chains.reader import checked_state, shown
+from symq.chains.reading.functions import StateFunction, StateWeights
+from symq.chains.reading.reader import checked_state, shown
 from symq.chains.structure import State, Structure
 from symq.errors import ModelError, SymqError
 

@@ -67,7 +67,7 @@ class Structure:
         It takes linear time, and asks the rule about no state twice. With ``doubles``, the
         weights are rounded to doubles.
         """
-        from symq.chains.unrolling import unroll  # which builds structures itself
+        from symq.chains.reading.unrolling import unroll  # which builds structures itself
 
         return self.cutter(top, doubles) if self.cutter else unroll(self, top, doubles)
 

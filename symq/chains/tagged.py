@@ -15,13 +15,13 @@ from dataclasses import replace
 from enum import Enum
 from typing import Any
 
-from symq.chains.assembly import assemble
-from symq.chains.frozen import FrozenRule
-from symq.chains.functions import StateFunction
-from symq.chains.reader import Reader, as_state
-from symq.chains.search import Search
+from symq.chains.reading.assembly import assemble
+from symq.chains.reading.frozen import FrozenRule
+from symq.chains.reading.functions import StateFunction
+from symq.chains.reading.reader import Reader, as_state
+from symq.chains.reading.search import Search
+from symq.chains.reading.tracing import Trace, trace
 from symq.chains.structure import Row, State, Structure
-from symq.chains.tracing import Trace, trace
 from symq.errors import ModelError
 from symq.solvers.blocks import Rates
 

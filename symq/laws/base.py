@@ -141,7 +141,7 @@ class Law(ABC):
         return [(r"\mathrm{E}[z^{X}]" if self._discrete else r"\mathrm{E}[e^{-sX}]", transform)]
 
     def _repr_latex_(self) -> str | None:
-        from symq.algebra.latex import notebook_latex
+        from symq.algebra.printing.latex import notebook_latex
 
         return notebook_latex(self)
 
@@ -243,7 +243,7 @@ class Law(ABC):
 
     def _transform_of(self, argument: Any, matrix: bool) -> Any:
         if matrix or isinstance(argument, sympy.MatrixBase):
-            from symq.laws.matrix_argument import transform_at_matrix
+            from symq.laws.transforms.matrix_argument import transform_at_matrix
 
             return transform_at_matrix(self, argument)
         return pointwise.transform(self, argument)

@@ -5,12 +5,12 @@ from typing import Any
 from symq.algebra.mode import Mode
 from symq.errors import ModelError
 from symq.laws.arguments import positive, probability
-from symq.laws.arrivals import ArrivalProcess, renewal
 from symq.laws.base import Law
-from symq.laws.deterministic import MaybeWhole
+from symq.laws.families.arrivals import ArrivalProcess, renewal
+from symq.laws.families.deterministic import MaybeWhole
+from symq.laws.families.scipy_laws import from_scipy, is_scipy
+from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.phases import Phases
-from symq.laws.scipy_laws import from_scipy, is_scipy
-from symq.laws.stages import Exponential, Geometric
 
 __all__ = ["as_arrivals", "as_law", "as_phases", "as_stream"]
 

@@ -12,11 +12,11 @@ from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.arguments import distribution, real
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMixture, TimeSum
-from symq.laws.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
-from symq.laws.phase_type import from_phases
+from symq.laws.families.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
+from symq.laws.families.phase_type import from_phases
+from symq.laws.families.scipy_laws import from_scipy, is_scipy
 from symq.laws.phases import Phases, in_series, one_of, raced
-from symq.laws.scipy_laws import from_scipy, is_scipy
-from symq.laws.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import law_from_transform
 
 __all__ = ["add", "joint_mode", "minimum", "mixture"]
 

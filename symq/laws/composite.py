@@ -14,10 +14,10 @@ from symq.errors import LimitError, PrecisionError
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
-from symq.laws.deterministic import MaybeWhole
+from symq.laws.families.deterministic import MaybeWhole
 from symq.laws.phases import Phases, one_of
 from symq.laws.pointwise import combination, raw_value
-from symq.laws.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import law_from_transform
 
 __all__ = ["ConstantMixture", "CountMixture", "CountSum", "TimeMixture", "TimeSum"]
 

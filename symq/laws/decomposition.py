@@ -6,23 +6,23 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.field import Field
-from symq.algebra.latex import Line, notebook_latex
-from symq.algebra.polynomials import Polynomial, multiplied, value_of
-from symq.algebra.quotients import Factor, Quotient, product_of
-from symq.algebra.rational import RationalFunction
-from symq.algebra.shape import tidy
+from symq.algebra.exact.field import Field
+from symq.algebra.exact.polynomials import Polynomial, multiplied, value_of
+from symq.algebra.exact.quotients import Factor, Quotient, product_of
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.forms.shape import tidy
+from symq.algebra.printing.latex import Line, notebook_latex
 from symq.algebra.symbols import sorted_parameters, z
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.base import Law
 from symq.laws.combine import joint_mode
-from symq.laws.monotonicity import shows_negative_mass
-from symq.laws.rational import closed_form, law_of
-from symq.laws.rational_base import RationalLaw
-from symq.laws.rational_signs import kind_of
-from symq.laws.rational_transform import RationalTransform
-from symq.laws.stages import Exponential, Geometric
-from symq.laws.transform_law import law_from_transform
+from symq.laws.families.stages import Exponential, Geometric
+from symq.laws.rational.base import RationalLaw
+from symq.laws.rational.recognition import closed_form, law_of
+from symq.laws.rational.signs import kind_of
+from symq.laws.rational.transform import RationalTransform
+from symq.laws.transforms.monotonicity import shows_negative_mass
+from symq.laws.transforms.transform_law import law_from_transform
 
 __all__ = ["Decomposition", "decompose"]
 

@@ -5,20 +5,20 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.field import Field
+from symq.algebra.exact.field import Field
+from symq.algebra.exact.polynomials import recentred, stripped
+from symq.algebra.exact.quotients import Factor, Quotient
 from symq.algebra.mode import Mode
-from symq.algebra.polynomials import recentred, stripped
-from symq.algebra.quotients import Factor, Quotient
 from symq.algebra.symbols import s, sorted_parameters, z
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.arguments import positive
 from symq.laws.base import Law
-from symq.laws.monotonicity import shows_negative_mass
 from symq.laws.pointwise import tidied
-from symq.laws.rational import closed_form, law_of
-from symq.laws.rational_signs import kind_of
-from symq.laws.rational_transform import RationalTransform
-from symq.laws.transform_law import law_from_transform
+from symq.laws.rational.recognition import closed_form, law_of
+from symq.laws.rational.signs import kind_of
+from symq.laws.rational.transform import RationalTransform
+from symq.laws.transforms.monotonicity import shows_negative_mass
+from symq.laws.transforms.transform_law import law_from_transform
 
 __all__ = ["little"]
 

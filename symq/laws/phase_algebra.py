@@ -6,8 +6,8 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
-from symq.algebra.rational import RationalFunction
-from symq.algebra.shape import shaped
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.forms.shape import shaped
 from symq.algebra.symbols import s, z
 from symq.laws.phases import Phases
 

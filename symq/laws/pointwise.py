@@ -9,12 +9,12 @@ import numpy as np
 import sympy
 
 from symq.algebra.evaluate import evaluate
+from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
-from symq.algebra.shape import tidy
-from symq.algebra.taylor import value_or_limit
+from symq.algebra.transforms.taylor import value_or_limit
 from symq.errors import LimitError, ModelError, PrecisionError
-from symq.laws.accuracy import holds_rounded_law, rounded_value
+from symq.laws.transforms.accuracy import holds_rounded_law, rounded_value
 
 if TYPE_CHECKING:
     from symq.laws.base import Law

@@ -11,11 +11,11 @@ from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
 from symq.chains.tagged import LOST
 from symq.laws.base import Law
-from symq.models.base import MarkovModel
-from symq.models.measures import measure
-from symq.models.parts import Arrivals, Clock, certainly, count, rate, times
-from symq.models.queue_measures import QueueMeasures, is_empty
-from symq.models.vacation_server import NORMAL, VACATION
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.measures import measure
+from symq.models.shared.parts import Arrivals, Clock, certainly, count, rate, times
+from symq.models.shared.queue_measures import QueueMeasures, is_empty
+from symq.models.shared.vacation_server import NORMAL, VACATION
 
 __all__ = ["BufferedRetrial", "BufferedRetrialMeasures"]
 

@@ -6,8 +6,8 @@ From Goswami's thesis on working vacation queues, chapter 2.
 from collections.abc import Iterator
 from typing import Any
 
-from symq.models.parts import Choices, times
-from symq.models.vacation_server import NORMAL, VACATION, VacationServer
+from symq.models.shared.parts import Choices, times
+from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
 
 __all__ = ["DiscreteWorkingVacation"]
 

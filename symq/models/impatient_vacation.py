@@ -9,11 +9,11 @@ from typing import Any
 
 from symq.algebra.mode import Mode
 from symq.chains.tagged import LOST
-from symq.models.base import MarkovModel
-from symq.models.kummer_measures import KummerMeasures
-from symq.models.measures import measure
-from symq.models.parts import option, rate, times
-from symq.models.vacation_server import NORMAL, VACATION, VacationMeasures
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.kummer_measures import KummerMeasures
+from symq.models.shared.measures import measure
+from symq.models.shared.parts import option, rate, times
+from symq.models.shared.vacation_server import NORMAL, VACATION, VacationMeasures
 
 __all__ = ["ImpatientVacation"]
 

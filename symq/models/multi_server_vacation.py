@@ -11,10 +11,10 @@ from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
 from symq.chains.tagged import LOST
 from symq.laws.base import Law
-from symq.models.base import MarkovModel
-from symq.models.measures import measure
-from symq.models.parts import Arrivals, count, option, rate, times, total
-from symq.models.queue_measures import QueueMeasures, is_empty, level_of
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.measures import measure
+from symq.models.shared.parts import Arrivals, count, option, rate, times, total
+from symq.models.shared.queue_measures import QueueMeasures, is_empty, level_of
 
 __all__ = ["MultiServerMeasures", "MultiServerVacation"]
 

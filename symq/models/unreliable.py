@@ -10,9 +10,9 @@ from symq.algebra.mode import Mode
 from symq.laws.arguments import not_negative, positive
 from symq.laws.base import Law
 from symq.laws.little import little
-from symq.models.base import MarkovModel
-from symq.models.measures import MarkovMeasures, measure
-from symq.models.queue_measures import is_busy
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.measures import MarkovMeasures, measure
+from symq.models.shared.queue_measures import is_busy
 
 __all__ = ["UnreliableService", "UnreliableVacation"]
 

@@ -6,8 +6,8 @@ From Goswami's thesis on working vacation queues, section 2.5 and chapter 3.
 from collections.abc import Iterator
 from typing import Any
 
-from symq.models.parts import certainly, flag, option, room, times
-from symq.models.vacation_server import NORMAL, VACATION, VacationServer
+from symq.models.shared.parts import certainly, flag, option, room, times
+from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
 
 __all__ = ["WorkingVacation"]
 

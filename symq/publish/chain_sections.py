@@ -7,7 +7,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line
+from symq.algebra.printing.latex import Line
 from symq.chains.balance import balance_equations
 from symq.chains.chain import Chain
 from symq.chains.display import BlockMatrices

@@ -13,11 +13,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line, Typesetter, displayed
-from symq.algebra.layout import LINE_WIDTH, packed
-from symq.algebra.names import Named
-from symq.algebra.printer import escape_text
-from symq.algebra.widths import printed_width
+from symq.algebra.exact.names import Named
+from symq.algebra.printing.latex import Line, Typesetter, displayed
+from symq.algebra.printing.layout import LINE_WIDTH, packed
+from symq.algebra.printing.printer import escape_text
+from symq.algebra.printing.widths import printed_width
 from symq.errors import LimitError, SymqError, SymqWarning
 from symq.publish.notation import rounded
 

@@ -8,12 +8,12 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.forms.shape import length
 from symq.algebra.numbers import to_exact
-from symq.algebra.shape import length
 from symq.chains.chain import Chain
 from symq.chains.display import level_symbol
+from symq.chains.reading.tracing import same_value, value_at
 from symq.chains.structure import State
-from symq.chains.tracing import same_value, value_at
 from symq.errors import LimitError
 from symq.publish.notation import Phases
 

@@ -7,8 +7,8 @@ from typing import Any
 import sympy
 
 from symq.algebra.evaluate import evaluate
-from symq.algebra.names import Named
-from symq.algebra.printer import escape_text
+from symq.algebra.exact.names import Named
+from symq.algebra.printing.printer import escape_text
 from symq.chains.structure import State
 
 __all__ = ["Phases", "label_latex", "rounded"]

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.latex import Line
 from symq.algebra.numbers import to_exact
-from symq.algebra.printer import escape_text
+from symq.algebra.printing.latex import Line
+from symq.algebra.printing.printer import escape_text
+from symq.algebra.printing.widths import printed_width
 from symq.algebra.symbols import s, z
-from symq.algebra.widths import printed_width
 from symq.chains.chain import Chain
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
-from symq.laws.parametric import Parametric
-from symq.models.base import Model
+from symq.laws.families.parametric import Parametric
+from symq.models.shared.base import Model
 from symq.publish.chain_sections import ChainSections
 from symq.publish.document import DIGITS, Document, described, prose
 from symq.publish.jumps import Jumps

@@ -10,7 +10,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.printer import Printer
+from symq.algebra.printing.printer import Printer
 from symq.chains.structure import State
 from symq.errors import LimitError
 from symq.publish.jumps import Jumps, Move

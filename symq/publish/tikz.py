@@ -7,12 +7,12 @@ from typing import Any, cast
 
 import numpy as np
 
-from symq.algebra.latex import Line, Typesetter
-from symq.algebra.layout import LINE_WIDTH, packed
-from symq.algebra.widths import printed_width
+from symq.algebra.printing.latex import Line, Typesetter
+from symq.algebra.printing.layout import LINE_WIDTH, packed
+from symq.algebra.printing.widths import printed_width
 from symq.chains.chain import Chain
 from symq.errors import ModelError
-from symq.models.base import Model
+from symq.models.shared.base import Model
 from symq.publish.jumps import Jumps
 from symq.publish.notation import rounded
 from symq.publish.routing import Arrow, Box, Route, route

@@ -5,10 +5,10 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import abstract_laws
+from symq.algebra.transforms.abstract import abstract_laws
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
-from symq.laws.general import DiscreteGeneral, General, specialize
+from symq.laws.families.general import DiscreteGeneral, General, specialize
 
 __all__ = ["families_of", "label_of", "with_laws"]
 

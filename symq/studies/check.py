@@ -9,10 +9,10 @@ import numpy as np
 import sympy
 
 from symq.algebra.binding import tests_symbols
-from symq.algebra.field import time_limit
+from symq.algebra.exact.field import time_limit
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning
-from symq.laws.accuracy import holds_rounded_law
-from symq.laws.general import specialize
+from symq.laws.families.general import specialize
+from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.studies.abstract import families_of, with_laws
 from symq.studies.checking.claims import (
     entries_of,

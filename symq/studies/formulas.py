@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.binding import tests_symbols
-from symq.algebra.field import time_limit
+from symq.algebra.exact.field import time_limit
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from symq.chains.chain import Chain
-from symq.chains.functions import StateFunction
-from symq.chains.reader import checked_state, shown
+from symq.chains.reading.functions import StateFunction
+from symq.chains.reading.reader import checked_state, shown
 from symq.chains.structure import State
 from symq.errors import LimitError, ModelError
 

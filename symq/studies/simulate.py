@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symq.chains.reader import shown
+from symq.chains.reading.reader import shown
 from symq.errors import ModelError, SymqWarning
 from symq.studies.path import Path
 from symq.studies.subject import chain_of, named_functions

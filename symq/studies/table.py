@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.printer import name_latex
+from symq.algebra.printing.printer import name_latex
 from symq.errors import ModelError
 from symq.laws.plotting import new_axes
 from symq.studies.subject import ByName

@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from textbook_queues import lam, mu, mu_b, mu_v, p, theta
 
 import symq as sq
-from symq.algebra.plain_roots import rational_root
-from symq.algebra.rational import RationalFunction
+from symq.algebra.exact.plain_roots import rational_root
+from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.symbols import UNKNOWN
 
 nu = sq.rates("nu")

@@ -11,7 +11,7 @@ import sympy
 from random_rules import random_rule
 
 import symq as sq
-from symq.chains.classes import check_one_class
+from symq.chains.reading.classes import check_one_class
 
 lam, mu, theta, a = sq.rates("lambda mu theta a")
 k = sympy.Symbol("k", integer=True, nonnegative=True)

@@ -12,19 +12,19 @@ from scipy import linalg
 
 import symq as sq
 from symq import s, z
-from symq.algebra.derivation import (
+from symq.algebra.exact.names import UNKNOWN, Definition
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.exact.region import Region
+from symq.algebra.mode import DOUBLE, EXACT
+from symq.algebra.transforms.derivation import (
     implicit_transform,
     named_root,
     no_pole,
     solve_constants,
     total_mass,
 )
-from symq.algebra.mode import DOUBLE, EXACT
-from symq.algebra.names import UNKNOWN, Definition
-from symq.algebra.rational import RationalFunction
-from symq.algebra.region import Region
-from symq.algebra.taylor import moments, taylor
-from symq.laws.transform_law import law_from_transform
+from symq.algebra.transforms.taylor import moments, taylor
+from symq.laws.transforms.transform_law import law_from_transform
 
 lam, mu, theta, d = sq.rates("lambda mu theta d")
 x = sympy.Dummy("x")

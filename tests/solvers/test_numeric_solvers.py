@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symq as sq
-from symq.algebra.arithmetic import DOUBLES, Multiprecision
-from symq.algebra.mmatrix import occupation
-from symq.solvers.cyclic_reduction import descend
-from symq.solvers.full_blocks import full_descent
-from symq.solvers.low_rank import low_rank_descent
+from symq.algebra.floating.arithmetic import DOUBLES, Multiprecision
+from symq.algebra.floating.mmatrix import occupation
+from symq.solvers.numeric.cyclic_reduction import descend
+from symq.solvers.numeric.full_blocks import full_descent
+from symq.solvers.numeric.low_rank import low_rank_descent
 
 both = pytest.mark.parametrize("ar", [DOUBLES, Multiprecision(128)], ids=["doubles", "128 bits"])
 

@@ -6,7 +6,7 @@ import sympy
 
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
-from symq.solvers.stretches import Stretch
+from symq.solvers.growing.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
 __all__ = ["BirthDeathMeasures"]

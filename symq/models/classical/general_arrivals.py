@@ -16,22 +16,22 @@ from typing import Any
 import flint
 import sympy
 
-from symq.algebra.derivation import named_root
-from symq.algebra.field import Field
+from symq.algebra.exact.field import Field
+from symq.algebra.exact.region import Region
 from symq.algebra.mode import Mode
-from symq.algebra.region import Region
 from symq.algebra.symbols import s
-from symq.algebra.taylor import moments
-from symq.algebra.transform_nodes import ball_of
+from symq.algebra.transforms.derivation import named_root
+from symq.algebra.transforms.nodes import ball_of
+from symq.algebra.transforms.taylor import moments
 from symq.errors import LimitError, ModelError, PrecisionError
-from symq.laws.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.base import Law
-from symq.laws.transform_law import law_from_transform
+from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
 from symq.models.classical.system import mean_time, transform_of
-from symq.models.measures import measure
-from symq.solvers.stretches import Stretch
+from symq.models.shared.measures import measure
+from symq.solvers.growing.stretches import Stretch
 
 __all__ = ["GeneralArrivalMeasures"]
 

@@ -5,18 +5,18 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import abstract_laws
-from symq.algebra.derivation import implicit_transform, solve_constants, total_mass
+from symq.algebra.exact.region import Region
+from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import EXACT, Mode
-from symq.algebra.region import Region
-from symq.algebra.shape import tidy
 from symq.algebra.symbols import s, z
+from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.transforms.derivation import implicit_transform, solve_constants, total_mass
 from symq.laws.base import Law
 from symq.laws.composite import CountSum, TimeSum
 from symq.laws.pointwise import present
-from symq.laws.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.system import SUMMARISED, transform_of
-from symq.models.measures import Measures, measure
+from symq.models.shared.measures import Measures, measure
 
 __all__ = ["GeneralServiceMeasures"]
 

@@ -8,9 +8,9 @@ import sympy
 from symq.algebra.mode import Mode
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
-from symq.laws.deterministic import Deterministic
+from symq.laws.families.deterministic import Deterministic
 from symq.models.classical.system import SUMMARISED, mean_time
-from symq.models.measures import Measures, measure
+from symq.models.shared.measures import Measures, measure
 
 __all__ = ["InsensitiveMeasures"]
 

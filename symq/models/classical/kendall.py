@@ -8,9 +8,9 @@ import sympy
 
 from symq.algebra.symbols import integers, probabilities, rates
 from symq.errors import LimitError, ModelError
-from symq.laws.deterministic import Deterministic
-from symq.laws.general import General
-from symq.laws.stages import Erlang, Hyperexponential
+from symq.laws.families.deterministic import Deterministic
+from symq.laws.families.general import General
+from symq.laws.families.stages import Erlang, Hyperexponential
 from symq.models.classical.queue import Queue
 
 __all__ = ["kendall"]

@@ -7,7 +7,7 @@ import numpy as np
 
 from symq.chains.structure import Structure
 from symq.models.classical.servers import OneServer
-from symq.models.parts import Arrivals, Choices
+from symq.models.shared.parts import Arrivals, Choices
 from symq.solvers.blocks import Blocks, Rates
 
 __all__ = ["single_server_structure"]

@@ -6,14 +6,14 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symq.algebra.cases import in_cases
+from symq.algebra.exact.region import Region
+from symq.algebra.forms.cases import in_cases
 from symq.algebra.mode import DOUBLE, EXACT
-from symq.algebra.region import Region
 from symq.algebra.symbols import z
 from symq.errors import NoClosedForm, PrecisionError
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
-from symq.laws.rational_base import Index
-from symq.solvers.stretches import Stretch
+from symq.laws.rational.base import Index
+from symq.solvers.growing.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
 __all__ = ["LineLaw", "MeanOnlyLaw", "MeasureLaw", "SizeLaw", "Sizes", "short"]

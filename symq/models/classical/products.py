@@ -8,11 +8,11 @@ import sympy
 from symq.algebra.mode import Mode
 from symq.laws.base import Law
 from symq.laws.pointwise import present
-from symq.laws.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.product_laws import LineLaw, MeanOnlyLaw, SizeLaw, Sizes, short
 from symq.models.classical.stay_laws import ErlangAStayLaw, StayLaw
 from symq.models.classical.system import SUMMARISED
-from symq.models.measures import Measures, measure
+from symq.models.shared.measures import Measures, measure
 from symq.solvers.weights import LEVEL
 
 __all__ = ["ProductMeasures"]

@@ -6,17 +6,16 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import abstract_laws
 from symq.algebra.evaluate import evaluate
-from symq.algebra.latex import Line
+from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import Mode
-from symq.algebra.shape import tidy
+from symq.algebra.printing.latex import Line
+from symq.algebra.transforms.abstract import abstract_laws
 from symq.chains.chain import Chain
-from symq.chains.explore import MAX_PHASES
-from symq.chains.search import MAX_LABELS
+from symq.chains.reading.explore import MAX_PHASES
+from symq.chains.reading.search import MAX_LABELS
 from symq.errors import LimitError, NoClosedForm, UnstableError
-from symq.laws.arrivals import ArrivalProcess
-from symq.models.base import MarkovModel
+from symq.laws.families.arrivals import ArrivalProcess
 from symq.models.classical.birth_death import BirthDeathMeasures
 from symq.models.classical.general_arrivals import GeneralArrivalMeasures
 from symq.models.classical.general_service import GeneralServiceMeasures
@@ -25,6 +24,7 @@ from symq.models.classical.kronecker import single_server_structure
 from symq.models.classical.rule import ChainMeasures, QueueRule
 from symq.models.classical.servers import OneServer, Pool
 from symq.models.classical.system import System, is_markovian, mean_time
+from symq.models.shared.base import MarkovModel
 
 __all__ = ["Queue"]
 

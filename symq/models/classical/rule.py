@@ -12,13 +12,13 @@ from symq.algebra.mode import DOUBLE
 from symq.chains.tagged import LOST
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
-from symq.laws.deterministic import Deterministic
+from symq.laws.families.deterministic import Deterministic
 from symq.models.classical.birth_death import BirthDeathMeasures
 from symq.models.classical.servers import servers_of
 from symq.models.classical.system import SUMMARISED, System
-from symq.models.measures import measure
-from symq.models.parts import Arrivals, certainly, rate, times
-from symq.models.queue_measures import QueueMeasures, is_empty
+from symq.models.shared.measures import measure
+from symq.models.shared.parts import Arrivals, certainly, rate, times
+from symq.models.shared.queue_measures import QueueMeasures, is_empty
 
 __all__ = ["ChainMeasures", "QueueRule"]
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from symq.algebra.numbers import to_exact
-from symq.chains.reader import plain_number
-from symq.laws.arrivals import ArrivalProcess
+from symq.chains.reading.reader import plain_number
+from symq.laws.families.arrivals import ArrivalProcess
 from symq.models.classical.system import System
-from symq.models.parts import Arrivals, Choices, Clock, certainly, rate, times, total
+from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, rate, times, total
 
 __all__ = ["OneServer", "Pool", "Servers", "servers_of"]
 

@@ -11,10 +11,10 @@ from symq.algebra.mode import EXACT
 from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, ModelError
 from symq.laws.arguments import not_negative, whole
-from symq.laws.arrivals import ArrivalProcess
 from symq.laws.coercion import as_stream
-from symq.laws.stages import Exponential
-from symq.models.measures import Measures
+from symq.laws.families.arrivals import ArrivalProcess
+from symq.laws.families.stages import Exponential
+from symq.models.shared.measures import Measures
 
 __all__ = ["SUMMARISED", "System", "is_markovian", "mean_time", "transform_of"]
 

@@ -10,10 +10,10 @@ from flint import fmpq_mat
 from symq.algebra.matrices import Entries, check_row_sums, check_signs, read_matrix
 from symq.algebra.numbers import to_exact
 from symq.errors import ModelError
-from symq.laws.delays import to_fmpq
-from symq.models.parts import Choices, times, total
-from symq.solvers.graphs import Sparse
-from symq.solvers.vacation_cycle import RestingQbd
+from symq.laws.transforms.delays import to_fmpq
+from symq.models.shared.parts import Choices, times, total
+from symq.solvers.numeric.graphs import Sparse
+from symq.solvers.numeric.vacation_cycle import RestingQbd
 
 __all__ = ["Environment"]
 

@@ -1,4 +1,4 @@
-"""`DependentVacation` with any vacation, in numbers. `solvers.vacation_cycle` has the equations."""
+"""`DependentVacation` with any vacation, in numbers. `vacation_cycle` has the equations."""
 
 from functools import partial
 from typing import Any
@@ -13,8 +13,8 @@ from symq.models.dependent_vacation.measures import DependentMeasures
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.models.dependent_vacation.sizes import SizeLaw, Weights, check_in_disc, generating
 from symq.models.dependent_vacation.times import time_law
-from symq.models.measures import measure
-from symq.solvers.vacation_cycle import Cycle, ones
+from symq.models.shared.measures import measure
+from symq.solvers.numeric.vacation_cycle import Cycle, ones
 
 __all__ = ["GeneralVacationMeasures"]
 

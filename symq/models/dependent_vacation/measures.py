@@ -16,9 +16,9 @@ from symq.laws.arguments import whole
 from symq.laws.base import Law
 from symq.laws.pointwise import present, tidied
 from symq.models.dependent_vacation.environment import Environment
-from symq.models.measures import Measures, measure
-from symq.models.parts import count
-from symq.models.queue_measures import QueueMeasures
+from symq.models.shared.measures import Measures, measure
+from symq.models.shared.parts import count
+from symq.models.shared.queue_measures import QueueMeasures
 
 __all__ = ["SERVICE", "VACATION", "DependentMeasures", "PhaseVacationMeasures"]
 

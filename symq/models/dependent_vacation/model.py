@@ -7,21 +7,21 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import abstract_laws
-from symq.algebra.latex import Line
 from symq.algebra.matrices import read_matrix
 from symq.algebra.mode import Mode
+from symq.algebra.printing.latex import Line
+from symq.algebra.transforms.abstract import abstract_laws
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.laws.coercion import as_law
-from symq.models.base import MarkovModel
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.dependent_vacation.environment import Environment
 from symq.models.dependent_vacation.general import GeneralVacationMeasures
 from symq.models.dependent_vacation.measures import SERVICE, VACATION, PhaseVacationMeasures
 from symq.models.dependent_vacation.one_phase import OnePhaseMeasures
-from symq.models.parts import Clock, times, total
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.parts import Clock, times, total
 
 __all__ = ["DependentVacation"]
 

@@ -9,17 +9,22 @@ import flint
 import sympy
 from flint import acb, arb
 
-from symq.algebra.arithmetic import Breakdown
+from symq.algebra.floating.arithmetic import Breakdown
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, PrecisionError
-from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.base import Law
-from symq.laws.matrix_argument import bits_of
+from symq.laws.transforms.accuracy import (
+    ROUNDED_LAW_ERROR,
+    Accuracy,
+    holds_rounded_law,
+    rounded_law_error,
+)
+from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.environment import Environment
-from symq.solvers.vacation_cycle import Cycle, InfiniteMoment
-from symq.solvers.vacation_levels import level_times
+from symq.solvers.numeric.vacation_cycle import Cycle, InfiniteMoment
+from symq.solvers.numeric.vacation_levels import level_times
 
 __all__ = ["MAX_PHASES", "CycleNumbers"]
 

@@ -5,19 +5,19 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation import implicit_transform
+from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
-from symq.algebra.shape import tidy
 from symq.algebra.symbols import s, z
-from symq.algebra.taylor import value_or_limit
+from symq.algebra.transforms.derivation import implicit_transform
+from symq.algebra.transforms.taylor import value_or_limit
 from symq.laws.base import Law
 from symq.laws.pointwise import present
-from symq.laws.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.system import transform_of
-from symq.models.counts import CountMeasures
 from symq.models.dependent_vacation.measures import SERVICE, VACATION, DependentMeasures
-from symq.models.measures import measure
+from symq.models.shared.counts import CountMeasures
+from symq.models.shared.measures import measure
 
 __all__ = ["OnePhaseMeasures"]
 

@@ -10,15 +10,15 @@ import sympy
 from flint import acb, acb_mat, arb
 
 from symq.algebra.mode import Mode
-from symq.algebra.transform_nodes import ball_of
+from symq.algebra.transforms.nodes import ball_of
 from symq.errors import LimitError, NoClosedForm
-from symq.laws.accuracy import Accuracy
 from symq.laws.base import DiscreteLaw
 from symq.laws.by_name import ByName
-from symq.laws.matrix_argument import bits_of
+from symq.laws.transforms.accuracy import Accuracy
+from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.dependent_vacation.numbers import CycleNumbers
-from symq.solvers.vacation_cycle import Cycle, ones
-from symq.solvers.vacation_levels import MAX_LEVELS
+from symq.solvers.numeric.vacation_cycle import Cycle, ones
+from symq.solvers.numeric.vacation_levels import MAX_LEVELS
 
 __all__ = ["SizeLaw", "Weights", "check_in_disc", "generating"]
 

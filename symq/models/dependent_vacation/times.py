@@ -10,19 +10,19 @@ import flint
 import sympy
 from flint import acb, arb
 
-from symq.algebra.arithmetic import Breakdown
 from symq.algebra.balls import to_float
+from symq.algebra.floating.arithmetic import Breakdown
 from symq.algebra.symbols import s
-from symq.algebra.transform_nodes import Family, Transform, ball_of, fuzzy_disc
+from symq.algebra.transforms.nodes import Family, Transform, ball_of, fuzzy_disc
 from symq.errors import LimitError, NoClosedForm, PrecisionError
-from symq.laws.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
-from symq.laws.matrix_argument import bits_of
-from symq.laws.transform_law import LstLaw
+from symq.laws.transforms.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
+from symq.laws.transforms.matrix_argument import bits_of
+from symq.laws.transforms.transform_law import LstLaw
 from symq.models.dependent_vacation.numbers import CycleNumbers
-from symq.solvers.vacation_cycle import Cycle
-from symq.solvers.vacation_times import busy_transform, stay_transform
+from symq.solvers.numeric.vacation_cycle import Cycle
+from symq.solvers.numeric.vacation_times import busy_transform, stay_transform
 
 __all__ = ["time_law"]
 

@@ -16,13 +16,18 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation import implicit_transform, solve_constants
 from symq.algebra.mode import EXACT
 from symq.algebra.numbers import to_exact
-from symq.algebra.placeholders import Placeholders, Style, generic_statistic, transform_moment
 from symq.algebra.symbols import s, z
+from symq.algebra.transforms.derivation import implicit_transform, solve_constants
+from symq.algebra.transforms.placeholders import (
+    Placeholders,
+    Style,
+    generic_statistic,
+    transform_moment,
+)
 from symq.errors import LimitError
-from symq.models.slow_start import SlowStart, at
+from symq.models.shared.slow_start import SlowStart, at
 
 __all__ = ["MAX_KINDS", "Customers", "Priorities"]
 

@@ -7,13 +7,13 @@ from typing import Any
 import sympy
 
 from symq.algebra.mode import Mode
-from symq.algebra.placeholders import Statistic
 from symq.algebra.symbols import s, z
+from symq.algebra.transforms.placeholders import Statistic
 from symq.laws.base import Law
-from symq.models.derived import DerivedMeasures
-from symq.models.measures import Summary, measure
 from symq.models.priority_vacation.derivation import Customers, Priorities
-from symq.models.slow_start import at
+from symq.models.shared.derived import DerivedMeasures
+from symq.models.shared.measures import Summary, measure
+from symq.models.shared.slow_start import at
 
 __all__ = ["ClassMeasures", "PriorityMeasures"]
 

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.latex import Line
+from symq.algebra.printing.latex import Line
 from symq.errors import ModelError
 from symq.laws.arguments import not_negative
 from symq.models.classical.system import mean_time
-from symq.models.derived import DerivedModel
-from symq.models.parts import option
 from symq.models.priority_vacation.measures import PriorityMeasures
-from symq.models.slow_start import SlowStart
+from symq.models.shared.derived import DerivedModel
+from symq.models.shared.parts import option
+from symq.models.shared.slow_start import SlowStart
 
 __all__ = ["PriorityVacation"]
 

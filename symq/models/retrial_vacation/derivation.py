@@ -15,23 +15,28 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation import (
+from symq.algebra.forms.shape import tidy
+from symq.algebra.mode import EXACT, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.symbols import s, z
+from symq.algebra.transforms.derivation import (
     free_label,
     implicit_transform,
     named_root,
     root_cancelled,
     solve_constants,
 )
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.placeholders import Placeholders, Style, generic_statistic, transform_moment
-from symq.algebra.shape import tidy
-from symq.algebra.symbols import s, z
+from symq.algebra.transforms.placeholders import (
+    Placeholders,
+    Style,
+    generic_statistic,
+    transform_moment,
+)
 from symq.errors import NoClosedForm
-from symq.laws.aged_service import aged_transform
-from symq.laws.stages import Exponential
+from symq.laws.families.stages import Exponential
+from symq.laws.transforms.aged_service import aged_transform
 from symq.models.classical.system import mean_time, transform_of
-from symq.models.slow_start import SlowStart, at
+from symq.models.shared.slow_start import SlowStart, at
 
 __all__ = ["Orbit"]
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.abstract import abstract_laws
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
-from symq.algebra.placeholders import Statistic
 from symq.algebra.symbols import s, z
+from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.transforms.placeholders import Statistic
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
-from symq.laws.monotonicity import shows_negative_mass
 from symq.laws.pointwise import broadcast, formula_at, present
-from symq.laws.transform_law import law_from_transform
-from symq.models.derived import DerivedMeasures
-from symq.models.measures import Summary, measure
-from symq.models.parts import option
+from symq.laws.transforms.monotonicity import shows_negative_mass
+from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.retrial_vacation.derivation import Orbit
+from symq.models.shared.derived import DerivedMeasures
+from symq.models.shared.measures import Summary, measure
+from symq.models.shared.parts import option
 
 __all__ = ["RetrialMeasures"]
 

@@ -6,20 +6,20 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.latex import Line
 from symq.algebra.mode import Mode
+from symq.algebra.printing.latex import Line
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.arguments import not_negative, positive, probability
 from symq.laws.coercion import as_law
-from symq.laws.stages import Exponential
+from symq.laws.families.stages import Exponential
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
-from symq.models.derived import DerivedModel
-from symq.models.parts import Clock, certainly, option, times
 from symq.models.retrial_vacation.measures import RetrialMeasures
-from symq.models.slow_start import SlowStart, at
-from symq.models.vacation_server import NORMAL, VACATION
+from symq.models.shared.derived import DerivedModel
+from symq.models.shared.parts import Clock, certainly, option, times
+from symq.models.shared.slow_start import SlowStart, at
+from symq.models.shared.vacation_server import NORMAL, VACATION
 
 __all__ = ["RetrialVacation"]
 

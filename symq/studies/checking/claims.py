@@ -9,9 +9,9 @@ import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.abstract import Moment, abstract_laws
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import TransformVariable, canonical_name
+from symq.algebra.transforms.abstract import Moment, abstract_laws
 from symq.algebra.values import match_symbols
 from symq.errors import ModelError
 

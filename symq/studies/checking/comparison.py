@@ -12,9 +12,9 @@ from flint import acb, arb, fmpq
 
 from symq.algebra.balls import BallFold, to_float
 from symq.algebra.evaluate import PoleError, holds, value_at
-from symq.algebra.region import Region
+from symq.algebra.exact.region import Region
 from symq.chains.chain import Chain
-from symq.chains.reader import plain_number
+from symq.chains.reading.reader import plain_number
 from symq.chains.undecided import Undecided
 from symq.errors import (
     LimitError,

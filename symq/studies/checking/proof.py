@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 from sympy.core.relational import Relational
 
-from symq.algebra.rational import RationalFunction
+from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.symbols import ProbabilitySymbol, z
 from symq.errors import SymqError
 from symq.studies.checking.signs import Signs, margin_of

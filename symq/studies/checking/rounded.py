@@ -15,7 +15,7 @@ from sympy.core.function import AppliedUndef
 
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import s, z
-from symq.algebra.transform_nodes import Opaque
+from symq.algebra.transforms.nodes import Opaque
 from symq.errors import NoClosedForm
 from symq.studies.checking.claims import entries_of, is_long_float
 

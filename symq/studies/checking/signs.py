@@ -5,8 +5,8 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.rational import RationalFunction
-from symq.algebra.signs import proven_sign
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.exact.signs import proven_sign
 
 __all__ = ["Signs", "margin_of"]
 

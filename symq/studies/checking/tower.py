@@ -13,9 +13,9 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.exact.quotients import polynomial_in
+from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.folding import Fold
-from symq.algebra.quotients import polynomial_in
-from symq.algebra.rational import RationalFunction
 from symq.studies.checking.signs import Signs
 
 __all__ = ["Tower", "Unproved"]

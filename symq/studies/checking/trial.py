@@ -8,14 +8,20 @@ from typing import Any
 import sympy
 from sympy.core.relational import Relational
 
-from symq.algebra.abstract import abstract_laws
 from symq.algebra.evaluate import holds
-from symq.algebra.rational import RationalFunction
+from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.symbols import ProbabilitySymbol, z
+from symq.algebra.transforms.abstract import abstract_laws
 from symq.errors import SymqError, UnstableError
-from symq.laws.deterministic import Deterministic
-from symq.laws.general import from_pgf, specialize
-from symq.laws.stages import Erlang, Exponential, Geometric, Hyperexponential, NegativeBinomial
+from symq.laws.families.deterministic import Deterministic
+from symq.laws.families.general import from_pgf, specialize
+from symq.laws.families.stages import (
+    Erlang,
+    Exponential,
+    Geometric,
+    Hyperexponential,
+    NegativeBinomial,
+)
 from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Finding, Truth, compare
 from symq.studies.checking.samples import Point, Predicate, Sampler, complexity
 from symq.studies.subject import ByName

@@ -1,0 +1,3 @@
+"""Rational functions of the parameters, with names for roots and large parts."""
+
+__all__: list[str] = []

@@ -1,0 +1,3 @@
+"""Matrices in doubles or at any precision, and how their digits are vouched for."""
+
+__all__: list[str] = []

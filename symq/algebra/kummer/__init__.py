@@ -1,0 +1,3 @@
+"""Kummer functions, as SymPy nodes and as numbers."""
+
+__all__: list[str] = []

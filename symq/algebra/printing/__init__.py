@@ -1,0 +1,3 @@
+"""Formulas as LaTeX that fits a page."""
+
+__all__: list[str] = []

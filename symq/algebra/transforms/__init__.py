@@ -1,0 +1,3 @@
+"""The transform algebra: abstract laws, implicit roots, and series."""
+
+__all__: list[str] = []

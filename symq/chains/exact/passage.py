@@ -1,0 +1,132 @@
+"""Passage times and hitting probabilities in closed form."""
+
+import itertools
+import math
+from typing import Any
+
+import sympy
+from sympy.functions.combinatorial.numbers import stirling
+
+from symq.algebra.exact.field import Field
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.mode import EXACT
+from symq.algebra.symbols import s, z
+from symq.chains.exact.setting import Setting
+from symq.chains.structure import Passage
+from symq.errors import NoClosedForm
+from symq.laws.base import Law
+from symq.laws.rational.recognition import from_function
+from symq.laws.transforms.transform_law import law_from_transform
+from symq.solvers.exact.kernel import Kernel, Measure
+
+__all__ = ["hitting_probability", "passage_moment", "passage_time"]
+
+_MAX_OPEN_DRIFTS = 3
+
+
+def passage_time(passage: Passage) -> Law:
+    """The transform is the chance to arrive before being killed at rate s.
+
+    In discrete time the generator is P - I, and killing at rate (1 - z)/z gives the PGF.
+    """
+    setting = Setting(passage.structure)
+    stable = None
+    if setting.stability is not sympy.false:
+        stable = setting.field_where([drift.margin for drift in setting.drifts])
+    valid = setting.stability if stable else sympy.true
+    variable = z if passage.structure.discrete else s
+
+    def derivation(field: Field) -> Law:
+        killing = field.of((1 - z) / z if variable == z else s)
+        transform = _arrival(passage, setting, field, killing)
+        closed = from_function(transform, variable, field, EXACT, valid)
+        moments = _Moments(passage, setting, stable)
+        return closed or law_from_transform(
+            field.export(transform), variable, EXACT, moments, valid=valid
+        )
+
+    if stable:
+        stable.labels = setting.field.labels
+    return (stable or setting.field).derive(derivation)
+
+
+def hitting_probability(passage: Passage) -> sympy.Expr:
+    """One formula for each way in which the closed classes of phases can drift."""
+    setting = Setting(passage.structure)
+    pairs = zip(setting.drifts, setting.conditions, strict=True)
+    undecided = {c: drift.margin for drift, c in pairs if c not in (sympy.true, sympy.false)}
+    if len(undecided) > _MAX_OPEN_DRIFTS:
+        raise NoClosedForm(
+            f"The probability has a formula for each of {2 ** len(undecided)} cases of drift. "
+            "Give numbers for more parameters with .subs({...})."
+        )
+    cases = []
+    for signs in itertools.product((1, -1), repeat=len(undecided)):
+        margins = [sign * margin for sign, margin in zip(signs, undecided.values(), strict=True)]
+        if field := setting.field_where(margins):
+            field.labels = setting.field.labels
+            value = field.derive(lambda work: work.export(_arrival(passage, setting, work)))
+            sides = zip(signs, undecided, strict=True)
+            region = [c.lhs <= c.rhs if sign > 0 else c.lhs > c.rhs for sign, c in sides]
+            cases.append((value, sympy.And(*region)))
+    if len(cases) == 2 ** len(undecided):
+        cases[-1] = cases[-1][0], sympy.true
+    return sympy.Piecewise(*cases)
+
+
+class _Moments:
+    def __init__(self, passage: Passage, setting: Setting, stable: Field | None) -> None:
+        self._passage = passage
+        self._setting = setting
+        self._field = stable
+
+    def __call__(self, order: int) -> sympy.Expr:
+        if self._field is None:
+            return sympy.oo
+        return self._field.derive(lambda work: self._moment(order, work))
+
+    def _moment(self, order: int, work: Field) -> sympy.Expr:
+        target = self._passage.target
+        kernel = Kernel(self._setting.blocks, work, absorbing=[target])
+        start, discrete = _start(self._passage, work), self._passage.structure.discrete
+        moment = passage_moment(kernel, start, target, order, discrete)
+        return sympy.oo if moment is None else work.export(moment)
+
+
+def passage_moment(
+    kernel: Kernel, measure: Measure, target: int, order: int, discrete: bool, lossy: bool = False
+) -> RationalFunction | None:
+    """A raw moment of the time from a measure to the target; None if it is infinite.
+
+    k! times the mass of the k-th iterate of the occupation measure is the k-th moment: the raw one
+    in continuous time, and the rising factorial one in discrete time. If the passage is ``lossy``,
+    only the mass that goes on to the target counts.
+    """
+    work, terms = kernel.field, []
+    for k in range(1, order + 1):
+        measure = kernel.occupation(measure)
+        if not lossy and any(state in measure.boundary for state in kernel.absorbing - {target}):
+            return None
+        boundary = {at: x for at, x in measure.boundary.items() if at not in kernel.absorbing}
+        measure = Measure(boundary, measure.tails)
+        weight = (-1) ** (order - k) * int(stirling(order, k)) if discrete else int(k == order)
+        if weight and lossy:
+            mass = kernel.occupation(measure).boundary.get(target, work.of(0))
+            terms.append(weight * math.factorial(k) * mass)
+        elif weight:
+            terms.append(weight * math.factorial(k) * measure.total(work))
+    return work.sum(terms)
+
+
+def _start(passage: Passage, field: Field) -> Measure:
+    masses: dict[int, Any] = {}
+    for state, weight in passage.start:
+        masses[state] = masses.get(state, 0) + field.of(weight)
+    return Measure(masses, {})
+
+
+def _arrival(
+    passage: Passage, setting: Setting, field: Field, killing: RationalFunction | None = None
+) -> RationalFunction:
+    kernel = Kernel(setting.blocks, field, killing, [passage.target], inner_first=True)
+    return kernel.occupation(_start(passage, field)).boundary.get(passage.target, field.of(0))

@@ -1,0 +1,3 @@
+"""The back end for numbers."""
+
+__all__: list[str] = []

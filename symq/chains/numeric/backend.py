@@ -1,0 +1,183 @@
+"""The numerical back end: stability, stationary laws and passages of chains without symbols."""
+
+import warnings
+from functools import partial
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
+from symq.algebra.floating.precision import Estimate, Refiner
+from symq.algebra.mode import Mode
+from symq.chains.backend import Backend
+from symq.chains.numeric import sums as numeric_sums
+from symq.chains.numeric.cutoff import cutoffs_for, solve_cut_off, warn_of_cutoff
+from symq.chains.numeric.passage import hitting_probability, passage_time
+from symq.chains.reading.classes import check_one_class
+from symq.chains.structure import Structure
+from symq.errors import ModelError, NoClosedForm, SymqError, SymqWarning, UnstableError
+from symq.laws.numeric.matrix_geometric import MatrixGeometric
+from symq.laws.pointwise import present
+from symq.solvers.numeric.drift import drifts
+from symq.solvers.numeric.stationary import Stationary, stationary
+from symq.solvers.weights import Weights
+
+__all__ = ["hitting_probability", "passage_time", "solve", "stability"]
+
+
+def stability(structure: Structure) -> Any:
+    """Whether the level drifts down in every closed class of phases."""
+    return sympy.true if all(d.sign < 0 for d in drifts(structure.blocks)) else sympy.false
+
+
+def solve(structure: Structure, mode: Mode, max_level: int | None = None) -> Backend:
+    """The stationary law. ``max_level`` cuts off a growing or opaque chain, and no other."""
+    if structure.kind in ("finite", "repeating"):
+        solved = Refiner(mode, partial(_solve_whole, structure))
+    else:
+        trusted = max_level is not None
+        cutoffs = cutoffs_for(structure) if max_level is None else (max_level,)
+        solved = Refiner(mode, partial(solve_cut_off, structure, trusted), cutoffs)
+    solved.first(lambda _: None)
+    if structure.kind == "opaque" and max_level is None:
+        solved.value(lambda cut: Estimate(cut.boundary.max(), cut.boundary.max() * cut.error))
+        warn_of_cutoff(structure, solved.highest)
+    return NumericBackend(structure, solved)
+
+
+def _solve_whole(structure: Structure, ar: Arithmetic, _: None) -> Stationary:
+    try:
+        if ar is not DOUBLES:
+            _require_stable(structure)  # an unstable chain would take long to break down
+        return stationary(ar, structure.blocks)
+    except (Breakdown, SymqError):
+        # A well-conditioned solution proves that there is just one, so these are needed only here.
+        check_one_class(structure)
+        _require_stable(structure)
+        raise
+
+
+def _require_stable(structure: Structure) -> None:
+    for drift in drifts(structure.blocks):
+        if drift.sign >= 0:
+            where = ""
+            if len(drift.phases) < len(structure.phases):
+                names = [structure.phases[phase] for phase in drift.phases[:4]]
+                listed = ", ".join(repr(name[0] if len(name) == 1 else name) for name in names)
+                where = f" in the phases {listed}{', ...' * (len(drift.phases) > 4)}"
+            verdict = "equal to" if drift.sign == 0 else "above"
+            raise UnstableError(
+                "The chain has no stationary law. It needs mean rate up < mean rate down at high "
+                f"levels{where}, but the left side is {drift.up:.15g}, which is {verdict} the "
+                f"right side, {drift.down:.15g}. Lower the load, or give the chain a capacity."
+            )
+
+
+class NumericBackend:
+    """A stationary law whose measures are each redone until their digits are sure."""
+
+    def __init__(self, structure: Structure, solved: Refiner[Stationary]) -> None:
+        self._structure, self._solved, self._mode = structure, solved, solved.mode
+
+    @property
+    def cutoff(self) -> int | None:
+        return self._solved.highest
+
+    def expect(self, weights: Weights) -> Any:
+        sums = self._refined(None, weights, for_law=False)
+        value = sums.value(lambda estimate: estimate)
+        self._warn_if_opaque(sums, weights)
+        return present(self._mode, value)
+
+    def law(self, size: Weights | None, weights: Weights | None) -> MatrixGeometric:
+        masses = self._refined(size, weights, for_law=True)
+        law = MatrixGeometric(masses)
+        self._warn_if_opaque(masses, size, weights)
+        return law
+
+    def mass_at(self, level: Any, weights: Weights) -> Any:
+        level = _whole(level, "probability of a state")
+        return present(self._mode, self._solved.value(partial(self._mass_at, level, weights)))
+
+    def R(self) -> Any:
+        return self.R_power(1)
+
+    def R_power(self, k: Any) -> Any:
+        exponent = _whole(k, "power of R")
+        if exponent < 0:
+            raise ModelError(f"The power of R must be 0 or more, not {k}.")
+        if max(self._structure.blocks.moves, default=0) > 1:
+            raise _long_jumps("R", "up")
+        return self._matrix("R", partial(self._rate_power, exponent))
+
+    def G(self) -> Any:
+        if min(self._structure.blocks.moves, default=0) < -1:
+            raise _long_jumps("G", "down")
+        return self._matrix("G", self._descent)
+
+    def _mass_at(self, level: int, weights: Weights, solved: Stationary) -> Estimate:
+        return numeric_sums.mass_at(solved, level, weights, floats=not self._mode.digits)
+
+    def _refined(
+        self, size: Weights | None, weights: Weights | None, for_law: bool
+    ) -> Refiner[Any]:
+        parts = numeric_sums.Parts.of(self._structure, self._solved, size, weights, for_law)
+        build = numeric_sums.weighted_masses if for_law else numeric_sums.weighted_sum
+        return Refiner(self._mode, partial(build, parts), parts.cutoffs)
+
+    def _warn_if_opaque(self, refiner: Refiner[Any], *functions: Weights | None) -> None:
+        followed = self._structure.kind in ("repeating", "growing") and len(refiner.cutoffs) > 1
+        if followed and any(f is not None and f.tail is None for f in functions):
+            warnings.warn(
+                "The function can't be followed to high levels, so it was summed level by level, "
+                f"with a cut-off at level {refiner.highest:,} where the sum had settled. Write it "
+                "with only arithmetic and comparisons on the level to have all levels counted.",
+                SymqWarning,
+                stacklevel=4,
+            )
+
+    def _matrix(self, name: str, compute: Any) -> Any:
+        if self._structure.kind != "repeating":
+            raise ModelError(f"Only a chain whose levels repeat without end has a matrix {name}.")
+
+        def entries(solved: Stationary, places: Array) -> Estimate:
+            matrix, error = compute(solved)
+            values = matrix.ravel()[places]
+            return Estimate(values, values * error + solved.ar.tiny)
+
+        shape = self._solved.first(lambda solved: compute(solved)[0].shape)
+        values = self._solved.values(entries, np.arange(shape[0] * shape[1]))
+        if self._mode.digits:
+            return sympy.Matrix(*shape, [present(self._mode, value) for value in values])
+        return values.reshape(shape)
+
+    def _rate_power(self, exponent: int, solved: Stationary) -> tuple[Array, Any]:
+        tail, m = solved.tail, solved.blocks.phase_count
+        assert tail is not None
+        ratio = tail.ratio[-m:, :m]  # from the top of one group of levels to the foot of the next
+        power = solved.ar.eye(len(ratio))
+        for digit in bin(exponent)[2:]:
+            power = solved.ar.dot(power, power)
+            power = solved.ar.dot(power, ratio) if digit == "1" else power
+        return power, tail.sum_error + exponent * tail.step_error
+
+    def _descent(self, solved: Stationary) -> tuple[Array, Any]:
+        assert solved.grouped is not None and solved.tail is not None
+        matrix, m = solved.ar.dot(solved.times, solved.grouped.down), solved.blocks.phase_count
+        return matrix[:m, -m:], solved.tail.sum_error
+
+
+def _long_jumps(name: str, way: str) -> ModelError:
+    return ModelError(
+        f"{name} needs a chain that goes {way} one level at a time. Use .level or .pmf instead."
+    )
+
+
+def _whole(value: Any, what: str) -> int:
+    if getattr(value, "free_symbols", None):
+        raise NoClosedForm(
+            f"A numerical solution has no formula for the {what} at the symbol {value}. Give a "
+            "whole number, or solve with exact=True."
+        )
+    return int(value)

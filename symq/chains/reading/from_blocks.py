@@ -1,0 +1,229 @@
+"""Chains given by matrices: straight to blocks, with no call for each state."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.matrices import (
+    ROUNDING,
+    Entries,
+    check_row_sums,
+    check_signs,
+    read_matrix,
+    sign_of,
+)
+from symq.algebra.numbers import to_exact
+from symq.chains.reading.assembly import symbols_in
+from symq.chains.structure import Row, Structure, finite_blocks
+from symq.errors import ModelError
+from symq.solvers.blocks import Blocks, Rates
+
+__all__ = ["BlockRule", "Matrices", "finite_matrices", "qbd_matrices", "skip_free_matrices"]
+
+_Sum = Sequence[Entries]
+"""Matrices to be added up."""
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """One boundary level and the levels above it, as given; with no moves, a finite chain."""
+
+    boundary: _Sum
+    entries: Mapping[int, Entries]
+    moves: Mapping[int, Entries]
+    exits: Mapping[int, _Sum]
+
+    def subs(self, values: Mapping[Any, sympy.Expr]) -> "Matrices":
+        done = {part: _substituted(part, values) for part in self._parts()}
+        return Matrices(
+            [done[part] for part in self.boundary],
+            {k: done[part] for k, part in self.entries.items()},
+            {d: done[part] for d, part in self.moves.items()},
+            {k: [done[part] for part in parts] for k, parts in self.exits.items()},
+        )
+
+    def structure(self, discrete: bool) -> Structure:
+        """Check the signs and the row sums, and drop the diagonals."""
+        parts = self._parts()
+        for part in parts:
+            local = part is self.boundary[0] or part is self.moves.get(0)
+            check_signs(part, diagonal=discrete or not local)
+        self._check_sums(discrete)
+        size = self.boundary[0].shape[0]
+        boundary = _rates(self.boundary, diagonal=False)
+        if self.moves:
+            count = self.moves[0].shape[0]
+            nothing = boundary.rows[:0]
+            blocks = Blocks(
+                np.zeros(size, dtype=np.intp),
+                1,
+                boundary,
+                _nonzero({k: _rates([part]) for k, part in self.entries.items()}),
+                _nonzero({d: _rates([part], diagonal=d != 0) for d, part in self.moves.items()}),
+                _nonzero({k: _rates(parts) for k, parts in self.exits.items()}),
+                Rates((count, size), nothing, nothing, np.empty(0)),
+            )
+            states: list[Any] = [(0, phase) for phase in range(size)]
+        else:
+            count, blocks = 0, finite_blocks(np.arange(size), boundary)
+            states = [(state,) for state in range(size)]
+        positive, parameters = symbols_in(
+            value
+            for part in parts
+            if part.values.dtype == object
+            for value in (part.values if discrete else self._off_diagonal(part))
+        )
+        return Structure(
+            "repeating" if count else "finite",
+            blocks,
+            tuple(states),
+            tuple([(phase,) for phase in range(count)]),
+            discrete,
+            positive=positive,
+            parameters=parameters,
+            exact=any(part.exact for part in parts),
+            threshold=blocks.first_level,
+        )
+
+    def _off_diagonal(self, part: Entries) -> Any:
+        local = part is self.boundary[0] or part is self.moves.get(0)
+        return part.values[part.rows != part.columns] if local else part.values
+
+    def _parts(self) -> list[Entries]:
+        exits = [part for parts in self.exits.values() for part in parts]
+        parts = [*self.moves.values(), *self.boundary, *self.entries.values(), *exits]
+        return list(dict.fromkeys(parts))
+
+    def _check_sums(self, discrete: bool) -> None:
+        rows = [list(self.moves.values()), [*self.boundary, *self.entries.values()]]
+        for height, parts in self.exits.items():
+            rows.append([*parts, *(part for d, part in self.moves.items() if d >= -height)])
+        checked = {frozenset[Entries]()}
+        for row in rows:
+            if (key := frozenset(row)) not in checked:
+                checked.add(key)
+                check_row_sums(row, " + ".join(part.name for part in row), discrete=discrete)
+
+
+def finite_matrices(matrix: Any, discrete: bool) -> Matrices:
+    return Matrices([read_matrix(matrix, "P" if discrete else "Q")], {}, {}, {})
+
+
+def qbd_matrices(
+    down: Any, local: Any, up: Any, boundary_local: Any, boundary_up: Any, boundary_down: Any
+) -> Matrices:
+    within = read_matrix(local, "local")
+    moves = {
+        -1: read_matrix(down, "down", within.shape),
+        0: within,
+        1: read_matrix(up, "up", within.shape),
+    }
+    boundary = [within, moves[-1]]
+    if boundary_local is not None:
+        boundary = [read_matrix(boundary_local, "boundary_local")]
+    size, count = boundary[0].shape[0], within.shape[0]
+    if size != count and (boundary_up is None or boundary_down is None):
+        raise ModelError(
+            f"Level 0 has {size} states and the others have {count}, so give boundary_up "
+            f"({size} by {count}) and boundary_down ({count} by {size}) as well."
+        )
+    rise, fall = moves[1], moves[-1]
+    if boundary_up is not None:
+        rise = read_matrix(boundary_up, "boundary_up", (size, count))
+    if boundary_down is not None:
+        fall = read_matrix(boundary_down, "boundary_down", (count, size))
+    return Matrices(boundary, {0: rise}, moves, {0: [fall]})
+
+
+def skip_free_matrices(blocks: Any, boundary: Any, direction: int) -> Matrices:
+    """The long jumps go up for direction 1 (M/G/1 type), and down for -1 (GI/M/1 type)."""
+    given = _read_list(blocks, "blocks", 2, None)
+    moves = {(at - 1) * direction: part for at, part in enumerate(given)}
+    edge = [] if boundary is None else _read_list(boundary, "boundary", 1, given[0].shape)
+    downs = [moves[d] for d in sorted(moves, reverse=True) if d < 0]
+    level_zero = edge[:1] or [moves[0], *downs]
+    if direction == 1:
+        rises = edge[1:] if edge else given[2:]
+        return Matrices(level_zero, dict(enumerate(rises)), moves, {0: downs})
+    exits = {k: edge[k + 1 : k + 2] or downs[k:] for k in range(max(len(downs), len(edge) - 1))}
+    return Matrices(level_zero, {0: moves[1]}, moves, exits)
+
+
+class BlockRule:
+    """The rule of a chain that was given by matrices."""
+
+    def __init__(self, structure: Structure) -> None:
+        self._structure = structure
+        self._rows: dict[Rates, list[list[tuple[int, Any]]]] = {}
+
+    def __call__(self, *state: Any) -> Row:
+        blocks = self._structure.blocks
+        if len(state) != len(self._structure.states[0]):
+            raise ValueError("the chain has no such state")
+        if not self._structure.phases:
+            row = [((to,), rate) for to, rate in self._out_of(blocks.boundary, state[0])]
+        elif state[0] == 0:
+            targets = [(0, blocks.boundary), *((k + 1, r) for k, r in blocks.entries.items())]
+            row = self._jumps(targets, state[1])
+        else:
+            level = state[0]
+            targets = [(level + d, rates) for d, rates in blocks.moves.items() if level + d > 0]
+            targets += [(0, rates) for k, rates in blocks.exits.items() if level == k + 1]
+            row = self._jumps(targets, state[1])
+        if self._structure.discrete:
+            stay = sympy.expand(1 - sum(to_exact(weight) for _, weight in row))
+            row.append((state, stay if stay.free_symbols or stay > ROUNDING else 0))
+        return row
+
+    def _jumps(self, targets: list[tuple[Any, Rates]], phase: int) -> Row:
+        return [((n, to), rate) for n, rates in targets for to, rate in self._out_of(rates, phase)]
+
+    def _out_of(self, rates: Rates, source: int) -> list[tuple[int, Any]]:
+        if source not in range(rates.shape[0]):
+            raise ValueError("the chain has no such state")
+        if rates not in self._rows:
+            rows: list[list[tuple[int, Any]]] = [[] for _ in range(rates.shape[0])]
+            for row, column, weight in rates:
+                rows[row].append((column, weight))
+            self._rows[rates] = rows
+        return self._rows[rates][source]
+
+
+def _read_list(matrices: Any, name: str, least: int, shape: Any) -> list[Entries]:
+    if not isinstance(matrices, Sequence | np.ndarray) or len(matrices) < least:
+        raise ModelError(f"{name} must be a list of at least {least} matrices.")
+    first = read_matrix(matrices[0], f"{name}[0]", shape)
+    others = range(1, len(matrices))
+    return [first, *(read_matrix(matrices[k], f"{name}[{k}]", first.shape) for k in others)]
+
+
+def _rates(parts: _Sum, diagonal: bool = True) -> Rates:
+    rows, columns, values = parts[0].rows, parts[0].columns, parts[0].values
+    if len(parts) > 1:
+        rows = np.concatenate([part.rows for part in parts])
+        columns = np.concatenate([part.columns for part in parts])
+        values = np.concatenate([part.values for part in parts])
+    if not diagonal:
+        kept = rows != columns
+        rows, columns, values = rows[kept], columns[kept], values[kept]
+    return Rates(parts[0].shape, rows, columns, values)
+
+
+def _nonzero(blocks: Mapping[int, Rates]) -> dict[int, Rates]:
+    return {key: blocks[key] for key in sorted(blocks) if len(blocks[key])}
+
+
+def _substituted(part: Entries, values: Mapping[Any, sympy.Expr]) -> Entries:
+    if part.values.dtype != object:
+        return part
+    read = np.empty(len(part.values), dtype=object)
+    for at, value in enumerate(part.values):
+        entry = f"{part.name}[{part.rows[at]}, {part.columns[at]}], {value},"
+        read[at] = to_exact(value.xreplace(values), entry)
+    kept = np.array([sign_of(value) != 0 for value in read], dtype=bool)
+    return replace(
+        part, rows=part.rows[kept], columns=part.columns[kept], values=read[kept], exact=False
+    )

@@ -1,0 +1,3 @@
+"""The laws and arrival processes that users build."""
+
+__all__: list[str] = []

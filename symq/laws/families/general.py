@@ -1,0 +1,291 @@
+"""Laws that users give by a transform, or only by a name."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import flint
+import sympy
+from flint import acb
+from sympy.core.function import AppliedUndef
+
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.matrices import ROUNDING
+from symq.algebra.mode import DOUBLE, EXACT, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.symbols import rates, s, z
+from symq.algebra.transforms.abstract import Abstract, Concrete, abstract_laws, make_concrete
+from symq.algebra.transforms.identities import safe_bits, verdicts
+from symq.algebra.transforms.nodes import Transform
+from symq.algebra.transforms.series import BranchPoint, Pole, expand
+from symq.algebra.transforms.series_rings import BallRing
+from symq.algebra.transforms.taylor import moments, taylor
+from symq.errors import ModelError, NoClosedForm
+from symq.laws.base import Law
+from symq.laws.coercion import as_law
+from symq.laws.families.stages import Exponential, Geometric
+from symq.laws.transforms.accuracy import holds_rounded_law
+from symq.laws.transforms.transform_law import LstLaw, PgfLaw, law_from_transform
+
+__all__ = ["DiscreteGeneral", "General", "from_lst", "from_pgf", "specialize"]
+
+_CHECKED_TERMS = 24
+_CHECKED_SPECIAL_TERMS = 5  # the derivatives of a special function swell
+_PLAIN = (sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh, sympy.sin, sympy.cos)
+
+
+class _Named(Law):
+    _family: Abstract
+
+    def __init__(self, name: str = "B") -> None:
+        symbol = rates(name)
+        if isinstance(symbol, tuple):
+            raise ModelError(f'Give the law one name, such as "B", not {name!r}.')
+        self._family = family = Abstract(symbol.name, self._discrete)
+        transform = Transform(family, 0, self._variable)
+        super().__init__(transform, EXACT, family.moment, sympy.true, (0, sympy.oo), False)  # type: ignore[call-arg]
+
+    def _in_mode(self, mode: Mode) -> Law:
+        return self
+
+    def _specialize(self, laws: Mapping[Any, Any]) -> Law:
+        return laws[self._family].law if self._family in laws else self
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Named) and self._family == other._family
+
+    def __hash__(self) -> int:
+        return hash(self._family)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({self._family.label!r})"
+
+
+class General(_Named, LstLaw):
+    """Any law on the half-line. Its transform prints as B*(s), and its moments as b_1, b_2, ...
+
+    >>> import symq as sq
+    >>> B = sq.General("B")
+    >>> B.lst(), B.var()
+    (B*(s), -b_1**2 + b_2)
+    """
+
+
+class DiscreteGeneral(_Named, PgfLaw):
+    """Any law on the integers. Its PGF prints as B(z), and its raw moments as b_1, b_2, ...
+
+    >>> import symq as sq
+    >>> B = sq.DiscreteGeneral("B")
+    >>> B.pgf(), B.factorial_moment(2)
+    (B(z), -b_1 + b_2)
+    """
+
+
+def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
+    """A formula, condition, law or model, with concrete laws in the place of abstract ones.
+
+    It may also be a matrix, a list or a dict of formulas. A key is an abstract law or its name.
+
+    >>> import symq as sq
+    >>> B, mu = sq.General("B"), sq.rates("mu")
+    >>> sq.specialize(B.moment(2) * B.lst(), {B: sq.Exponential(mu)})
+    2/(mu*(mu + s))
+    """
+    if not isinstance(laws, Mapping):
+        raise ModelError(f"Give the laws as a dict, such as {{B: sq.Erlang(2, mu)}}, not {laws!r}.")
+    if isinstance(expr, Law):
+        try:
+            formula = expr._transform()
+        except NoClosedForm:  # only its mean is known
+            formula = sympy.Tuple(*expr.parameters)
+        if formula is None:
+            return expr
+        concrete = _concrete_laws(laws, abstract_laws(formula))
+        law = expr._specialize(concrete)
+        rounded = any(holds_rounded_law(x.transform) for x in concrete.values())
+        known = not law.parameters and abstract_laws(formula) <= concrete.keys()
+        return law._in_mode(DOUBLE) if rounded and known else law
+    if hasattr(expr, "_specialized"):
+        return expr._specialized(_concrete_laws(laws, expr._abstract))
+    if isinstance(expr, dict):
+        return type(expr)(zip(expr, specialize(list(expr.values()), laws), strict=True))
+    if isinstance(expr, list | tuple):
+        formulas = (x if isinstance(x, sympy.Basic) else to_exact(x, "A formula") for x in expr)
+        return list(specialize(sympy.Tuple(*formulas), laws))
+    if isinstance(expr, sympy.MatrixBase):
+        return type(expr)(expr.rows, expr.cols, specialize(list(expr), laws))
+    expr = expr if isinstance(expr, sympy.Basic) else to_exact(expr, "The formula")
+    result = _at_laws(expr, _concrete_laws(laws, abstract_laws(expr)))
+    sums = result.atoms(sympy.Add, sympy.Mul)
+    if result.has(sympy.nan, sympy.zoo) or any({sympy.oo, -sympy.oo} & {*x.args} for x in sums):
+        raise ModelError(
+            "The formula has no value for these laws: a moment in it is infinite, or the load "
+            "is 1. Specialize the model or the law that it came from."
+        )
+    return result
+
+
+def _at_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
+    result = make_concrete(expr, laws)
+    return _limit_of_nearby_laws(expr, laws) if result.has(sympy.nan, sympy.zoo) else result
+
+
+def _limit_of_nearby_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
+    """Where a formula reads 0/0, as when it divides by a mass that is 0; NaN if it has no limit.
+
+    Times are first stretched a little, which keeps a closed root closed. Failing that, each law
+    is mixed with a vanishing share of another.
+    """
+    if isinstance(expr, sympy.Tuple):
+        return sympy.Tuple(*(_at_laws(entry, laws) for entry in expr))
+    if not isinstance(expr, sympy.Expr):
+        return sympy.nan
+    small = sympy.Dummy("small", positive=True)
+    for change in (_stretched, _mixed)[any(family.discrete for family in laws) :]:
+        nearby = {
+            family: change(law, small, sympy.Rational(613, 1009 + 101 * place))
+            for place, (family, law) in enumerate(laws.items())
+        }
+        moved = make_concrete(expr, nearby)
+        if not moved.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+            try:
+                return taylor(moved, small, 0, 1)[0]
+            except (ModelError, NoClosedForm):
+                continue
+    return sympy.nan
+
+
+def _stretched(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Concrete:
+    factor = 1 + rate * small
+    return Concrete(law.transform.xreplace({s: factor * s}), lambda k: factor**k * law.moment(k))
+
+
+def _mixed(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Concrete:
+    other: Any = Geometric(rate, start=0) if law.law._discrete else Exponential(rate)
+    return Concrete(
+        (1 - small) * law.transform + small * other._transform(),
+        lambda k: (1 - small) * law.moment(k) + small * other._raw_moment(k),
+    )
+
+
+def _concrete_laws(laws: Mapping[Any, Any], present: set[Abstract]) -> dict[Abstract, Concrete]:
+    found = {}
+    for key, value in laws.items():
+        named = [family for family in present if family.label == key]
+        if not (isinstance(key, _Named) or named):
+            known = ", ".join(sorted(family.label for family in present)) or "none"
+            raise ModelError(f"There is no abstract law {key!r}. Those here are: {known}.")
+        for family in named or [key._family]:
+            law = as_law(value, f"The law for {family.label}", discrete=family.discrete)
+            if (transform := law._in_mode(EXACT)._transform()) is None:
+                raise law._no_formula("transform")
+            found[family] = Concrete(transform, law._in_mode(EXACT)._raw_moment, law)
+    return found
+
+
+def from_lst(expr: Any, variable: sympy.Symbol | None = None) -> Any:
+    """The law on the half-line with this Laplace-Stieltjes transform, a formula in ``sq.s``.
+
+    >>> import sympy, symq as sq
+    >>> law = sq.from_lst(1 / sympy.cosh(sympy.sqrt(2 * sq.s)))
+    >>> law.mean(), law.var()
+    (1, 2/3)
+    """
+    return _from_formula(expr, variable, s)
+
+
+def from_pgf(expr: Any, variable: sympy.Symbol | None = None) -> Any:
+    """The law on 0, 1, 2, ... with this probability generating function, a formula in ``sq.z``.
+
+    >>> import sympy, symq as sq
+    >>> sq.from_pgf(sympy.exp(sq.rates("a") * (sq.z - 1))).pmf(2)
+    a**2*exp(-a)/2
+    """
+    return _from_formula(expr, variable, z)
+
+
+def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
+    formula = to_exact(expr, "The transform")
+    if given is None and not formula.has(variable):
+        given = next((x for x in formula.free_symbols if x.name == variable.name), None)
+    if given is not None:
+        if not isinstance(given, sympy.Symbol):
+            raise ModelError(f"variable must be a symbol, not {given!r}.")
+        formula = formula.xreplace({given: variable})
+    if formula.has(s if variable == z else z) or (
+        formula.free_symbols and not formula.has(variable)
+    ):
+        raise ModelError(
+            f"The transform must be a formula in sq.{variable}, but is {expr}. Write it in "
+            f"sq.{variable}, or name its variable with variable=."
+        )
+    formula = _written_out(formula, variable)
+    numeric = formula.free_symbols <= {variable} and not abstract_laws(formula)
+    rounded = isinstance(expr, sympy.Basic) and expr.has(sympy.Float)
+    formula = _normalised(formula, variable, rounded)
+    _check_signs(formula, variable)
+    finite = variable == z and formula.is_polynomial(z) and formula.has(z)
+    support = (0, RationalFunction.of(formula).degrees()[z] if finite else sympy.oo)
+    mode = Mode(exact=not (numeric and rounded))
+    law = law_from_transform(formula, variable, mode, support=support)
+    law._check = _check_again
+    return law
+
+
+def _written_out(formula: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:
+    """The formula with its finite sums done, if it is then one analytic expression."""
+    sums = [x for x in formula.atoms(sympy.Sum) if all(y.is_Integer for y in x.limits[0][1:])]
+    formula = formula.xreplace({x: x.doit() for x in sums})
+    for part in formula.atoms(sympy.Sum, sympy.Integral, sympy.Piecewise, sympy.Abs, AppliedUndef):
+        if part.has(variable):
+            raise ModelError(
+                f"The transform must be one closed formula, but holds {part}. Give the formula "
+                "that holds where the transform converges; for an unknown law, use sq.General."
+            )
+    return formula
+
+
+def _check_again(formula: sympy.Expr, variable: sympy.Symbol) -> None:
+    _check_signs(_normalised(formula, variable, rounded=False), variable)
+
+
+def _normalised(formula: sympy.Expr, variable: sympy.Symbol, rounded: bool) -> sympy.Expr:
+    """The formula, if its mass is 1. With floats in it, it may miss that by rounding."""
+    try:
+        mass = moments(formula, variable, 0)[0]
+    except Pole:
+        mass = sympy.oo
+    except NoClosedForm:
+        mass = sympy.limit(formula, variable, int(variable == z), "-" if variable == z else "+")
+    if rounded and mass.is_number and abs(mass - 1).evalf(5, chop=True) < ROUNDING:
+        return formula / mass
+    # A formula may be a transform only where some condition holds, so any one point will do.
+    if mass is sympy.oo or not any(verdicts(mass - 1, points=12)):
+        raise ModelError(
+            f"The transform is {mass} at {variable} = {int(variable == z)}, but that of a law is 1 "
+            "there. Divide it by that value."
+        )
+    return formula
+
+
+def _check_signs(formula: sympy.Expr, variable: sympy.Symbol) -> None:
+    """A PGF's coefficients are not negative, and those of an LST alternate at every s > 0."""
+    if formula.free_symbols - {variable} or abstract_laws(formula):
+        return
+    starts = [0.0] if variable == z else [0.013717, 1.3717, 137.17]
+    special = any(len(f.args) > 1 or f.func not in _PLAIN for f in formula.atoms(sympy.Function))
+    count = _CHECKED_SPECIAL_TERMS if special else _CHECKED_TERMS
+    with flint.ctx.workprec(128 + safe_bits(formula)):
+        for start in starts:
+            line = [acb(start), acb(1 if variable == z else -1)]
+            try:
+                terms = expand(formula, {variable: line}, BallRing(), count)
+            except (Pole, BranchPoint) as error:
+                raise ModelError(
+                    f"{formula} is the transform of no law: it has no power series at "
+                    f"{variable} = {start:g}. Check its formula."
+                ) from error
+            if any(term.real < 0 or not term.imag.contains(0) for term in terms):
+                raise ModelError(
+                    f"{formula} is the transform of no law: some of its mass is negative. "
+                    "Check its signs, and the values of its parameters."
+                )

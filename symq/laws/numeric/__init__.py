@@ -1,0 +1,3 @@
+"""Laws that a numerical solver found."""
+
+__all__: list[str] = []

@@ -1,0 +1,271 @@
+"""The law of a passage time that a numerical solver found. The time may be infinite."""
+
+import functools
+import math
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+import sympy
+from sympy.functions.combinatorial.numbers import stirling
+
+from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.algebra.floating.precision import Estimate, Refiner
+from symq.errors import LimitError, ModelError, PrecisionError
+from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.numeric.euler_inversion import best_tilt, invert
+from symq.laws.pointwise import broadcast, present
+
+__all__ = ["AbsorptionTime", "DiscreteAbsorptionTime"]
+
+_MAX_INVERSION_BITS = 600
+_FAR_STEPS = 10**5
+_UNDERFLOW = 720.0  # exp(−720) is below the floats that are vouched for
+
+
+class Transforms(Protocol):
+    """A passage in one arithmetic. A discrete one takes an exponential time for each step."""
+
+    ar: Arithmetic
+
+    def atom(self) -> Estimate: ...
+
+    def transform(self, ar: Arithmetic, s: Any) -> Estimate: ...
+
+    def exponential_moment(self, rate: Any) -> Any: ...
+
+
+class Moments(Protocol):
+    """The same, for the moments."""
+
+    ar: Arithmetic
+
+    def is_certain(self) -> bool: ...
+
+    def moment(self, order: int) -> Estimate: ...
+
+
+class Probabilities(Protocol):
+    """A passage in one arithmetic and in its own kind of time."""
+
+    def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate: ...
+
+
+class _Absorbed(Law):
+    """What the two kinds of time share. ``moments`` is None if they are known to be infinite."""
+
+    def __init__(
+        self,
+        transforms: Refiner[Any],
+        moments: Refiner[Any] | None,
+        course: Refiner[Any],
+    ) -> None:
+        super().__init__(transforms.mode)
+        self._transforms: Refiner[Transforms] = transforms
+        self._moments: Refiner[Moments] | None = moments
+        self._course: Refiner[Probabilities] = course
+
+    def _moment(self, order: int) -> Any:
+        return self._of_moments(lambda moments: self._power_mean(moments, order))
+
+    def _variance(self) -> Any:
+        def variance(moments: Moments) -> Estimate:
+            mean = self._power_mean(moments, 1)
+            return self._power_mean(moments, 2) - mean * mean
+
+        return self._of_moments(variance)
+
+    def _power_mean(self, moments: Moments, order: int) -> Estimate:
+        return moments.moment(order)
+
+    def _has_moments(self) -> bool:
+        return self._moments is not None and self._moments.first(lambda m: m.is_certain())
+
+    def _of_moments(self, measure: Any) -> Any:
+        return self._moments.value(measure) if self._moments and self._has_moments() else sympy.oo
+
+    def _cdf(self, x: sympy.Expr) -> Any:
+        return self._probability("cdf", x)
+
+    def _sf(self, x: sympy.Expr) -> Any:
+        return self._probability("sf", x)
+
+    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self._probabilities("cdf", x), 1)
+
+    def _sf_array(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self._probabilities("sf", x), 1)
+
+    def _probability(self, kind: str, x: sympy.Expr) -> Any:
+        if x.free_symbols:
+            raise self._no_formula(kind)
+        return self._probabilities(kind, np.array([x], dtype=object)).tolist()[0]
+
+    def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
+        return self._course.values(lambda course, t: course.probabilities(kind, t, patient), points)
+
+    def _chance_of_ending(self) -> Any:
+        return self._transforms.value(lambda passage: passage.transform(passage.ar, 0))
+
+    def _ppf(self, q: sympy.Expr) -> Any:
+        if q.is_number and not self._has_moments() and q > self._chance_of_ending():
+            return sympy.oo
+        return super()._ppf(q)
+
+    def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
+        if not self._has_moments() and self._chance_of_ending() < 1 - 1e-10:
+            raise ModelError("The passage may never end, so its time can't be drawn.")
+        return super()._rvs(count, generator)
+
+    def _transform_of(self, argument: Any, matrix: bool) -> Any:
+        if matrix or isinstance(argument, sympy.MatrixBase) or self._has_moments():
+            return super()._transform_of(argument, matrix)
+
+        def one(point: Any) -> Any:  # the total mass may be below 1
+            if point == int(self._discrete):
+                return present(self._mode, self._chance_of_ending())
+            return super(_Absorbed, self)._transform_of(point, False)
+
+        return broadcast(one, argument)
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        if point.free_symbols:
+            raise self._no_formula("transform")
+        return self._transform_array(np.array([point], dtype=object)).tolist()[0]
+
+    def _transform_array(self, points: np.ndarray) -> np.ndarray:
+        def measure(passage: Transforms, points: Array) -> Estimate:
+            estimates = [self._transformed(passage, point) for point in points]
+            values, errors = [e.value for e in estimates], [e.error for e in estimates]
+            return Estimate(np.array(values), np.array(errors))
+
+        # Outside the unit disc or the right half-plane, no sum of positive terms bounds the error.
+        outside = any(abs(point) > 1 if self._discrete else sympy.re(point) < 0 for point in points)
+        return self._transforms.values(measure, points, confirm=outside)
+
+    def _transformed(self, passage: Transforms, given: Any) -> Estimate:
+        real = passage.ar
+        if self._discrete and given == 0:
+            return passage.atom()
+        # Real arithmetic takes a negative rate of killing for a sign that the series diverges.
+        plain = complex(given).imag == 0 and not (self._discrete and complex(given).real < 0)
+        ar = real if plain else real.with_complex()
+        point = ar.number(given.real if ar is real and isinstance(given, complex) else given)
+        s, bound = (1 / point - 1, 1 / abs(point) - 1) if self._discrete else (point, point.real)
+        if given == int(self._discrete):
+            s = bound = 0
+        estimate = passage.transform(ar, s)
+        if bound >= 0 and not plain:
+            estimate = Estimate(estimate.value, passage.transform(real, bound).error)
+        if self._discrete and given != 1:  # 1/z − 1 cancels near 1
+            nearness = abs(1 - estimate.value) / (abs(s) + ar.eps)
+            estimate += Estimate(0, 4 * ar.eps * abs(estimate.value) * nearness)
+        return estimate
+
+
+class AbsorptionTime(_Absorbed, ContinuousLaw):
+    """The time until a chain is absorbed. Each value is redone until its digits are sure."""
+
+    def _probabilities(self, kind: str, points: Array, patient: bool = False) -> Array:
+        """Step through time; or invert the transform, if that is quicker and the value not tiny."""
+        try:
+            return super()._probabilities(kind, points, patient)
+        except LimitError:
+            if len(points) > 1:
+                halves = np.array_split(points, 2)
+                return np.concatenate([self._probabilities(kind, half) for half in halves])
+        try:
+            inverted = functools.partial(self._inverted, kind, points[0])
+            return np.array([self._transforms.value(inverted)])
+        except (LimitError, PrecisionError):
+            return super()._probabilities(kind, points)
+
+    def _inverted(self, kind: str, given: Any, passage: Transforms) -> Estimate:
+        ar, atom = passage.ar, passage.atom()
+        if ar.tiny:
+            raise Breakdown
+        if ar.bits > _MAX_INVERSION_BITS + 8 * (self._mode.digits or 0):
+            raise PrecisionError("The value is too small for inversion.")
+        time, tilt, bound = ar.number(given), 0, 1
+        # A cut-off chain has a lighter tail than the whole, so its best tilt would mislead.
+        if not self._transforms.cutoffs and (
+            kind == "pdf" or (kind == "sf" and self._has_moments())
+        ):
+            enough = math.inf if self._mode.digits else _UNDERFLOW + abs(float(time.log()))
+            tilt, bound = best_tilt(passage.exponential_moment, time, enough)
+        if kind == "pdf":
+            bound *= 1000 * (tilt + 1 / time)  # by then the density has spread out
+        if not self._mode.digits and (chernoff := bound * ar.exp(-tilt * time)) < 1e-301:
+            return Estimate(0 * chernoff, chernoff)
+        # The transform is largest on the real axis, and the bound on its error there serves all.
+        on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
+
+        def sample(s: Any) -> Estimate:
+            value, error = passage.transform(ar.with_complex(), s).value, on_axis(s.real)
+            if kind == "pdf":
+                return Estimate(value - atom.value, error)
+            return Estimate((value if kind == "cdf" else 1 - value) / s, (error + ar.eps) / abs(s))
+
+        return invert(ar, sample, time, tilt, bound)
+
+    def _pdf(self, x: sympy.Expr) -> Any:
+        return self._probability("pdf", x)
+
+    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._probabilities("pdf", x)
+
+
+class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
+    """The number of steps until a chain is absorbed."""
+
+    def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
+        far = (points > _FAR_STEPS) & (kind != "cdf" and self._in_doubles())
+        vanished = np.array(
+            [flag and self._vanishes_at(k) for flag, k in zip(far, points, strict=True)]
+        )
+        if not vanished.any():
+            return super()._probabilities(kind, points)
+        values = np.zeros(len(points))
+        if not vanished.all():
+            values[~vanished] = super()._probabilities(kind, points[~vanished])
+        return values
+
+    def _vanishes_at(self, steps: Any) -> bool:
+        """Whether P(N ≥ steps) ≤ E[z^N] / z^steps puts the tail below the range of floats."""
+        exponent = 1.1 * _UNDERFLOW / float(steps)
+
+        def proved(passage: Transforms) -> bool:
+            moment = passage.exponential_moment(passage.ar.number(-math.expm1(-exponent)))
+            return moment is not None and moment < math.exp(0.1 * _UNDERFLOW)
+
+        whole = not self._transforms.cutoffs and self._has_moments()
+        return whole and self._transforms.first(proved)
+
+    def _pmf(self, k: sympy.Expr) -> Any:
+        return self._probability("pmf" if k != 0 else "cdf", k)
+
+    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
+        values = np.zeros(len(k))
+        for kind, chosen in (("cdf", k == 0), ("pmf", k > 0)):
+            if chosen.any():
+                values[chosen] = self._probabilities(kind, k[chosen])
+        return values
+
+    def _power_mean(self, moments: Moments, order: int) -> Estimate:
+        weights = [(-1) ** (order - j) * stirling(order, j) for j in range(1, order + 1)]
+        return _from_rising(moments, weights)
+
+    def _factorial_moment(self, order: int) -> Any:
+        weights = [
+            (-1) ** (order - j) * math.comb(order - 1, j - 1) * math.perm(order, order - j)
+            for j in range(1, order + 1)
+        ]
+        return self._of_moments(lambda moments: _from_rising(moments, weights))
+
+
+def _from_rising(moments: Moments, weights: Sequence[Any]) -> Estimate:
+    """Σ weight·E[N (N + 1) ⋯ (N + j − 1)], which is the j-th moment of N exponential times."""
+    total = Estimate(0, 0)
+    for order, weight in enumerate(moments.ar.read(weights), start=1):
+        total += moments.moment(order) * Estimate(weight, 0)
+    return total

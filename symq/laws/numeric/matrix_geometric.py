@@ -1,0 +1,90 @@
+"""A law on the integers that a numerical solver found."""
+
+import math
+import pickle
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.floating.arithmetic import Array
+from symq.algebra.floating.precision import Refiner
+from symq.errors import ModelError
+from symq.laws.base import DiscreteLaw
+from symq.laws.numeric.masses import Masses
+
+__all__ = ["MatrixGeometric"]
+
+
+class MatrixGeometric(DiscreteLaw):
+    """Finitely many masses, and then y·R^j·c. Each value is redone until its digits are sure."""
+
+    def __init__(self, masses: Refiner[Masses]) -> None:
+        super().__init__(masses.mode)
+        self._masses = masses
+        self._bounds = masses.first(Masses.support)
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = super().__getstate__()
+        try:
+            pickle.dumps(state.get("_derive_exactly"))
+        except (pickle.PicklingError, AttributeError, TypeError):
+            del state["_derive_exactly"]  # it holds a lambda, which the numbers do without
+        return state
+
+    def _support(self) -> tuple[Any, Any]:
+        low, high = self._bounds
+        return low, sympy.oo if high is None else high
+
+    def _moment(self, order: int) -> Any:
+        return self._masses.value(lambda masses: masses.expect(lambda k: k**order, order))
+
+    def _factorial_moment(self, order: int) -> Any:
+        def falling(values: Array) -> Array:
+            return math.prod(values - step for step in range(order))
+
+        return self._masses.value(lambda masses: masses.expect(falling, order))
+
+    def _variance(self) -> Any:
+        return self._masses.value(Masses.variance)
+
+    def _pmf(self, k: sympy.Expr) -> Any:
+        return self._probability("pmf", k)
+
+    def _cdf(self, x: sympy.Expr) -> Any:
+        return self._probability("cdf", x)
+
+    def _sf(self, x: sympy.Expr) -> Any:
+        return self._probability("sf", x)
+
+    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
+        return self._probabilities("pmf", k)
+
+    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self._probabilities("cdf", x), 1)
+
+    def _sf_array(self, x: np.ndarray) -> np.ndarray:
+        return np.minimum(self._probabilities("sf", x), 1)
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        if point.free_symbols:
+            raise self._no_formula("PGF")
+        return self._generating(np.array([point], dtype=object), not point.is_real).tolist()[0]
+
+    def _transform_array(self, points: np.ndarray) -> np.ndarray:
+        return self._generating(points, points.dtype.kind == "c")
+
+    def _generating(self, points: Array, is_complex: bool) -> Array:
+        if self._bounds[0] < 0 and (points == 0).any():
+            raise ModelError("The law takes negative values, so its PGF has a pole at 0.")
+        return self._masses.values(lambda masses, z: masses.generating(z, is_complex), points)
+
+    def _probability(self, kind: str, k: sympy.Expr) -> Any:
+        if k.free_symbols:
+            raise self._no_formula(kind)
+        points = np.array([int(k)], dtype=np.int64 if abs(k) < 2**62 else object)
+        return self._probabilities(kind, points).tolist()[0]
+
+    def _probabilities(self, kind: str, points: Array) -> Array:
+        floats = not self._mode.digits
+        return self._masses.values(lambda masses, k: masses.probabilities(kind, k, floats), points)

@@ -1,0 +1,3 @@
+"""Laws with a rational transform, in closed form."""
+
+__all__: list[str] = []

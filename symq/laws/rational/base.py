@@ -1,0 +1,142 @@
+"""What the closed-form laws on the integers and on the half-line share."""
+
+from abc import abstractmethod
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import numpy as np
+import sympy
+
+from symq.algebra.evaluate import evaluate, value_at
+from symq.algebra.exact.field import Field
+from symq.algebra.exact.names import Named
+from symq.algebra.exact.region import Region
+from symq.algebra.lambdify import lambdify
+from symq.algebra.mode import Mode
+from symq.algebra.values import checked_value
+from symq.errors import ModelError
+from symq.laws.arguments import mode_after
+from symq.laws.base import Law
+from symq.laws.rational.transform import RationalTransform
+
+__all__ = ["POINT", "Index", "RationalLaw", "with_common_factor"]
+
+POINT = sympy.Dummy("k", nonnegative=True, dummy_index=2)
+"""The argument of the formulas for pmf, pdf and sf, until the user names it."""
+
+_GUARD_DIGITS = 5
+_MAX_SHOWN_TERMS = 40
+
+
+class RationalLaw(Law):
+    """A law that knows its rational transform, and means something where ``valid`` holds."""
+
+    _any_mode = True
+
+    def __init__(self, transform: RationalTransform, mode: Mode, valid: Any = sympy.true) -> None:
+        super().__init__(mode)
+        self._rational = transform
+        self._valid = valid
+
+    def __repr__(self) -> str:
+        product = self._rational.product
+        if product is None or product.size > _MAX_SHOWN_TERMS:
+            return super().__repr__()
+        kind = "signed measure" if self.signed else "law"
+        return f"<{kind} with {'pgf' if self._discrete else 'lst'} {self._transform()}>"
+
+    def _transform(self) -> sympy.Expr:
+        return self._rational.formula
+
+    def _moment(self, order: int) -> sympy.Expr:
+        return self._rational.raw_moment(order)
+
+    def _variance(self) -> sympy.Expr:
+        return self._rational.variance()
+
+    def _symbols(self) -> Iterable[sympy.Symbol]:
+        return self._rational.field.parameters
+
+    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+        exact = {symbol: checked_value(symbol, value) for symbol, value in values.items()}
+        for condition in sympy.And.make_args(self._valid):
+            if all(exact.get(x, x).is_number for x in condition.free_symbols):
+                evaluate(1, {x: exact[x] for x in condition.free_symbols}, valid=condition)
+        valid = self._valid.xreplace(exact)
+        transform = self._rational.substituted(exact, Region.where(valid))
+        law = type(self)(transform, mode_after(values, self.parameters), valid)
+        law.signed = self.signed
+        return law
+
+    @abstractmethod
+    def _formula(self, name: str, work: Field) -> sympy.Expr:
+        """The pmf, pdf or sf as a formula in ``POINT``."""
+
+    def _any_formula(self, name: str) -> sympy.Expr:
+        if name.startswith("cdf"):
+            return 1 - self._any_formula(name.replace("cdf", "sf"))
+        field = self._rational.field
+        return self._once(("formula", name), lambda: field.derive(lambda x: self._formula(name, x)))
+
+    def _from_formula(self, name: str, x: sympy.Expr) -> sympy.Expr:
+        if clash := [
+            p for p in self.parameters for y in x.free_symbols if p.name == y.name and p != y
+        ]:
+            raise ModelError(f"{clash[0]} is already a parameter. Give the argument another name.")
+        formula = self._any_formula(name)
+        if self._mode.exact or self.parameters or x.free_symbols:
+            return _as_real(formula.xreplace({POINT: x}))
+        return value_at(formula, {POINT: x}, (self._mode.digits or 15) + _GUARD_DIGITS)
+
+    def _from_formula_array(self, name: str, x: np.ndarray) -> np.ndarray:
+        formula = self._any_formula(name)
+        function = self._once(("function", name), lambda: lambdify([POINT], formula))
+        return np.asarray(function(x).real)
+
+    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._from_formula_array("cdf", x)
+
+    def _sf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._from_formula_array("sf", x)
+
+
+def _as_real(value: sympy.Expr) -> sympy.Expr:
+    """A sum over conjugate poles is real, but SymPy's rounding leaves it no float."""
+    if value.free_symbols:
+        return value
+    suspect = value.has(sympy.I) or not all(x.definition.real for x in value.atoms(Named))
+    return sympy.re(value, evaluate=False) if suspect and value.evalf(15).has(sympy.I) else value
+
+
+def with_common_factor(terms: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> sympy.Expr:
+    """The sum of coefficient times function, with the coefficients' shared factors in front."""
+    common = sympy.S.One
+    if len(terms) > 1:
+        shared = set.intersection(*(set(sympy.Mul.make_args(c)) for c, _ in terms))
+        common = sympy.Mul(*(factor for factor in shared if not factor.is_number))
+    summands = (sympy.Mul(*sympy.Mul.make_args(c / common), function) for c, function in terms)
+    return common * sympy.Add(*summands)
+
+
+class Index(sympy.Function):
+    """The argument itself, with its sign hidden for as long as it is a positive symbol.
+
+    SymPy would drop the case k = 0 for a positive k, and then be wrong when k is set to 0.
+    """
+
+    is_extended_real = True
+
+    @classmethod
+    def eval(cls, k: sympy.Expr) -> sympy.Expr | None:
+        return k if k.is_number or not (k.is_positive or k == POINT) else None
+
+    def _eval_simplify(self, **options: Any) -> sympy.Expr:
+        return self.args[0]
+
+    def _fold(self, fold: Any, values: Sequence[Any]) -> Any:
+        return values[0]
+
+    def _sympystr(self, printer: Any) -> Any:
+        return printer._print(self.args[0])
+
+    _latex = _pretty = _numpycode = _mpmathcode = _pythoncode = _lambdacode = _sympystr

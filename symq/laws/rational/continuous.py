@@ -1,0 +1,52 @@
+"""A law on the half-line with a rational transform: exponential terms, and perhaps an atom at 0."""
+
+import math
+
+import numpy as np
+import sympy
+
+from symq.algebra.exact.field import Field
+from symq.laws.base import ContinuousLaw
+from symq.laws.rational.base import POINT, RationalLaw, with_common_factor
+
+__all__ = ["RationalContinuousLaw"]
+
+
+class RationalContinuousLaw(RationalLaw, ContinuousLaw):
+    def _pdf(self, x: sympy.Expr) -> sympy.Expr:
+        return self._from_formula("pdf", x)
+
+    def _sf(self, x: sympy.Expr) -> sympy.Expr:
+        return self._at_zero("sf") if x == 0 else self._from_formula("sf", x)
+
+    def _cdf(self, x: sympy.Expr) -> sympy.Expr:
+        return self._at_zero("cdf") if x == 0 else self._from_formula("cdf", x)
+
+    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
+        return self._from_formula_array("pdf", x)
+
+    def _at_zero(self, name: str) -> sympy.Expr:
+        """The atom at 0 is the transform's value at infinity."""
+        whole, field = self._rational.whole, self._rational.field.fresh()
+        atom = field.of(0)
+        if whole.numerator and whole.degree == 0:
+            atom = whole.numerator[-1] / self._rational.total
+            for factor, power in whole.factors.items():
+                atom /= factor.coefficients[-1] ** power
+        return field.export(atom if name == "cdf" else 1 - atom)
+
+    def _formula(self, name: str, work: Field) -> sympy.Expr:
+        """The j-th power of 1/(1 + s/rate) is the transform of Erlang's law with j stages."""
+        t = work.of(POINT)
+        terms = []
+        for pole, weights in self._rational.principal_parts(work):
+            rate, polynomial = -pole, work.of(0)
+            for i, weight in enumerate(weights):
+                height = weight * rate if name == "pdf" else work.sum(weights[i:])
+                polynomial += height * (rate * t) ** i / math.factorial(i)
+            terms.append((polynomial, rate))
+        work.plan([value for term in terms for value in term])
+        formula = with_common_factor(
+            [(work.export(c), sympy.exp(-POINT * work.export(rate))) for c, rate in terms]
+        )
+        return formula + work.export(self._rational.defect) if name == "sf" else formula

@@ -1,0 +1,104 @@
+"""The cdf, tail or density of a law that has no formula for them, as a SymPy node."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import flint
+import sympy
+from flint import acb, arb, fmpq
+
+from symq.algebra.forms.shape import tidy
+from symq.algebra.substitution import replaced
+from symq.algebra.symbols import s
+from symq.algebra.transforms.fixed_point import Template
+from symq.algebra.transforms.nodes import Node
+from symq.errors import ModelError, NoClosedForm
+from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.transforms.inversion import Inverter
+from symq.laws.transforms.singularities import limit_at_infinity
+
+__all__ = ["InverseTransform"]
+
+_LETTERS = {"cdf": "F", "sf": r"\bar{F}", "pdf": "f"}
+
+
+class InverseTransform(Node):
+    """``InverseTransform(template, t, *parameters)``. It evaluates by numerical inversion."""
+
+    def __new__(cls, template: Template, *arguments: Any) -> Any:
+        return super().__new__(cls, template, *(sympy.sympify(x, strict=True) for x in arguments))
+
+    @classmethod
+    def of(cls, name: str, transform: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
+        """The node, or at time 0 the atom there if it has a formula."""
+        if time == 0 and name != "pdf" and (atom := limit_at_infinity(transform)) is not None:
+            return tidy(atom if name == "cdf" else 1 - atom)
+        template, symbols = Template.around(name, transform, s, None)
+        return cls(template, time, *symbols)
+
+    @property
+    def transform(self) -> sympy.Expr:
+        return _filled(self.args[0], self.args[2:])
+
+    def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+        return self.of(self.args[0].label, change(self.transform), change(self.args[1]))
+
+    def _eval_is_extended_real(self) -> bool:
+        return True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
+        name, time = self.args[0].label, self.args[1]
+        sign, total = (-1 if name == "sf" else 1), sympy.S.Zero
+        if time.has(symbol):
+            steeper = self.transform * (s if name == "pdf" else 1)
+            total += self.of("pdf", steeper, time) * time.diff(symbol)
+        if self.transform.has(symbol):  # inversion is linear
+            total += self.of("pdf" if name == "pdf" else "cdf", self.transform.diff(symbol), time)
+        return sign * total
+
+    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
+        template, *values = arguments
+        time, *parameters = map(_fraction, values)
+        if time < 0:
+            return fmpq(int(template.label == "sf"))
+        try:
+            transform = _filled(template, [sympy.Rational(int(x.p), int(x.q)) for x in parameters])
+        except NoClosedForm:
+            return acb("nan")  # no series gives the limit, so it is taken from nearby values
+        if holds_rounded_law(transform):
+            raise rounded_law_error()
+        bits = max(flint.ctx.prec - 40, 24)
+        accuracy = Accuracy(bits, bits - 8, arb(2) ** -max(1100, 2 * bits))
+        return acb(Inverter(transform).values(template.label, [time], accuracy)[0])
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"{self.args[0].label}({printer._print(self.args[1])})"
+
+    def _latex(self, printer: Any) -> str:
+        return rf"{{{_LETTERS[self.args[0].label]}\left({printer._print(self.args[1])}\right)}}"
+
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [self.transform]
+
+    def _where_line(self, print_latex: Callable[[Any], str]) -> str:
+        name = self.args[0].label
+        what = {"cdf": "cdf", "sf": "tail", "pdf": "density"}[name]
+        opening = rf"{_LETTERS[name]} \text{{ is the {what} of the law with the transform }}"
+        return f"{opening} {print_latex(self.transform)}"
+
+
+def _filled(template: Template, arguments: Sequence[Any]) -> sympy.Expr:
+    """The transform at these values of its parameters, where it may read 0/0."""
+    if all(argument.is_Symbol for argument in arguments):
+        return template.filled(arguments, s)
+    slots = [sympy.Dummy(positive=True) for _ in arguments]
+    return replaced(template.filled(slots, s), dict(zip(slots, arguments, strict=True)))
+
+
+def _fraction(value: Any) -> fmpq:
+    if isinstance(value, fmpq):
+        return value
+    if not value.imag.contains(0):
+        raise ModelError("A cdf or a density is defined for real times and parameters only.")
+    mantissa, exponent = value.real.mid().man_exp()
+    return mantissa * fmpq(2) ** int(exponent)

@@ -1,0 +1,200 @@
+"""A transform at a matrix: E[exp(−AX)], or E[A^X].
+
+A function of a matrix is the polynomial that agrees with it at each eigenvalue, in as many
+derivatives as that eigenvalue is repeated. So a defective matrix needs nothing special.
+"""
+
+import contextlib
+import math
+import random
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+from flint import acb, acb_mat, arb, fmpq, fmpq_mat
+
+from symq.algebra.balls import to_float
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.forms.shape import tidy
+from symq.algebra.matrices import read_matrix
+from symq.algebra.mode import DOUBLE
+from symq.algebra.transforms.identities import safe_bits
+from symq.algebra.transforms.series import expand
+from symq.algebra.transforms.series_rings import BallRing
+from symq.algebra.transforms.taylor import taylor
+from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
+from symq.laws.pointwise import present
+from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.transforms.delays import to_fmpq
+
+__all__ = [
+    "ball_function",
+    "bits_of",
+    "diagonalised",
+    "exact_function",
+    "largest",
+    "series_function",
+    "transform_at_matrix",
+]
+
+MAX_ORDER = 200
+_MAX_BITS = 20_000
+
+
+def transform_at_matrix(law: Any, argument: Any) -> Any:
+    """A NumPy array in doubles; else a SymPy matrix. Entries are right relative to the largest."""
+    entries = read_matrix(argument, "The matrix")
+    if entries.shape[0] > MAX_ORDER:
+        raise LimitError(f"A transform is taken at matrices of order {MAX_ORDER} at most.")
+    matrix, formula, mode = entries.to_sympy(), law._transform(), law._mode
+    if formula is None:
+        raise law._no_formula("transform at a matrix")
+    if mode.exact or matrix.free_symbols or law.parameters:
+        return exact_function(formula, law._variable, matrix)
+    if mode.digits and holds_rounded_law(formula):
+        raise rounded_law_error()
+    accuracy = Accuracy.of(mode)
+    numbers = fmpq_mat(*matrix.shape, [to_fmpq(entry) for entry in matrix])
+    bits = accuracy.bits + safe_bits(formula)
+    while bits <= _MAX_BITS:
+        with flint.ctx.workprec(bits):
+            values = [x.real for x in ball_function(formula, law._variable, numbers).entries()]
+            error = max(abs(x.mid()) for x in values) * fmpq(1, 2 ** (accuracy.bits + 40))
+        if all(accuracy._replace(floor=error).accepts(x) for x in values):
+            values = [0 if x.contains(0) else to_float(x, mode.digits or 17) for x in values]
+            if mode == DOUBLE:
+                return np.array(values, dtype=float).reshape(matrix.shape)
+            return sympy.ImmutableMatrix(*matrix.shape, [present(mode, x) for x in values])
+        bits *= 2
+    raise PrecisionError("The transform at this matrix is not finite. Check its eigenvalues.")
+
+
+def ball_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: fmpq_mat) -> acb_mat:
+    """A formula in one variable at a matrix of fractions, at FLINT's current precision."""
+    ring, order = BallRing(), matrix.nrows()
+    identity = acb_mat(order, order, 1)
+
+    def series(root: acb, count: int) -> list[acb]:
+        return expand(formula, {variable: [root, acb(1)]}, ring, count)
+
+    return series_function(series, matrix, identity, matrix.minpoly().factor()[1])
+
+
+def series_function(
+    series: Callable[[acb, int], list[acb]],
+    matrix: fmpq_mat,
+    left: acb_mat,
+    factors: Sequence[tuple[Any, int]],
+) -> acb_mat:
+    """left · f(matrix), where ``series(x, count)`` gives Taylor coefficients of f at x.
+
+    ``factors`` are those of a polynomial that vanishes at the matrix, each with its power.
+    """
+    roots = []
+    for factor, count in factors:
+        # A rational root stays exact: at 0 a transform may be singular, or read 0/0.
+        found = factor.complex_roots() if factor.degree() > 1 else [(-factor[0] / factor[1], 1)]
+        roots += [(acb(root), count) for root, _ in found]
+    return _interpolated(acb_mat(matrix), left, roots, series, lambda x: x)
+
+
+@contextlib.contextmanager
+def diagonalised(matrix: acb_mat) -> Iterator[list[tuple[acb, acb_mat]]]:
+    """The eigenvalues and projectors of a matrix that is within rounding of this one.
+
+    This serves a matrix that is not known exactly. The random change makes its eigenvalues
+    distinct, and inside the block the precision is higher by as much as the projectors cancel.
+    """
+    bits, order = flint.ctx.prec, matrix.nrows()
+    generator = random.Random(bits)
+    with flint.ctx.workprec(2 * bits + 16):
+        scale = largest(matrix)
+        noise = acb_mat(order, order, [generator.random() for _ in range(order**2)])
+        moved = ((matrix / scale if scale > 0 else matrix) + noise * arb((1, -bits))).mid()
+        values, right = moved.eig(right=True, algorithm="approx")
+        identity = acb_mat(order, order, 1)
+        columns = right.transpose().tolist()
+        rows = right.solve(identity, algorithm="approx").tolist()
+        pairs = [
+            ((value * scale).mid(), (acb_mat([column]).transpose() * acb_mat([row])).mid())
+            for value, column, row in zip(values, columns, rows, strict=True)
+        ]
+    with flint.ctx.workprec(bits + bits_of(max(largest(part) for _, part in pairs))):
+        yield pairs
+
+
+def largest(matrix: Any) -> arb:
+    """The greatest modulus of an entry's midpoint."""
+    return max(abs(entry.mid()).mid() for entry in matrix.entries())
+
+
+def bits_of(size: arb) -> int:
+    """About log2 of a number, and 0 if that is negative."""
+    mantissa, exponent = size.mid().man_exp()
+    return max(0, int(exponent) + int(mantissa).bit_length())
+
+
+def exact_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: Any) -> Any:
+    """The same exactly. Unless the formula is rational, it names the eigenvalues."""
+    identity = sympy.eye(matrix.rows)
+    function = RationalFunction.of(formula)
+    if not any(g != variable and g.has(variable) for g in function.degrees()):
+        top, bottom = (
+            _horner([c.to_sympy() for c in part.coefficients(variable)], matrix, identity)
+            for part in function.as_fraction()
+        )
+        divisor = bottom.to_DM().to_field()
+        if divisor.rank() < matrix.rows:
+            raise ModelError("The transform has a pole at an eigenvalue of this matrix.")
+        return sympy.ImmutableMatrix(tidy(divisor.inv().to_Matrix() * top))
+    x, roots = sympy.Dummy("x"), []
+    for factor, count in sympy.factor_list(matrix.charpoly(x).as_expr(x), x)[1]:
+        polynomial = sympy.Poly(factor, x)
+        if polynomial.degree() <= 2:
+            roots += [(root, count) for root in sympy.roots(polynomial)]
+        elif polynomial.domain.is_ZZ or polynomial.domain.is_QQ:
+            roots += [(root, count) for root in polynomial.all_roots()]
+        else:
+            raise NoClosedForm(
+                "The eigenvalues of this matrix have no short form. Give numbers for its entries."
+            )
+
+    def series(root: sympy.Expr, count: int) -> list[sympy.Expr]:
+        return taylor(formula, variable, root, count)
+
+    return sympy.ImmutableMatrix(_interpolated(matrix, identity, roots, series, tidy))
+
+
+def _horner(coefficients: Sequence[Any], matrix: Any, identity: Any) -> Any:
+    total = 0 * identity
+    for coefficient in reversed(coefficients):
+        total = (total * matrix + coefficient * identity).expand()
+    return total
+
+
+def _interpolated(
+    matrix: Any,
+    left: Any,
+    roots: Sequence[tuple[Any, int]],
+    series: Callable[[Any, int], list[Any]],
+    keep: Callable[[Any], Any],
+) -> Any:
+    """Newton's form of the Hermite interpolant at the matrix, with ``left`` before it."""
+    terms = [series(root, count) for root, count in roots]
+    if any(
+        term in (sympy.oo, math.inf) for row in terms for term in row if not isinstance(term, acb)
+    ):
+        raise ModelError("The transform at this matrix needs a moment that is infinite.")
+    owners = [index for index, (_, count) in enumerate(roots) for _ in range(count)]
+    differences = [terms[owner][0] for owner in owners]
+    for span in range(1, len(owners)):
+        for last in reversed(range(span, len(owners))):
+            a, b = owners[last - span], owners[last]
+            rise = differences[last] - differences[last - 1]
+            differences[last] = terms[a][span] if a == b else rise / (roots[b][0] - roots[a][0])
+    total = left * differences[-1]
+    for owner, difference in zip(owners[-2::-1], differences[-2::-1], strict=True):
+        total = total * matrix - total * roots[owner][0] + left * difference
+    return keep(total)

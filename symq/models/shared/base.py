@@ -1,0 +1,180 @@
+"""What every catalogue model is: immutable arguments, and one verb to solve it."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from symq.algebra.mode import Mode
+from symq.algebra.numbers import asks_for_exact
+from symq.algebra.printing.latex import Line, notebook_latex
+from symq.algebra.symbols import sorted_parameters
+from symq.algebra.transforms.abstract import (
+    Abstract,
+    abstract_laws,
+    check_moment_names,
+    make_concrete,
+)
+from symq.algebra.values import checked_value, match_values
+from symq.chains.chain import Chain
+from symq.errors import ModelError, SymqError
+from symq.laws.base import Law
+
+__all__ = ["MarkovModel", "Model"]
+
+
+class Model(ABC):
+    """A queueing system. A subclass passes its keyword arguments, as given, to ``__init__``."""
+
+    def __init__(self, **arguments: Any) -> None:
+        self._arguments = arguments
+        self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
+        leaves = list(_leaves(list(arguments.values())))
+        symbols = (symbol for leaf in leaves for symbol in _symbols(leaf))
+        self._parameters = sorted_parameters(symbols)
+        self._abstract = {family for leaf in leaves for family in _abstract_laws(leaf)}
+        check_moment_names(self._abstract, self._parameters)
+        self._mode = Mode(exact=any(map(_asks_for_exact, leaves)))
+        self._typed_exact = any(_asks_for_exact(leaf) and not _symbols(leaf) for leaf in leaves)
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols that have no value yet, in order of name."""
+        return self._parameters
+
+    @property
+    @abstractmethod
+    def stability(self) -> Any:
+        """The SymPy condition under which there is a stationary law; true or false for numbers."""
+
+    def subs(self, values: Mapping[Any, Any]) -> Self:
+        """The model with values for some parameters, each keyed by its symbol or its name."""
+        matched = match_values(values, self.parameters)
+        exact = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
+        model = type(self)(
+            **{k: _substituted(x, matched, exact) for k, x in self._arguments.items()}
+        )
+        # The types of the values that were given decide, not those that arithmetic made of them.
+        model._typed_exact = self._typed_exact or any(
+            asks_for_exact(matched[symbol]) and value.is_number for symbol, value in exact.items()
+        )
+        model._mode = Mode(exact=model._typed_exact or bool(model.parameters))
+        # Users' functions of the state may hold these symbols too.
+        given = {x: value.xreplace(exact) for x, value in self._values.items()} | exact
+        model._values = {x: value for x, value in given.items() if x not in model.parameters}
+        return model
+
+    def solve(self, exact: bool | None = None, digits: int | None = None) -> Any:
+        """The stationary measures, each computed when it is first asked for.
+
+        They are exact if a parameter is a symbol, a ``Fraction`` or a SymPy number other than a
+        Float, or with ``exact=True``. Otherwise they are floats, or have so many ``digits``.
+        """
+        mode = self._mode.chosen(exact, digits)
+        if self.parameters and not mode.exact:
+            raise ModelError(
+                "Numerical results need a number for each parameter, and there is none for "
+                f"{', '.join(map(str, self.parameters))}. Give them with subs({{...}}) first."
+            )
+        return self._solve(mode)
+
+    @abstractmethod
+    def _solve(self, mode: Mode) -> Any: ...
+
+    def _specialized(self, laws: Mapping[Any, Any]) -> Self:
+        """The model with concrete laws in the place of abstract ones."""
+
+        def concrete(value: Any) -> Any:
+            if isinstance(value, list | tuple):
+                return [concrete(entry) for entry in value]
+            if not _abstract_laws(value):
+                return value
+            return value._specialize(laws) if isinstance(value, Law) else make_concrete(value, laws)
+
+        return type(self)(**{name: concrete(value) for name, value in self._arguments.items()})
+
+    def __repr__(self) -> str:
+        arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
+        return f"{type(self).__name__}({arguments})"
+
+
+class MarkovModel(Model):
+    """A model that is a transition rule: a subclass gives the method ``_rule`` and ``_start``."""
+
+    _rule: Callable[..., Any]
+    _start: Any
+    _time = "continuous"
+
+    @property
+    def chain(self) -> Chain:
+        """The model's Markov chain."""
+        return self._chain
+
+    @property
+    def stability(self) -> Any:
+        return self.chain.stability
+
+    @cached_property
+    def _chain(self) -> Chain:
+        return Chain(self._rule, self._start, self._time)._typed(self._mode)
+
+    def _latex_lines(self) -> list[Line]:
+        return self.chain._latex_lines()
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return notebook_latex(self)
+        except SymqError:
+            return None
+
+
+def _leaves(value: Any) -> Iterator[Any]:
+    if isinstance(value, list | tuple | sympy.MatrixBase):
+        for entry in value:
+            yield from _leaves(entry)
+    elif isinstance(value, np.ndarray):
+        yield from value.flat if value.dtype == object else ()
+    else:
+        yield value
+
+
+def _symbols(leaf: Any) -> tuple[sympy.Symbol, ...]:
+    return (
+        tuple(leaf.free_symbols)
+        if isinstance(leaf, sympy.Basic)
+        else getattr(leaf, "parameters", ())
+    )
+
+
+def _abstract_laws(leaf: Any) -> set[Abstract]:
+    if isinstance(leaf, Law) and leaf._mode.exact and not _is_markovian(leaf):
+        leaf = leaf._transform()
+    elif hasattr(leaf, "parameters"):
+        leaf = sympy.Tuple(*leaf.parameters)
+    return abstract_laws(leaf) if isinstance(leaf, sympy.Basic) else set()
+
+
+def _is_markovian(law: Law) -> bool:
+    """Such a law holds no abstract transform, and its own may be dear."""
+    return hasattr(type(law), "alpha")
+
+
+def _asks_for_exact(leaf: Any) -> bool:
+    if hasattr(leaf, "_mode"):  # a law or an arrival process
+        return bool(leaf._mode.exact)
+    return asks_for_exact(leaf) and leaf is not sympy.oo
+
+
+def _substituted(value: Any, given: Mapping[Any, Any], exact: Mapping[Any, Any]) -> Any:
+    if isinstance(value, list | tuple):
+        return [_substituted(entry, given, exact) for entry in value]
+    holds_objects = isinstance(value, np.ndarray) and value.dtype == object
+    if isinstance(value, sympy.MatrixBase) or holds_objects:
+        return _substituted(value.tolist(), given, exact)
+    if isinstance(value, sympy.Basic):
+        return given[value] if value in given else value.xreplace(exact)
+    own = {symbol: given[symbol] for symbol in _symbols(value) if symbol in given}
+    return value.subs(own) if own else value

@@ -1,0 +1,137 @@
+"""Laws on the integers from unscaled generating functions, with moments as short as can be had."""
+
+import math
+from collections.abc import Callable, Sequence
+from functools import partial
+from typing import Any
+
+import sympy
+
+from symq.algebra.exact.names import Definition
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.exact.region import Region
+from symq.algebra.forms.shape import length, tidy
+from symq.algebra.mode import Mode
+from symq.algebra.symbols import z
+from symq.algebra.transforms.derivation import free_label, solve_constants
+from symq.algebra.transforms.taylor import moments
+from symq.laws.base import Law
+from symq.laws.decomposition import Decomposition
+from symq.laws.pointwise import present
+from symq.laws.transforms.transform_law import PgfLaw
+from symq.models.shared.measures import Measures
+
+__all__ = ["CountMeasures", "Product", "total"]
+
+_MAX_CLOSED_POWER = 12
+
+Product = list[sympy.Expr]
+"""The generating functions of independent summands."""
+
+
+class CountMeasures(Measures):
+    """Measures that are derived as generating functions in ``sq.z``, up to a constant factor."""
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._valid = model.stability
+
+    def _mass(self, counts: sympy.Expr, variable: sympy.Symbol = z) -> sympy.Expr:
+        """The limit at z = 1, or s = 0. That is a branch point if a law has a heavy tail."""
+        return moments(counts, variable, 0, self._valid)[0]
+
+    def _constant(self, counts: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+        """The value of an unknown constant at which the counts have no pole at 1."""
+        unknown = sympy.Dummy("constant")
+        residue = self._mass(counts(unknown) * (1 - z))
+        return solve_constants([residue], [unknown], self._valid)[unknown]
+
+    def _value(self, value: sympy.Expr) -> Any:
+        return present(self._mode, self._mass(value))
+
+    def _short(self, counts: sympy.Expr) -> sympy.Expr:
+        return tidy(counts) if self._mode.exact else counts
+
+    def _law(self, counts: sympy.Expr, least: Any = 0, moment: Any = None) -> Law:
+        """The law that these counts are in proportion to. No value is below ``least``."""
+        return self._given(counts / self._mass(counts), least, moment)
+
+    def _sum(self, product: Product, least: Any = 0) -> Law:
+        """The same for an independent sum, whose moments come from those of its parts."""
+        parts = [self._law(counts) for counts in product]
+        law: Any = self._law(sympy.Mul(*product), least, partial(_of_sum, parts))
+        law._parts = parts
+        return law
+
+    def _mixture(self, products: list[Product], label: str, least: Any = 0) -> Law:
+        """The same for a mixture of two sums. The weight of the first has this name in formulas."""
+        whole, first = self._law(total(products), least), self._mass(sympy.Mul(*products[0]))
+        if first == 0 or not whole.parameters:
+            return whole
+        share = RationalFunction.of(first / self._mass(total(products)))
+        weight = Definition(
+            free_label(label, self._model.parameters), share, None, True, Region.where(self._valid)
+        ).generic
+        moment = partial(_of_mixture, whole, weight, [*map(self._sum, products)])
+        return self._law(total(products), least, moment)
+
+    def _with_mean(self, pgf: sympy.Expr, least: Any, mean: Any, names: dict[Any, Any]) -> Law:
+        """The law with this PGF and mean. In its other moments, some values get other names."""
+        moment = partial(_with_names, self._given(pgf), self._mass(mean), names)
+        return self._given(pgf, least, moment)
+
+    def _given(
+        self, transform: sympy.Expr, least: Any = 0, moment: Callable[[int], Any] | None = None
+    ) -> Law:
+        return _Counts(transform, self._mode, moment, self._valid, (least, sympy.oo), False)
+
+
+class _Counts(PgfLaw):
+    _parts: Sequence[Law] = ()
+
+    def _closed(self) -> Any:
+        """Of a high degree, partial fractions take far longer than the series."""
+        powers = (x.exp for x in self._formula.atoms(sympy.Pow) if x.base.has(z))
+        too_long = any(x.is_Integer and abs(x) > _MAX_CLOSED_POWER for x in powers)
+        return None if too_long else super()._closed()
+
+    def _variance(self) -> Any:
+        variance = super()._variance()
+        # With numbers for all parameters, it is a rational function of a root or two.
+        is_short = self._mode.exact and not self.parameters and variance is not sympy.oo
+        return tidy(variance) if is_short else variance
+
+    def decompose(self, over: Law | None = None) -> Any:
+        return (
+            Decomposition(self._parts) if self._parts and over is None else super().decompose(over)
+        )
+
+
+def total(products: list[Product]) -> sympy.Expr:
+    return sympy.Add(*(sympy.Mul(*product) for product in products))
+
+
+def _of_sum(parts: Sequence[Law], order: int) -> sympy.Expr:
+    first, *rest = parts
+    if any(part._raw_moment(order) is sympy.oo for part in parts):
+        return sympy.oo
+    if not rest:
+        return first._raw_moment(order)
+    terms = (
+        math.comb(order, j) * first._raw_moment(j) * _of_sum(rest, order - j)
+        for j in range(order + 1)
+    )
+    return sympy.Add(*terms)
+
+
+def _of_mixture(whole: Law, weight: sympy.Expr, parts: Sequence[Law], order: int) -> sympy.Expr:
+    flat = whole._raw_moment(order)
+    if flat is sympy.oo:
+        return flat
+    first, second = (part._raw_moment(order) for part in parts)
+    mixed = weight * first + (1 - weight) * second
+    return min(flat, mixed, key=length)
+
+
+def _with_names(law: Law, mean: sympy.Expr, names: dict[Any, Any], order: int) -> sympy.Expr:
+    return mean if order == 1 else tidy(law._raw_moment(order).xreplace(names))

@@ -1,0 +1,87 @@
+"""The usual measures of a queue whose exact solution may be in Kummer functions."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from functools import cached_property, partial
+from typing import Any
+
+from symq.algebra.mode import Mode
+from symq.chains import dispatch
+from symq.chains.backend import Backend
+from symq.chains.growing import kummer as kummer_exact
+from symq.chains.growing import kummer_stay
+from symq.chains.growing.kummer import KummerBackend
+from symq.chains.growing.stability import require_stable
+from symq.chains.solution import Solution
+from symq.chains.structure import Structure
+from symq.chains.tagged import Stay
+from symq.errors import LimitError, NoClosedForm
+from symq.laws.base import Law
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.measures import Measures
+from symq.models.shared.queue_measures import QueueMeasures
+from symq.solvers.weights import Weights
+
+__all__ = ["KummerMeasures"]
+
+_Function = Callable[..., Any]
+
+
+class KummerMeasures(QueueMeasures):
+    """For a model in which whoever begins a service completes it.
+
+    Numbers come from the chain, cut off at a level. But where the model's ``_is_crowded()``, no
+    cut-off would be high enough, and they come from the formulas as far as those reach.
+    """
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        structure = model.chain._structure
+        if mode.exact or structure.kind != "growing" or not model._is_crowded():
+            super().__init__(model, mode)
+        else:
+            Solution.__init__(self, structure, _FormulasFirst(structure, mode), mode, model._values)
+            Measures.__init__(self, model, mode)
+
+    def _combined(self, formula: _Function, *functions: _Function) -> Any:
+        if not isinstance(self._backend, KummerBackend):
+            return super()._combined(formula, *functions)
+        return self._backend.combined(formula, [self._weights(x) for x in functions])
+
+    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
+        if not isinstance(self._backend, KummerBackend):
+            return super()._stay(enter, rule, until)
+        model, stay = self._model, Stay(self._structure, enter, rule, until)
+        served = self._weights(model._departing) if enter == model._joins else None
+        again = partial(_stay_at, model, (enter, rule, until))
+        return kummer_stay.stay_time(stay, self._backend, served, again)
+
+
+class _FormulasFirst(KummerBackend):
+    def __init__(self, structure: Structure, mode: Mode) -> None:
+        vars(self).update(vars(kummer_exact.solve(structure, require_stable(structure), mode)))
+
+    @cached_property
+    def _numeric(self) -> Backend:
+        return dispatch.solve(self.structure, self.mode, None)
+
+    def expect(self, weights: Weights) -> Any:
+        with suppress(NoClosedForm, LimitError):
+            return super().expect(weights)
+        return self._numeric.expect(weights)
+
+    def law(self, size: Weights | None, weights: Weights | None) -> Any:
+        with suppress(NoClosedForm, LimitError):
+            return super().law(size, weights)
+        return self._numeric.law(size, weights)
+
+
+def _stay_at(model: MarkovModel, functions: tuple[_Function, ...], values: Any) -> Any:
+    new = model.subs(values)
+
+    def rebound(function: Any) -> Any:
+        if isinstance(function, partial):
+            return partial(function.func, *map(rebound, function.args))
+        is_own = getattr(function, "__self__", None) is model
+        return getattr(new, function.__name__) if is_own else function
+
+    return new.solve()._stay(*map(rebound, functions))

@@ -1,0 +1,272 @@
+"""What the solutions of catalogue models share.
+
+A measure is a method marked ``@measure``. `MarkovMeasures` has these to build them from; the
+functions are called like the rule, and those given to a law should be methods of the model or
+module-level functions, so that the law pickles.
+
+- ``_law_of(size, weight)``: a count's law, as seen by events that occur at the rate ``weight``.
+- ``_combine(formula, *functions)``: a formula in their means, tidy or with every digit right.
+- ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged customer's stay (see
+  `symq.chains.tagged`), with its mean from Little's law.
+- ``_mean_only(mean, reason)``: a time whose whole law is out of reach.
+- ``_period(inside)``, ``_cycle(inside)``: the laws of a busy period and its like.
+
+`queue_measures.QueueMeasures` derives the usual measures from a few methods of the model, and
+`parts` has what rules are made of. `WorkingVacation` is the pattern.
+"""
+
+import operator
+from collections.abc import Callable, Sequence
+from functools import cached_property, partial, reduce
+from typing import Any, ClassVar, NamedTuple, cast
+
+import sympy
+
+from symq.algebra.mode import EXACT, Mode
+from symq.algebra.printing.latex import Line, escape_text, notebook_latex
+from symq.chains.combining import combined
+from symq.chains.exact import stay as tagged_exact
+from symq.chains.exact.backend import ExactBackend
+from symq.chains.numeric import stay as tagged_numeric
+from symq.chains.numeric.backend import NumericBackend
+from symq.chains.reading.reader import as_state
+from symq.chains.solution import Solution
+from symq.chains.tagged import Stay
+from symq.errors import NoClosedForm, SymqError
+from symq.laws.base import Law
+from symq.laws.deferred import deferred
+from symq.laws.pointwise import present
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.parts import Arrivals, total
+
+__all__ = ["MarkovMeasures", "Measures", "Summary", "measure"]
+
+_Function = Callable[..., Any]
+
+
+class measure(cached_property[Any]):
+    """A measure of a solution: computed when first asked for, and then never changed."""
+
+    def __get__(self, instance: Any, owner: Any = None) -> Any:
+        value = super().__get__(instance, owner)
+        is_new = isinstance(value, Law) and value._origin is None
+        if is_new and isinstance(instance, MarkovMeasures) and instance._model.parameters:
+            value._origin = _Origin(type(instance), instance._model, self.attrname)
+        return value
+
+    def __set__(self, instance: Any, value: Any) -> None:
+        raise AttributeError(f"{self.attrname} is a result, and can't be set.")
+
+
+class _Origin(NamedTuple):
+    """Where a law came from. At special values, its formula may fail where the model does not."""
+
+    measures: Any
+    model: MarkovModel
+    name: Any
+    values: tuple[Any, ...] = ()
+
+    def at(self, values: Any) -> "_Origin":
+        return self._replace(values=(*self.values, values))
+
+    def law(self) -> Law:
+        model = reduce(MarkovModel.subs, self.values, self.model)
+        law = getattr(self.measures(model, EXACT), self.name)
+        return cast(Law, getattr(law, "_whole", law))
+
+
+class Summary(dict[str, Any]):
+    """The chief measures by name: each value, and the mean of each law."""
+
+    def __repr__(self) -> str:
+        width = max(map(len, self), default=0)
+        return "\n".join(f"{name:<{width}}  {value}" for name, value in self.items())
+
+    def _latex_lines(self) -> list[Line]:
+        return [
+            (rf"\text{{{escape_text(name.replace('_', ' '))}}}", sympy.sympify(value, strict=True))
+            for name, value in self.items()
+        ]
+
+    def _repr_latex_(self) -> str:
+        return notebook_latex(self)
+
+
+class Measures:
+    """The stationary measures of a model."""
+
+    _summarised: ClassVar[tuple[str, ...]] = (
+        "system_size",
+        "queue_size",
+        "orbit_size",
+        "waiting_time",
+        "sojourn_time",
+        "utilization",
+        "throughput",
+        "loss_probability",
+        "vacation_probability",
+    )
+
+    def __init__(self, model: Any, mode: Mode) -> None:
+        self._model = model
+        self._mode = mode
+
+    def summary(self) -> Summary:
+        """The chief measures by name. A law stands there by its mean, as ``mean_system_size``."""
+        summary = Summary()
+        for name in (name for name in self._summarised if hasattr(type(self), name)):
+            try:
+                value = getattr(self, name)
+                summary.update(
+                    {f"mean_{name}": value.mean()} if isinstance(value, Law) else {name: value}
+                )
+            except NoClosedForm:
+                continue
+        return summary
+
+    def __repr__(self) -> str:
+        mode = self._mode
+        kind = "exact" if mode.exact else f"{mode.digits} digits" if mode.digits else "floats"
+        return f"<Solution ({kind}) of {self._model!r}>"
+
+    def _latex_lines(self) -> list[Line]:
+        return self.summary()._latex_lines()
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return notebook_latex(self)
+        except SymqError:
+            return None
+
+
+class MarkovMeasures(Measures, Solution):
+    """The measures of a Markovian model, beside all that its chain's solution has."""
+
+    def __init__(self, model: MarkovModel, mode: Mode) -> None:
+        vars(self).update(vars(model.chain.solve(exact=mode.exact, digits=mode.digits)))
+        self._values = model._values
+        Measures.__init__(self, model, mode)
+
+    def _combine(self, formula: _Function, *functions: _Function) -> Any:
+        """``formula`` of the functions' means. It may use + - * / and exact constants."""
+        return present(self._mode, self._combined(formula, *functions))
+
+    def _time(
+        self,
+        enter: _Function,
+        rule: _Function,
+        until: _Function,
+        *,
+        present: _Function | None = None,
+        flow: _Function | None = None,
+        mean: Callable[[], Any] | None = None,
+    ) -> Any:
+        """The law of a stay, which is derived only when more than its mean is asked for.
+
+        ``present`` is the number of such stays under way in a state, and ``flow`` the rate at
+        which they begin. Leave both out if some are `LOST`, since Little's law counts those too.
+        ``mean`` may give the mean in another way.
+        """
+        if present and flow:
+            mean = partial(self._combined, operator.truediv, present, flow)
+        return self._deferred(mean, partial(self._stay, enter, rule, until))
+
+    def _deferred(self, mean: Callable[[], Any] | None, whole: Callable[[], Law] | str) -> Any:
+        """A time by its mean and its whole law; or the reason, a clause, why that is unknown."""
+        discrete, valid = self._structure.discrete, partial(getattr, self._model, "stability")
+        parameters = self._model.parameters
+        return deferred(self._mode, parameters, mean, whole, discrete=discrete, valid=valid)
+
+    def _mean_only(self, mean: Callable[[], Any], reason: str) -> Any:
+        return self._deferred(mean, reason)
+
+    def _chance(self, enter: _Function, rule: _Function, until: _Function) -> Any:
+        """The share of these stays that are not `LOST`."""
+        stay, backend = self._explored_stay(enter, rule, until), self._backend
+        if not stay.may_end:
+            return present(self._mode, 0)
+        if isinstance(backend, NumericBackend):
+            return present(self._mode, tagged_numeric.ending_chance(stay, backend._solved))
+        return tagged_exact.ending_chance(stay, cast(ExactBackend, backend))
+
+    def _entries(self, inside: _Function) -> _Function:
+        """The jumps by which the states at which ``inside`` holds are entered."""
+        return partial(_entering, self._model._rule, inside)
+
+    def _period(self, inside: _Function) -> Any:
+        """The law of an unbroken stretch of time in the states at which ``inside`` holds."""
+        rule, enter, outside = self._model._rule, self._entries(inside), partial(_fails, inside)
+        return self._time(enter, rule, outside, present=inside, flow=partial(_total_rate, enter))
+
+    def _cycle(self, inside: _Function) -> Any:
+        """The law of the time from the start of one such stretch to the start of the next."""
+        enter = self._entries(inside)
+        return self._time(
+            partial(_cycle_begins, enter),
+            partial(_cycle_goes_on, self._model._rule, inside),
+            partial(_cycle_ends, inside),
+            mean=partial(self._combined, _reciprocal, partial(_total_rate, enter)),
+        )
+
+    def _combined(self, formula: _Function, *functions: _Function) -> Any:
+        weights = [self._weights(function) for function in functions]
+        short = self._short_values if self._mode.exact else ()
+        return combined(self._backend, formula, weights, short)
+
+    @cached_property
+    def _short_values(self) -> Sequence[sympy.Expr]:
+        """Formulas that some means are equal to, as a flow is to the rate of arrivals."""
+        arrivals = getattr(self._model, "_arrivals", None)
+        unlimited = isinstance(arrivals, Arrivals) and self._structure.kind != "finite"
+        return [cast(Arrivals, arrivals).exact_rate()] if unlimited else []
+
+    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
+        stay, backend = self._explored_stay(enter, rule, until), self._backend
+        if not isinstance(backend, NumericBackend):
+            return tagged_exact.stay_time(stay, cast(ExactBackend, backend))
+        law = tagged_numeric.stay_time(stay, backend._solved)
+        law._derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
+        return law
+
+    def _explored_stay(self, enter: _Function, rule: _Function, until: _Function) -> Stay:
+        stay = Stay(self._structure, enter, rule, until)
+        if self._mode.exact and "growing" in (self._structure.kind, stay.structure.kind):
+            raise NoClosedForm(
+                "The law of this time has no closed form, as rates depend on the level without "
+                "end. Give each parameter a number, and call solve(exact=False) or solve(digits=n)."
+            )
+        return stay
+
+
+def _entering(rule: _Function, inside: _Function, *state: Any) -> list[Any]:
+    return [] if inside(*state) else [(to, x) for to, x in rule(*state) if inside(*as_state(to))]
+
+
+def _fails(predicate: _Function, *state: Any) -> bool:
+    return not predicate(*state)
+
+
+def _total_rate(jumps: _Function, *state: Any) -> Any:
+    return total(rate for _, rate in jumps(*state))
+
+
+def _reciprocal(value: Any) -> Any:
+    return 1 / value
+
+
+def _cycle_begins(enter: _Function, *state: Any) -> list[Any]:
+    """The last entry of a state in a cycle says whether the first stretch is over."""
+    return [((*as_state(to), False), rate) for to, rate in enter(*state)]
+
+
+def _cycle_goes_on(rule: _Function, inside: _Function, *state: Any) -> list[Any]:
+    jumps = ((as_state(to), rate) for to, rate in rule(*state[:-1]))
+    return [((*to, state[-1] or not inside(*to)), rate) for to, rate in jumps]
+
+
+def _cycle_ends(inside: _Function, *state: Any) -> bool:
+    return state[-1] and inside(*state[:-1])
+
+
+def _exact_stay(kind: Any, model: MarkovModel, *stay: Any) -> Law:
+    return kind(model, EXACT)._stay(*stay)

@@ -1,0 +1,211 @@
+"""The parts that a rule is made of: arguments read and checked, and phases to loop over.
+
+With ``arrivals = Arrivals(value)`` and ``service = Clock(value, "service")``, MAP/PH/1 is
+
+    def _rule(self, n, a, j):
+        for b, rate in arrivals.silent[a]:
+            yield (n, b, j), rate
+        for b, rate in arrivals.arriving[a]:
+            for k, p in service.start if n == 0 else certainly(j):
+                yield (n + 1, b, k), times(rate, p)
+        if n > 0:
+            for k, rate in service.moves[j]:
+                yield (n, a, k), rate
+            for k, p in service.start if n > 1 else certainly(None):
+                yield (n - 1, a, k), times(service.exits[j], p)
+
+Multiply weights with `times` and add them with `total`, never with * and +: a product of floats is
+rounded, and would spoil exact results and those with many digits. A weight of 0 may be yielded.
+"""
+
+import copy
+import functools
+import math
+import numbers
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import sympy
+
+from symq.algebra.exact.gth import stationary_weights
+from symq.algebra.numbers import to_exact
+from symq.algebra.traversal import post_order
+from symq.chains.reading.large import Large
+from symq.chains.reading.reader import plain_number
+from symq.errors import ModelError
+from symq.laws.arguments import not_negative, positive, whole
+from symq.laws.coercion import as_arrivals, as_law, as_phases
+from symq.laws.families.arrivals import ArrivalProcess, renewal
+from symq.laws.phase_algebra import Field
+from symq.laws.phases import Phases, row_totals
+
+__all__ = [
+    "Arrivals",
+    "Choices",
+    "Clock",
+    "certainly",
+    "count",
+    "flag",
+    "option",
+    "rate",
+    "room",
+    "times",
+    "total",
+]
+
+Choices = Sequence[tuple[Any, Any]]
+"""Pairs of a phase and its rate or probability."""
+
+
+def option(value: Any, name: str, *allowed: str) -> str:
+    """One of a few words."""
+    if not isinstance(value, str) or value not in allowed:
+        words = [f'"{word}"' for word in allowed]
+        raise ModelError(f"{name} must be {', '.join(words[:-1])} or {words[-1]}, not {value!r}.")
+    return value
+
+
+def flag(value: Any, name: str) -> bool:
+    if type(value).__name__ not in ("bool", "bool_"):  # NumPy's too
+        raise ModelError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def count(value: Any, name: str, least: int = 1) -> int:
+    """A whole number that shapes the chain, and so can't be a symbol."""
+    if isinstance(value, bool) or not (exact := whole(value, name, least)).is_Integer:
+        raise ModelError(
+            f"{name} is {value}, but must be a whole number, {least} or more: it sets the number "
+            "of states. To vary it, give sq.sweep or sq.optimize a function that builds the model."
+        )
+    return int(exact)
+
+
+def room(value: Any, name: str, least: int = 1) -> int | None:
+    """The same, or None for no limit, which may be given as None or as infinity."""
+    unlimited = (
+        value is None or value is sympy.oo or (isinstance(value, float) and value == math.inf)
+    )
+    return None if unlimited else count(value, name, least)
+
+
+def rate(value: Any, name: str, *, zero: bool = False) -> Any:
+    """A positive number or expression, as a weight; with ``zero``, that too."""
+    return plain_number((not_negative if zero else positive)(value, name))
+
+
+def times(first: Any, *others: Any) -> Any:
+    """The exact product of weights and counts. One of them may hold the level."""
+    for other in others:
+        if type(other) is int and other == 1:
+            continue
+        if type(first) is Large or type(other) is Large:
+            first = first * other
+        else:
+            first = _product(first, other)
+    return first
+
+
+def total(weights: Iterable[Any]) -> Any:
+    """The exact sum of weights."""
+    return plain_number(sympy.Add(*map(to_exact, weights)))
+
+
+def certainly(phase: Any) -> Choices:
+    """The choice of one phase."""
+    return ((phase, 1),)
+
+
+class Arrivals:
+    """A MAP, or in slots a DMAP. A number is a Poisson (Bernoulli) stream, a law a renewal one.
+
+    From phase a, ``silent[a]`` and ``arriving[a]`` list the moves without and with an arrival, and
+    ``rates[a]`` is the total of the latter. Phase ``first`` is recurrent.
+    """
+
+    def __init__(self, value: Any, name: str = "arrivals", *, discrete: bool = False) -> None:
+        if isinstance(value, ArrivalProcess):
+            self.process = as_arrivals(value, name, discrete=discrete)
+        else:
+            self.process = renewal(*_phases(value, name, discrete))
+        process = self.process
+        self.order, self.first = process._order, process._recurrent[0]
+        self.silent = _by_row(process._silent, self.order)
+        self.arriving = _by_row(process._arriving, self.order)
+        self.rates = [plain_number(x) for x in row_totals(process._arriving, self.order)]
+
+    def exact_rate(self) -> sympy.Expr:
+        """The mean number of arrivals in a unit of time."""
+        return self.process._exact_flow()[0]
+
+
+class Clock:
+    """A phase-type law. A number is the rate of an exponential (geometric) one.
+
+    ``start`` lists the first phases. From phase j, ``moves[j]`` lists the other phases (in slots,
+    j too), and ``exits[j]`` is the rate of ending. With ``zero``, the rate may be 0.
+    """
+
+    def __init__(
+        self, value: Any, name: str, *, discrete: bool = False, zero: bool = False
+    ) -> None:
+        if zero and isinstance(value, numbers.Number) and value == 0:
+            phases = Phases(1, {0: 1}, {(0, 0): 1} if discrete else {}, {}, discrete)
+        else:
+            phases = _phases(value, name, discrete)[0]
+        # Only sums of probabilities need mending, and it takes time to make many rates exact.
+        phases = phases.exact() if discrete else phases._replace(start=_start_of(phases))
+        self.order = phases.order
+        self.start: Choices = [(j, _weight(p)) for j, p in phases.start.items()]
+        self.moves = _by_row(phases.moves, self.order)
+        self.exits = [_weight(phases.exits.get(j, 0)) for j in range(self.order)]
+
+    def scaled(self, factor: Any) -> "Clock":
+        """The law with every rate multiplied by a factor."""
+        clock = copy.copy(self)
+        clock.moves = [[(k, times(x, factor)) for k, x in row] for row in self.moves]
+        clock.exits = [times(x, factor) for x in self.exits]
+        return clock
+
+    def equilibrium(self) -> Choices:
+        """The stationary law of the phase, when each end is followed by a fresh start."""
+        table = {(j, k): to_exact(x) for j, row in enumerate(self.moves) for k, x in row}
+        for j, ending in enumerate(self.exits):
+            for k, p in self.start if ending != 0 else ():
+                table[j, k] = table.get((j, k), 0) + to_exact(times(ending, p))
+        field = Field(table.values())
+        used = post_order([j for j, _ in self.start], lambda j: [k for k, _ in self.moves[j]])
+        rates: dict[int, dict[int, Any]] = {j: {} for j in used}
+        for (j, k), value in field.table(table).items():
+            if j in rates and j != k:
+                rates[j][k] = value
+        weights = stationary_weights(rates, field.one)
+        whole_weight = sum(weights.values(), field.zero)
+        return [(j, _weight(field.write(weights[j] / whole_weight))) for j in sorted(weights)]
+
+
+def _phases(value: Any, name: str, discrete: bool) -> tuple[Any, Any]:
+    """A law's phases as they are held, which `as_phases` would round to 60 digits."""
+    law = as_law(value, name, discrete=discrete)
+    phases = law._phases()
+    return as_phases(law, name, discrete=discrete) if phases is None else (phases, law._mode)
+
+
+def _start_of(phases: Phases) -> dict[int, Any]:
+    return phases._replace(moves={}, exits={}).exact().start
+
+
+def _by_row(table: Mapping[tuple[int, int], Any], order: int) -> list[Choices]:
+    rows: list[Any] = [[] for _ in range(order)]
+    for (source, target), value in table.items():
+        rows[source].append((target, _weight(value)))
+    return rows
+
+
+def _weight(value: Any) -> Any:
+    return value if type(value) is float and value != 1 else plain_number(to_exact(value))
+
+
+@functools.lru_cache(maxsize=2**14, typed=True)
+def _product(first: Any, second: Any) -> Any:
+    return plain_number(to_exact(first) * to_exact(second))

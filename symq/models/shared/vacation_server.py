@@ -1,0 +1,125 @@
+"""What the working-vacation queues in continuous time and in slots share."""
+
+from abc import abstractmethod
+from collections.abc import Iterator
+from typing import Any
+
+from symq.algebra.mode import Mode
+from symq.errors import ModelError
+from symq.laws.base import Law
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.measures import measure
+from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, option
+from symq.models.shared.queue_measures import QueueMeasures
+
+__all__ = ["NORMAL", "VACATION", "VacationMeasures", "VacationServer"]
+
+NORMAL, VACATION = "normal", "vacation"
+
+
+class VacationServer(MarkovModel):
+    """One server with phase-type normal services, slow services and vacations.
+
+    The states are (n, mode, a, j, v): the number of customers, "vacation" or "normal", and the
+    phases of the arrivals, the service (None if idle) and the vacation (None in normal mode).
+    """
+
+    def __init__(self, **arguments: Any) -> None:
+        discrete = self._time == "discrete"
+        self._arrivals = Arrivals(arguments["arrivals"], discrete=discrete)
+        normal = Clock(arguments["service"], "service", discrete=discrete)
+        slow = Clock(arguments["slow_service"], "slow_service", discrete=discrete, zero=True)
+        self._services = {NORMAL: normal, VACATION: slow}
+        self._vacation = Clock(arguments["vacation"], "vacation", discrete=discrete)
+        switch = option(arguments["switch"], "switch", "restart", "resume", "equilibrium")
+        if switch == "restart" or not any(slow.exits):
+            self._switched: list[Choices] = [normal.start] * slow.order
+        elif slow.order != normal.order:
+            raise ModelError(
+                f'switch="{switch}" needs service and slow_service of the same order, but they '
+                f'have {normal.order} and {slow.order} phases. Use switch="restart", or such laws.'
+            )
+        elif switch == "resume":
+            self._switched = [certainly(j) for j in range(slow.order)]
+        else:
+            self._switched = [slow.equilibrium()] * slow.order
+        self._start = (0, VACATION, self._arrivals.first, None, self._vacation.start[0][0])
+        super().__init__(**arguments)
+
+    def _fresh(self, n: int, mode: str) -> Choices:
+        """The first phases of the next service, if there is a customer for it."""
+        return self._services[mode].start if n > 0 else certainly(None)
+
+    @abstractmethod
+    def _admissions(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+        """The jumps with an arrival that is let in."""
+
+    def _joins(self, *state: Any) -> Iterator[Any]:
+        for (place, mode, _, j, v), weight in self._admissions(*state):
+            yield (place, mode, j, v), weight
+
+    def _is_served(self, place: int, *_: Any) -> bool:
+        return place <= 1
+
+    def _offered(self, n: int, mode: str, a: int, j: Any, v: Any) -> Any:
+        return self._arrivals.rates[a]
+
+    _admitted = _offered
+
+    def _departing(self, n: int, mode: str, a: int, j: Any, v: Any) -> Any:
+        return 0 if j is None else self._services[mode].exits[j]
+
+    def _waiting(self, n: int, *_: Any) -> int:
+        return max(n - 1, 0)
+
+    def _busy_share(self, n: int, *_: Any) -> bool:
+        return n > 0
+
+    def _solve(self, mode: Mode) -> "VacationMeasures":
+        return VacationMeasures(self, mode)
+
+
+class VacationMeasures(QueueMeasures):
+    """The solution of a `WorkingVacation` or a `DiscreteWorkingVacation`."""
+
+    @measure
+    def vacation_probability(self) -> Any:
+        """The share of time in vacation mode, idle or not."""
+        return self.probability(_on_vacation)
+
+    @measure
+    def vacation_size(self) -> Law:
+        """The number of customers, given vacation mode."""
+        return self.given(_on_vacation)
+
+    @measure
+    def normal_size(self) -> Law:
+        """The number of customers, given normal mode."""
+        return self.given(_at_normal_speed)
+
+    @measure
+    def regular_busy_period(self) -> Law:
+        """An unbroken stretch of service at normal speed."""
+        return self._period(_serves_normally)
+
+    @measure
+    def vacation_period(self) -> Law:
+        """An unbroken stretch in vacation mode, which may be several vacations."""
+        return self._period(_on_vacation)
+
+    @measure
+    def busy_cycle(self) -> Law:
+        """From the end of one regular busy period to the end of the next."""
+        return self._cycle(_on_vacation)
+
+
+def _on_vacation(n: int, mode: str, *_: Any) -> bool:
+    return mode == VACATION
+
+
+def _at_normal_speed(n: int, mode: str, *_: Any) -> bool:
+    return mode == NORMAL
+
+
+def _serves_normally(n: int, mode: str, *_: Any) -> bool:
+    return mode == NORMAL and n > 0

@@ -1,0 +1,136 @@
+"""Geo/G/1 with working vacations.
+
+From Li, "Analysis of the discrete-time Geo/G/1 working vacation queue and its application to
+network scheduling".
+"""
+
+import numbers
+from collections.abc import Iterator
+from functools import cached_property
+from typing import Any
+
+import sympy
+
+from symq.algebra.forms.shape import tidy
+from symq.algebra.printing.latex import Line
+from symq.chains.chain import Chain
+from symq.errors import ModelError
+from symq.laws.arguments import probability
+from symq.laws.coercion import as_law
+from symq.models.classical.queue import NoChain
+from symq.models.classical.system import is_markovian, mean_time, transform_of
+from symq.models.shared.base import MarkovModel
+from symq.models.shared.derived import DerivedModel
+from symq.models.shared.parts import Clock, times
+from symq.models.shared.vacation_server import NORMAL, VACATION
+from symq.models.slotted_vacation.measures import SlottedMeasures
+
+__all__ = ["SlottedVacation"]
+
+
+class SlottedVacation(DerivedModel, MarkovModel):
+    """One server in slots, which starts a vacation when the system empties, and is slow in it.
+
+    In each slot a customer comes with ``arrival_probability`` λ, before the slot's departure, and
+    is served from the next slot. At the start of each slot of slow service the vacation ends with
+    ``vacation_end_probability`` θ, and the service then restarts at normal speed in that same slot.
+    ``service`` and ``slow_service`` are any laws on the integers. A number stands for a geometric
+    law, and ``slow_service=0`` for a server that doesn't serve in a vacation.
+
+    With phase-type laws there is a ``chain``. Its states (n, mode, j) are the number of customers,
+    "vacation" or "normal", and the phase of the service (None if idle) during a slot.
+
+    >>> import symq as sq
+    >>> model = sq.models.SlottedVacation(
+    ...     arrival_probability=0.3, service=0.6, slow_service=0.3, vacation_end_probability=0.55
+    ... )
+    >>> round(model.solve().system_size.mean(), 10)
+    0.8108879763
+    """
+
+    _measures = SlottedMeasures
+    _time = "discrete"
+    _start = (0, VACATION, None)
+
+    def __init__(
+        self,
+        *,
+        arrival_probability: Any,
+        service: Any,
+        slow_service: Any,
+        vacation_end_probability: Any,
+    ) -> None:
+        self._rate = probability(arrival_probability, "arrival_probability", zero=False)
+        self._ending = probability(vacation_end_probability, "vacation_end_probability", zero=False)
+        self._service = _service_law(service, "service")
+        rests = isinstance(slow_service, numbers.Number) and slow_service == 0
+        self._slow = None if rests else _service_law(slow_service, "slow_service")
+        super().__init__(
+            arrival_probability=arrival_probability,
+            service=service,
+            slow_service=slow_service,
+            vacation_end_probability=vacation_end_probability,
+        )
+
+    def _laws(self) -> Iterator[Any]:
+        return (law for law in (self._service, self._slow) if law is not None)
+
+    def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
+        """Slow services don't count, as a vacation ends in a finite time."""
+        mean = mean_time(self._service)
+        load = mean if mean is sympy.oo else tidy(self._rate * mean)
+        sides = (load, sympy.S.One) if load.is_number else load.as_numer_denom()
+        return sides[0], sides[1], "arrival_probability × mean service time < 1"
+
+    @cached_property
+    def _chain(self) -> Chain:
+        for name, law in (("service", self._service), ("slow_service", self._slow)):
+            if law is not None and not is_markovian(law):
+                raise NoChain(
+                    f"This queue has no Markov chain, as {name} is {law!r}, which is not of phase "
+                    "type on 1, 2, ... Its measures need none: call solve()."
+                )
+        return Chain(self._rule, self._start, self._time)._typed(self._mode)
+
+    @cached_property
+    def _clocks(self) -> dict[str, Clock]:
+        slow = 0 if self._slow is None else self._slow
+        return {
+            NORMAL: Clock(self._service, "service", discrete=True),
+            VACATION: Clock(slow, "slow_service", discrete=True, zero=True),
+        }
+
+    def _rule(self, n: int, mode: str, j: Any) -> Iterator[Any]:
+        clock = self._clocks[mode]
+        steps: list[Any] = [(n, None, 1)]  # the customers left, any unfinished phase, the chance
+        if n > 0:
+            steps = [(n - 1, None, clock.exits[j]), *((n, k, p) for k, p in clock.moves[j])]
+        for arrivals, p in ((0, 1 - self._rate), (1, self._rate)):
+            for left, phase, q in steps:
+                for target, r in self._next_slot(left + arrivals, mode, phase):
+                    yield target, times(p, q, r)
+
+    def _next_slot(self, n: int, mode: str, phase: Any) -> Iterator[Any]:
+        if n == 0:
+            yield self._start, 1
+            return
+        ends = self._ending if mode == VACATION else sympy.S.Zero
+        for k, p in self._clocks[mode].start if phase is None else [(phase, 1)]:
+            yield (n, mode, k), times(1 - ends, p)
+        for k, p in self._clocks[NORMAL].start:
+            yield (n, NORMAL, k), times(ends, p)
+
+    def _latex_lines(self) -> list[Line]:
+        lines: list[Line] = [(r"\text{arrival probability}", self._rate)]
+        for name, law in (("service", self._service), ("slow service", self._slow)):
+            if law is not None:
+                lines.append((rf"\mathrm{{E}}[z^{{\text{{{name}}}}}]", transform_of(law)))
+        return [*lines, (r"\text{vacation end probability}", self._ending)]
+
+
+def _service_law(value: Any, name: str) -> Any:
+    law = as_law(value, name, discrete=True)
+    low, high = map(sympy.S, law._support())
+    if low.is_negative or high == 0:
+        raise ModelError(f"{name} is {law!r}, but must be a number of slots with a positive mean.")
+    return law

@@ -1,0 +1,3 @@
+"""The kernel method, and sums over its solutions."""
+
+__all__: list[str] = []

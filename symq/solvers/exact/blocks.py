@@ -1,0 +1,66 @@
+"""Blocks with their weights as rational functions."""
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+from symq.algebra.exact.field import Field
+from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.numbers import to_exact
+from symq.algebra.traversal import communicating_classes
+from symq.solvers.blocks import Blocks, Rates
+
+__all__ = ["ExactBlocks", "Sparse"]
+
+Sparse = dict[tuple[int, int], RationalFunction]
+
+
+class ExactBlocks:
+    """The matrices of `Blocks` as dicts, with the total rate out of each state and phase."""
+
+    def __init__(self, blocks: Blocks, field: Field) -> None:
+        self._field = field
+        self._read: dict[Any, RationalFunction] = {}
+        self.boundary_size = blocks.boundary_size
+        self.phase_count = blocks.phase_count
+        self.boundary = self._sparse(blocks.boundary)
+        self.entries = self._family(blocks.entries)
+        self.moves = self._family(blocks.moves)
+        self.exits = self._family(blocks.exits)
+        self.resets = self._sparse(blocks.resets)
+        self.boundary_out = self._totals(self.boundary_size, self.boundary, *self.entries.values())
+        self.phase_out = self._totals(self.phase_count, self.resets, *self.moves.values())
+        self.classes = communicating_classes(
+            self.phase_count, ((i, j) for _, i, j, _ in self.jumps())
+        )
+
+    def jumps(self) -> Iterator[tuple[int, int, int, RationalFunction]]:
+        """Each move of the repeating part: its span, its two phases and its rate."""
+        for span, block in self.moves.items():
+            for (source, target), rate in block.items():
+                yield span, source, target, rate
+
+    def is_closed(self, phases: list[int]) -> bool:
+        """Whether, at high levels, the phase never leaves this class."""
+        inside = set(phases)
+        leaves = any(i in inside and j not in inside for _, i, j, _ in self.jumps())
+        return not leaves and not any(i in inside for i, _ in self.resets)
+
+    def _family(self, blocks: Mapping[int, Rates]) -> dict[int, Sparse]:
+        return {key: self._sparse(block) for key, block in blocks.items() if len(block)}
+
+    def _sparse(self, rates: Rates) -> Sparse:
+        matrix: Sparse = {}
+        for row, column, weight in rates:
+            key = type(weight), weight
+            if key not in self._read:
+                self._read[key] = self._field.of(to_exact(weight))
+            known = matrix.get((row, column))
+            matrix[row, column] = self._read[key] if known is None else known + self._read[key]
+        return matrix
+
+    def _totals(self, size: int, *matrices: Sparse) -> list[RationalFunction]:
+        totals = [self._field.of(0)] * size
+        for matrix in matrices:
+            for (row, _), rate in matrix.items():
+                totals[row] += rate
+        return totals

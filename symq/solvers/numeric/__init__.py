@@ -1,0 +1,3 @@
+"""Matrix-analytic methods, in any arithmetic."""
+
+__all__: list[str] = []

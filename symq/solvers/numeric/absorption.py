@@ -1,0 +1,207 @@
+"""The transform and the moments of the time until a chain is absorbed at one state.
+
+Trips into the repeating levels are folded into the boundary, which leaves a finite chain. The
+moments are the coefficients of E[exp(θT)], found order by order from sums of positive terms.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.algebra.floating.precision import Estimate
+from symq.laws.numeric.geometric_tail import GeometricTail
+from symq.solvers.blocks import Blocks
+from symq.solvers.numeric.cyclic_reduction import Descent, descend, descend_with_growth
+from symq.solvers.numeric.frontal import Transient
+from symq.solvers.numeric.graphs import Sparse
+from symq.solvers.numeric.regrouping import Grouped, group
+
+__all__ = ["Absorption"]
+
+_FOLD_ROUNDINGS = 8
+
+
+@dataclass(frozen=True)
+class _Folded:
+    """The boundary states between the start and the target, with all trips above folded in."""
+
+    states: Array
+    solver: Transient
+    chances: Array
+    """E[exp(−sT); T < ∞] from every boundary state."""
+    error: Any
+    certain: bool
+    """Whether every state that the start leads to leads on to the target."""
+    descent: Descent | None
+
+
+class Absorption:
+    """The passage from the law ``start`` on the boundary to the absorbing state ``target``.
+
+    ``grouped`` holds any repeating levels, and ``recurrent`` promises that they do not drift
+    upwards. ``leak`` is each boundary state's rate of being lost to a cut-off.
+    """
+
+    def __init__(
+        self,
+        ar: Arithmetic,
+        rates: Sparse,
+        start: Array,
+        target: int,
+        grouped: Grouped | None = None,
+        recurrent: bool = True,
+        leak: Array = None,
+    ) -> None:
+        self.ar, self._rates, self._target = ar, rates, target
+        self._grouped, self._recurrent = grouped, recurrent
+        self._start, self._leak = ar.zeros(self._rates.size), ar.zeros(self._rates.size)
+        self._start[: len(start)] = start
+        if leak is not None:
+            self._leak[: len(leak)] = leak
+        self._at_zero: _Folded | None = None
+        self._series: list[Array] = []
+        self._trips: _Trips | None = None
+
+    @classmethod
+    def of(
+        cls, ar: Arithmetic, blocks: Blocks, start: Array, target: int, recurrent: bool
+    ) -> "Absorption":
+        grouped = group(ar, blocks) if blocks.phase_count else None
+        rates = Sparse.read(ar, (grouped.blocks if grouped else blocks).boundary)
+        return cls(ar, rates, start, target, grouped, recurrent)
+
+    def atom(self) -> Estimate:
+        """P(T = 0)."""
+        return Estimate(self._start[self._target], self._start[self._target] * self.ar.eps)
+
+    def is_certain(self) -> bool:
+        """Whether no state that can be reached is cut off from the target."""
+        if not self._unkilled().certain and self._grouped and self.ar.tiny:
+            raise Breakdown  # underflow may have cut a link
+        return self._unkilled().certain
+
+    def transform(self, ar: Arithmetic, s: Any) -> Estimate:
+        """E[exp(−sT); T < ∞], in an arithmetic that holds s. The bound is for s ≥ 0."""
+        folded = self._unkilled() if s == 0 else self._fold(ar, s)
+        value = ar.dot(self._start, folded.chances)
+        return Estimate(value, abs(value) * folded.error + ar.tiny)
+
+    def exponential_moment(self, rate: Any) -> Any:
+        """E[exp(rate·T); T < ∞], or None if that may be infinite.
+
+        It is the least solution of its equations that is not negative, so any such bounds it.
+        """
+        try:
+            folded = self._fold(self.ar, -rate)
+        except Breakdown:
+            return None
+        proved = (folded.chances[folded.states] > 0).all()
+        if folded.descent:
+            proved &= (folded.descent.times >= 0).all() & (folded.descent.killing >= 0).all()
+        return self.ar.dot(self._start, folded.chances) if proved else None
+
+    def moment(self, order: int) -> Estimate:
+        """E[T^order], where absorption is certain and the repeating levels drift down."""
+        ar, folded, grouped = self.ar, self._unkilled(), self._grouped
+        if grouped and folded.descent and self._trips is None:
+            self._trips = _Trips(ar, grouped, folded.descent)
+        series = self._series = self._series or [folded.chances]
+        while len(series) <= order:
+            column, k = series[-1].copy(), len(series)
+            if grouped and self._trips:
+                ends = np.concatenate([grouped.targets, grouped.reset_targets])
+                later = sum(
+                    ar.dot(self._trips.term(j), series[k - j][ends]) for j in range(1, k + 1)
+                )
+                column[grouped.sources] += ar.dot(grouped.entries, later)
+            term = ar.zeros(len(column))
+            term[folded.states] = folded.solver.solve(column[folded.states])
+            series.append(term)
+        coefficient = ar.dot(self._start, series[order])
+        relative = order * (folded.error + (2 * self._trips.error if self._trips else 0))
+        factorial = ar.number(math.factorial(order))
+        return Estimate(coefficient * factorial, (coefficient * relative + ar.tiny) * factorial)
+
+    def _unkilled(self) -> _Folded:
+        if self._at_zero is None:
+            self._at_zero = self._fold(self.ar, 0)
+        return self._at_zero
+
+    def _fold(self, ar: Arithmetic, s: Any) -> _Folded:
+        rates, grouped, descent = self._rates, self._grouped, None
+        slack, depth = ar.zeros(rates.size) + self._leak + s, 0
+        if grouped:
+            count = len(grouped.reset_targets)
+            moves, kill = (grouped.down, grouped.local, grouped.up), grouped.resets
+            if s == 0:
+                descent = descend(ar, *moves, kill, stable=self._recurrent)
+            elif s.real < 0:
+                descent = descend_with_growth(ar, *moves, kill, s)
+            else:
+                kill = np.hstack([kill, ar.zeros((len(kill), 1)) + s])
+                descent = descend(ar, *moves, kill, stable=False)
+            entered = ar.dot(grouped.entries, descent.times)
+            ends = np.concatenate([grouped.targets, grouped.reset_targets])
+            returns = ar.dot(entered, np.hstack([grouped.exits, descent.killing[:, :count]]))
+            if not ar.finite(returns).all():
+                raise Breakdown
+            rates = rates.plus_block(grouped.sources, ends, returns)
+            lost = ar.row_sums(descent.killing[:, count:]) + descent.escape
+            slack[grouped.sources] += ar.dot(entered, lost)
+            # At a drift of 0, where trips have no longest, the square root of a rounding is lost.
+            depth = 2 ** min(descent.steps, ar.bits // 2)
+        is_target = np.arange(rates.size) == self._target
+        reached, hopeful = rates.reached_from(self._start > 0), rates.leading_to(is_target)
+        states = np.flatnonzero(reached & hopeful & ~is_target)
+        absorbing = rates.rates_into(ar, is_target)
+        slack = slack + absorbing + rates.rates_into(ar, ~hopeful)
+        solver = Transient(ar, rates.among(states), slack[states])
+        chances = ar.zeros(rates.size)
+        chances[states], chances[self._target] = solver.solve(absorbing[states]), 1
+        error = (solver.loss + _FOLD_ROUNDINGS * depth) * ar.eps
+        return _Folded(states, solver, chances, error, bool(hopeful[reached].all()), descent)
+
+
+class _Trips:
+    """The power series in θ of E[exp(θτ); where it ends], for the time τ to leave the levels.
+
+    With W = (−U)⁻¹·up, each order of G solves X = B + W·X·G, and so is a sum of positive terms.
+    """
+
+    def __init__(self, ar: Arithmetic, grouped: Grouped, descent: Descent) -> None:
+        self._ar, self._times, self._exits = ar, descent.times, len(grouped.targets)
+        self._climb = GeometricTail(ar, None, ar.dot(descent.times, grouped.up))
+        self.error = self._climb.sum_error
+        self._down = [ar.dot(descent.times, grouped.down)]
+        self._down_squares = self._down[:]
+        self._ends = [ar.dot(descent.times, np.hstack([grouped.exits, descent.killing]))]
+
+    def term(self, order: int) -> Array:
+        """The coefficient of θ^order, from the first group to each exit and then each reset."""
+        dot, climb = self._ar.dot, self._climb
+        down, ends = self._down, self._ends
+        while (k := len(ends)) <= order:
+            known = dot(self._times, down[-1])
+            if k > 1:
+                known += dot(climb.ratio, sum(dot(down[j], down[k - j]) for j in range(1, k)))
+            down.append(self._two_sided_sum(known))
+            later = sum(dot(down[j], ends[k - j]) for j in range(1, k + 1))
+            term = dot(self._times, ends[-1]) + dot(climb.ratio, later)
+            term[:, self._exits :] = dot(climb.sums, term[:, self._exits :])
+            ends.append(term)
+        return ends[order]
+
+    def _two_sided_sum(self, total: Array) -> Array:
+        """Σ W^j·total·G^j, by doubling the number of terms."""
+        ar, squares = self._ar, self._down_squares
+        for bit in range(2 * ar.bits):
+            if bit == len(squares):
+                squares.append(ar.dot(squares[-1], squares[-1]))
+            more = ar.dot(ar.dot(self._climb.square(bit), total), squares[bit])
+            total = total + more
+            if (more <= ar.eps * total).all():
+                return total
+        raise Breakdown

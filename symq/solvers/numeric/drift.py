@@ -1,0 +1,115 @@
+"""Whether the repeating levels drift down, decided exactly when it is close."""
+
+from collections import defaultdict
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+from flint import fmpq, fmpq_mat
+
+from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
+from symq.algebra.floating.mmatrix import dense_stationary
+from symq.algebra.numbers import to_exact
+from symq.solvers.blocks import Blocks
+from symq.solvers.numeric.graphs import Sparse, dense
+
+__all__ = ["Drift", "amplitude", "drifts", "free_classes", "mean_speeds"]
+
+_ROUNDINGS = 10**5
+_TIE_BITS = 4096  # irrational speeds that agree this far are equal
+
+
+@dataclass(frozen=True)
+class Drift:
+    """The mean speeds of the level, up and down, in one closed class of phases."""
+
+    phases: Array
+    up: float
+    down: float
+    sign: int
+    """The exact sign of up − down."""
+
+
+def drifts(blocks: Blocks) -> list[Drift]:
+    """The drift of each closed class of phases that has no catastrophe."""
+    return [_decided(blocks, phases) for phases in free_classes(blocks)]
+
+
+def free_classes(blocks: Blocks) -> list[Array]:
+    """The closed classes of phases that no catastrophe strikes."""
+    if not blocks.phase_count:
+        return []
+    none = np.zeros(0, dtype=np.intp)
+    rows = np.concatenate([none, *(rates.rows for rates in blocks.moves.values())])
+    columns = np.concatenate([none, *(rates.columns for rates in blocks.moves.values())])
+    classes = Sparse(blocks.phase_count, rows, columns, None).closed_classes()
+    return [phases for phases in classes if not np.isin(phases, blocks.resets.rows).any()]
+
+
+def mean_speeds(ar: Arithmetic, moves: dict[int, Array], phases: Array) -> tuple[Any, Any]:
+    """How fast the level goes up and down, averaged over a closed class of phases."""
+    size = len(phases)
+    rates, up, down = ar.zeros((size, size)), ar.zeros(size), ar.zeros(size)
+    for jump, block in moves.items():
+        inside = block[np.ix_(phases, phases)]
+        totals = ar.row_sums(inside)
+        rates, up, down = rates + inside, up + max(jump, 0) * totals, down + max(-jump, 0) * totals
+    shares = dense_stationary(ar, rates)
+    shares = shares / shares.sum()
+    return ar.dot(shares, up), ar.dot(shares, down)
+
+
+def _decided(blocks: Blocks, phases: Array) -> Drift:
+    for ar in (DOUBLES, Multiprecision(128), Multiprecision(_TIE_BITS)):
+        with ar.working():
+            try:
+                moves = {jump: dense(ar, rates) for jump, rates in blocks.moves.items()}
+                up, down = mean_speeds(ar, moves, phases)
+            except Breakdown:
+                continue
+            speeds = float(up), float(down)
+            if abs(up - down) > _ROUNDINGS * ar.eps * (up + down) + 1e150 * ar.tiny:
+                return Drift(phases, *speeds, 1 if up > down else -1)
+        if ar is not DOUBLES and (sign := _rational_sign(blocks, phases)) is not None:
+            return Drift(phases, *speeds, sign)
+    return Drift(phases, *speeds, 0)
+
+
+def _rational_sign(blocks: Blocks, phases: Array) -> int | None:
+    """The sign of the drift in exact arithmetic; None if some rate is irrational."""
+    place = {phase: at for at, phase in enumerate(phases.tolist())}
+    size = len(place)
+    balance, speeds = fmpq_mat(size, size), fmpq_mat(1, size)
+    for jump, rates in blocks.moves.items():
+        for row, column, weight in rates:
+            if row in place:
+                exact = to_exact(weight)
+                if not isinstance(exact, sympy.Rational):
+                    return None
+                rate = fmpq(exact.p, exact.q)
+                balance[place[column], place[row]] += rate
+                balance[place[row], place[row]] -= rate
+                speeds[0, place[row]] += jump * rate
+    for column in range(size):
+        balance[0, column] = 1
+    drift = (speeds * balance.solve(fmpq_mat(size, 1, [1] + [0] * (size - 1))))[0, 0]
+    return (drift > 0) - (drift < 0)
+
+
+def amplitude(blocks: Blocks, phases: Array) -> int | None:
+    """How far apart a closed class keeps its levels, if its phase ties the level down."""
+    jumps = defaultdict(list)
+    for jump, rates in blocks.moves.items():
+        for source, target, _ in rates:
+            jumps[source].append((jump, target))
+    visited = [int(phases[0])]
+    heights = {visited[0]: 0}
+    for source in visited:
+        for jump, target in jumps[source]:
+            if target not in heights:
+                heights[target] = heights[source] + jump
+                visited.append(target)
+            elif heights[target] != heights[source] + jump:
+                return None
+    return max(heights.values()) - min(heights.values())

@@ -1,0 +1,53 @@
+"""A large stable QBD whose up and down blocks have no zeros, and so mix the phases quickly.
+
+The iteration U ← local + up·(−U)⁻¹·down costs under half a step of cyclic reduction. Its error Z
+shrinks to R·Z·G. With the part along R's leading eigenvector taken out, what is left shrinks by the
+product of the second eigenvalues of R and G, whatever the load.
+"""
+
+import math
+
+import numpy as np
+
+from symq.algebra.floating.arithmetic import Arithmetic, Array
+from symq.algebra.floating.mmatrix import occupation
+
+__all__ = ["full_descent"]
+
+_LEAST_SIZE = 64
+_AGREEMENT = 32  # roundings within which the equation for U must hold, entry by entry
+_LEAST_GAIN = 100  # in each step; any less, and cyclic reduction is quicker
+_ROW_STEPS = 3
+
+
+def full_descent(
+    ar: Arithmetic, down: Array, local: Array, up: Array
+) -> tuple[Array, Array] | None:
+    """(−U)⁻¹ and R; or None where cyclic reduction is the quicker way."""
+    if not (ar.tiny and len(down) >= _LEAST_SIZE and down.min() > 0 and up.min() > 0):
+        return None
+    leaving, landing = ar.row_sums(down), down.sum(axis=0)
+    returns = np.outer(ar.row_sums(up), landing / landing.sum())
+    last = math.inf
+    while returns.min() > 0:
+        times = occupation(ar, local + returns, leaving)
+        descent = times @ down
+        better = up @ descent
+        change = better - returns
+        miss = (abs(change) / better).max()
+        if miss <= _AGREEMENT * ar.eps:
+            return times, up @ times
+        if not miss * _LEAST_GAIN < last:
+            break
+        # R is close to column·row. Only this guess subtracts, and the next step checks it.
+        column, row = up @ ar.row_sums(times), up.sum(axis=0) @ times
+        row /= row.sum()
+        seen = ahead = row @ change
+        for _ in range(_ROW_STEPS):
+            ahead = seen + (row @ column) * (ahead @ descent)
+        ahead = ahead @ descent
+        returns, last = (
+            better + np.outer(column, ahead - ahead.sum() * landing / landing.sum()),
+            miss,
+        )
+    return None
