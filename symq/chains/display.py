@@ -20,7 +20,6 @@ __all__ = [
     "chain_lines",
     "generator",
     "level_symbol",
-    "lowest_states",
     "require_known_levels",
     "summary",
 ]
@@ -39,7 +38,7 @@ class Generator(sympy.Matrix):
     states: tuple[Any, ...] = ()
 
 
-def lowest_states(structure: Structure, levels: int) -> list[State]:
+def _lowest_states(structure: Structure, levels: int) -> list[State]:
     """The reachable states of so many levels from the lowest up, in order."""
     top = int(structure.blocks.levels[0]) + levels - 1
     if structure.kind != "finite":
@@ -52,7 +51,7 @@ def generator(
 ) -> Generator:
     if structure.kind == "finite" and (levels is None or not structure.has_levels):
         return _corner(list(structure.states), structure.discrete, transitions)
-    return _corner(lowest_states(structure, levels or _LEVELS), structure.discrete, transitions)
+    return _corner(_lowest_states(structure, levels or _LEVELS), structure.discrete, transitions)
 
 
 def _corner(states: list[State], discrete: bool, transitions: Callable[[State], Row]) -> Generator:
@@ -227,7 +226,7 @@ def _counted(count: int, noun: str) -> str:
 def chain_lines(structure: Structure, transitions: Callable[[State], Row]) -> list[Line]:
     """The top left corner of the generator, and its states."""
     finite = structure.kind == "finite"
-    states = list(structure.states) if finite else lowest_states(structure, _LEVELS)
+    states = list(structure.states) if finite else _lowest_states(structure, _LEVELS)
     matrix = _corner(states[:_DISPLAYED], structure.discrete, transitions)
     whole = finite and len(states) <= _DISPLAYED
     listed = [rf"\text{{ {escape_text(_label(state))}}}" for state in matrix.states]

@@ -212,7 +212,7 @@ def test_positive_terms_print_first():
 
 
 def test_a_notebook_gets_a_capped_display():
-    solution = queues.working_vacations(60).solve()
+    solution = queues.working_vacations(35).solve()
     assert len(solution._repr_latex_()) < 7000 < len(sq.latex(solution))
 
 

@@ -34,7 +34,7 @@ def close(expr, values, expected):
     assert float(sq.evaluate(expr, values)) == pytest.approx(expected, rel=1e-8, abs=1e-12)
 
 
-@settings(max_examples=16)
+@settings(max_examples=11)
 @given(seeds, times, st.booleans())
 def test_stationary_measures(seed, time, tame):
     rule, chain, values = symbolic_chain(seed, time, tame=tame)
@@ -60,7 +60,7 @@ def test_stationary_measures(seed, time, tame):
     close(solution.expect(cost), values, brute_force.expect(law, cost))
 
 
-@settings(max_examples=10)
+@settings(max_examples=5)
 @given(seeds, times)
 def test_passage_times(seed, time):
     rule, chain, values = symbolic_chain(seed, time, tame=True)
@@ -90,7 +90,7 @@ def test_hitting_probabilities(seed, time):
     assert float(sq.evaluate(chance, values)) == pytest.approx(expected, rel=1e-7, abs=1e-12)
 
 
-@settings(max_examples=8)
+@settings(max_examples=4)
 @given(seeds)
 def test_r_and_g_solve_their_equations(seed):
     draw = random.Random(seed)

@@ -13,6 +13,7 @@ from small_queues import close, infinite_servers, mm1
 from sympy import Max, Piecewise, Rational, exp, factorial, sqrt
 
 import symq as sq
+from symq.algebra.exact.names import NamedRoot
 from symq.studies.checking.proof import proves
 
 lam, mu, theta, nu = sq.rates("lambda mu theta nu")
@@ -97,7 +98,7 @@ class TestProofs:
         )
         formula = stages.solve().level.pmf(sq.integers("k"))
         first = formula.subs(sq.integers("k"), 1)
-        assert first.has(sq.algebra.names.NamedRoot)
+        assert first.has(NamedRoot)
         assert sq.check(first, stages, lambda sol: sol.level.pmf(1)).proved
 
     def test_poisson_law(self):

@@ -13,7 +13,7 @@ import sympy
 from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import Mode
 from symq.algebra.symbols import z
-from symq.algebra.transforms.derivation import implicit_transform, named_root
+from symq.algebra.transforms.derivation import free_label, implicit_transform, named_root
 from symq.errors import ModelError
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
@@ -56,7 +56,11 @@ class SlottedMeasures(CountMeasures):
     def _root(self, clock: Any) -> sympy.Expr:
         """γ = S((1 − θ)(1 − λ + λγ)), where ``clock`` marks each slot too."""
         root = sympy.Dummy("gamma")
-        return named_root(self._completed(clock * self._slot(root)), root, self._label("gamma"))
+        return named_root(
+            self._completed(clock * self._slot(root)),
+            root,
+            free_label("gamma", self._model.parameters),
+        )
 
     @cached_property
     def _gamma(self) -> sympy.Expr:
@@ -113,7 +117,9 @@ class SlottedMeasures(CountMeasures):
     def _clearing(self) -> sympy.Expr:
         """D = B(z (1 − λ + λD)): the slots that it takes at normal speed to have one less."""
         busy = sympy.Dummy("D")
-        return implicit_transform(self._served(z * self._slot(busy)), busy, self._label("D"))
+        return implicit_transform(
+            self._served(z * self._slot(busy)), busy, free_label("D", self._model.parameters)
+        )
 
     @cached_property
     def _slow_clearing(self) -> sympy.Expr:
