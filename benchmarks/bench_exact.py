@@ -2,6 +2,7 @@
 
 import multiprocessing
 import resource
+import signal
 import sys
 from collections.abc import Callable, Iterator
 from pathlib import Path
@@ -63,13 +64,15 @@ def cold(work: Callable[[], object], repeats: int = 3) -> float:
 
 
 def in_a_child(work: Callable[[], object]) -> tuple[float, float]:
-    """The processor seconds and peak gigabytes of a process that does the work."""
+    """The processor seconds and peak gigabytes of a process that does the work, or is stopped."""
     before = resource.getrusage(resource.RUSAGE_CHILDREN)
     child = multiprocessing.get_context("fork").Process(target=work)
     child.start()
     child.join()
+    if child.exitcode not in (0, -signal.SIGKILL, -signal.SIGXCPU):
+        raise RuntimeError(f"{work.__name__} failed with exit code {child.exitcode}")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime - before.ru_utime, after.ru_maxrss / 2**20
+    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, after.ru_maxrss / 2**20
 
 
 def explode() -> None:
