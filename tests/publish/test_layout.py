@@ -16,15 +16,18 @@ from symq.algebra.printing.widths import printed_width
 SYMBOLS = a, b, c = sq.rates("alpha beta gamma")
 POINT = {a: Fraction(3, 7), b: Fraction(11, 5), c: Fraction(2, 13)}
 LONG = sympy.expand((a + 2 * b - 3 * c) ** 5)
+NEGATIVE = sympy.expand(-((a + b + c) ** 5))
 AWKWARD = [
     -LONG / (LONG + 1) ** 2,
     a - b * LONG,
     1 / (a + 1 / (b + LONG / (c + LONG))),
-    sympy.expand(-((a + b + c) ** 5)) * a / c - b,
+    NEGATIVE * a / c - b,
     -sympy.Mul(*(a + k for k in range(1, 40))),
     b - sympy.Mul(*(a + k for k in range(1, 30))) / sympy.Mul(*(b + k for k in range(1, 30))),
     sympy.Rational(-(7**300), 3**250),
     a * 5**400 - b / 3**300,
+    a - NEGATIVE / (b + c),
+    b - NEGATIVE**3 * LONG / (c + 1),
 ]
 
 
@@ -39,6 +42,17 @@ def test_a_broken_formula_keeps_its_value(at, width):
     source = sq.latex(AWKWARD[at], width=width)
     assert read(source) == AWKWARD[at].xreplace({x: sympy.S(y) for x, y in POINT.items()})
     assert printed_width(source.replace("&", "")) <= width + 25
+    assert not re.search(r"[-+] *[-+]", source)
+
+
+def test_a_subtracted_sum_keeps_its_sign_at_every_width():
+    inner = 64 * a**3 * b * c + 28 * a**2 * b**3 * c**3 + 29 * a * b**3 * c**3
+    for piece in (inner, -inner):
+        minus = sympy.Mul(-1, piece, evaluate=False)
+        expr = sympy.Add(sympy.expand((a + b) ** 6), minus, evaluate=False)
+        expected = expr.xreplace({x: sympy.S(y) for x, y in POINT.items()})
+        for width in range(200, 260, 3):
+            assert read(sq.latex(expr, width=width)) == expected
 
 
 terms = st.tuples(st.integers(-99, 99), *[st.integers(0, 3)] * 3)

@@ -91,10 +91,15 @@ class Layout:
         if self._width(expr) <= room:
             return str(self.printer.doprint(expr))
         if expr.could_extract_minus_sign() and not expr.is_Add:
-            return f"- {self.fitted(-expr, room - printed_width('-'))}"
+            return self._negated(-expr, room - printed_width("-"))
         if expr.is_Add or expr.is_Integer or self._is_long_product(expr, room):
             return str(self.printer.doprint(self._abbreviation(expr)))
         return self._shortened(expr, room)
+
+    def _negated(self, expr: Any, room: float) -> str:
+        """Minus an expression. A sum gets a name, and a name may bring a sign of its own."""
+        text = self.fitted(self._abbreviation(expr) if expr.is_Add else expr, room)
+        return text[1:].lstrip() if text.startswith("-") else f"- {text}"
 
     def _unstacked(self, expr: Any) -> Any:
         """Long sums of fractions below a bar would print tiny, and get names."""
