@@ -72,7 +72,8 @@ def in_a_child(work: Callable[[], object]) -> tuple[float, float]:
     if child.exitcode not in (0, -signal.SIGKILL, -signal.SIGXCPU):
         raise RuntimeError(f"{work.__name__} failed with exit code {child.exitcode}")
     after = resource.getrusage(resource.RUSAGE_CHILDREN)
-    return after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime, after.ru_maxrss / 2**20
+    seconds = after.ru_utime + after.ru_stime - before.ru_utime - before.ru_stime
+    return seconds, after.ru_maxrss / 2**20
 
 
 def explode() -> None:
