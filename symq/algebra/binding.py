@@ -40,9 +40,11 @@ def bound(function: Any, replace: Callable[[Any], Any]) -> Any:
             made = FunctionType(value.__code__, dict(value.__globals__), None, None, cells)
             copies[id(value)] = made
             made.__globals__.update({name: visit(x) for name, x in _globals(value).items()})
-            for cell, old in zip(cells, value.__closure__ or (), strict=True):
+            names = value.__code__.co_freevars
+            for name, cell, old in zip(names, cells, value.__closure__ or (), strict=True):
                 with suppress(ValueError):  # an empty cell
-                    cell.cell_contents = visit(old.cell_contents)
+                    held = old.cell_contents  # super() needs the class itself
+                    cell.cell_contents = held if name == "__class__" else visit(held)
             made.__defaults__ = visit(value.__defaults__)
             made.__kwdefaults__ = visit(value.__kwdefaults__)
             return made
@@ -79,6 +81,13 @@ def _rebuilt(value: Any, visit: Callable[[Any], Any]) -> Any:
         return {key: visit(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return getattr(value, "_make", type(value))(map(visit, value))
+    if isinstance(value, type):
+        members = {name: visit(x) for name, x in _settings(value).items()}
+        return type(value.__name__, (value,), members | {"__module__": value.__module__})
+    if isinstance(value, ModuleType):
+        module = ModuleType(value.__name__)
+        vars(module).update(vars(value), **{k: visit(x) for k, x in _settings(value).items()})
+        return module
     made = copy.copy(value)
     vars(made).update(visit(vars(value)))
     if methods := {name: visit(x) for name, x in _methods(value).items() if _holds_symbols(x)}:
@@ -92,6 +101,17 @@ def _methods(instance: Any) -> dict[str, Any]:
     return {name: x for name, x in members.items() if isinstance(x, FunctionType | sympy.Basic)}
 
 
+def _settings(namespace: type | ModuleType) -> dict[str, Any]:
+    """What a class or a module of the user's holds, as in ``parameters.servers``."""
+    if isinstance(namespace, type):
+        owners = [x for x in reversed(namespace.__mro__) if _is_users(x)]
+        members = {name: x for owner in owners for name, x in vars(owner).items()}
+        kinds: Any = sympy.Basic | list | tuple | dict
+    else:
+        members, kinds = vars(namespace) if _is_users(namespace) else {}, object
+    return {k: x for k, x in members.items() if isinstance(x, kinds) and not k.startswith("__")}
+
+
 def _parts(value: Any) -> list[Any]:
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
@@ -100,7 +120,9 @@ def _parts(value: Any) -> list[Any]:
     if isinstance(value, list | tuple) or type(value) is dict:
         entries = value.values() if isinstance(value, dict) else value
         return list(entries) if len(value) <= _LARGEST_CONTAINER else []
-    if isinstance(value, type | ModuleType) or not _is_users(value):
+    if isinstance(value, type | ModuleType):
+        return [*_settings(value).values()]
+    if not _is_users(value):
         return []
     if isinstance(value, FunctionType):
         return [*_named(value).values()]
@@ -108,7 +130,10 @@ def _parts(value: Any) -> list[Any]:
 
 
 def _is_users(value: Any) -> bool:
-    module = (value if isinstance(value, FunctionType) else type(value)).__module__ or ""
+    if isinstance(value, ModuleType):
+        installed = "-packages" in (vars(value).get("__file__") or "")
+        return not installed and value.__name__.partition(".")[0] not in _LIBRARIES
+    module = (value if isinstance(value, FunctionType | type) else type(value)).__module__ or ""
     return isinstance(value, SimpleNamespace) or module.partition(".")[0] not in _LIBRARIES
 
 

@@ -1,5 +1,7 @@
 """What newcomers get wrong, and what they are told."""
 
+import types
+
 import pytest
 import sympy
 import textbook_queues as queues
@@ -73,3 +75,67 @@ def test_a_test_for_equality_with_a_symbol_is_not_taken_as_false():
         with pytest.raises(sq.ModelError, match="compared with K"):
             ask()
     assert queues.mmc().solve().expect(lambda n: K * int(n == 0)) == K * (mu - lam) / mu
+
+
+def _as_module(K):
+    module = types.ModuleType("parameters")
+    module.K = K
+    return module
+
+
+def _as_package(K):
+    package = types.ModuleType("study")
+    package.parameters = _as_module(K)
+    package.parameters.package = package
+    return package
+
+
+def _as_class(K):
+    return type("Derived", (type("Parameters", (), {"K": K}),), {})
+
+
+@pytest.mark.parametrize("holding", [_as_module, _as_package, _as_class])
+def test_a_symbol_is_found_in_a_module_or_a_class(holding):
+    K = sq.integers("K")
+    held = holding(K)
+
+    def is_marked(n):
+        return n == getattr(held, "parameters", held).K
+
+    def rule(n, j):
+        yield (n + 1, j), lam
+        yield (n, (j + 1) % 3), 1
+        yield (max(n - 1, 0), j), 9 * mu if is_marked(j) else mu
+
+    def single_server(n):
+        yield n + 1, K
+        if n > 0:
+            yield n - 1, 4
+
+    with pytest.raises(sq.ModelError, match="compared with K"):
+        sq.Chain(rule, (0, 0)).solve()
+    solution = sq.Chain(single_server, 0).subs({K: 2}).solve(exact=True)
+    assert solution.probability(is_marked) == sympy.Rational(1, 8)
+    assert getattr(held, "parameters", held).K is K
+
+
+def test_a_method_that_is_given_values_can_still_call_super():
+    K = sq.integers("K")
+
+    class Marker:
+        def marks(self, n):
+            return n >= 0
+
+    class AtCapacity(Marker):
+        capacity = K
+
+        def marks(self, n):
+            return super().marks(n) and n == self.capacity
+
+    def single_server(n):
+        yield n + 1, K
+        if n > 0:
+            yield n - 1, 4
+
+    solution = sq.Chain(single_server, 0).subs({K: 2}).solve(exact=True)
+    assert solution.probability(AtCapacity().marks) == sympy.Rational(1, 8)
