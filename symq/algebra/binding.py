@@ -8,7 +8,7 @@ import copy
 import dis
 import itertools
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
 from functools import partial
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
@@ -95,17 +95,19 @@ def _rebuilt(value: Any, visit: Callable[[Any], Any]) -> Any:
     return made
 
 
+def _members(owners: Iterable[type]) -> dict[str, Any]:
+    return {name: x for owner in owners for name, x in vars(owner).items()}
+
+
 def _methods(instance: Any) -> dict[str, Any]:
-    owners = reversed(type(instance).__mro__)
-    members = {name: x for owner in owners for name, x in vars(owner).items()}
+    members = _members(reversed(type(instance).__mro__))
     return {name: x for name, x in members.items() if isinstance(x, FunctionType | sympy.Basic)}
 
 
 def _settings(namespace: type | ModuleType) -> dict[str, Any]:
     """What a class or a module of the user's holds, as in ``parameters.servers``."""
     if isinstance(namespace, type):
-        owners = [x for x in reversed(namespace.__mro__) if _is_users(x)]
-        members = {name: x for owner in owners for name, x in vars(owner).items()}
+        members = _members(filter(_is_users, reversed(namespace.__mro__)))
         kinds: Any = sympy.Basic | list | tuple | dict
     else:
         members, kinds = vars(namespace) if _is_users(namespace) else {}, object
@@ -131,9 +133,11 @@ def _parts(value: Any) -> list[Any]:
 
 def _is_users(value: Any) -> bool:
     if isinstance(value, ModuleType):
-        installed = "-packages" in (vars(value).get("__file__") or "")
-        return not installed and value.__name__.partition(".")[0] not in _LIBRARIES
-    module = (value if isinstance(value, FunctionType | type) else type(value)).__module__ or ""
+        if "-packages" in (vars(value).get("__file__") or ""):  # installed
+            return False
+        module = value.__name__
+    else:
+        module = (value if isinstance(value, FunctionType | type) else type(value)).__module__ or ""
     return isinstance(value, SimpleNamespace) or module.partition(".")[0] not in _LIBRARIES
 
 

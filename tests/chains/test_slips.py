@@ -77,6 +77,17 @@ def test_a_test_for_equality_with_a_symbol_is_not_taken_as_false():
     assert queues.mmc().solve().expect(lambda n: K * int(n == 0)) == K * (mu - lam) / mu
 
 
+def _half_loaded_with(K):
+    """M/M/1 whose arrival rate K is given the value 2, so that P(N = K) = 1/8."""
+
+    def single_server(n):
+        yield n + 1, K
+        if n > 0:
+            yield n - 1, 4
+
+    return sq.Chain(single_server, 0).subs({K: 2}).solve(exact=True)
+
+
 def _as_module(K):
     module = types.ModuleType("parameters")
     module.K = K
@@ -107,14 +118,9 @@ def test_a_symbol_is_found_in_a_module_or_a_class(holding):
         yield (n, (j + 1) % 3), 1
         yield (max(n - 1, 0), j), 9 * mu if is_marked(j) else mu
 
-    def single_server(n):
-        yield n + 1, K
-        if n > 0:
-            yield n - 1, 4
-
     with pytest.raises(sq.ModelError, match="compared with K"):
         sq.Chain(rule, (0, 0)).solve()
-    solution = sq.Chain(single_server, 0).subs({K: 2}).solve(exact=True)
+    solution = _half_loaded_with(K)
     assert solution.probability(is_marked) == sympy.Rational(1, 8)
     assert getattr(held, "parameters", held).K is K
 
@@ -132,10 +138,5 @@ def test_a_method_that_is_given_values_can_still_call_super():
         def marks(self, n):
             return super().marks(n) and n == self.capacity
 
-    def single_server(n):
-        yield n + 1, K
-        if n > 0:
-            yield n - 1, 4
-
-    solution = sq.Chain(single_server, 0).subs({K: 2}).solve(exact=True)
+    solution = _half_loaded_with(K)
     assert solution.probability(AtCapacity().marks) == sympy.Rational(1, 8)
