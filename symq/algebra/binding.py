@@ -10,6 +10,7 @@ import itertools
 import sys
 from collections.abc import Callable, Iterable, Iterator
 from contextlib import suppress
+from enum import Enum, EnumType
 from functools import partial
 from types import CellType, CodeType, FunctionType, MethodType, ModuleType, SimpleNamespace
 from typing import Any
@@ -83,7 +84,10 @@ def _rebuilt(value: Any, visit: Callable[[Any], Any]) -> Any:
         return getattr(value, "_make", type(value))(map(visit, value))
     if isinstance(value, type):
         members = {name: visit(x) for name, x in _settings(value).items()}
-        return type(value.__name__, (value,), members | {"__module__": value.__module__})
+        # To isinstance, the copy must be the class itself.
+        as_original = {"__instancecheck__": lambda _, x: isinstance(x, value)}
+        kind = type("Copy", (type(value),), as_original)
+        return kind(value.__name__, (value,), members | {"__module__": value.__module__})
     if isinstance(value, ModuleType):
         module = ModuleType(value.__name__)
         vars(module).update(vars(value), **{k: visit(x) for k, x in _settings(value).items()})
@@ -115,6 +119,8 @@ def _settings(namespace: type | ModuleType) -> dict[str, Any]:
 
 
 def _parts(value: Any) -> list[Any]:
+    if isinstance(value, Enum | EnumType):  # neither can be copied
+        return []
     if isinstance(value, partial):
         return [value.func, value.args, value.keywords]
     if isinstance(value, MethodType):

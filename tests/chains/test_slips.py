@@ -1,5 +1,6 @@
 """What newcomers get wrong, and what they are told."""
 
+import enum
 import types
 
 import pytest
@@ -140,3 +141,32 @@ def test_a_method_that_is_given_values_can_still_call_super():
 
     solution = _half_loaded_with(K)
     assert solution.probability(AtCapacity().marks) == sympy.Rational(1, 8)
+
+
+def test_an_instance_still_belongs_to_a_class_that_is_given_values():
+    K = sq.integers("K")
+
+    class Room:
+        capacity = K
+
+    room = Room()
+    full = _half_loaded_with(K).probability(lambda n: isinstance(room, Room) and n == room.capacity)
+    assert full == sympy.Rational(1, 8)
+
+
+def test_rates_in_an_enum_are_used_and_left_unchanged():
+    K = sq.integers("K")
+
+    class Rate(enum.Enum):
+        ARRIVAL = lam
+        SERVICE = K * mu
+
+    service = Rate.SERVICE
+
+    def rule(n):
+        yield n + 1, Rate.ARRIVAL.value
+        if n > 0:
+            yield n - 1, service.value
+
+    assert sq.Chain(rule, 0).solve().level.mean() == lam / (K * mu - lam)
+    assert service.value == K * mu
