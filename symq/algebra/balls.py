@@ -5,13 +5,13 @@ import operator
 from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
-import flint
 import mpmath
 import sympy
 from flint import acb, arb, fmpq
 
 from symq.algebra.folding import Fold
 from symq.algebra.roots import roots_by_modulus
+from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError, ModelError
 
 __all__ = ["BallFold", "to_float"]
@@ -98,7 +98,7 @@ class BallFold(Fold):
     ) -> None:
         super().__init__()
         self.values = values
-        self._exact_bits = exact_bits or 16 * flint.ctx.prec
+        self._exact_bits = exact_bits or 16 * working_bits()
         self._ties = ties
         self._is_real = not any(value.has(sympy.I) for value in values.values())
 
@@ -216,7 +216,7 @@ class BallFold(Fold):
         balls = [acb(value) for value in values]
         if not all(ball.is_finite() for ball in balls):
             return _UNDEFINED
-        digits = mpmath.libmp.prec_to_dps(flint.ctx.prec) + 20
+        digits = mpmath.libmp.prec_to_dps(working_bits()) + 20
 
         def at(points: Sequence[acb]) -> acb:
             numbers = (
@@ -238,7 +238,7 @@ class BallFold(Fold):
             return self(number)
         if not isinstance(number, sympy.Expr):
             raise ModelError(f"The condition {node} is undecided, and has no value at any point.")
-        digits = mpmath.libmp.prec_to_dps(flint.ctx.prec)
+        digits = mpmath.libmp.prec_to_dps(working_bits())
         estimates = []
         for extra in (0, 15):
             parts = number.evalf(digits + extra, maxn=4 * digits).as_real_imag()
@@ -273,11 +273,11 @@ def _across(function: Callable[[Sequence[acb]], acb], balls: Sequence[acb]) -> a
 
 
 def _without_loss(function: Callable[..., acb], balls: Sequence[acb]) -> acb:
-    bits, value = flint.ctx.prec, function(*balls)
+    bits, value = working_bits(), function(*balls)
     if value.rel_accuracy_bits() > bits - 16 or not all(ball.is_finite() for ball in balls):
         return value
     for factor in (3, 8):
-        with flint.ctx.workprec(factor * bits):
+        with precision(factor * bits):
             value = _across(lambda points: function(*points), balls)
         if value.rel_accuracy_bits() > bits - 24:
             break

@@ -6,7 +6,6 @@ import random
 from collections.abc import Mapping
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, arb, fmpq
 from sympy.logic.boolalg import Boolean
@@ -14,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.balls import BallFold, to_float
 from symq.algebra.numbers import to_exact
 from symq.algebra.values import checked_value, match_values
+from symq.algebra.working import exclusive, precision
 from symq.errors import LimitError, ModelError, PrecisionError, UnstableError
 
 __all__ = ["PoleError", "as_condition", "check_digits", "evaluate", "holds", "value_at"]
@@ -31,6 +31,7 @@ class PoleError(ModelError):
     """A formula has neither a value nor a limit at a point."""
 
 
+@exclusive
 def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Any = None) -> Any:
     """The value of a formula or matrix, with ``digits`` right digits whatever cancels.
 
@@ -81,7 +82,7 @@ def holds(condition: Any, point: Values) -> bool:
     if any(value.is_infinite for value in point.values()):
         point = _beside(point, 4 * _height(point) + 256, seed=0, move_finite=False)
     for bits in (128, 1024, _ZERO_BITS + 4 * _height(point)):
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             verdict = BallFold(point, ties=bits > _ZERO_BITS)(condition)
         if verdict is not None:
             return bool(verdict)
@@ -138,7 +139,7 @@ def _enclose(expr: sympy.Expr, point: Values, bits: int) -> Any:
     """A ball with so many right bits, or None where the expression is undefined."""
     extra = 48
     while extra <= _MAX_CANCELLED_BITS:
-        with flint.ctx.workprec(bits + extra):
+        with precision(bits + extra):
             fold = BallFold(point, ties=extra >= _ZERO_BITS)
             ball = acb(fold(expr))
             if _is_accurate(ball, bits):
@@ -196,7 +197,7 @@ def _limit(expr: sympy.Expr, point: Values, bits: int) -> Any:
         second = _enclose(expr, _beside(point, 2 * closeness, seed=2), bits + 4)
         if first is None or second is None:
             break
-        with flint.ctx.workprec(bits + 48):
+        with precision(bits + 48):
             if abs(first - second) <= abs(second) * arb(2) ** -bits:
                 return second
             sizes.append(abs(second) < abs(first) * arb(2) ** -(closeness // 16))

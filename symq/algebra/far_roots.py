@@ -4,8 +4,9 @@ import itertools
 import math
 from collections.abc import Sequence
 
-import flint
 from flint import acb, acb_poly, arb
+
+from symq.algebra.working import working_bits
 
 __all__ = ["far_apart_roots"]
 
@@ -33,12 +34,12 @@ def far_apart_roots(coefficients: Sequence[acb]) -> list[acb]:
         return polynomial(roots[k]) / math.prod(gaps, start=coefficients[-1])
 
     # Roots that crowd together gain about a bit a step, until they are apart.
-    for _ in range(min(2 * flint.ctx.prec, _MAX_STEPS)):
+    for _ in range(min(2 * working_bits(), _MAX_STEPS)):
         moved = False
         for k in range(degree):
             step = correction(k)
             if step.is_finite() and not step.contains(0):
-                moved = moved or abs(step) > abs(roots[k]) * arb(2) ** (4 - flint.ctx.prec)
+                moved = moved or abs(step) > abs(roots[k]) * arb(2) ** (4 - working_bits())
                 roots[k] = (roots[k] - step).mid()
         if not moved:
             break

@@ -3,7 +3,6 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, fmpq
@@ -16,6 +15,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import canonical_name
 from symq.algebra.traversal import post_order
 from symq.algebra.values import match_symbols
+from symq.algebra.working import Exclusive, exclusive, precision
 from symq.errors import ModelError
 
 __all__ = ["lambdify"]
@@ -24,6 +24,7 @@ _TOLERANCE = 4e-12  # on the error bound; the true error is well below it
 _CHUNK = 2**16  # points at a time, so that the work stays in the processor's cache
 
 
+@exclusive
 def lambdify(args: Any, expr: Any, valid: Any = None) -> Callable[..., Any]:
     """A function of NumPy arrays, which broadcast, for a formula or a matrix of them.
 
@@ -54,7 +55,7 @@ def _keys(args: Any) -> list[Any]:
     return keys
 
 
-class _Function:
+class _Function(Exclusive):
     def __init__(self, keys: Sequence[Any], expr: Any, condition: Any) -> None:
         self._shape = expr.shape if isinstance(expr, sympy.MatrixBase) else ()
         self._exprs = [to_exact(entry) for entry in expr] if self._shape else [expr]
@@ -110,7 +111,7 @@ class _Function:
         """The parts that are the same at every point, computed once with digits to spare."""
         constant: set[Any] = set()
         found = {}
-        with flint.ctx.workprec(256):
+        with precision(256):
             fold = BallFold(fixed)
             for node in self._nodes:
                 children = Fold.children(node)

@@ -1,7 +1,6 @@
 """Users' matrices and rates: their shapes, signs and row sums."""
 
 import math
-import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,9 +9,10 @@ import numpy as np
 import sympy
 from numpy.typing import NDArray
 
+from symq.algebra.cautions import warn
 from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.algebra.symbols import ProbabilitySymbol
-from symq.errors import LimitError, ModelError, SymqWarning
+from symq.errors import LimitError, ModelError
 
 __all__ = [
     "ROUNDING",
@@ -170,7 +170,7 @@ def check_row_sums(
         message = (
             f"{found}. Taking that for rounding, its diagonal entry is rebuilt from the others."
         )
-        warnings.warn(message, SymqWarning, stacklevel=4)
+        warn(message)
         return
     square = all(part.shape[0] == part.shape[1] for part in parts)
     if square and _misses(parts, name, discrete, "columns").max() <= _PRINT_ROUNDING:

@@ -15,6 +15,7 @@ __all__ = ["asks_for_exact", "to_exact"]
 
 # 1e999999999 is short to type, and takes hours to write out as an integer.
 _MAX_DECIMAL_EXPONENT = 100_000
+_CONSTANT_BITS = 1024  # of mpmath's pi and e
 
 
 def asks_for_exact(value: Any) -> bool:
@@ -42,7 +43,7 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
     if isinstance(value, sympy.Float):
         return _from_binary(value._mpf_, value._prec, what)
     if isinstance(value, mpmath.mpf):
-        return _from_binary(value._mpf_, max(value._mpf_[3], mpmath.mp.prec), what)
+        return _from_mpf(value._mpf_, what)
     if isinstance(value, complex | np.complexfloating | mpmath.mpc):
         return to_exact(value.real, what) + sympy.I * to_exact(value.imag, what)
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
@@ -54,8 +55,10 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
         if infinite or value.has(sympy.nan, sympy.zoo):
             raise _not_finite(value, what)
         return value.xreplace({x: to_exact(x, what) for x in value.atoms(sympy.Float)})
-    if hasattr(value, "_mpf_"):  # mpmath's constants, such as pi
-        return to_exact(mpmath.mpf(value), what)
+    if isinstance(value, type(mpmath.pi)):
+        return _from_binary(value.func(_CONSTANT_BITS, "n"), _CONSTANT_BITS, what)
+    if hasattr(value, "_mpf_"):  # of another context of mpmath
+        return _from_mpf(value._mpf_, what)
     hint = " Strings are never evaluated: declare symbols with sq.rates." * isinstance(value, str)
     raise ModelError(f"{what} must be a number or a SymPy expression, not {value!r}.{hint}")
 
@@ -81,6 +84,18 @@ def _from_binary(raw: tuple[Any, ...], bits: int, what: str) -> sympy.Rational:
         if library.from_str(text, bits, "n") == raw:
             break
     return _from_decimal(Decimal(text), what)
+
+
+def _from_mpf(raw: tuple[Any, ...], what: str) -> sympy.Rational:
+    """An mpf doesn't know its precision: it means a short decimal that rounds to it, or itself."""
+    library, bits = mpmath.libmp, max(raw[3], 53)
+    decimal = _from_binary(raw, bits, what)
+    if bits == 53 and raw[3] > 44:  # a double, as Python would print it
+        return decimal
+    short = library.to_str(raw, 15)
+    if library.from_str(short, bits, "n") == raw:
+        return _from_decimal(Decimal(short), what)
+    return sympy.Rational(*library.to_rational(raw))
 
 
 def _not_finite(value: Any, what: str) -> ModelError:

@@ -3,10 +3,10 @@
 from collections.abc import Sequence
 from typing import Any
 
-import flint
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from symq.algebra.far_roots import far_apart_roots
+from symq.algebra.working import working_bits
 from symq.errors import LimitError
 
 __all__ = ["roots_by_modulus"]
@@ -69,7 +69,7 @@ def _ball_roots(coefficients: Sequence[Any]) -> list[Any]:
     balls = [acb(coefficient) for coefficient in coefficients]
     if not all(ball.is_finite() for ball in balls) or balls[-1].contains(0):
         return []
-    bits = flint.ctx.prec
+    bits = working_bits()
     try:
         return list(acb_poly(balls).roots(tol=arb(2) ** -(bits * 3 // 4), maxprec=4 * bits))
     except ValueError:

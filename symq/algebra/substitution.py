@@ -18,6 +18,7 @@ from symq.algebra.transforms.series import BranchPoint, Pole, laurent
 from symq.algebra.transforms.series_rings import ExactRing
 from symq.algebra.transforms.taylor import shortened, value_or_limit
 from symq.algebra.values import checked_value, match_values
+from symq.algebra.working import exclusive, precision
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
 
 __all__ = ["Singular", "is_singular", "replaced", "subs"]
@@ -38,6 +39,7 @@ class Singular(ModelError):
         )
 
 
+@exclusive
 def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
     """Substitute values for symbols, all at once and by name. A float means its decimal text.
 
@@ -120,7 +122,7 @@ def is_singular(expr: sympy.Basic, values: _Values) -> bool:
     point = others | {x: value.xreplace(others) for x, value in values.items()}
     height = max((abs(x.p * x.q).bit_length() for x in point.values() if x.is_Rational), default=0)
     for bits in (192, 2048 + 8 * height):
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             fold = BallFold(point)
             suspects = [x for x in suspects if not _has_value(x, fold)]
     return bool(suspects)

@@ -9,6 +9,7 @@ import sympy
 
 from symq.algebra.numbers import to_exact
 from symq.algebra.printing.latex import Line, escape_text, notebook_latex
+from symq.algebra.working import Exclusive
 from symq.chains.display import MAX_MATRIX, level_symbol, require_known_levels
 from symq.chains.reading.tracing import value_at
 from symq.chains.structure import State, Structure
@@ -29,7 +30,7 @@ class Label(sympy.Symbol):
         return rf"\text{{{escape_text(self.name)}}}"
 
 
-class BalanceEquations(list[sympy.Eq]):
+class BalanceEquations(Exclusive, list[sympy.Eq]):
     """A list of equations in ``pi[level, phase]``: the ``boundary`` ones, then the ``general``.
 
     The general ones hold for each ``level`` in the ``range``. A state that can't be reached has

@@ -3,7 +3,6 @@
 import operator
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import sympy
@@ -13,6 +12,7 @@ from symq.algebra.numbers import asks_for_exact
 from symq.algebra.printing.latex import Line, notebook_latex
 from symq.algebra.symbols import sorted_parameters
 from symq.algebra.values import checked_value, match_values
+from symq.algebra.working import Exclusive, cached_property
 from symq.chains import dispatch
 from symq.chains.balance import BalanceEquations, balance_equations
 from symq.chains.display import (
@@ -44,7 +44,7 @@ __all__ = ["Chain"]
 _Predicate = Callable[..., Any]
 
 
-class Chain:
+class Chain(Exclusive):
     """A Markov chain on the states that can be reached from ``start``.
 
     ``rule(*state)`` yields pairs of a next state and the rate of the jump to it. A state is a

@@ -1,10 +1,10 @@
 """Which solver takes which chain."""
 
-import warnings
 from typing import Any
 
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.mode import Mode
 from symq.chains.backend import Backend
 from symq.chains.exact import backend as exact
@@ -16,7 +16,7 @@ from symq.chains.reading.classes import check_one_class
 from symq.chains.reading.search import MAX_STATES
 from symq.chains.structure import Passage, Structure
 from symq.chains.undecided import Undecided
-from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning, UnstableError
+from symq.errors import LimitError, ModelError, NoClosedForm, UnstableError
 
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
 
@@ -54,11 +54,9 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
             birth_death = growing_exact.solve(structure, condition)
             return birth_death or kummer_exact.solve(structure, condition)
         if isinstance(condition, Undecided) and max_level is None:
-            warnings.warn(
+            warn(
                 f"Stability is undecided, as {condition.reason}. The numbers are those of the "
-                "chain cut off at solution.cutoff. Set solve(max_level=...) to accept that.",
-                SymqWarning,
-                stacklevel=3,
+                "chain cut off at solution.cutoff. Set solve(max_level=...) to accept that."
             )
     if not mode.exact:
         return numeric.solve(structure, mode, max_level)

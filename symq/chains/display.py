@@ -8,6 +8,7 @@ import sympy
 from symq.algebra.numbers import to_exact
 from symq.algebra.printing.latex import Line, escape_text, notebook_latex
 from symq.algebra.printing.layout import filled
+from symq.algebra.working import Exclusive
 from symq.chains.reading.reader import shown
 from symq.chains.structure import Row, State, Structure
 from symq.errors import LimitError, ModelError, NoClosedForm
@@ -95,7 +96,7 @@ def require_known_levels(structure: Structure) -> None:
         )
 
 
-class BlockMatrices:
+class BlockMatrices(Exclusive):
     """The blocks of a chain, diagonals included: of Q, or in discrete time of P.
 
     The ``boundary_states`` lie below ``first_level``, and each level from there on has the

@@ -1,7 +1,7 @@
 """The stationary law of a chain, and the measures taken from it."""
 
 from collections.abc import Callable, Mapping
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -9,6 +9,7 @@ import sympy
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.printing.latex import Line, notebook_latex
+from symq.algebra.working import Exclusive, cached_property
 from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
@@ -23,7 +24,7 @@ __all__ = ["Solution"]
 _Function = Callable[..., Any]
 
 
-class Solution:
+class Solution(Exclusive):
     """The stationary law π of a chain. Predicates and functions are called like the rule."""
 
     def __init__(

@@ -24,6 +24,7 @@ from symq.algebra.mode import DOUBLE, Mode
 from symq.algebra.substitution import Singular
 from symq.algebra.symbols import s, sorted_parameters, z
 from symq.algebra.values import match_values
+from symq.algebra.working import Exclusive
 from symq.errors import ModelError, NoClosedForm
 from symq.laws import pointwise, quantiles
 from symq.laws.arguments import mode_after
@@ -35,7 +36,7 @@ if TYPE_CHECKING:
 __all__ = ["ContinuousLaw", "DiscreteLaw", "Law"]
 
 
-class Law(ABC):
+class Law(Exclusive, ABC):
     """The law of a random variable, with SciPy's method names.
 
     Arguments may be numbers, arrays or symbols. ``X + Y`` is the independent sum.

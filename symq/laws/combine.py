@@ -8,6 +8,7 @@ import sympy
 
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.symbols import s, z
+from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.arguments import distribution, real
 from symq.laws.base import Law
@@ -54,6 +55,7 @@ def add(first: Law, other: Any) -> Law:
     return (CountSum if first._discrete else TimeSum)([first, second], [], mode)
 
 
+@exclusive
 def mixture(weights: Any, laws: Sequence[Any]) -> Law:
     """With probability ``weights[i]``, the law ``laws[i]``. A number is a constant.
 
@@ -81,6 +83,7 @@ def mixture(weights: Any, laws: Sequence[Any]) -> Law:
     return kind([parts[i] for i in kept], [shares[i] for i in kept], mode)
 
 
+@exclusive
 def minimum(*laws: Any) -> Law:
     """The least of independent variables. A number is a constant.
 

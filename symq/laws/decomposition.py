@@ -13,6 +13,7 @@ from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.forms.shape import tidy
 from symq.algebra.printing.latex import Line, notebook_latex
 from symq.algebra.symbols import sorted_parameters, z
+from symq.algebra.working import Exclusive
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.base import Law
 from symq.laws.combine import joint_mode
@@ -29,7 +30,7 @@ __all__ = ["Decomposition", "decompose"]
 _MAX_DEGREE = 24
 
 
-class Decomposition:
+class Decomposition(Exclusive):
     """Independent parts whose sum has a given law: their transforms multiply to its transform.
 
     A part with ``signed`` true has total mass 1 but some negative mass, for some values of the

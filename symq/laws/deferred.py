@@ -1,7 +1,7 @@
 """A law whose mean is cheap, and whose whole is found only when more is asked of it."""
 
 from collections.abc import Callable, Iterable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import Mode
 from symq.algebra.substitution import replaced
 from symq.algebra.symbols import sorted_parameters
+from symq.algebra.working import cached_property
 from symq.errors import NoClosedForm
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law

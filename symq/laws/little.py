@@ -10,6 +10,7 @@ from symq.algebra.exact.polynomials import recentred, stripped
 from symq.algebra.exact.quotients import Factor, Quotient
 from symq.algebra.mode import Mode
 from symq.algebra.symbols import s, sorted_parameters, z
+from symq.algebra.working import exclusive
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.arguments import positive
 from symq.laws.base import Law
@@ -23,6 +24,7 @@ from symq.laws.transforms.transform_law import law_from_transform
 __all__ = ["little"]
 
 
+@exclusive
 def little(level_law: Law, arrival_rate: Any) -> Law:
     """The law of the time W spent in a system, from that of the number N in it.
 

@@ -1,7 +1,6 @@
 """The phases of a phase-type law or an arrival process, as sparse tables."""
 
 import decimal
-import warnings
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
@@ -10,11 +9,12 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.traversal import post_order
-from symq.errors import LimitError, ModelError, SymqWarning
+from symq.errors import LimitError, ModelError
 from symq.laws.arguments import distribution
 from symq.laws.pointwise import present, tidied
 
@@ -169,7 +169,7 @@ def _check_excess(row: int, total: sympy.Expr, scale: Any, discrete: bool) -> No
         raise ModelError(f"{found}. Check its entries, and that rows are the sources.")
     if share > ROUNDING:
         message = f"{found}. Taking that for rounding, its diagonal entry is rebuilt."
-        warnings.warn(message, SymqWarning, stacklevel=4)
+        warn(message)
 
 
 def stages_in_series(stages: sympy.Expr, rate: sympy.Expr, discrete: bool) -> Phases | None:

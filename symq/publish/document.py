@@ -6,19 +6,19 @@ import math
 import re
 import time
 import unicodedata
-import warnings
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
 import sympy
 
+from symq.algebra.cautions import collected_warnings
 from symq.algebra.exact.names import Named
 from symq.algebra.printing.latex import Line, Typesetter, displayed
 from symq.algebra.printing.layout import LINE_WIDTH, packed
 from symq.algebra.printing.printer import escape_text
 from symq.algebra.printing.widths import printed_width
-from symq.errors import LimitError, SymqError, SymqWarning
+from symq.errors import LimitError, SymqError
 from symq.publish.notation import rounded
 
 __all__ = ["DIGITS", "FAILURES", "MAX_ROWS", "Document", "described", "prose", "require"]
@@ -95,8 +95,7 @@ class Document:
     def part(self, what: str) -> Iterator[None]:
         """If the block fails, what it wrote gives way to the reason. ``what`` opens a sentence."""
         count, typesetter = len(self._blocks), self.typesetter.copy()
-        with warnings.catch_warnings(record=True) as caught:
-            warnings.simplefilter("always", SymqWarning)
+        with collected_warnings() as caught:
             try:
                 yield
             except FAILURES as error:
@@ -104,9 +103,7 @@ class Document:
                 self.typesetter = typesetter
                 self._leave_out(what, error)
         for warning in caught:
-            if not issubclass(warning.category, SymqWarning):
-                warnings.warn(warning.message, stacklevel=3)
-            elif (caution := prose(str(warning.message))) not in self._cautions:
+            if (caution := prose(warning)) not in self._cautions:
                 self._cautions.add(caution)
                 self.add(rf"\textbf{{Caution.}} {caution}")
 

@@ -3,13 +3,13 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from symq.algebra.forms.shape import length
 from symq.algebra.numbers import to_exact
+from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.chains.display import level_symbol
 from symq.chains.reading.tracing import same_value, value_at

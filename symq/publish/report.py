@@ -13,6 +13,7 @@ from symq.algebra.printing.latex import Line
 from symq.algebra.printing.printer import escape_text
 from symq.algebra.printing.widths import printed_width
 from symq.algebra.symbols import s, z
+from symq.algebra.working import exclusive
 from symq.chains.chain import Chain
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
 from symq.laws.families.parametric import Parametric
@@ -27,6 +28,7 @@ __all__ = ["report"]
 _LAW_WIDTH = 300  # points
 
 
+@exclusive
 def report(model: Any, *, title: str | None = None, seconds: float = 60) -> str:
     r"""A whole LaTeX document on a chain or a catalogue model, for pdflatex.
 

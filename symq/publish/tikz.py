@@ -10,6 +10,7 @@ import numpy as np
 from symq.algebra.printing.latex import Line, Typesetter
 from symq.algebra.printing.layout import LINE_WIDTH, packed
 from symq.algebra.printing.widths import printed_width
+from symq.algebra.working import exclusive
 from symq.chains.chain import Chain
 from symq.errors import ModelError
 from symq.models.shared.base import Model
@@ -31,6 +32,7 @@ _MAX_LEGEND_ROWS = 10
 _CROWDED = 0.25  # with a larger share of labels in poor places, shorter labels are tried
 
 
+@exclusive
 def tikz(chain: Any) -> str:
     r"""The state diagram of a chain, or of a model's chain, for LaTeX with tikz and amsmath.
 

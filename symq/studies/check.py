@@ -1,7 +1,6 @@
 """Is this formula right?"""
 
 import math
-import warnings
 from collections.abc import Sequence
 from typing import Any
 
@@ -9,8 +8,10 @@ import numpy as np
 import sympy
 
 from symq.algebra.binding import tests_symbols
+from symq.algebra.cautions import warn
 from symq.algebra.exact.field import time_limit
-from symq.errors import LimitError, ModelError, NoClosedForm, SymqWarning
+from symq.algebra.working import exclusive
+from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.families.general import specialize
 from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.studies.abstract import families_of, with_laws
@@ -37,6 +38,7 @@ _ROUNDING = 1e-13
 Shaped = tuple[tuple[int, ...], list[Any]]
 
 
+@exclusive
 def check(claim: Any, model: Any, measure: Measure | None = None) -> Verdict:
     """Compare a formula with ``measure(model.solve())`` wherever the model is stable.
 
@@ -150,7 +152,7 @@ def _check_in_numbers(claim: Shaped, domain: Domain, measure: Measure) -> Verdic
         trials.append((_numerical_trial(stated, within, solver, laws), solver))
     verdict = _verdict([trial for trial, _ in trials], claim[0], _has_floats(claim[1]))
     if warning := next((solver.warning for _, solver in trials if solver.warning), ""):
-        warnings.warn(warning, SymqWarning, stacklevel=3)
+        warn(warning)
     return verdict
 
 

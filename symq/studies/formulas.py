@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Mapping, Sequence
 from typing import Any
 
@@ -10,6 +9,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.binding import tests_symbols
+from symq.algebra.cautions import collected_warnings
 from symq.algebra.exact.field import time_limit
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
@@ -17,7 +17,7 @@ from symq.algebra.symbols import ProbabilitySymbol
 from symq.algebra.values import match_values
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
-from symq.errors import SymqError, SymqWarning
+from symq.errors import SymqError
 from symq.studies.points import Measure, with_values
 from symq.studies.subject import ByName, positive_weights
 
@@ -94,8 +94,7 @@ def derive(
     """The formulas in the ``free`` parameters, if any is found in so long a time."""
     exprs = {}
     # Whatever fails here fails again point by point, where it is reported.
-    with warnings.catch_warnings(), time_limit(seconds):
-        warnings.simplefilter("error", SymqWarning)
+    with collected_warnings() as caught, time_limit(seconds):
         try:
             model = model.subs(fixed)
             match_values(dict.fromkeys(free), model.parameters)  # which refuses an unknown one
@@ -105,7 +104,7 @@ def derive(
             for at, measure in enumerate(measures):
                 if (expr := _formula(model, solution, measure)) is not None:
                     exprs[at] = expr
-            return Formulas(model, free, exprs) if exprs else None
+            return Formulas(model, free, exprs) if exprs and not caught else None
         except Exception:
             return None
 

@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -10,9 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.numbers import to_exact
 from symq.algebra.values import checked_value
-from symq.errors import ModelError, SymqError, SymqWarning, UnstableError
+from symq.algebra.working import Exclusive, exclusive
+from symq.errors import ModelError, SymqError, UnstableError
 from symq.studies.descent import least_in_box
 from symq.studies.objective import Objective, Tally
 from symq.studies.subject import ByName, varied, written
@@ -28,7 +29,7 @@ _REAL_REACH = (1e2, 1e6, 1e10)
 
 
 @dataclass(frozen=True)
-class Optimum:
+class Optimum(Exclusive):
     """The best ``values`` of the parameters, by symbol or name, and the ``cost`` there."""
 
     values: ByName
@@ -52,6 +53,7 @@ class Optimum:
         return f"<Optimum: cost {self.cost:.10g} at {written(rounded)}>"
 
 
+@exclusive
 def optimize(model: Any, cost: Any, over: Any) -> Optimum:
     """The least of ``cost(solution)`` over the stable points within bounds.
 
@@ -97,7 +99,7 @@ def optimize(model: Any, cost: Any, over: Any) -> Optimum:
             "value, and the result is barely stable. Add a cost of waiting, or narrow the bounds."
         )
     if doubts:
-        warnings.warn(" ".join(doubts), SymqWarning, stacklevel=2)
+        warn(" ".join(doubts))
     return Optimum(ByName((symbol, best.point[symbol]) for symbol in bounds), best.cost)
 
 

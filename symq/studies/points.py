@@ -2,8 +2,6 @@
 
 import math
 import numbers
-import threading
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
@@ -14,19 +12,18 @@ import numpy as np
 import sympy
 
 from symq.algebra.binding import bound, tests_symbols
+from symq.algebra.cautions import collected_warnings
 from symq.algebra.evaluate import holds
 from symq.algebra.mode import DOUBLE
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import TransformVariable
 from symq.algebra.values import match_symbols
-from symq.errors import SymqWarning, UnstableError
+from symq.algebra.working import exclusive, released
+from symq.errors import UnstableError
 
 __all__ = ["Measure", "Outcome", "at_values", "outcome_at", "with_values"]
 
 Measure = Callable[[Any], Any]
-
-# FLINT's precision and the warning filters belong to the process, so its threads take turns.
-_TURN = threading.RLock()
 
 
 @dataclass
@@ -44,10 +41,10 @@ class Outcome:
         return self
 
 
+@exclusive
 def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]) -> Outcome:
     outcome = Outcome([math.nan] * len(measures))
-    with _TURN, warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always", SymqWarning)
+    with collected_warnings() as outcome.warnings:
         try:
             concrete = model.subs(point)
             solution = concrete.solve(exact=False)
@@ -63,7 +60,6 @@ def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]
                     outcome.values[at] = _plain(with_values(result, concrete))
                 except Exception as error:
                     outcome.fail(error)
-    outcome.warnings = [str(warning.message) for warning in caught]
     return outcome
 
 
@@ -95,6 +91,10 @@ def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Mea
         return number(known) if known.is_number and known.is_real else known
 
     def measured(solution: Any) -> Any:
+        with released():  # it may wait for threads of its own
+            return unguarded(solution)
+
+    def unguarded(solution: Any) -> Any:
         if not (tests := tests_symbols(measure)):
             with suppress(Exception):
                 return measure(solution)

@@ -2,14 +2,15 @@
 
 import math
 import numbers
-import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
+from symq.algebra.cautions import warn
+from symq.algebra.working import Exclusive, exclusive
 from symq.chains.reading.reader import shown
-from symq.errors import ModelError, SymqWarning
+from symq.errors import ModelError
 from symq.studies.path import Path
 from symq.studies.subject import chain_of, named_functions
 
@@ -23,7 +24,7 @@ _FEWEST_EVENTFUL_SLICES = 20
 
 
 @dataclass(frozen=True)
-class Estimate:
+class Estimate(Exclusive):
     """A long-run average, its standard error, and a confidence interval from low to high."""
 
     mean: float
@@ -52,6 +53,7 @@ class Estimate:
         return f"{mean} ({100 * self.confidence:g}%: {low} to {high})"
 
 
+@exclusive
 def simulate(
     chain: Any, measures: Any, horizon: Any, seed: Any = None, *, confidence: float = 0.95
 ) -> dict[Any, Estimate]:
@@ -94,7 +96,7 @@ def simulate(
     slices = path.averages(length / _SLICES, _WARM_UP_SLICES + _SLICES)[_WARM_UP_SLICES:]
     measured, counts = slices[:, : len(functions)].T, slices[:, len(functions) :].T
     if doubt := _doubt(path, dict(zip(functions, measured, strict=True)), counts):
-        warnings.warn(doubt, SymqWarning, stacklevel=2)
+        warn(doubt)
     factor = float(special.stdtrit(_BATCHES - 1, (1 + confidence) / 2))
     estimates = {}
     for name, series in zip(functions, measured, strict=True):

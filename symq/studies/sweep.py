@@ -3,7 +3,6 @@
 import itertools
 import math
 import time
-import warnings
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from fractions import Fraction
@@ -12,8 +11,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.numbers import to_exact
-from symq.errors import LimitError, ModelError, SymqWarning
+from symq.algebra.working import exclusive
+from symq.errors import LimitError, ModelError
 from symq.studies.abstract import label_of
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
@@ -30,6 +31,7 @@ _FIRST_BATCH = 16
 _BATCH_SECONDS = 0.5
 
 
+@exclusive
 def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
     """The measures at all combinations of the grid's values, the last parameter varying fastest.
 
@@ -74,7 +76,7 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
             run.by_formula([x for x in free if not x.is_integer])
         run.point_by_point(executor)
     if complaint := run.complaint():
-        warnings.warn(complaint, SymqWarning, stacklevel=2)
+        warn(complaint)
     inputs = (x.astype(float) if _is_exact(x) else x for x in run.columns.values())
     columns = zip([*names, *functions], [*inputs, *run.results], strict=True)
     return Table(columns, dict(zip(names, map(len, axes.values()), strict=True)))

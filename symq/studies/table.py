@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from symq.algebra.printing.printer import name_latex
+from symq.algebra.working import Exclusive
 from symq.errors import ModelError
 from symq.laws.plotting import new_axes
 from symq.studies.subject import ByName
@@ -20,7 +21,7 @@ _MOST_IN_LEGEND = 12
 _MOST_MARKERS = 25
 
 
-class Table(ByName):
+class Table(Exclusive, ByName):
     """A dict of columns of equal length: the parameters, and then the measures."""
 
     def __init__(self, columns: Any = (), lengths: Mapping[str, int] | None = None) -> None:

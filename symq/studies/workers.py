@@ -7,6 +7,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
+from symq.algebra.working import released
 from symq.errors import ModelError
 from symq.studies.points import Measure, Outcome, outcome_at
 
@@ -72,14 +73,17 @@ def outcomes(
             while waiting and len(pending) < _MOST_PENDING:
                 places = waiting.pop()
                 try:
-                    future = executor.submit(_work, job, [points[at] for at in places])
+                    with released():  # a bounded pool waits here for its workers
+                        future = executor.submit(_work, job, [points[at] for at in places])
                 except RuntimeError as error:  # the pool is broken or shut down
                     if not started:
                         raise
                     future = Future()
                     future.set_exception(error)
                 pending[future], started = places, True
-            for future in wait(pending, return_when=FIRST_COMPLETED).done:
+            with released():
+                done = wait(pending, return_when=FIRST_COMPLETED).done
+            for future in done:
                 places = pending.pop(future)
                 yield from zip(places, _received(future, len(places), len(measures)), strict=True)
     finally:

@@ -3,13 +3,12 @@
 from collections.abc import Iterable
 from typing import Any
 
-import flint
-
 from symq.algebra.exact.names import Definition, Named, names_in
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.exact.region import Region
 from symq.algebra.symbols import canonical_name
 from symq.algebra.traversal import post_order
+from symq.algebra.working import precision
 
 __all__ = ["Labels", "is_provisional", "provisional_part"]
 
@@ -86,5 +85,5 @@ def _is_real(body: RationalFunction, region: Region, check: bool = False) -> boo
     named = (g for g in body.degrees() if isinstance(g, Named))
     if not check and all(generator.definition.real for generator in named):
         return True
-    with flint.ctx.workprec(192):
+    with precision(192):
         return all(point.ball(body).imag.contains(0) for point in region.points)

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import flint
 from flint import acb, arb
 
 from symq.algebra.exact.elimination import CONSTANT, back_substitute, eliminate
 from symq.algebra.exact.field import Field
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.exact.signs import proven_sign
+from symq.algebra.working import precision, working_bits
 from symq.errors import PrecisionError
 
 __all__ = ["Equation", "SingularSystem", "determinant", "nonzero_unknowns", "solve", "solve_flat"]
@@ -98,7 +98,7 @@ class _Balls:
     def __init__(self, field: Field, sample: RationalFunction) -> None:
         self._field = field
         self._sample = sample
-        self._noise = arb(2) ** -(flint.ctx.prec // 2)
+        self._noise = arb(2) ** -(working_bits() // 2)
 
     def keep(self, value: Any) -> Any:
         self._field.watch(self._sample)
@@ -131,7 +131,7 @@ def _at_sample_point(equations: Sequence[Equation], field: Field) -> tuple[list[
     sample = max(entries, key=lambda entry: entry.size, default=field.of(1))
     bits = _FIRST_BITS + 8 * height + 16 * len(unknowns)
     while True:
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             scalars = _Balls(field, sample)
             rows = [{j: point.ball(entry) for j, entry in row.items()} for row in equations]
             try:

@@ -4,7 +4,6 @@ A node is a function applied to the model's parameters. Its definition is one op
 SymPy's tree walks see only those parameters, however many other names stand behind it.
 """
 
-import functools
 import hashlib
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
@@ -22,6 +21,7 @@ from symq.algebra.folding import Fold
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import UNKNOWN
 from symq.algebra.traversal import post_order
+from symq.algebra.working import cached_property, precision
 from symq.errors import NoClosedForm
 
 __all__ = ["UNKNOWN", "Definition", "Named", "NamedPart", "NamedRoot", "bind", "names_in"]
@@ -90,13 +90,13 @@ class Definition(AtomicExpr):
 
     _sympyrepr = _sympystr
 
-    @functools.cached_property
+    @cached_property
     def generic(self) -> "Named":
         """The name applied to the symbols in which it was defined."""
         kind = NamedPart if self.index is None else NamedRoot
         return kind(self, *self.formals, evaluate=False)
 
-    @functools.cached_property
+    @cached_property
     def polynomials(self) -> list[list[Term]]:
         """A part's numerator and denominator, or the coefficients of a root's polynomial."""
         if self.index is None:
@@ -154,7 +154,7 @@ class Named(sympy.Expr):
         pairs = zip(self.definition.formals, self.args[1:], strict=True)
         return {formal: value for formal, value in pairs if formal != value}
 
-    @functools.cached_property
+    @cached_property
     def plain(self) -> sympy.Expr | None:
         """The value with no name in it, where the arguments make its roots rational."""
         definition, arguments = self.definition, self.bindings.values()
@@ -178,7 +178,7 @@ class Named(sympy.Expr):
             return (top / bottom).to_sympy()
         return rational_root(top, definition.index)
 
-    @functools.cached_property
+    @cached_property
     def _inputs(self) -> Sequence[Any]:
         bindings = self.bindings
         generators = self.definition.body.generators
@@ -198,7 +198,7 @@ class Named(sympy.Expr):
         if floats := [argument for argument in self.args[1:] if argument.is_Float]:
             value = self._eval_evalf(max(number._prec for number in floats))
             return self if value is None else value
-        with flint.ctx.workprec(64):
+        with precision(64):
             value = BallFold({}, exact_bits=_EXACT_BITS)(self)
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, flint.fmpq) else self
 
@@ -208,7 +208,7 @@ class Named(sympy.Expr):
         digits = mpmath.libmp.prec_to_dps(prec) + 1
         if not self.definition.formals and prec < _QUICK_BITS // 2:
             # SymPy asks this of every part to learn its sign, and the region remembers them all.
-            with flint.ctx.workprec(_QUICK_BITS):
+            with precision(_QUICK_BITS):
                 ball = self.definition.region.points[0].ball(RationalFunction.of(self))
             if ball.imag == 0 and ball.rel_accuracy_bits() > prec + 8:
                 return to_float(ball.real, digits)
@@ -259,7 +259,7 @@ class Named(sympy.Expr):
         at_zero = self.subs(x, 0), self.diff(x).subs(x, 0)
         symbols = sorted(self.free_symbols, key=_identity)
         probe = {y: sympy.Rational(sympy.prime(20 + 3 * i), 1009) for i, y in enumerate(symbols)}
-        with flint.ctx.workprec(512):
+        with precision(512):
             value, slope = (flint.acb(BallFold(probe)(part)) for part in at_zero)
         return bool(value.is_finite() and slope.is_finite() and not value.contains(0))
 

@@ -5,7 +5,6 @@ import random
 from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, arb
 
@@ -14,6 +13,7 @@ from symq.algebra.exact.rational import RationalFunction, sparse_terms
 from symq.algebra.exact.signs import proven_sign
 from symq.algebra.roots import roots_by_modulus
 from symq.algebra.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
+from symq.algebra.working import precision, working_bits
 from symq.errors import ModelError, PrecisionError
 
 __all__ = ["Point", "Region"]
@@ -50,7 +50,7 @@ class Point:
     def sign(self, function: RationalFunction) -> int:
         """1 or -1; 0 where the value is zero or not real."""
         for bits in (_SIGN_BITS, 8 * _SIGN_BITS):
-            with flint.ctx.workprec(bits):
+            with precision(bits):
                 ball = self.ball(function)
             if not ball.contains(0):
                 return (ball.real > 0) - (ball.real < 0) if ball.imag.contains(0) else 0
@@ -62,7 +62,7 @@ class Point:
         needed = _ZERO_BITS + 4 * max(coefficient.bit_length() for coefficient, _ in terms)
         bits = _SIGN_BITS
         while bits < 64 * needed:
-            with flint.ctx.workprec(bits):
+            with precision(bits):
                 values = self._values(function.generators, terms)
                 fold = self._fold()
                 ball = acb(fold.polynomial(terms, values))
@@ -82,7 +82,7 @@ class Point:
     def roots_in_disc(self, coefficients: Sequence[RationalFunction]) -> int | None:
         """How many roots of a polynomial lie inside the unit circle; None if one may be on it."""
         for bits in (96, 512, 4096, 32768):
-            with flint.ctx.workprec(bits):
+            with precision(bits):
                 balls = [self.ball(coefficient) for coefficient in coefficients]
                 total = sum(map(abs, balls))
                 for power, ball in enumerate(balls):
@@ -95,7 +95,7 @@ class Point:
         return None
 
     def _fold(self) -> BallFold:
-        bits = flint.ctx.prec
+        bits = working_bits()
         if bits not in self._folds:
             self._folds[bits] = BallFold(self.values, exact_bits=bits)
         return self._folds[bits]
@@ -199,7 +199,7 @@ def _shortfall(function: RationalFunction, point: Point) -> float:
         return 0
     ring = function.numerator.context()
     gains = ring.from_dict({m: c for m, c in function.numerator.terms() if c > 0})
-    with flint.ctx.workprec(64):
+    with precision(64):
         gain = point.ball(function.polynomial(gains))
         loss = point.ball(function.polynomial(gains - function.numerator))
         distance = abs(float(abs(gain / loss).log().mid()))

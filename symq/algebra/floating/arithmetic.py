@@ -12,13 +12,13 @@ from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_mat, arb, arb_mat, fmpq
 
 from symq.algebra.balls import BallFold
 from symq.algebra.numbers import to_exact
+from symq.algebra.working import precision, working_bits
 from symq.errors import ModelError
 
 __all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multiprecision", "everywhere"]
@@ -92,7 +92,7 @@ class Arithmetic(ABC):
 
     def tabulate(self, formula: sympy.Expr, variable: sympy.Symbol, points: Iterable[int]) -> Array:
         """A formula's values at whole numbers."""
-        with flint.ctx.workprec(self.bits):
+        with precision(self.bits):
             return self.read([_enclosed(formula, {variable: sympy.Integer(n)}) for n in points])
 
     def ones(self, size: int) -> Array:
@@ -160,7 +160,7 @@ class Doubles(Arithmetic):
         if isinstance(exact, Fraction | sympy.Rational):
             number = exact.numerator / exact.denominator
         else:
-            with flint.ctx.workprec(self.bits):
+            with precision(self.bits):
                 number = self._dtype(_enclosed(exact, {}))
         if abs(number) < 1e-300 and exact != 0:
             raise Breakdown
@@ -218,7 +218,7 @@ class Multiprecision(Arithmetic):
     @contextlib.contextmanager
     def working(self) -> Iterator[None]:
         try:
-            with flint.ctx.workprec(self.bits):
+            with precision(self.bits):
                 yield
         finally:
             self._recent.clear()
@@ -346,9 +346,9 @@ def _enclosed(exact: sympy.Expr, point: dict[sympy.Symbol, sympy.Expr]) -> Any:
         return arb(fmpq(exact.p, exact.q))
     if names := ", ".join(sorted(map(str, exact.free_symbols - point.keys()))):
         raise ModelError(f"A numerical result needs a number for {names}. Or use exact=True.")
-    bits = flint.ctx.prec
+    bits = working_bits()
     for extra in (32, 256, 4096):
-        with flint.ctx.workprec(bits + extra):
+        with precision(bits + extra):
             ball = acb(BallFold(point)(exact))
         if ball.rel_accuracy_bits() >= bits:
             return ball.real if ball.imag.contains(0) else ball

@@ -11,12 +11,14 @@ from symq.algebra.forms.shape import length, shaped, short_form
 from symq.algebra.kummer.functions import KummerNode
 from symq.algebra.numbers import to_exact
 from symq.algebra.transforms.fixed_point import FixedPoint
+from symq.algebra.working import exclusive
 
 __all__ = ["definition_of", "expand_names", "polynomial_of"]
 
 _MAX_NESTED_SIZE = 2_000  # past this, parts within parts are multiplied out and not nested
 
 
+@exclusive
 def expand_names(expr: Any) -> Any:
     """The same value with every named part written out, and radicals for roots of quadratics.
 

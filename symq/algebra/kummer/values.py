@@ -16,6 +16,7 @@ import numpy as np
 from flint import acb, arb, fmpq
 
 from symq.algebra.doubles import ROUNDING, Approximation
+from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError
 
 __all__ = ["descent", "first_terms", "generating", "partial", "ratio_in_doubles", "term"]
@@ -68,7 +69,7 @@ def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequenc
         return _UNDEFINED
     sizes = [abs(acb(value)).mid() for value in values]
     scales = [int(m.bit_length() + e) for m, e in (size.man_exp() for size in sizes) if m]
-    fineness = flint.ctx.prec + 2 * (max(scales) - min(scales))
+    fineness = working_bits() + 2 * (max(scales) - min(scales))
     step = fmpq(2) ** (min(scales) - fineness)
 
     def difference(point: Sequence[Any], h: fmpq) -> acb:
@@ -79,7 +80,7 @@ def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequenc
             total += sign * math.prod(map(math.comb, orders, counts)) * function(*moved)
         return total / h ** sum(orders)
 
-    with flint.ctx.workprec((sum(orders) + 1) * (fineness + max(scales) - min(scales) + 16)):
+    with precision((sum(orders) + 1) * (fineness + max(scales) - min(scales) + 16)):
         centre = [x if isinstance(x, fmpq) else x.mid() for x in values]
         edge = [x if isinstance(x, fmpq) else x.mid() + x.rad() for x in values]
         value = difference(centre, step)
@@ -111,7 +112,7 @@ def ratio_in_doubles(rates: Sequence[Approximation]) -> Approximation:
 def first_terms(rates: Sequence[Any], count: int) -> Sequence[acb]:
     """f(0), ..., f(count - 1)."""
     exact = all(isinstance(rate, fmpq) for rate in rates)
-    return (_remembered_terms if exact else _new_terms)(tuple(rates), count, flint.ctx.prec)
+    return (_remembered_terms if exact else _new_terms)(tuple(rates), count, working_bits())
 
 
 def _new_terms(rates: tuple[Any, ...], count: int, bits: int) -> Sequence[acb]:
@@ -121,7 +122,7 @@ def _new_terms(rates: tuple[Any, ...], count: int, bits: int) -> Sequence[acb]:
     up, down, leave, slope = balls = [acb(rate) for rate in rates]
     if not all(rate.is_finite() for rate in balls) or slope.real < 0:
         return [_UNDEFINED] * count
-    with flint.ctx.workprec(bits + _GUARD_BITS + count.bit_length()):
+    with precision(bits + _GUARD_BITS + count.bit_length()):
         up, down, leave, slope = map(acb, rates)
         if slope == 0 and leave != 0:
             root = ((up - down) ** 2 + leave * (leave + 2 * (up + down))).sqrt()
@@ -174,7 +175,7 @@ def _enough_terms(rates: Sequence[Any], radius: arb, order: int) -> tuple[Sequen
         if last == 0:
             return terms, acb(0)
         rest = 4 * last / (1 - last / before)
-        if last < before and any(rest * count < x * arb(2) ** -flint.ctx.prec for x in earlier):
+        if last < before and any(rest * count < x * arb(2) ** -working_bits() for x in earlier):
             return terms, acb(arb(0, rest.upper()), 0 if terms[1].imag == 0 else arb(0, rest))
         count *= 2
 

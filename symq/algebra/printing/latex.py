@@ -16,6 +16,7 @@ from symq.algebra.printing.layout import LINE_WIDTH, Layout, packed
 from symq.algebra.printing.printer import Printer, escape_text
 from symq.algebra.printing.widths import printed_width
 from symq.algebra.traversal import post_order
+from symq.algebra.working import exclusive
 from symq.errors import ModelError
 
 __all__ = ["Line", "Typesetter", "displayed", "escape_text", "latex", "notebook_latex"]
@@ -29,6 +30,7 @@ _NOTEBOOK_NAMES = 40
 _NOTEBOOK_CHARACTERS = 6_000
 
 
+@exclusive
 def latex(x: Any, *, display: bool = False, width: float = LINE_WIDTH) -> str:
     r"""LaTeX, for math mode, of an expression, matrix, law, chain or solution.
 

@@ -1,10 +1,8 @@
 """Values that are wanted in numbers, kept from the exact algebra, in which they would swell."""
 
 from collections.abc import Hashable, Sequence
-from functools import cached_property
 from typing import Any
 
-import flint
 import sympy
 from flint import acb
 
@@ -13,6 +11,7 @@ from symq.algebra.transforms.identities import safe_bits
 from symq.algebra.transforms.nodes import Family, Node, Transform
 from symq.algebra.transforms.series import expand
 from symq.algebra.transforms.series_rings import BallRing
+from symq.algebra.working import cached_property, precision, working_bits
 
 __all__ = ["ball_moment", "sealed"]
 
@@ -69,5 +68,5 @@ class _Formula(Family):
 
     def taylor(self, point: acb, parameters: Sequence[acb], count: int) -> list[acb]:
         line = {z if self.discrete else s: [point, acb(1)]}
-        with flint.ctx.workprec(flint.ctx.prec + self._safe_bits):
+        with precision(working_bits() + self._safe_bits):
             return [acb(x.real) for x in expand(self.data[0], line, BallRing(), count)]

@@ -14,6 +14,7 @@ from symq.algebra.forms.shape import shaped
 from symq.algebra.printing.printer import name_latex
 from symq.algebra.symbols import TransformVariable, s, z
 from symq.algebra.transforms.nodes import Node, Opaque, Transform, ball_of, fuzzy_disc
+from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import ModelError, PrecisionError
 
 __all__ = ["FixedPoint", "Template"]
@@ -45,7 +46,7 @@ class Template(Opaque):
     variables = property(lambda self: self.data[2])
     option = property(lambda self: self.data[3])
 
-    @functools.cached_property
+    @cached_property
     def is_number(self) -> bool:  # type: ignore[override]
         return all(atom.is_number for atom in self.body.atoms(Opaque))
 
@@ -55,11 +56,11 @@ class Template(Opaque):
     def _hashable_content(self) -> tuple[Any, ...]:
         return self._text, self.body  # two named parts may print alike
 
-    @functools.cached_property
+    @cached_property
     def slope(self) -> sympy.Expr:
         return self.body.diff(_UNKNOWN)
 
-    @functools.cached_property
+    @cached_property
     def roots(self) -> dict[bool, tuple[int, acb]]:
         """The most precise value so far of a root without arguments, with its precision."""
         return {}
@@ -142,7 +143,7 @@ class FixedPoint(Node):
         if not (self.is_number and any(node.family.rounded for node in laws)):
             return super()._eval_evalf(prec)
         # No precision makes up for a law that is known only in doubles.
-        with flint.ctx.workprec(128):
+        with precision(128):
             ball = ball_of([self], {})[0]
         return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
 
@@ -156,17 +157,17 @@ class FixedPoint(Node):
         if values:
             return self._by_newton(template, values, acb(0), trusting)
         bits, root = template.roots.get(trusting, (0, acb(0)))
-        if bits < flint.ctx.prec:
+        if bits < working_bits():
             # From below, so as not to pass a root that lies close to the one at 1.
             good = root.imag == 0 and root.rel_accuracy_bits() > _GOOD_START_BITS
             start = acb((root.real - 16 * root.rad()).lower() if good else 0)
             root = self._by_newton(template, values, start, trusting)
-            template.roots[trusting] = flint.ctx.prec, root
+            template.roots[trusting] = working_bits(), root
         return +root
 
     def _by_newton(self, template: Template, values: Sequence[Any], x: acb, trusting: bool) -> acb:
         real = all(acb(value).imag == 0 for value in values)
-        for _ in range(flint.ctx.prec + 200):
+        for _ in range(working_bits() + 200):
             known = template.assignment(values, x)
             image, slope = ball_of([template.body, template.slope], known, trusting)
             residual, gap = image - x, 1 - slope
@@ -175,7 +176,7 @@ class FixedPoint(Node):
             if real and gap.real < 0 and residual.real > 0:
                 raise ModelError(f"{self} has no value there: the transform diverges.")
             step = residual / gap
-            if residual.contains(0) or abs(step) < abs(x) * arb(2) ** (4 - flint.ctx.prec):
+            if residual.contains(0) or abs(step) < abs(x) * arb(2) ** (4 - working_bits()):
                 return fuzzy_disc(x + step, abs(step))
             # From 0, Newton's method rises to the least real root. Off the real line it may leave
             # the disc, and F itself never does.

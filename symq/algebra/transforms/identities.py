@@ -4,7 +4,6 @@ import random
 from collections.abc import Iterator
 from typing import Any
 
-import flint
 import sympy
 
 from symq.algebra.evaluate import holds
@@ -19,6 +18,7 @@ from symq.algebra.transforms.abstract import (
 )
 from symq.algebra.transforms.fixed_point import FixedPoint
 from symq.algebra.transforms.nodes import ball_of
+from symq.algebra.working import precision
 from symq.errors import NoClosedForm
 
 __all__ = ["safe_bits", "vanishes", "verdicts"]
@@ -78,7 +78,7 @@ def safe_bits(expr: sympy.Expr) -> int:
 
 def _is_zero(number: sympy.Expr) -> bool:
     for bits in (64, 256 + 2 * safe_bits(number)):
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             ball = ball_of([number], {})[0]
         if ball.is_finite() and (ball == 0 or not ball.contains(0)):
             return bool(ball == 0)

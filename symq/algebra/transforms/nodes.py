@@ -4,7 +4,6 @@ import functools
 from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
-import flint
 import mpmath
 import sympy
 from flint import acb, arb
@@ -17,6 +16,7 @@ from symq.algebra.evaluate import value_at
 from symq.algebra.numbers import to_exact
 from symq.algebra.printing.printer import name_latex
 from symq.algebra.traversal import post_order
+from symq.algebra.working import cached_property, precision
 from symq.errors import ModelError, NoClosedForm
 
 __all__ = ["Family", "Node", "Opaque", "Transform", "TrustingFold", "ball_of", "fuzzy_disc"]
@@ -39,7 +39,7 @@ class Opaque(AtomicExpr):
     def _key(self) -> Hashable:
         return self.data
 
-    @functools.cached_property
+    @cached_property
     def _text(self) -> str:
         return f"{type(self).__name__}{self._key()}"
 
@@ -121,7 +121,7 @@ def _value(node: Node, digits: int) -> Any:
     """Remembered, as SymPy asks again for each sum or product that it builds around a node."""
     parts = post_order([node], lambda x: [x.body] if hasattr(x, "filled") else x.args)
     if any(isinstance(part, Family) and part.rounded for part in parts):
-        with flint.ctx.workprec(128):
+        with precision(128):
             ball = acb(BallFold({})(node))
         return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
     try:

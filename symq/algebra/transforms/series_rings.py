@@ -1,10 +1,8 @@
 """The two arithmetics of series coefficients: rational functions, and balls."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, acb_poly, acb_series, arb
 
@@ -14,8 +12,9 @@ from symq.algebra.transforms.identities import vanishes
 from symq.algebra.transforms.nodes import Transform, ball_of
 from symq.algebra.transforms.series import BranchPoint, Polynomial
 from symq.algebra.transforms.special import special_values
+from symq.algebra.working import series_length
 
-__all__ = ["BallRing", "ExactRing", "NamingRing", "respelled", "series_length", "spelled"]
+__all__ = ["BallRing", "ExactRing", "NamingRing", "respelled", "spelled"]
 
 
 class ExactRing:
@@ -168,14 +167,3 @@ class BallRing:
         family, order = node.family, int(node.args[1])
         terms = family.taylor(point, [self.value(x, {}) for x in node.args[3:]], order + count)
         return [term * arb(k + 1).rising(order) for k, term in enumerate(terms[order:])]
-
-
-@contextlib.contextmanager
-def series_length(count: int) -> Iterator[None]:
-    """Let FLINT's series have so many terms."""
-    before = flint.ctx.cap
-    flint.ctx.cap = count
-    try:
-        yield
-    finally:
-        flint.ctx.cap = before

@@ -1,6 +1,5 @@
 """The exact back end: stability, and the stationary law in closed form."""
 
-from functools import cached_property
 from typing import Any
 
 import sympy
@@ -14,6 +13,7 @@ from symq.algebra.forms.shortening import shortest
 from symq.algebra.mode import EXACT
 from symq.algebra.symbols import z
 from symq.algebra.traversal import communicating_classes
+from symq.algebra.working import cached_property
 from symq.chains.exact.passage import hitting_probability, passage_time
 from symq.chains.exact.setting import Setting
 from symq.chains.structure import Structure

@@ -1,7 +1,6 @@
 """Where a chain's formulas hold: its rates are positive there, and its level drifts down."""
 
 from collections.abc import Sequence
-from functools import cached_property
 from typing import Any
 
 import sympy
@@ -9,6 +8,7 @@ import sympy
 from symq.algebra.exact.field import Field
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.exact.region import Region
+from symq.algebra.working import cached_property
 from symq.chains.reading.reader import shown
 from symq.chains.structure import Structure
 from symq.errors import LimitError, ModelError, UnstableError

@@ -1,12 +1,12 @@
 """The numerical back end: stability, stationary laws and passages of chains without symbols."""
 
-import warnings
 from functools import partial
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
 from symq.algebra.floating.precision import Estimate, Refiner
 from symq.algebra.mode import Mode
@@ -16,7 +16,7 @@ from symq.chains.numeric.cutoff import cutoffs_for, solve_cut_off, warn_of_cutof
 from symq.chains.numeric.passage import hitting_probability, passage_time
 from symq.chains.reading.classes import check_one_class
 from symq.chains.structure import Structure
-from symq.errors import ModelError, NoClosedForm, SymqError, SymqWarning, UnstableError
+from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
 from symq.laws.numeric.matrix_geometric import MatrixGeometric
 from symq.laws.pointwise import present
 from symq.solvers.numeric.drift import drifts
@@ -129,12 +129,10 @@ class NumericBackend:
     def _warn_if_opaque(self, refiner: Refiner[Any], *functions: Weights | None) -> None:
         followed = self._structure.kind in ("repeating", "growing") and len(refiner.cutoffs) > 1
         if followed and any(f is not None and f.tail is None for f in functions):
-            warnings.warn(
+            warn(
                 "The function can't be followed to high levels, so it was summed level by level, "
                 f"with a cut-off at level {refiner.highest:,} where the sum had settled. Write it "
-                "with only arithmetic and comparisons on the level to have all levels counted.",
-                SymqWarning,
-                stacklevel=4,
+                "with only arithmetic and comparisons on the level to have all levels counted."
             )
 
     def _matrix(self, name: str, compute: Any) -> Any:

@@ -1,16 +1,16 @@
 """Level-dependent chains in numbers: where to cut them off, and the law of what is left."""
 
-import warnings
 from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
+from symq.algebra.cautions import warn
 from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
 from symq.algebra.floating.precision import TooLow
 from symq.chains.reading.tracing import grows
 from symq.chains.structure import CutOff, Structure
-from symq.errors import LimitError, SymqWarning
+from symq.errors import LimitError
 from symq.solvers.blocks import Rates
 from symq.solvers.numeric.drift import free_classes, mean_speeds
 from symq.solvers.numeric.graphs import Sparse, dense
@@ -163,11 +163,9 @@ def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates
 
 
 def warn_of_cutoff(structure: Structure, level: Any) -> None:
-    warnings.warn(
+    warn(
         f"The rule can't be followed to high levels ({structure.obstacle}), so nothing is known of "
         f"those not visited. The result had settled with a cut-off at level {level}, which rises "
         "if a later result needs it. Choose the cut-off yourself with solve(max_level=...), or "
-        "write the rule with only arithmetic and comparisons on the level.",
-        SymqWarning,
-        stacklevel=4,
+        "write the rule with only arithmetic and comparisons on the level."
     )

@@ -6,7 +6,7 @@ The number of levels left is then drawn as the stay goes down, by the chain that
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,6 +15,7 @@ from flint import arb
 from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
 from symq.algebra.floating.precision import Estimate, Refiner, TooLow
 from symq.algebra.numbers import to_exact
+from symq.algebra.working import cached_property
 from symq.chains.numeric.cutoff import CutStationary, ladder
 from symq.chains.numeric.passage import passage_time, staying
 from symq.chains.structure import Passage

@@ -6,11 +6,12 @@ one integer.
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import reduce
 from operator import or_
 
 import numpy as np
 
+from symq.algebra.working import cached_property
 from symq.errors import LimitError
 from symq.solvers.blocks import Blocks, Rates
 

@@ -7,11 +7,11 @@ have given ``mu`` another value.
 import dis
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property
 from types import CellType, FunctionType
 from typing import Any
 
 from symq.algebra.binding import codes_in
+from symq.algebra.working import cached_property
 
 __all__ = ["FrozenRule"]
 

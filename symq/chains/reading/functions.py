@@ -3,7 +3,7 @@
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ import sympy
 
 from symq.algebra.binding import bound, tests_symbols
 from symq.algebra.numbers import to_exact
+from symq.algebra.working import cached_property
 from symq.chains.reading.equalities import refuse_equalities
 from symq.chains.reading.large import Large, Trail, eventual_sign
 from symq.chains.reading.reader import blame, plain_number, shown

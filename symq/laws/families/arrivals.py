@@ -1,6 +1,5 @@
 """Markovian arrival processes, in continuous and in discrete time."""
 
-import functools
 from collections.abc import Mapping
 from typing import Any, ClassVar
 
@@ -17,6 +16,7 @@ from symq.algebra.printing.latex import notebook_latex
 from symq.algebra.symbols import sorted_parameters
 from symq.algebra.traversal import communicating_classes
 from symq.algebra.values import match_values
+from symq.algebra.working import Exclusive, cached_property
 from symq.errors import ModelError
 from symq.laws import pointwise
 from symq.laws.arguments import (
@@ -44,7 +44,7 @@ _EXACT_ORDER = 20
 _SHOWN_ORDER = 6
 
 
-class ArrivalProcess:
+class ArrivalProcess(Exclusive):
     """A chain of phases whose moves in ``D1`` bring an arrival, and those in ``D0`` none."""
 
     _discrete: ClassVar[bool]
@@ -79,7 +79,7 @@ class ArrivalProcess:
             raise ModelError("In the long run nothing arrives. Give a recurrent phase an arrival.")
         self.parameters  # noqa: B018 (two symbols with one name are refused here)
 
-    @functools.cached_property
+    @cached_property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
         """The symbols that the process depends on, in order of name."""
         values = [*self._silent.values(), *self._arriving.values()]
@@ -109,7 +109,7 @@ class ArrivalProcess:
         """The mean number of arrivals in a unit of time."""
         return pointwise.present(self._mode, self._flow[0])
 
-    @functools.cached_property
+    @cached_property
     def interarrival(self) -> Any:
         """The phase-type law of the time between two arrivals, in the steady state."""
         return from_phases(self._phases(self._flow[1]), self._mode)
@@ -178,7 +178,7 @@ class ArrivalProcess:
         exits = exact_table(dict(enumerate(row_totals(self._arriving, self._order))))
         return Phases(self._order, start, self._silent, exits, self._discrete)
 
-    @functools.cached_property
+    @cached_property
     def _flow(self) -> tuple[Any, Table]:
         """The rate, and the law of the phase just after an arrival."""
         if self._mode != DOUBLE or self._order <= _EXACT_ORDER:

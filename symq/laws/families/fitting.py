@@ -6,6 +6,7 @@ import sympy
 
 from symq.algebra.matrices import ROUNDING, sign_of
 from symq.algebra.mode import Mode
+from symq.algebra.working import exclusive
 from symq.errors import ModelError
 from symq.laws.arguments import not_negative, positive, probability, values_of
 from symq.laws.families.phase_type import from_phases
@@ -18,6 +19,7 @@ __all__ = ["fit_phase_type", "modulated_switching"]
 _ROOT_DIGITS = 50
 
 
+@exclusive
 def fit_phase_type(moments: Any) -> Any:
     """A phase-type law whose first two or three raw moments are these.
 

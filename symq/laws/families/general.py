@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from typing import Any
 
-import flint
 import sympy
 from flint import acb
 from sympy.core.function import AppliedUndef
@@ -19,6 +18,7 @@ from symq.algebra.transforms.nodes import Transform
 from symq.algebra.transforms.series import BranchPoint, Pole, expand
 from symq.algebra.transforms.series_rings import BallRing
 from symq.algebra.transforms.taylor import moments, taylor
+from symq.algebra.working import exclusive, precision
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
@@ -80,6 +80,7 @@ class DiscreteGeneral(_Named, PgfLaw):
     """
 
 
+@exclusive
 def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
     """A formula, condition, law or model, with concrete laws in the place of abstract ones.
 
@@ -182,6 +183,7 @@ def _concrete_laws(laws: Mapping[Any, Any], present: set[Abstract]) -> dict[Abst
     return found
 
 
+@exclusive
 def from_lst(expr: Any, variable: sympy.Symbol | None = None) -> Any:
     """The law on the half-line with this Laplace-Stieltjes transform, a formula in ``sq.s``.
 
@@ -193,6 +195,7 @@ def from_lst(expr: Any, variable: sympy.Symbol | None = None) -> Any:
     return _from_formula(expr, variable, s)
 
 
+@exclusive
 def from_pgf(expr: Any, variable: sympy.Symbol | None = None) -> Any:
     """The law on 0, 1, 2, ... with this probability generating function, a formula in ``sq.z``.
 
@@ -274,7 +277,7 @@ def _check_signs(formula: sympy.Expr, variable: sympy.Symbol) -> None:
     starts = [0.0] if variable == z else [0.013717, 1.3717, 137.17]
     special = any(len(f.args) > 1 or f.func not in _PLAIN for f in formula.atoms(sympy.Function))
     count = _CHECKED_SPECIAL_TERMS if special else _CHECKED_TERMS
-    with flint.ctx.workprec(128 + safe_bits(formula)):
+    with precision(128 + safe_bits(formula)):
         for start in starts:
             line = [acb(start), acb(1 if variable == z else -1)]
             try:

@@ -4,21 +4,19 @@ Its tail is fitted by polynomials, panel by panel, to about the accuracy of doub
 of that fit has a formula, and so any precision: inversion, which magnifies noise, meets none.
 """
 
-import functools
 import hashlib
 import math
 import warnings
 from collections.abc import Hashable, Iterator, Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_poly, acb_series, arb, arb_poly
 
 from symq.algebra.printing.printer import escape_text
 from symq.algebra.transforms.nodes import Family
-from symq.algebra.transforms.series_rings import series_length
+from symq.algebra.working import cached_property, precision, series_length, working_bits
 from symq.errors import ModelError, PrecisionError
 
 __all__ = ["Tabulated"]
@@ -131,7 +129,7 @@ class Tabulated(Family):
             raise PrecisionError(f"The density of SciPy's {self.label} is too rough to integrate.")
         return value
 
-    @functools.cached_property
+    @cached_property
     def _panels(self) -> list[tuple[np.ndarray, np.ndarray]]:
         """Points, and the tail at them, on which polynomials fit it."""
         panels: list[tuple[np.ndarray, np.ndarray]] = []
@@ -158,11 +156,11 @@ class Tabulated(Family):
                 break
         return panels
 
-    @functools.cached_property
+    @cached_property
     def _jumps(self) -> list[tuple[arb, acb_poly]]:
         """At each knot, the jumps in the fit and its derivatives. The transform needs no more."""
         jumps: dict[float, list[arb]] = {}
-        with flint.ctx.workprec(4096):
+        with precision(4096):
             for x, tail in self._panels:
                 distinct = np.unique(x, return_index=True)[1]
                 fit = arb_poly.interpolate(
@@ -186,7 +184,7 @@ class Tabulated(Family):
         # 1 − s ∫ exp(−sx) tail(x) dx, by parts. Narrow panels make its terms cancel.
         narrowest = min(x[-1] - x[0] for x, _ in self._panels)
         lost = _DEGREE * max(0, 8 - float((abs(point) * narrowest).log().mid()) / math.log(2))
-        with flint.ctx.workprec(flint.ctx.prec + int(lost)), series_length(count):
+        with precision(working_bits() + int(lost)), series_length(count):
             centre = point.mid()
             if count == 1:
                 terms = [-sum((-centre * x).exp() * jump(1 / centre) for x, jump in self._jumps)]
@@ -214,13 +212,13 @@ class Tabulated(Family):
         if (size := min(size, reach * count + count)) > _MAX_VALUES / 16:
             raise PrecisionError(f"The tail of SciPy's {self.label} is too long to sum at {point}.")
         polynomial, terms = acb_poly(self.frozen.pmf(np.arange(int(size) + 1)).tolist()), []
-        with flint.ctx.workprec(flint.ctx.prec + (0 if point.imag == 0 else int(size) // 2)):
+        with precision(working_bits() + (0 if point.imag == 0 else int(size) // 2)):
             for k in range(count):
                 terms.append(polynomial(point if point.imag == 0 else point.mid()))
                 polynomial = polynomial.derivative() * (1 / arb(k + 1))
         return terms
 
-    @functools.cached_property
+    @cached_property
     def _end(self) -> float:
         """Where the tail becomes negligible. SciPy's search for a far quantile may never end."""
         if not self.discrete:

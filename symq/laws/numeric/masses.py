@@ -1,6 +1,5 @@
 """A measure on the integers in one arithmetic: finitely many atoms and a matrix-geometric tail."""
 
-import functools
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 
 from symq.algebra.floating.arithmetic import Arithmetic, Array
 from symq.algebra.floating.precision import Estimate, TooLow
+from symq.algebra.working import cached_property
 from symq.laws.numeric.geometric_tail import GeometricTail
 
 __all__ = ["Masses", "Progressions"]
@@ -42,7 +42,7 @@ class Masses:
     reach: int | None = None
     """If the measure was cut off: the greatest value that is well clear of the cut-off."""
 
-    @functools.cached_property
+    @cached_property
     def total(self) -> Estimate:
         total, error = self.masses.sum(), self.error
         if (rest := self.rest) is not None:
@@ -109,11 +109,11 @@ class Masses:
             values[at], errors[at] = total.value, total.error
         return Estimate(values, errors) / self.total
 
-    @functools.cached_property
+    @cached_property
     def _below(self) -> Array:
         return np.concatenate([self.ar.zeros(1), np.cumsum(self.masses)])
 
-    @functools.cached_property
+    @cached_property
     def _above(self) -> Array:
         return np.concatenate([np.cumsum(self.masses[::-1])[::-1], self.ar.zeros(1)])
 

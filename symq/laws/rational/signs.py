@@ -4,11 +4,11 @@ import math
 from collections.abc import Iterator, Sequence
 from typing import Any, Literal
 
-import flint
 from flint import acb, arb
 
 from symq.algebra.exact.region import Point
 from symq.algebra.symbols import z
+from symq.algebra.working import precision
 from symq.laws.rational.transform import RationalTransform
 
 __all__ = ["kind_of"]
@@ -27,7 +27,7 @@ def kind_of(transform: RationalTransform) -> Literal["law", "signed", "neither"]
     field = transform.field.fresh(staged=True)
     parts = transform.principal_parts(field)
     negative = False
-    with flint.ctx.workprec(_BITS):
+    with precision(_BITS):
         for point in field.region.points:
             balls = [(point.ball(pole), list(map(point.ball, ws))) for pole, ws in parts]
             if not all(abs(pole) > 1 if discrete else pole.real < 0 for pole, _ in balls):

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Mapping, Sequence
-from functools import cached_property
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
@@ -17,6 +16,7 @@ from symq.algebra.forms.shape import length, rough_length
 from symq.algebra.forms.shortening import shortest
 from symq.algebra.substitution import Singular, is_singular
 from symq.algebra.symbols import sorted_parameters, z
+from symq.algebra.working import cached_property
 from symq.errors import LimitError
 
 __all__ = ["RationalTransform"]

@@ -3,7 +3,6 @@
 import math
 from typing import Any, NamedTuple
 
-import flint
 import sympy
 from flint import arb
 
@@ -11,6 +10,7 @@ from symq.algebra.balls import to_float
 from symq.algebra.mode import Mode
 from symq.algebra.transforms.abstract import all_nodes
 from symq.algebra.transforms.nodes import Transform, ball_of
+from symq.algebra.working import precision
 from symq.errors import PrecisionError
 
 __all__ = [
@@ -70,7 +70,7 @@ def holds_rounded_law(expr: sympy.Expr) -> bool:
 
 def rounded_value(expr: sympy.Expr, mode: Mode) -> float | complex:
     """The value of such a formula in doubles, if the law's own error leaves enough of it."""
-    with flint.ctx.workprec(256):
+    with precision(256):
         ball = ball_of([expr], {}, trusting=False)[0]
     if ball.rel_accuracy_bits() < (Accuracy.of(mode).least if mode.digits else 33):
         raise rounded_law_error()

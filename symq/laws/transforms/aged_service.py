@@ -12,10 +12,9 @@ integrals are split at the laws' jumps and kinks, and taken by doubly exponentia
 import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, arb, fmpq
@@ -23,6 +22,7 @@ from flint import acb, arb, fmpq
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.symbols import s
 from symq.algebra.transforms.nodes import Family, Node, Transform, ball_of, fuzzy_disc
+from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.laws.base import Law
 from symq.laws.pointwise import raw_value
@@ -92,13 +92,13 @@ class _Aged(Family):
         if point.real < 0:
             raise NoClosedForm('With switch="age", a PGF is given only where Re z ≤ 1.')
         # Most of a high working precision goes to cancellation in which G has no part.
-        bits = max(self.data[5], 16 * (math.isqrt(flint.ctx.prec) // 2))
+        bits = max(self.data[5], 16 * (math.isqrt(working_bits()) // 2))
         if bits > self.data[5] + _MAX_EXTRA_BITS:
             raise _not_converged()
         key = point.mid().real.man_exp(), point.mid().imag.man_exp()
         reached, terms = self._known.get(key, (0, [])) if point.is_exact() else (0, [])
         if reached < bits or len(terms) < count:
-            with flint.ctx.workprec(5 * bits // 4 + 48):
+            with precision(5 * bits // 4 + 48):
                 terms = self._integrals(point, max(count, 4), bits)
             if point.is_exact():
                 self._known[key] = bits, terms

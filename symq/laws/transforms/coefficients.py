@@ -3,7 +3,6 @@
 import itertools
 from collections.abc import Sequence
 
-import flint
 import sympy
 from flint import acb, arb
 
@@ -11,6 +10,7 @@ from symq.algebra.symbols import z
 from symq.algebra.transforms.identities import safe_bits
 from symq.algebra.transforms.series import expand
 from symq.algebra.transforms.series_rings import BallRing
+from symq.algebra.working import precision
 from symq.errors import LimitError, PrecisionError
 from symq.laws.transforms.accuracy import Accuracy
 
@@ -55,7 +55,7 @@ class Coefficients:
             self._expand(max(count, 16), max(bits, 5 * self._bits // 4))
 
     def _expand(self, count: int, bits: int) -> None:
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             terms = expand(self._pgf, {z: [acb(0), acb(1)]}, BallRing(), count)
             pmf = [term.real for term in terms]
             cdf = list(itertools.accumulate(pmf))

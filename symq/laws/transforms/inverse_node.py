@@ -3,7 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, arb, fmpq
 
@@ -12,6 +11,7 @@ from symq.algebra.substitution import replaced
 from symq.algebra.symbols import s
 from symq.algebra.transforms.fixed_point import Template
 from symq.algebra.transforms.nodes import Node
+from symq.algebra.working import working_bits
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.transforms.inversion import Inverter
@@ -67,7 +67,7 @@ class InverseTransform(Node):
             return acb("nan")  # no series gives the limit, so it is taken from nearby values
         if holds_rounded_law(transform):
             raise rounded_law_error()
-        bits = max(flint.ctx.prec - 40, 24)
+        bits = max(working_bits() - 40, 24)
         accuracy = Accuracy(bits, bits - 8, arb(2) ** -max(1100, 2 * bits))
         return acb(Inverter(transform).values(template.label, [time], accuracy)[0])
 

@@ -15,7 +15,6 @@ from collections import defaultdict
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_poly, arb, fmpq
@@ -24,6 +23,7 @@ from symq.algebra.exact.names import NamedRoot
 from symq.algebra.symbols import s, z
 from symq.algebra.transforms.fixed_point import FixedPoint
 from symq.algebra.transforms.identities import safe_bits
+from symq.algebra.working import precision
 from symq.errors import PrecisionError
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.coefficients import Coefficients
@@ -125,7 +125,7 @@ class Inverter:
                 )
             if width > widest:
                 continue
-            with flint.ctx.workprec(2 * bits + 64):
+            with precision(2 * bits + 64):
                 estimates = self._estimates(source, name == "pdf", batch, bits, width)
                 for place, (value, truncation) in estimates.items():
                     value = 1 - value if name == "sf" else value
@@ -180,7 +180,7 @@ class Inverter:
         near, far = acb(arb((1, exponent))), acb(arb((1, 2 * exponent)))
         points = [near, far, 2 * near, 2 * far] if density else [near, far]
         for cancelled in (2 * density, 6):  # as in s − sqrt(s² + 1), in units of the exponent
-            with flint.ctx.workprec(2 * bits + self._safe_bits + cancelled * exponent):
+            with precision(2 * bits + self._safe_bits + cancelled * exponent):
                 rows: Any = source.sample(points, count)
                 if density:
                     rows = [[2 * near * (a - c), 2 * far * (b - d)] for a, b, c, d in rows]
@@ -220,7 +220,7 @@ class _Line:
         ):
             raise _TooManySamples
         self._precision = math.ceil(nats / math.log(2)) + math.isqrt(size) // 2 + 16
-        with flint.ctx.workprec(self._precision):
+        with precision(self._precision):
             self._step = arb.pi() / arb(half_period)
             self._weights = [_falling(c, nats, size) for c in (_LONGER * centre, centre)]
             self._points = self._heights(range(size))
@@ -257,7 +257,7 @@ class _Line:
 
     def values(self, density: bool, jobs: list[_Job]) -> list[_Estimate]:
         span, results = self._half_period, []
-        with flint.ctx.workprec(self._precision):
+        with precision(self._precision):
             # A piece is at most about F(σ) e^{σt}, and its copy one period later is what aliases.
             decay = ((self._growth - self._abscissa) * 2 * span + self._growth * 1.4 * span).exp()
             decay *= 64 * self._growth if density else 1

@@ -10,7 +10,6 @@ import random
 from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_mat, arb, fmpq, fmpq_mat
@@ -24,6 +23,7 @@ from symq.algebra.transforms.identities import safe_bits
 from symq.algebra.transforms.series import expand
 from symq.algebra.transforms.series_rings import BallRing
 from symq.algebra.transforms.taylor import taylor
+from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
 from symq.laws.pointwise import present
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
@@ -59,7 +59,7 @@ def transform_at_matrix(law: Any, argument: Any) -> Any:
     numbers = fmpq_mat(*matrix.shape, [to_fmpq(entry) for entry in matrix])
     bits = accuracy.bits + safe_bits(formula)
     while bits <= _MAX_BITS:
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             values = [x.real for x in ball_function(formula, law._variable, numbers).entries()]
             error = max(abs(x.mid()) for x in values) * fmpq(1, 2 ** (accuracy.bits + 40))
         if all(accuracy._replace(floor=error).accepts(x) for x in values):
@@ -107,9 +107,9 @@ def diagonalised(matrix: acb_mat) -> Iterator[list[tuple[acb, acb_mat]]]:
     This serves a matrix that is not known exactly. The random change makes its eigenvalues
     distinct, and inside the block the precision is higher by as much as the projectors cancel.
     """
-    bits, order = flint.ctx.prec, matrix.nrows()
+    bits, order = working_bits(), matrix.nrows()
     generator = random.Random(bits)
-    with flint.ctx.workprec(2 * bits + 16):
+    with precision(2 * bits + 16):
         scale = largest(matrix)
         noise = acb_mat(order, order, [generator.random() for _ in range(order**2)])
         moved = ((matrix / scale if scale > 0 else matrix) + noise * arb((1, -bits))).mid()
@@ -121,7 +121,7 @@ def diagonalised(matrix: acb_mat) -> Iterator[list[tuple[acb, acb_mat]]]:
             ((value * scale).mid(), (acb_mat([column]).transpose() * acb_mat([row])).mid())
             for value, column, row in zip(values, columns, rows, strict=True)
         ]
-    with flint.ctx.workprec(bits + bits_of(max(largest(part) for _, part in pairs))):
+    with precision(bits + bits_of(max(largest(part) for _, part in pairs))):
         yield pairs
 
 

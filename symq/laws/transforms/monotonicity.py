@@ -3,7 +3,6 @@
 import itertools
 from typing import Any
 
-import flint
 import sympy
 from flint import acb
 
@@ -11,6 +10,7 @@ from symq.algebra.balls import BallFold
 from symq.algebra.exact.region import Region
 from symq.algebra.symbols import z
 from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.working import precision
 from symq.laws.base import Law
 
 __all__ = ["shows_negative_mass"]
@@ -34,7 +34,7 @@ def shows_negative_mass(law: Law, valid: Any) -> bool:
     for point in Region.where(valid).points[: 3 if law.parameters else 1]:
         values = point.values_for(law.parameters)
         for step in steps:
-            with flint.ctx.workprec(_BITS):
+            with precision(_BITS):
                 folds = (
                     BallFold({**values, law._variable: step * (i + 1)}) for i in range(_ORDER + 1)
                 )

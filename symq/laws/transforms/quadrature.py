@@ -8,12 +8,12 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_mat, arb
 
 from symq.algebra.transforms.nodes import Family, ball_of, fuzzy_disc
+from symq.algebra.working import precision, working_bits
 from symq.errors import ModelError, PrecisionError
 
 __all__ = ["LognormalFamily", "LomaxFamily", "WeibullFamily", "power_sums"]
@@ -44,7 +44,7 @@ class _SmoothInLog(Family):
             return [acb(arb.nan(), arb.nan())] * count
         if point.contains(0):
             return self._near_zero(point, shape, count)
-        if flint.ctx.prec > MAX_BITS:
+        if working_bits() > MAX_BITS:
             raise PrecisionError(
                 f"The transform of a {self.label} law is integrated to {MAX_BITS} bits at most, "
                 "and this result needs more. Ask for fewer digits, or for a less extreme value."
@@ -54,7 +54,7 @@ class _SmoothInLog(Family):
         if point.real < 0 and not self.is_entire(float(shape.real)):
             raise ModelError(f"The transform of this {self.label} law diverges where Re s < 0.")
         turn = (low + high) / 2 if low < high and not point.real < 0 else 0.0
-        with flint.ctx.workprec(flint.ctx.prec + 24):
+        with precision(working_bits() + 24):
             integrals = _integrals(lambda y: self.log_density(y, shape), point, turn, count)
             return [value * (-1) ** k / arb.fac_ui(k) for k, value in enumerate(integrals)]
 
@@ -126,13 +126,13 @@ class LomaxFamily(_SmoothInLog):
 
 def _integrals(log_density: Callable[[acb], acb], point: acb, turn: float, count: int) -> list[acb]:
     """E[X^k exp(−point X)] for k below ``count``."""
-    bits = flint.ctx.prec - 24
+    bits = working_bits() - 24
 
     def height(y: float) -> arb:
         where = acb(y, -turn)
         return (log_density(where) - point * where.exp()).real.mid()
 
-    with flint.ctx.workprec(_ROUGH_BITS):
+    with precision(_ROUGH_BITS):
         peak, width = _peak(height)
     start, depth = arb(peak - 2 * width), (bits + 16) * math.log(2)
 

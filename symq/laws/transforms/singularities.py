@@ -1,6 +1,5 @@
 """What a Laplace transform's formula tells about where inversion must take care."""
 
-import flint
 import numpy as np
 import sympy
 from flint import acb
@@ -13,6 +12,7 @@ from symq.algebra.transforms.nodes import Node, Transform
 from symq.algebra.transforms.series import laurent
 from symq.algebra.transforms.series_rings import BallRing
 from symq.algebra.traversal import post_order
+from symq.algebra.working import precision
 from symq.errors import ModelError, PrecisionError
 
 __all__ = ["abscissa_of", "hides_delay", "limit_at_infinity", "periods_of", "slope_in_s"]
@@ -139,7 +139,7 @@ def abscissa_of(formula: sympy.Expr, w: sympy.Symbol, time_scale: float) -> floa
 
 def _last_change_of_sign(base: sympy.Expr, w: sympy.Symbol, time_scale: float) -> float:
     """Past which real s the leading coefficient in w has a value, and keeps its sign."""
-    with flint.ctx.workprec(128):
+    with precision(128):
         ring, signs = BallRing(), set()
         for step in range(60, -40, -1):
             point = 1.0371 * 2 ** (step / 2) / time_scale

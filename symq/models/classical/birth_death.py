@@ -1,9 +1,8 @@
 """M/M/c/K and its kin, with symbols for the number of servers, places or sources."""
 
-from functools import cached_property
-
 import sympy
 
+from symq.algebra.working import cached_property
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
 from symq.solvers.growing.stretches import Stretch

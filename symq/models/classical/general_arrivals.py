@@ -10,10 +10,9 @@ At s = 0 this is the stationary law; at any s, one busy period.
 
 import math
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import flint
 import sympy
 
 from symq.algebra.exact.field import Field
@@ -23,6 +22,7 @@ from symq.algebra.symbols import s
 from symq.algebra.transforms.derivation import named_root
 from symq.algebra.transforms.nodes import ball_of
 from symq.algebra.transforms.taylor import moments
+from symq.algebra.working import cached_property, precision
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.laws.base import Law
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
@@ -171,10 +171,10 @@ class GeneralArrivalMeasures(ProductMeasures):
         wanted = accuracy.least if rounded else accuracy.bits + _GUARD_BITS
         bits = wanted + _GUARD_BITS + 2 * len(given)
         while bits <= _MAX_BITS:
-            with flint.ctx.workprec(bits):
+            with precision(bits):
                 balls = [ball.real for ball in self._stationary(ball_of(given, {}, trusting=False))]
             if all(ball.is_finite() and ball.rel_accuracy_bits() >= wanted for ball in balls):
-                with flint.ctx.workprec(wanted + _GUARD_BITS):
+                with precision(wanted + _GUARD_BITS):
                     pairs = [(+ball).mid().man_exp() for ball in balls]
                 return [int(top) * sympy.Integer(2) ** int(power) for top, power in pairs]
             if rounded:

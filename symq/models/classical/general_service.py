@@ -1,6 +1,6 @@
 """M/G/1: Poisson arrivals at one server, whose service time has any law."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -11,6 +11,7 @@ from symq.algebra.mode import EXACT, Mode
 from symq.algebra.symbols import s, z
 from symq.algebra.transforms.abstract import abstract_laws
 from symq.algebra.transforms.derivation import implicit_transform, solve_constants, total_mass
+from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.laws.composite import CountSum, TimeSum
 from symq.laws.pointwise import present

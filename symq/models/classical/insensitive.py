@@ -1,11 +1,11 @@
 """M/G/∞ and M/G/c/c, with or without a population: Poisson arrivals that never wait."""
 
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from symq.algebra.mode import Mode
+from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.families.deterministic import Deterministic

@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.symbols import integers, probabilities, rates
+from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError
 from symq.laws.families.deterministic import Deterministic
 from symq.laws.families.general import General
@@ -23,6 +24,7 @@ _OTHER_ORDERS = {"lcfs", "lifo", "filo", "siro", "ros", "rss", "ps", "pq", "srpt
 _COUNTS = {"servers": "c", "capacity": "K", "population": "N"}
 
 
+@exclusive
 def kendall(notation: str) -> Queue:
     """The `Queue` called arrivals/service/servers/capacity/population, in the usual symbols.
 

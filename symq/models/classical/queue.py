@@ -1,7 +1,6 @@
 """The classical queues: one constructor, and the choice of a method for each of them."""
 
 import math
-from functools import cached_property
 from typing import Any
 
 import sympy
@@ -11,6 +10,7 @@ from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import Mode
 from symq.algebra.printing.latex import Line
 from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.chains.reading.explore import MAX_PHASES
 from symq.chains.reading.search import MAX_LABELS

@@ -1,7 +1,7 @@
 """What the solutions of `DependentVacation` share, and the one for a phase-type vacation."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +10,7 @@ import sympy
 from symq.algebra.mode import DOUBLE, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import z
+from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError
 from symq.laws.arguments import whole

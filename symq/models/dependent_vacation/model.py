@@ -2,7 +2,7 @@
 
 import copy
 from collections.abc import Iterator
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -11,6 +11,7 @@ from symq.algebra.matrices import read_matrix
 from symq.algebra.mode import Mode
 from symq.algebra.printing.latex import Line
 from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.laws.coercion import as_law

@@ -2,16 +2,16 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, arb
 
 from symq.algebra.floating.arithmetic import Breakdown
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import LimitError, PrecisionError
 from symq.laws.base import Law
 from symq.laws.transforms.accuracy import (
@@ -77,7 +77,7 @@ class CycleNumbers:
 
     def levels(self, cycle: Cycle, count: int) -> Any:
         """`level_times`, for at least so many levels."""
-        known, key = vars(self).setdefault("_levels", {}), (cycle is self.cycle, flint.ctx.prec)
+        known, key = vars(self).setdefault("_levels", {}), (cycle is self.cycle, working_bits())
         found = len(known[key][0]) if key in known else 0
         if found < count:
             known[key] = level_times(cycle, max(count, 3 * found // 2, 16))
@@ -104,7 +104,7 @@ class CycleNumbers:
     def _settled(self, measure: _Measure, real: bool, probabilities: bool) -> list[sympy.Expr]:
         accuracy = Accuracy.of(self.mode)._replace(floor=0)
         for (_, coarse), (bits, fine) in self._pairs(measure, accuracy.bits):
-            with flint.ctx.workprec(bits):
+            with precision(bits):
                 scale = 1 if probabilities else max(abs(x).mid() for x in fine)
                 noise = scale * arb((1, self.spread_bits - bits))
                 balls = [
@@ -131,7 +131,7 @@ class CycleNumbers:
         earlier = None
         for bits in (wanted + self.spread_bits + extra for extra in _EXTRA_BITS):
             now = None
-            with flint.ctx.workprec(bits), contextlib.suppress(Breakdown):
+            with precision(bits), contextlib.suppress(Breakdown):
                 now = bits, [acb(x).mid() for x in measure(self.cycle)]
             if now and all(x.is_finite() for x in now[1]):
                 if earlier:

@@ -1,6 +1,6 @@
 """`DependentVacation` with one phase on each side: formulas in the vacation's transform V*."""
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -11,6 +11,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import s, z
 from symq.algebra.transforms.derivation import implicit_transform
 from symq.algebra.transforms.taylor import value_or_limit
+from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.laws.transforms.transform_law import law_from_transform

@@ -4,13 +4,13 @@ import itertools
 import math
 from typing import Any, NamedTuple
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_mat, arb
 
 from symq.algebra.mode import Mode
 from symq.algebra.transforms.nodes import ball_of
+from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError, NoClosedForm
 from symq.laws.base import DiscreteLaw
 from symq.laws.by_name import ByName
@@ -61,7 +61,7 @@ def check_in_disc(point: sympy.Expr, mode: Mode) -> None:
     """A float on the unit circle may lie outside it by rounding."""
     if point.free_symbols:
         raise NoClosedForm(f"With this vacation law the PGF has no formula. {_REMEDY}")
-    with flint.ctx.workprec(4 * Accuracy.of(mode).bits):
+    with precision(4 * Accuracy.of(mode).bits):
         outside = abs(ball_of([point], {})[0]) > 1 + arb(0 if mode.digits else 1e-15)
     if outside:
         raise NoClosedForm(
@@ -78,7 +78,7 @@ def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
     x = ball_of([point], {})[0].mid()
     resting = cycle.vacation_times(x)
     # Y is of the order of z, and its error is absolute.
-    with flint.ctx.workprec(flint.ctx.prec + (0 if x == 0 else bits_of(1 / abs(x)))):
+    with precision(working_bits() + (0 if x == 0 else bits_of(1 / abs(x)))):
         return resting, cycle.descent_times(x)
 
 

@@ -3,10 +3,9 @@
 import hashlib
 import math
 from collections.abc import Callable, Hashable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, arb
 
@@ -14,6 +13,7 @@ from symq.algebra.balls import to_float
 from symq.algebra.floating.arithmetic import Breakdown
 from symq.algebra.symbols import s
 from symq.algebra.transforms.nodes import Family, Transform, ball_of, fuzzy_disc
+from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
@@ -59,7 +59,7 @@ class _CycleTime(Family):
 
     def moment(self, order: int, parameters: Sequence[sympy.Expr]) -> sympy.Expr:
         """Only roughly: inversion asks, to learn whether the law has a sharp peak."""
-        with flint.ctx.workprec(16):
+        with precision(16):
             return to_float(self.difference(order, self.numbers.cycle).real, 4)
 
     def difference(self, order: int, cycle: Cycle) -> acb:
@@ -75,7 +75,7 @@ class _CycleTime(Family):
     def scale(self) -> arb:
         """A time that is typical of this one. Its mean may be infinite."""
         cycle = self.numbers.cycle
-        with flint.ctx.workprec(128 + self.numbers.spread_bits):
+        with precision(128 + self.numbers.spread_bits):
             resting, serving = cycle.series(0)
             return abs(sum(resting[0].entries() + serving[0].entries(), acb(0))).mid()
 
@@ -83,8 +83,8 @@ class _CycleTime(Family):
     def guard(self) -> int:
         """The bits that the model's conditioning costs, as two precisions show at one point."""
         bits, values = 128 + 2 * self.numbers.spread_bits + bits_of(self.scale), []
-        for precision in (bits, 2 * bits):
-            with flint.ctx.workprec(precision):
+        for tried in (bits, 2 * bits):
+            with precision(tried):
                 values.append(self.value(self.numbers.cycle, acb(1 / self.scale).mid()))
         lost = bits_of(abs(values[0].mid() - values[1].mid()) * arb((1, bits)))
         return lost + self.numbers.spread_bits + _GUARD_BITS
@@ -107,11 +107,11 @@ class _CycleTime(Family):
             raise PrecisionError(f"The transform can't be found at {point}. {_REMEDY}") from error
 
     def _enclosed(self, point: acb) -> acb:
-        bits, size = flint.ctx.prec, abs(point.mid()) * self.scale
+        bits, size = working_bits(), abs(point.mid()) * self.scale
         if size > arb((1, 2 * bits + self.guard)):
             return fuzzy_disc(acb(0), arb((1, -bits)))  # these times are never 0
         working = bits + self.guard + bits_of(size) + bits_of(1 / size)
-        with flint.ctx.workprec(32 * math.ceil(working / 32)):
+        with precision(32 * math.ceil(working / 32)):
             value = self.value(self.numbers.cycle, point.mid()).mid()
         value = acb(value.real) if point.imag == 0 else value
         # A transform changes by no more than |ds| / Re s, and on the axis about |ds| · scale.
@@ -170,16 +170,16 @@ class _TimeLaw(LstLaw):
 
 def _difference(transform: Callable[[acb], acb], order: int, scale: arb, guard: int) -> acb:
     """A moment as a difference of the transform, to the right of 0, where it surely exists."""
-    bits = flint.ctx.prec
+    bits = working_bits()
     step = (arb((1, -bits)) / scale).mid()
-    with flint.ctx.workprec((order + 2) * bits + guard):
+    with precision((order + 2) * bits + guard):
         values = (transform(acb(step * (k + 1))) for k in range(order + 1))
         return sum((-1) ** k * math.comb(order, k) * x for k, x in enumerate(values)) / step**order
 
 
 def _check_fit(numbers: CycleNumbers, order: int) -> None:
     """The transform of a law known in doubles is that of a fit, which may lack the far tail."""
-    with flint.ctx.workprec(96):
+    with precision(96):
         cycle = numbers.cycle
         fitted = _difference(
             lambda x: ball_of([numbers.transform], {s: x})[0], order, cycle.moment(1).real, 0

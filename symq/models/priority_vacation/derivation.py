@@ -11,7 +11,7 @@ transform X(σ_k(s)), where σ_k = s + φ_k(σ_k).
 
 import itertools
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -26,6 +26,7 @@ from symq.algebra.transforms.placeholders import (
     generic_statistic,
     transform_moment,
 )
+from symq.algebra.working import cached_property
 from symq.errors import LimitError
 from symq.models.shared.slow_start import SlowStart, at
 

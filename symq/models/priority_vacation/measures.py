@@ -1,7 +1,7 @@
 """The measures of the priority queue: of each class, and of all customers together."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -9,6 +9,7 @@ import sympy
 from symq.algebra.mode import Mode
 from symq.algebra.symbols import s, z
 from symq.algebra.transforms.placeholders import Statistic
+from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.models.priority_vacation.derivation import Customers, Priorities
 from symq.models.shared.derived import DerivedMeasures

@@ -10,7 +10,7 @@ An idle time with customers in orbit ends in a retrial with probability r = R*(Î
 arrival. It multiplies a PGF by K(z) = 1 âˆ’ r + r/z, and by K_v(z) if the vacation has to outlast it.
 """
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -32,6 +32,7 @@ from symq.algebra.transforms.placeholders import (
     generic_statistic,
     transform_moment,
 )
+from symq.algebra.working import cached_property
 from symq.errors import NoClosedForm
 from symq.laws.families.stages import Exponential
 from symq.laws.transforms.aged_service import aged_transform

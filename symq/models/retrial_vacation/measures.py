@@ -1,7 +1,7 @@
 """The measures of the retrial queue."""
 
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -11,6 +11,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import s, z
 from symq.algebra.transforms.abstract import abstract_laws
 from symq.algebra.transforms.placeholders import Statistic
+from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
 from symq.laws.pointwise import broadcast, formula_at, present

@@ -1,13 +1,13 @@
 """The arguments of the retrial queue, its stability, and its chain for phase-type laws."""
 
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from symq.algebra.mode import Mode
 from symq.algebra.printing.latex import Line
+from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.arguments import not_negative, positive, probability

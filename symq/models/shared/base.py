@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from functools import cached_property
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +18,7 @@ from symq.algebra.transforms.abstract import (
     make_concrete,
 )
 from symq.algebra.values import checked_value, match_values
+from symq.algebra.working import Exclusive, cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
 from symq.laws.base import Law
@@ -26,7 +26,7 @@ from symq.laws.base import Law
 __all__ = ["MarkovModel", "Model"]
 
 
-class Model(ABC):
+class Model(Exclusive, ABC):
     """A queueing system. A subclass passes its keyword arguments, as given, to ``__init__``."""
 
     def __init__(self, **arguments: Any) -> None:

@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property, partial
+from functools import partial
 from operator import attrgetter
 from typing import Any
 
@@ -15,6 +15,7 @@ from symq.algebra.symbols import z
 from symq.algebra.transforms.abstract import abstract_laws
 from symq.algebra.transforms.fixed_point import FixedPoint
 from symq.algebra.transforms.placeholders import Placeholders, Statistic, Style, generic_statistic
+from symq.algebra.working import cached_property
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError, UnstableError
 from symq.laws.arguments import mode_after
 from symq.laws.base import Law

@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 from contextlib import suppress
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 from symq.algebra.mode import Mode
+from symq.algebra.working import cached_property
 from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.growing import kummer as kummer_exact

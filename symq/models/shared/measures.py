@@ -17,13 +17,14 @@ module-level functions, so that the law pickles.
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import cached_property, partial, reduce
+from functools import partial, reduce
 from typing import Any, ClassVar, NamedTuple, cast
 
 import sympy
 
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.printing.latex import Line, escape_text, notebook_latex
+from symq.algebra.working import Exclusive, cached_property, exclusive
 from symq.chains.combining import combined
 from symq.chains.exact import stay as tagged_exact
 from symq.chains.exact.backend import ExactBackend
@@ -47,6 +48,7 @@ _Function = Callable[..., Any]
 class measure(cached_property[Any]):
     """A measure of a solution: computed when first asked for, and then never changed."""
 
+    @exclusive
     def __get__(self, instance: Any, owner: Any = None) -> Any:
         value = super().__get__(instance, owner)
         is_new = isinstance(value, Law) and value._origin is None
@@ -75,7 +77,7 @@ class _Origin(NamedTuple):
         return cast(Law, getattr(law, "_whole", law))
 
 
-class Summary(dict[str, Any]):
+class Summary(Exclusive, dict[str, Any]):
     """The chief measures by name: each value, and the mean of each law."""
 
     def __repr__(self) -> str:
@@ -92,7 +94,7 @@ class Summary(dict[str, Any]):
         return notebook_latex(self)
 
 
-class Measures:
+class Measures(Exclusive):
     """The stationary measures of a model."""
 
     _summarised: ClassVar[tuple[str, ...]] = (

@@ -5,7 +5,6 @@ need E[exp(−uX − wY)], since arrivals may count differently in the two.
 """
 
 import numbers
-from functools import cached_property
 from typing import Any
 
 import sympy
@@ -14,6 +13,7 @@ from symq.algebra.forms.shape import tidy
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import s
 from symq.algebra.transforms.taylor import value_or_limit
+from symq.algebra.working import cached_property
 from symq.errors import ModelError
 from symq.laws.coercion import as_law
 from symq.laws.phase_algebra import Stay

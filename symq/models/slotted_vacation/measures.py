@@ -5,7 +5,7 @@ sizes u = z and w = 1 − λ + λz. A customer leaves behind those who came duri
 same formulas give times, with w = z and u = 1 − (1 − z)/λ.
 """
 
-from functools import cached_property, partial
+from functools import partial
 from typing import Any
 
 import sympy
@@ -14,6 +14,7 @@ from symq.algebra.forms.shape import tidy
 from symq.algebra.mode import Mode
 from symq.algebra.symbols import z
 from symq.algebra.transforms.derivation import free_label, implicit_transform, named_root
+from symq.algebra.working import cached_property
 from symq.errors import ModelError
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition

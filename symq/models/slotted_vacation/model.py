@@ -6,13 +6,13 @@ network scheduling".
 
 import numbers
 from collections.abc import Iterator
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from symq.algebra.forms.shape import tidy
 from symq.algebra.printing.latex import Line
+from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError
 from symq.laws.arguments import probability

@@ -3,11 +3,11 @@
 from collections import defaultdict
 from typing import Any
 
-import flint
 from flint import acb
 
 from symq.algebra.exact.field import Field
 from symq.algebra.exact.region import Point
+from symq.algebra.working import precision
 from symq.errors import PrecisionError
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.kernel import Measure
@@ -20,7 +20,7 @@ _AGREED_BITS = 100
 def check_balance(measure: Measure, blocks: ExactBlocks, field: Field) -> None:
     """Refuse a measure unless the flow into each state equals the flow out of it."""
     for bits in (400, 3_000, 24_000, 200_000):
-        with flint.ctx.workprec(bits):
+        with precision(bits):
             flows = _flows(measure, blocks, field.region.points[-1])
             gaps = [abs(inflow - outflow) for inflow, outflow in flows]
             if any(gap > 0 for gap in gaps):

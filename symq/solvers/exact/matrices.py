@@ -1,7 +1,6 @@
 """The matrices R and G of a repeating part, and the powers of R, in closed form."""
 
 from dataclasses import replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -16,6 +15,7 @@ from symq.algebra.forms.shortening import shortest
 from symq.algebra.mode import EXACT
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import z
+from symq.algebra.working import cached_property
 from symq.errors import ModelError
 from symq.laws.rational.discrete import RationalDiscreteLaw
 from symq.laws.rational.transform import RationalTransform

@@ -5,11 +5,11 @@ hypergeometric series.
 """
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import sympy
 
+from symq.algebra.working import cached_property
 from symq.errors import NoClosedForm
 from symq.solvers.weights import LEVEL
 

@@ -25,6 +25,7 @@ from symq.algebra.exact.quotients import polynomial_in
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.kummer.functions import Descent, Generating, KummerNode
 from symq.algebra.symbols import canonical_name, z
+from symq.algebra.working import precision
 from symq.errors import PrecisionError
 from symq.solvers.blocks import Blocks
 from symq.solvers.exact.blocks import ExactBlocks
@@ -225,7 +226,7 @@ class DifferentialKernel:
     def _check(self, values: Mapping[int, RationalFunction]) -> None:
         """Try all equations, of which some are spare, at a point that had no part in solving."""
         point = self._field.region.points[-1]
-        with flint.ctx.workprec(_CHECK_BITS):
+        with precision(_CHECK_BITS):
             balls = {j: point.ball(value) for j, value in values.items()}
             for row in self._equations:
                 if not sum(

@@ -1,13 +1,13 @@
 """Sums of birth-death products over ranges whose ends may be symbols."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import sympy
 
 from symq.algebra.exact.finite_sum import finite_sum
 from symq.algebra.symbols import TransformVariable
+from symq.algebra.working import cached_property
 from symq.solvers.growing.birth_death import Series
 from symq.solvers.weights import LEVEL
 

@@ -14,10 +14,8 @@ Numbers are midpoints at FLINT's current precision. The caller compares two prec
 
 import math
 from collections.abc import Callable
-from functools import cached_property
 from typing import Any, NamedTuple
 
-import flint
 import numpy as np
 import sympy
 from flint import acb, acb_mat, arb, fmpq_mat
@@ -27,6 +25,7 @@ from symq.algebra.symbols import s
 from symq.algebra.transforms.nodes import ball_of
 from symq.algebra.transforms.series import expand
 from symq.algebra.transforms.series_rings import BallRing
+from symq.algebra.working import cached_property, precision, working_bits
 from symq.laws.transforms.matrix_argument import bits_of, diagonalised, largest, series_function
 from symq.solvers.numeric.cyclic_reduction import descend, descend_with_growth
 
@@ -71,9 +70,9 @@ class Cycle:
 
     def start(self) -> _Start:
         """The stationary phases at which cycles start and end."""
-        bits = _STEP_BITS * math.ceil(flint.ctx.prec / _STEP_BITS)
+        bits = _STEP_BITS * math.ceil(working_bits() / _STEP_BITS)
         if bits not in self._starts:
-            with flint.ctx.workprec(bits):
+            with precision(bits):
                 self._starts[bits] = self._solved()
         return self._starts[bits]
 
@@ -91,7 +90,7 @@ class Cycle:
 
     def level_times(self, discount: acb | None) -> acb_mat:
         """The time at a level of the QBD until it goes below, with G = times · B'."""
-        qbd, ar = self.qbd, Multiprecision(flint.ctx.prec + _STEP_BITS, discount is not None)
+        qbd, ar = self.qbd, Multiprecision(working_bits() + _STEP_BITS, discount is not None)
         with ar.working():
             down, within, up = (
                 np.array([[arb(x).mid() for x in row] for row in block.tolist()], dtype=object)
@@ -113,7 +112,7 @@ class Cycle:
 
     def _function(self, formula: sympy.Expr, at_zero: acb, rates: acb_mat) -> acb_mat:
         noise = (largest(rates) + largest(acb_mat(self.qbd.local))) * arb(
-            (1, _NOISE_BITS - flint.ctx.prec)
+            (1, _NOISE_BITS - working_bits())
         )
         total = acb_mat(*_shape(rates))
         with diagonalised(-rates) as parts:
@@ -131,18 +130,18 @@ class Cycle:
 
     def descent_times(self, z: acb) -> acb_mat:
         """Y(z). At and near an eigenvalue of G it reads 0/0, which more bits make up for."""
-        qbd, bits = self.qbd, flint.ctx.prec
+        qbd, bits = self.qbd, working_bits()
         if abs(z) < arb((1, -bits)):
             return acb_mat(1, qbd.up.nrows())
 
         def kernel(x: acb) -> acb_mat:
             return (acb_mat(qbd.up) * x + qbd.within) * x + qbd.down
 
-        with flint.ctx.workprec(bits * (qbd.up.nrows() + 2)):
+        with precision(bits * (qbd.up.nrows() + 2)):
             z = (z * (1 - arb((1, -bits)))).mid()
             inverse = _divided(acb_mat(*_shape(qbd.up), 1), kernel(z)) * z
             lost = bits_of(largest(inverse) * largest(acb_mat(qbd.within)))
-        with flint.ctx.workprec(bits + lost):
+        with precision(bits + lost):
             start = self.start()
             entering = start.phase * self.at_end(self.counting(z)) * qbd.to_descent
             return ((start.end - entering) * inverse).mid()
@@ -155,7 +154,7 @@ class Cycle:
 
     def series(self, order: int) -> tuple[list[acb_mat], list[acb_mat]]:
         """The Taylor coefficients of T and of Y at z = 1, up to this order."""
-        key = order, flint.ctx.prec
+        key = order, working_bits()
         if key not in self._series:
             resting = self._vacation_series(self._lasting_terms, order + 1)
             self._series[key] = resting, self._descent_series(order + 1)
@@ -249,9 +248,9 @@ def _divided(rows: acb_mat, matrix: acb_mat) -> acb_mat:
 
 def _value(formula: sympy.Expr, point: acb, scale: acb) -> acb:
     """A formula that may cancel, right to the current precision beside the scale."""
-    bits = flint.ctx.prec
+    bits = working_bits()
     for extra in (16, bits + 32, 4 * bits, 16 * bits):
-        with flint.ctx.workprec(bits + extra):
+        with precision(bits + extra):
             value = ball_of([formula], {s: point})[0]
         if value.is_finite() and value.rad() < abs(scale) * arb((1, -bits)):
             return value.mid()

@@ -8,13 +8,13 @@ t_n = E_n Π + t_{n+1} G is the chance of starting at level n or of first reachi
 import math
 from collections.abc import Iterator
 
-import flint
 from flint import acb, acb_mat, arb, arb_poly, fmpq
 
 from symq.algebra.floating.arithmetic import Breakdown
 from symq.algebra.symbols import s
 from symq.algebra.transforms.series import expand
 from symq.algebra.transforms.series_rings import BallRing
+from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError
 from symq.laws.transforms.matrix_argument import diagonalised
 from symq.solvers.numeric.vacation_cycle import Cycle
@@ -31,7 +31,7 @@ def level_times(cycle: Cycle, count: int) -> tuple[list[acb_mat], list[acb_mat]]
 
     Their errors are absolute, and of the order of FLINT's current precision.
     """
-    start, qbd, bits = cycle.start(), cycle.qbd, flint.ctx.prec
+    start, qbd, bits = cycle.start(), cycle.qbd, working_bits()
     with diagonalised(start.G) as parts:
         edge = 1 - arb((1, -bits // 2))
         lasting = [(value, part) for value, part in parts if abs(value) > edge]
@@ -75,7 +75,7 @@ def _vacation_levels(cycle: Cycle, count: int, top: int) -> tuple[list[acb_mat],
     ]
     now = [arb_poly([x.real]) for x in cycle.start().phase.entries()]
     resting, ends = [arb_poly()] * order, [arb_poly()] * order
-    beyond, negligible, work = arb(1), arb((1, 8 - flint.ctx.prec)), 0
+    beyond, negligible, work = arb(1), arb((1, 8 - working_bits())), 0
     for events, chance in enumerate(_event_chances(cycle, pace)):
         beyond = (beyond - chance).mid()
         ends = [total + x * chance for total, x in zip(ends, now, strict=True)]
@@ -103,11 +103,11 @@ def _rows(polynomials: list[arb_poly], count: int) -> list[acb_mat]:
 
 def _event_chances(cycle: Cycle, pace: fmpq) -> Iterator[arb]:
     """The chances of 0, 1, ... events at this rate in a vacation, from its transform's series."""
-    bits, given, extra = flint.ctx.prec, 0, 32
+    bits, given, extra = working_bits(), 0, 32
     while given < _MAX_EVENTS:
         count = min(max(3 * given, 96), _MAX_EVENTS)
         while True:
-            with flint.ctx.workprec(bits + extra):
+            with precision(bits + extra):
                 line = [acb(pace), acb(-pace)]
                 terms = expand(cycle.transform, {s: line}, BallRing(), count)
             if all(term.rad() < arb((1, -bits)) for term in terms):

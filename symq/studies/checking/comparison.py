@@ -1,18 +1,18 @@
 """A claim beside the truth, one point at a time."""
 
 import math
-import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-import flint
 import sympy
 from flint import acb, arb, fmpq
 
 from symq.algebra.balls import BallFold, to_float
+from symq.algebra.cautions import collected_warnings
 from symq.algebra.evaluate import PoleError, holds, value_at
 from symq.algebra.exact.region import Region
+from symq.algebra.working import precision
 from symq.chains.chain import Chain
 from symq.chains.reading.reader import plain_number
 from symq.chains.undecided import Undecided
@@ -21,7 +21,6 @@ from symq.errors import (
     ModelError,
     NoClosedForm,
     PrecisionError,
-    SymqWarning,
     UnstableError,
 )
 from symq.studies.checking.claims import is_condition
@@ -113,15 +112,14 @@ class Solver:
         if key not in self._readings:
             model = self._domain.concrete(point)
             measure = at_values(self._measure, model, sympy.S)
-            with warnings.catch_warnings(record=True) as caught:
-                warnings.simplefilter("always", SymqWarning)
+            with collected_warnings() as caught:
                 try:
                     reading = Reading(measure, model.solve(digits=_SOLVER_DIGITS))
                 except PrecisionError:
                     reading = Reading(measure, model.solve(exact=False))
             reading.entries = [with_values(entry, model) for entry in reading.entries]
             self._readings[key] = reading
-            self.warning = self.warning or next((str(x.message) for x in caught), "")
+            self.warning = self.warning or next(iter(caught), "")
         return self._readings[key]
 
     def __call__(self, point: Point) -> list[Any]:
@@ -142,7 +140,7 @@ def compare(claim: Sequence[Any], truth: Sequence[Any], point: Mapping[Any, Any]
         (claimed, first), (actual, second) = _value(left, point), _value(right, point)
         if actual is sympy.nan:
             raise PrecisionError("The measure has no value at this point. Check the measure.")
-        with flint.ctx.workprec(_BITS):
+        with precision(_BITS):
             if first is None or second is None or (claimed.is_Rational and actual.is_Rational):
                 same = claimed == actual
             else:
@@ -156,7 +154,7 @@ def compare(claim: Sequence[Any], truth: Sequence[Any], point: Mapping[Any, Any]
 
 def _value(expr: Any, point: Mapping[Any, Any]) -> tuple[Any, Any]:
     """A formula's value as users get it, and a ball that holds it (None unless it is finite)."""
-    with flint.ctx.workprec(_BITS):
+    with precision(_BITS):
         direct = BallFold(point, exact_bits=2**16)(expr)
         if isinstance(direct, fmpq):
             return sympy.Rational(int(direct.p), int(direct.q)), acb(direct)

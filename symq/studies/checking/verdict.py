@@ -6,6 +6,7 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.working import Exclusive
 from symq.studies.subject import ByName, written
 
 __all__ = ["Counterexample", "Verdict"]
@@ -15,7 +16,7 @@ _MOST_DIGITS = 250
 
 
 @dataclass(frozen=True)
-class Counterexample:
+class Counterexample(Exclusive):
     """``values`` at which the ``claimed`` result is not the ``actual`` one.
 
     Of a matrix or list, the results are those of the ``entry`` with this index.
@@ -40,7 +41,7 @@ class Counterexample:
 
 
 @dataclass(frozen=True)
-class Verdict:
+class Verdict(Exclusive):
     """True if the claim ``holds``.
 
     It is ``proved`` if it is an exact identity. Otherwise it was compared at so many ``points``,
