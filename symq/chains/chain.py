@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Callable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -23,7 +24,6 @@ from symq.chains.display import (
     summary,
 )
 from symq.chains.reading.assembly import symbols_in
-from symq.chains.reading.equalities import refuse_equalities, summed
 from symq.chains.reading.explore import Explorer
 from symq.chains.reading.from_blocks import (
     BlockRule,
@@ -32,9 +32,9 @@ from symq.chains.reading.from_blocks import (
     qbd_matrices,
     skip_free_matrices,
 )
-from symq.chains.reading.frozen import FrozenRule
 from symq.chains.reading.passages import explore_passage
 from symq.chains.reading.reader import Reader, as_state, checked_start
+from symq.chains.reading.recording import Recording
 from symq.chains.solution import Solution
 from symq.chains.structure import Passage, Row, Structure
 from symq.errors import LimitError, ModelError, SymqError
@@ -70,13 +70,22 @@ class Chain(Exclusive):
                 "The rule must be a function that yields (next_state, rate), not "
                 f"{type(rule).__name__}. For a matrix, use Chain.from_matrix."
             )
-        self._rule = FrozenRule(rule)
         self._start = checked_start(start)
         self._discrete = _is_discrete(time)
         self._matrices: Matrices | None = None
         self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
         self._given_exact = False
         self._decided_mode: Mode | None = None
+        self._rule = Recording(rule, "rule", {}, [self._start])
+        self._read_at_once()
+
+    def _read_at_once(self) -> None:
+        """Record the rule. A fault is met again, and raised, when a result is asked for."""
+        if self._rule.is_users:
+            with self._rule.at_once(stopping=True), suppress(Exception):
+                _ = self._explored
+            if "_explored" not in vars(self):
+                vars(self).pop("_explorer", None)
 
     @classmethod
     def from_matrix(cls, Q: Any, time: str = "continuous") -> "Chain":
@@ -142,7 +151,7 @@ class Chain(Exclusive):
         structure = matrices.structure(_is_discrete(time))
         chain = cls(BlockRule(structure), structure.states[0], time)
         chain._matrices = matrices
-        chain._structure = structure
+        chain._explored = structure
         return chain
 
     @property
@@ -157,17 +166,26 @@ class Chain(Exclusive):
         if not new:
             return self
         time = "discrete" if self._discrete else "continuous"
+        known = new | {x: value.xreplace(new) for x, value in self._values.items()}
         if self._matrices is None:
-            chain = Chain(self._rule.function, self._start, time)
-            chain._rule = self._rule
+            chain = self._with_values(known)
         else:
             chain = Chain._of(self._matrices.subs(new), time)
-        chain._values = new | {x: value.xreplace(new) for x, value in self._values.items()}
+        chain._values = known
         chain._given_exact = self._given_exact or any(
             asks_for_exact(matched[x]) and not value.free_symbols for x, value in new.items()
         )
         introduced = sympy.Tuple(*new.values()).free_symbols
         chain._parameters = sorted_parameters({*self.parameters} - new.keys() | introduced)
+        return chain
+
+    def _with_values(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Chain":
+        chain = Chain.__new__(Chain)
+        chain._start, chain._discrete, chain._values = self._start, self._discrete, values
+        chain._matrices, chain._decided_mode = None, None
+        chain._rule = self._rule.at(values)
+        if chain._rule is not self._rule:
+            chain._read_at_once()
         return chain
 
     @property
@@ -201,7 +219,7 @@ class Chain(Exclusive):
         ``start`` is a state, or a dict of states and their probabilities. From a state at which
         ``until`` holds already, the time is 0.
         """
-        passage = explore_passage(self._new_reader(), start, until)
+        passage = self._passage(start, until)
         return dispatch.passage_time(passage, self._passage_mode(passage).chosen(exact, digits))
 
     def hitting_probability(
@@ -216,7 +234,7 @@ class Chain(Exclusive):
 
         Without ``before``, it is the probability that ``target`` ever holds.
         """
-        passage = explore_passage(self._new_reader(), start, target, before)
+        passage = self._passage(start, target, before)
         mode = self._passage_mode(passage).chosen(exact, digits)
         return dispatch.hitting_probability(passage, mode)
 
@@ -241,7 +259,12 @@ class Chain(Exclusive):
 
     def _transitions(self, state: Any) -> Row:
         """The (target, weight) pairs out of a state, after subs. Targets are always tuples."""
+        self._require_decided()
         return self._reader.row(as_state(state))
+
+    def _passage(self, start: Any, target: _Predicate, before: _Predicate | None = None) -> Passage:
+        self._require_decided()
+        return explore_passage(self._new_reader(), start, target, before)
 
     def _new_reader(self) -> Reader:
         # Matrices hold their values already.
@@ -257,19 +280,29 @@ class Chain(Exclusive):
         return Explorer(self._reader, [self._start])
 
     @cached_property
+    def _explored(self) -> Structure:
+        return self._explorer.structure()
+
+    @cached_property
     def _structure(self) -> Structure:
-        structure = self._explorer.structure()
-        if not self._values:  # else the chain that was given the values has been tried
-            refuse_equalities(self._rule.function, structure, summed)
-        return structure
+        if not self._rule.tested:  # else its faults may be those of a branch that isn't meant
+            _ = self._explored
+        self._require_decided()
+        return self._explored
+
+    def _require_decided(self) -> None:
+        if self._rule.refusal:
+            raise ModelError(self._rule.refusal)
 
     @cached_property
     def _parameters(self) -> tuple[sympy.Symbol, ...]:
+        tested = self._rule.tested
         try:
-            return self._structure.parameters
+            found = (self._explored if tested else self._structure).parameters
         except LimitError:  # too large to solve, yet it can be simulated
             rows = self._explorer.known.values()
-            return symbols_in(weight for row in rows for _, weight in row)[1]
+            found = symbols_in(weight for row in rows for _, weight in row)[1]
+        return sorted_parameters({*found, *tested})
 
     @cached_property
     def _stability(self) -> Any:

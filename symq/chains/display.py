@@ -9,8 +9,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.printing.latex import Line, escape_text, notebook_latex
 from symq.algebra.printing.layout import filled
 from symq.algebra.working import Exclusive
-from symq.chains.reading.reader import shown
-from symq.chains.structure import Row, State, Structure
+from symq.chains.structure import Row, State, Structure, shown
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.solvers.blocks import Rates
 from symq.solvers.weights import LEVEL

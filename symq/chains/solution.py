@@ -1,5 +1,6 @@
 """The stationary law of a chain, and the measures taken from it."""
 
+import itertools
 from collections.abc import Callable, Mapping
 from functools import partial
 from typing import Any
@@ -15,8 +16,8 @@ from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
 from symq.chains.display import summary
 from symq.chains.reading.functions import StateFunction, StateWeights
-from symq.chains.reading.reader import checked_state, shown
-from symq.chains.structure import State, Structure
+from symq.chains.reading.reader import checked_state
+from symq.chains.structure import State, Structure, shown
 from symq.errors import ModelError, SymqError
 
 __all__ = ["Solution"]
@@ -110,8 +111,11 @@ class Solution(Exclusive):
         return law
 
     def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
-        precise = self._mode != DOUBLE
-        return StateFunction(function, self._values, predicate, precise).on(self._structure)
+        structure, precise = self._structure, self._mode != DOUBLE
+        states = itertools.chain(structure.states, structure.phases)
+        read = StateFunction(function, self._values, states, predicate=predicate, precise=precise)
+        with read.at_once():
+            return read.on(structure)
 
     @cached_property
     def _level(self) -> Any:

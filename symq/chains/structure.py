@@ -8,7 +8,7 @@ import sympy
 
 from symq.solvers.blocks import Blocks, Rates
 
-__all__ = ["CutOff", "Kind", "Passage", "Row", "State", "Structure", "finite_blocks"]
+__all__ = ["CutOff", "Kind", "Passage", "Row", "State", "Structure", "finite_blocks", "shown"]
 
 State = tuple[Any, ...]
 """Always a tuple: a bare state n is (n,). All but the first entry make up its phase."""
@@ -109,6 +109,11 @@ class Passage:
         pairs = zip(self.start_states, self.start, strict=True)
         start = tuple((index[state], weight) for state, (_, weight) in pairs)
         return replace(self, structure=structure, start=start)
+
+
+def shown(state: State) -> Any:
+    """A state as users write it."""
+    return state[0] if len(state) == 1 else state
 
 
 def finite_blocks(levels: Any, boundary: Rates) -> Blocks:

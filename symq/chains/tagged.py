@@ -16,9 +16,9 @@ from enum import Enum
 from typing import Any
 
 from symq.chains.reading.assembly import assemble
-from symq.chains.reading.frozen import FrozenRule
 from symq.chains.reading.functions import StateFunction
 from symq.chains.reading.reader import Reader, as_state
+from symq.chains.reading.recording import Recording
 from symq.chains.reading.search import Search
 from symq.chains.reading.tracing import Trace, trace
 from symq.chains.structure import Row, State, Structure
@@ -55,7 +55,7 @@ class Stay:
         self, main: Structure, enter: _Function, rule: _Function, until: _Function
     ) -> None:
         self.main = main
-        ends = StateFunction(until, {}, True)
+        ends = StateFunction(until, {}, predicate=True)
         entering = _Ending(enter, False, ends)
         traces = [_traced(entering, phase) for phase in main.phases]
         if main.kind == "opaque" or any(one.varies() for one in traces):
@@ -109,7 +109,7 @@ class _Ending(Reader):
     """A rule, with each jump to a state that ends the stay led to the one that stands for all."""
 
     def __init__(self, rule: _Function, discrete: bool, until: StateFunction) -> None:
-        super().__init__(FrozenRule(rule), discrete, {})
+        super().__init__(Recording(rule, "rule", {}), discrete, {})
         self._until = until
         self.has_ended = False
 

@@ -7,10 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.binding import tests_symbols
 from symq.algebra.cautions import warn
 from symq.algebra.exact.field import time_limit
-from symq.algebra.working import exclusive
+from symq.algebra.working import exclusive, released
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.families.general import specialize
 from symq.laws.transforms.accuracy import holds_rounded_law
@@ -27,7 +26,7 @@ from symq.studies.checking.proof import proves
 from symq.studies.checking.samples import Sampler, complexity
 from symq.studies.checking.trial import Trial, concrete_laws, concrete_versions
 from symq.studies.checking.verdict import Counterexample, Verdict
-from symq.studies.points import Measure, with_values
+from symq.studies.points import Measure, tests_symbols, with_values
 from symq.studies.subject import require_model
 
 __all__ = ["check"]
@@ -68,8 +67,7 @@ def check(claim: Any, model: Any, measure: Measure | None = None) -> Verdict:
             "measure must be a function of the solution, such as `lambda sol: sol.level.mean()`, "
             f"not {measure!r}. Only a claim about stability needs none."
         )
-    by_formula = domain.condition is not None and not tests_symbols(measure)
-    truth = _exact_result(model, measure) if by_formula else None
+    truth = None if domain.condition is None else _exact_result(model, measure)
     if truth is None:
         return _check_in_numbers(stated, domain, measure)
     return _check_formulas(stated, truth, domain, whole=False)
@@ -97,7 +95,11 @@ def _exact_result(model: Any, measure: Measure) -> Shaped | None:
         except (NoClosedForm, LimitError):
             return None
         try:
-            shape, entries = entries_of(measure(solution), "The measure", noted)
+            with released():
+                result = measure(solution)
+            shape, entries = entries_of(result, "The measure", noted)
+            if tests_symbols(measure, solution):
+                return None
         except Exception:  # ppf, float() or a branch. A true fault shows again in numbers.
             return None
     if any(rounded) or any(map(holds_rounded_law, entries)):

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.binding import tests_symbols
 from symq.algebra.cautions import collected_warnings
 from symq.algebra.exact.field import time_limit
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol
 from symq.algebra.values import match_values
+from symq.algebra.working import released
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
 from symq.errors import SymqError
-from symq.studies.points import Measure, with_values
+from symq.studies.points import Measure, tests_symbols, with_values
 from symq.studies.subject import ByName, positive_weights
 
 __all__ = ["Formulas", "agree", "derive", "rows"]
@@ -98,7 +98,7 @@ def derive(
         try:
             model = model.subs(fixed)
             match_values(dict.fromkeys(free), model.parameters)  # which refuses an unknown one
-            if all(map(tests_symbols, measures)) or isinstance(model.stability, Undecided):
+            if isinstance(model.stability, Undecided):
                 return None
             solution = model.solve(exact=True)
             for at, measure in enumerate(measures):
@@ -118,11 +118,10 @@ def rows(columns: Columns, chosen: Any) -> Columns:
 
 
 def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
-    if tests_symbols(measure):
-        return None
     try:
-        result = measure(solution)
-        if not isinstance(result, sympy.Expr):
+        with released():
+            result = measure(solution)
+        if not isinstance(result, sympy.Expr) or tests_symbols(measure, solution):
             return None
         expr = with_values(to_exact(result), model)
         lambdify(model.parameters, expr)  # which refuses a symbol that is no parameter

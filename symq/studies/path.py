@@ -4,20 +4,22 @@ import itertools
 import math
 from bisect import bisect
 from collections.abc import Callable, Mapping
+from contextlib import ExitStack, suppress
 from typing import Any
 
 import numpy as np
 
 from symq.chains.chain import Chain
 from symq.chains.reading.functions import StateFunction
-from symq.chains.reading.reader import checked_state, shown
-from symq.chains.structure import State
+from symq.chains.reading.reader import checked_state
+from symq.chains.structure import State, shown
 from symq.errors import LimitError, ModelError
 
 __all__ = ["Path"]
 
 MAX_JUMPS = 2_000_000_000
 _MOST_KEPT = 100_000  # states; past this they are forgotten, and read anew when next met
+_NEAR = 200  # states
 _FIRST_BLOCK, _BLOCK = 2**12, 2**16  # jumps
 
 
@@ -48,11 +50,25 @@ class Path:
         generator: np.random.Generator,
     ) -> None:
         self._chain = chain
-        self._functions = {name: StateFunction(f, values) for name, f in functions.items()}
+        self._functions = {
+            name: StateFunction(f, values, [chain._rule.labels]) for name, f in functions.items()
+        }
         self._generator = generator
         self._stops: dict[State, _Stop] = {}
-        self._here = self._stop(chain._start)
         self.jumps = 0
+        with ExitStack() as stack:
+            for function in self._functions.values():
+                stack.enter_context(function.at_once())
+            self._here = self._stop(chain._start)
+            self._look_around()
+
+    def _look_around(self) -> None:
+        """Try the functions on the states near the start, where a test on a symbol would show."""
+        near = list(self._here.targets)
+        with suppress(ModelError):  # the path may never get there
+            for state in itertools.islice(near, _NEAR):
+                near += [x for x in self._stop(state).targets if x not in self._stops]
+        self._stops = {self._here.state: self._here}
 
     def averages(self, length: float, count: int) -> np.ndarray:
         """A row of time averages for each of so many stretches of time, one after the other."""

@@ -11,17 +11,18 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.binding import bound, tests_symbols
 from symq.algebra.cautions import collected_warnings
 from symq.algebra.evaluate import holds
 from symq.algebra.mode import DOUBLE
 from symq.algebra.numbers import to_exact
+from symq.algebra.snapshot import Snapshot
 from symq.algebra.symbols import TransformVariable
 from symq.algebra.values import match_symbols
+from symq.algebra.witness import Witness, bare, differ, telling_test
 from symq.algebra.working import exclusive, released
 from symq.errors import UnstableError
 
-__all__ = ["Measure", "Outcome", "at_values", "outcome_at", "with_values"]
+__all__ = ["Measure", "Outcome", "at_values", "outcome_at", "tests_symbols", "with_values"]
 
 Measure = Callable[[Any], Any]
 
@@ -84,28 +85,49 @@ def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Mea
 
     def given(value: Any) -> Any:
         known = with_values(value, model)
-        if known == value:
-            return known
+        if known is value or known == value:
+            return value
         if known.is_Boolean:
             return bool(known) if known.is_Atom else known
         return number(known) if known.is_number and known.is_real else known
 
     def measured(solution: Any) -> Any:
-        with released():  # it may wait for threads of its own
-            return unguarded(solution)
+        snapshot, changed = Snapshot(measure), []
 
-    def unguarded(solution: Any) -> Any:
-        if not (tests := tests_symbols(measure)):
-            with suppress(Exception):
-                return measure(solution)
-        try:
-            return bound(measure, given)(solution)
-        except Exception:  # it may need the symbols as such
-            if tests:
-                return measure(solution)
-            raise
+        def noted(value: Any) -> Any:
+            changed.append((known := given(value)) is not value)
+            return known
+
+        # If the copy fails, the measure may need the symbols as such.
+        with suppress(Exception):
+            copy = snapshot.copy(noted) if snapshot.formulas else measure
+            if any(changed):
+                with released():
+                    return copy(solution)
+        with released():  # it may wait for threads of its own
+            return measure(solution)
 
     return measured
+
+
+def tests_symbols(measure: Measure, solution: Any) -> bool:
+    """Whether a measure makes a test on a symbol, so that its result is not one formula."""
+    snapshot, seen = Snapshot(measure), Witness()
+
+    def result(witness: Witness) -> dict[Any, Any]:
+        given = bare(snapshot.copy(witness.stand_in)(witness.stand_in(solution)))
+        return dict(enumerate(np.ravel(np.array(given, dtype=object))))
+
+    try:
+        generic = result(seen)
+    except Exception:  # it has a use for a formula that no stand-in serves
+        return bool(seen.comparisons)
+    seen.lost.clear()
+
+    def changes(values: Mapping[Any, Any]) -> bool:
+        return differ(generic, result(Witness(values)), values)
+
+    return telling_test(seen, snapshot, changes) is not None
 
 
 def _python_number(value: sympy.Expr) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from symq.algebra.cautions import warn
 from symq.algebra.working import Exclusive, exclusive
-from symq.chains.reading.reader import shown
+from symq.chains.structure import shown
 from symq.errors import ModelError
 from symq.studies.path import Path
 from symq.studies.subject import chain_of, named_functions

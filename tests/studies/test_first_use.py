@@ -10,7 +10,7 @@ import pytest
 import sympy
 
 import symq as sq
-from symq.algebra.binding import tests_symbols as may_test_symbols
+from symq.studies.points import tests_symbols as may_test_symbols
 from symq.studies.subject import written
 
 lam, mu = sq.rates("lambda mu")
@@ -88,9 +88,12 @@ def test_a_test_on_a_symbol_proves_nothing():
 
 
 def test_a_test_on_the_state_leaves_the_formula_in_use():
-    assert not may_test_symbols(lambda sol: mu * sol.probability(lambda n, j: n == 0 or j == "up"))
-    assert not may_test_symbols(lambda sol: sol.expect(lambda n: mu if n > 0 else 0))
-    assert may_test_symbols(lambda sol: sol.probability(is_full))
+    solution = MM1.solve()
+    assert not may_test_symbols(lambda sol: mu * sol.probability(lambda n: n in (0, 3)), solution)
+    assert not may_test_symbols(lambda sol: sol.expect(lambda n: mu if n > 0 else 0), solution)
+    assert not may_test_symbols(lambda sol: sol.level.mean().subs({mu: 3}), solution)
+    assert not may_test_symbols(lambda sol: mu if mu != 0 else 0, solution)
+    assert may_test_symbols(lambda sol: int(sol.level.mean() == 1), solution)
 
 
 def test_a_state_is_compared_with_the_value_of_a_symbol():

@@ -9,8 +9,7 @@ from symq.algebra.exact.field import Field
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.exact.region import Region
 from symq.algebra.working import cached_property
-from symq.chains.reading.reader import shown
-from symq.chains.structure import Structure
+from symq.chains.structure import Structure, shown
 from symq.errors import LimitError, ModelError, UnstableError
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.drift import Drift, drifts, positivity

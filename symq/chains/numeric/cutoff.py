@@ -24,6 +24,7 @@ __all__ = [
     "ladder",
     "last_rising_level",
     "reflected",
+    "refuse_lengthening_jumps",
     "solve_cut_off",
     "warn_of_cutoff",
 ]
@@ -34,6 +35,7 @@ MAX_START_STATES = 500_000
 FAR = 10**12
 _EDGE_MASS = 1e-6
 _LEAST_RUNGS = 4
+_MAX_FILLED = 5000  # states
 _STEADY_STATES = 16_000
 _STEADY_CHANGE = 2e-3
 
@@ -123,6 +125,8 @@ def reflected(ar: Arithmetic, structure: Structure, cut: CutOff) -> tuple[Sparse
 def solve_cut_off(structure: Structure, trusted: bool, ar: Arithmetic, top: int) -> CutStationary:
     """The stationary law without the jumps past ``top``, if it keeps clear of that level."""
     cut = structure.cut_off(top, doubles=ar is DOUBLES)
+    if not trusted:
+        refuse_lengthening_jumps(ar, structure, cut)
     rates, kept = reflected(ar, structure, cut)
     inner = rates.among(np.flatnonzero(kept))
     if not trusted and len(cut.overflow) and len(inner.closed_classes()) > 1:
@@ -140,6 +144,24 @@ def solve_cut_off(structure: Structure, trusted: bool, ar: Arithmetic, top: int)
         raise TooLow("much of the probability still lies near the top")
     blocks = cut.structure.blocks
     return CutStationary(ar, blocks, masses, loss * ar.eps, structure=cut.structure, clear=clear)
+
+
+def refuse_lengthening_jumps(ar: Arithmetic, structure: Structure, cut: CutOff) -> None:
+    """Jumps such as n to 2n fill the matrix in, so that each further cut-off takes 8 times as long."""
+    levels, jumps = cut.structure.blocks.levels, cut.structure.blocks.boundary
+    added = np.count_nonzero(levels > structure.threshold)
+    if structure.kind != "opaque" or added <= (_MAX_FILLED if ar is DOUBLES else _MAX_FILLED // 4):
+        return
+    sources, height = levels[jumps.rows], cut.top - structure.threshold
+    rises = levels[jumps.columns] - sources
+    low = rises[sources <= structure.threshold + height // 16].max(initial=0)
+    if rises.max(initial=0) > max(4 * low, height // 64):
+        raise LimitError(
+            f"The result has not settled below level {cut.top:,}, and the jumps upwards grow "
+            "longer with the level, which makes a higher cut-off too slow. The chain may be "
+            "unstable, or its tail too heavy. Give it a capacity, or choose a cut-off with "
+            "solve(max_level=...)."
+        )
 
 
 def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates: Sparse) -> None:

@@ -8,8 +8,7 @@ import sympy
 from numpy.typing import NDArray
 
 from symq.chains.reading.descents import Descents
-from symq.chains.reading.reader import shown
-from symq.chains.structure import State, Structure
+from symq.chains.structure import State, Structure, shown
 from symq.errors import ModelError
 from symq.solvers.blocks import Blocks
 

@@ -14,7 +14,14 @@ from symq.algebra.numbers import to_exact
 from symq.chains.reading.assembly import assemble, cut_off_search, in_order
 from symq.chains.reading.descents import Descents, bits, union
 from symq.chains.reading.reader import Reader
-from symq.chains.reading.search import MAX_STATES, MAX_UNORDERED_STATES, NoLevel, Search
+from symq.chains.reading.recording import Changed
+from symq.chains.reading.search import (
+    MAX_STATES,
+    MAX_UNORDERED_STATES,
+    NoLevel,
+    Search,
+    endless_first_entry,
+)
 from symq.chains.reading.tracing import Trace, grows, trace, value_at
 from symq.chains.structure import CutOff, Row, State, Structure
 from symq.errors import LimitError, ModelError, SymqError
@@ -53,9 +60,12 @@ class Explorer:
             try:
                 search = Search(self.reader, self.starts, self.known, limit)
                 search.visit_below()
-            except SymqError:
-                if error.negative:
+            except SymqError as failure:
+                if error.negative and not isinstance(failure, Changed):
                     raise ModelError(str(error)) from None
+                firsts, rests = {x[:1] for x in self.known}, {x[1:] for x in self.known}
+                if isinstance(failure, LimitError) and len(firsts) > len(rests):
+                    raise endless_first_entry(error.state) from None
                 raise
             return assemble(search, has_levels=False)
 
@@ -101,7 +111,9 @@ class Explorer:
                 continue
             for one in traces:
                 if not one.obstacle:
-                    one.confirm(self.reader)
+                    one.confirm(self.reader, len(traces))
+            if any(one.threshold > limit for one in traces):
+                continue
             if any(one.obstacle for one in traces):
                 opaque = self._probe(search, traces, limit)
                 if opaque is not None:
@@ -148,7 +160,11 @@ class Explorer:
                 search.visit_below(top)
         except ModelError as error:
             # A table that ends, or an overflow, may lie above any level that a solver will ask for.
-            if isinstance(error, NoLevel) or top == limit + 8 or not faulty[0].trail.obstacle:
+            if (
+                isinstance(error, NoLevel | Changed)
+                or top == limit + 8
+                or not faulty[0].trail.obstacle
+            ):
                 raise
         else:
             ahead = self._traces_ahead(search)

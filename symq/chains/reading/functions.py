@@ -1,6 +1,7 @@
 """Users' functions of the state, as weights that solvers can sum over all levels."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -9,21 +10,19 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.binding import bound, tests_symbols
 from symq.algebra.numbers import to_exact
-from symq.algebra.working import cached_property
-from symq.chains.reading.equalities import refuse_equalities
 from symq.chains.reading.large import Large, Trail, eventual_sign
-from symq.chains.reading.reader import blame, plain_number, shown
-from symq.chains.reading.tracing import same_value, value_at
+from symq.chains.reading.reader import blame, plain_number
+from symq.chains.reading.recording import Changed, Recording
+from symq.chains.reading.tracing import grows, real_levels, same_value, value_at
 from symq.chains.reading.unrolling import reachable
-from symq.chains.structure import State, Structure
+from symq.chains.structure import State, Structure, shown
 from symq.errors import ModelError, SymqError
 from symq.solvers.weights import LEVEL, Weights
 
 __all__ = ["StateFunction", "StateWeights"]
 
-_CHECKS = (0, 1, 38)
+_MANY = 1000  # phases, each of which is checked at the fewest levels
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,62 +35,69 @@ class StateWeights(Weights):
         return self.function.on(structure)
 
 
-@dataclass(frozen=True, eq=False)
 class StateFunction:
-    """A function that is called like the rule. A predicate gives 0 and 1."""
+    """A function that is called like the rule. A predicate gives 0 and 1.
 
-    function: Callable[..., Any]
-    values: Mapping[Any, sympy.Expr]
-    """What the chain has substituted for its symbols."""
-    predicate: bool = False
-    precise: bool = False
-    """Whether more than doubles are asked for, so that the rounding in 1 / (n + 1) matters."""
+    ``values`` are what the chain has substituted for its symbols, and ``states`` some of its
+    states. If ``precise``, more than doubles are asked for, so the rounding in 1 / (n + 1) matters.
+    """
 
-    def __post_init__(self) -> None:
-        if not callable(self.function):
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        values: Mapping[Any, sympy.Expr],
+        states: Iterable[State] = (),
+        *,
+        predicate: bool = False,
+        precise: bool = False,
+    ) -> None:
+        if not callable(function):
             raise ModelError(
                 "Give a function that is called like the rule, such as `lambda n, phase: n > 0`, "
-                f"not {self.function!r}."
+                f"not {function!r}."
             )
+        self.values, self.precise = values, precise
+        self.recording = Recording(
+            function, "predicate" if predicate else "function", values, states
+        )
 
-    @cached_property
-    def _at_values(self) -> Callable[..., Any]:
-        """The function as it sees the values, so that it can compare a state with them."""
-        if not (self.values and tests_symbols(self.function, order=True)):
-            return self.function
-        return bound(self.function, lambda formula: formula.xreplace(self.values))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_at_values"}
+    @contextmanager
+    def at_once(self) -> Iterator[None]:
+        """The first calls, which settle what the function means."""
+        with self.recording.at_once():
+            yield
+        if self.recording.refusal:
+            raise ModelError(self.recording.refusal)
 
     def __call__(self, state: State) -> Any:
-        who = "The predicate" if self.predicate else "The function"
+        who = f"The {self.recording.who}"
         try:
-            value = self._at_values(*state)
-            if self.predicate:
-                return int(bool(value))
+            value = self.recording(state)
+        except Changed:
+            raise
         except Exception as error:
             raise blame(error, who, state) from error
+        if type(value) is bool:
+            return int(value)
         if type(value) in (int, Fraction) or (type(value) is float and value - value == 0):
             return value
         if isinstance(value, Large):
             value = value.expr
-        elif isinstance(value, bool | np.bool_ | sympy.logic.boolalg.BooleanAtom):
+        elif isinstance(value, np.bool_ | sympy.logic.boolalg.BooleanAtom):
             return int(bool(value))
         what = f"{who}'s value at state {shown(state)!r}"
         return plain_number(to_exact(to_exact(value, what).xreplace(self.values), what))
 
     def on(self, structure: Structure) -> StateWeights:
         boundary = [self(state) for state in structure.states]
-        first = structure.blocks.first_level
-        refuse_equalities(self._at_values, structure, self._reading, plain=self.predicate)
-        forms = {phase: self._form(phase, first) for phase in structure.phases}
+        first, count = structure.blocks.first_level, len(structure.phases)
+        forms = {phase: self._form(phase, first, count) for phase in structure.phases}
         known = [form for form in forms.values() if form is not None]
         whole = structure.kind != "opaque" and len(known) == len(forms)
         for at, state in enumerate(structure.states if self.precise else ()):
             if type(boundary[at]) is float and structure.has_levels:
                 if state[1:] not in forms:
-                    forms[state[1:]] = self._form(state[1:], 0)
+                    forms[state[1:]] = self._form(state[1:], 0, _MANY)
                 boundary[at] = _unrounded(boundary[at], forms[state[1:]], state[0])
         return StateWeights(
             boundary,
@@ -101,39 +107,55 @@ class StateFunction:
             self,
         )
 
-    def _reading(self, result: Any) -> dict[Any, Any]:
-        return {None: int(bool(result)) if self.predicate or isinstance(result, bool) else result}
-
-    def _form(self, phase: State, first_level: int) -> tuple[sympy.Expr, int] | None:
+    def _form(self, phase: State, first_level: int, phases: int) -> tuple[sympy.Expr, int] | None:
         """The value in one phase as an expression in the level, and from where that holds."""
         trail = Trail()
         try:
             form = to_exact(self((Large(trail), *phase)))
             bottom = sympy.denom(sympy.together(form)) if form.has(sympy.Pow) else sympy.S.One
             start = max(*trail.thresholds, eventual_sign(bottom)[1] if bottom.has(LEVEL) else 0)
-            levels = [max(start, first_level) + step for step in _CHECKS]
-            if not trail.obstacle and all(self._agrees(form, n, phase, trail) for n in levels):
-                below = start > 0 and self._agrees(form, start - 1, phase, trail)
+            levels, seen = real_levels(
+                lambda level: self((level, *phase)),
+                max(start, first_level),
+                [form] if grows(form) else [],
+                phases,
+                self.recording.is_users,
+            )
+            followed = not (trail.obstacle or seen.obstacle)
+            if followed and all(self._agrees(form, n, phase, trail, n > levels[0]) for n in levels):
+                below = start > 0 and self._agrees(form, start - 1, phase, trail, False)
                 return form, start - below
+        except Changed:
+            raise
         except SymqError:
             pass
         if trail.error is not None:
             raise trail.error
         return None
 
-    def _agrees(self, form: sympy.Expr, level: int, phase: State, trail: Trail) -> bool:
+    def _agrees(
+        self, form: sympy.Expr, level: int, phase: State, trail: Trail, inside: bool
+    ) -> bool:
         try:
             value = self((level, *phase))
-        except ModelError:
-            return False
-        noisy = trail.computed and not isinstance(value, Fraction)
-        return same_value(value_at(form, level), value, noisy)
+        except Changed:
+            raise
+        except ModelError as error:
+            return inside and isinstance(error.__cause__, OverflowError)
+        exact, noisy = value_at(form, level), trail.computed and not isinstance(value, Fraction)
+        if same_value(exact, value, noisy):
+            return True
+        # Near a zero of the form, floats are right only in relation to its other values.
+        scale = 1000 * abs(value_at(form, level + 1)) if noisy and inside else 0
+        return bool(scale) and same_value(exact + scale, to_exact(value) + scale, True)
 
     def _at_level(self, structure: Structure, forms: Any, level: int) -> Sequence[Any]:
         row = []
         for at, phase in enumerate(structure.phases):
             try:
                 value = self((level, *phase))
+            except Changed:
+                raise
             except ModelError:
                 height = level - structure.blocks.first_level
                 if reachable(structure, range(height, height + 1))[0, at]:

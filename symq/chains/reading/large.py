@@ -2,7 +2,9 @@
 
 import math
 import operator
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
 from typing import Any, NoReturn
@@ -12,10 +14,12 @@ import sympy
 
 from symq.algebra.matrices import sign_of
 from symq.algebra.numbers import to_exact
+from symq.algebra.snapshot import is_symbolic
+from symq.algebra.witness import mapped
 from symq.errors import ModelError
 from symq.solvers.weights import LEVEL
 
-__all__ = ["SYMBOLIC_THRESHOLD", "Large", "Trail", "Watched", "eventual_sign"]
+__all__ = ["SYMBOLIC_THRESHOLD", "Large", "Trail", "Watched", "eventual_sign", "on_trail"]
 
 SYMBOLIC_THRESHOLD = (
     "Symbols can stand for rates, but not for a level at which the behaviour changes. Use a "
@@ -38,6 +42,12 @@ class Trail:
         self.computed = False
         """Whether exact arithmetic stood in for what floats would round."""
         self.comparisons = 0
+
+    def follow(self, other: "Trail") -> None:
+        """Meet all that another call has met."""
+        self.thresholds |= other.thresholds
+        self.obstacle, self.error = self.obstacle or other.obstacle, self.error or other.error
+        self.computed |= other.computed
 
     def refuse(self, use: str) -> NoReturn:
         self.obstacle = self.obstacle or use
@@ -91,6 +101,10 @@ class Large:
     @property
     def expr(self) -> sympy.Expr:
         return self._expr if self.offset is None else LEVEL + self.offset
+
+    def key(self) -> Any:
+        """What it stands for, in a form that can be hashed."""
+        return self._expr if self.offset is None else self.offset
 
     def holding(self, expr: sympy.Expr) -> Any:
         """The value of an expression in ``LEVEL`` on the same trail."""
@@ -191,50 +205,95 @@ class Large:
     __str__ = __format__ = _refusal("turns the level into text")
 
 
+def _followed(name: str) -> Callable[..., Any]:
+    def method(self: "Watched", *others: Any) -> Any:
+        result = getattr(int, name)(self, *others)
+        if type(result) is not int:
+            return result
+        shadow = None
+        if self.shadow is not None and all(type(other) is int for other in others):
+            if name.strip("_r") in ("add", "sub", "mul", "neg"):
+                shadow = getattr(self.shadow, name)(*others)
+            elif _is_users_call():
+                with suppress(TypeError):
+                    getattr(self.shadow, name)(*others)  # which notes the obstacle
+        return Watched(result, self.trail, shadow if type(shadow) is Large else None)
+
+    return method
+
+
 def _watched(compare: Callable[[int, Any], Any]) -> Callable[["Watched", Any], Any]:
     def method(self: "Watched", other: Any) -> Any:
-        plain = isinstance(other, int | float | Fraction | np.integer | sympy.Number)
-        if plain and not isinstance(other, Watched) and 0 <= other < math.inf:
-            self.trail.thresholds.add(int(other) - self.offset + 1)
+        other = other._sympy_() if hasattr(other, "_sympy_") else other
+        if is_symbolic(other):
+            if compare in (operator.eq, operator.ne):
+                self.trail.error = ModelError(
+                    f"An entry of the state is compared with {other}. {SYMBOLIC_THRESHOLD}"
+                )
+        elif self.shadow is not None and not isinstance(other, Watched):
+            with suppress(TypeError):
+                self.shadow.compare(other)
         return compare(int(self), other)
 
     return method
 
 
-class Watched(int):
-    """A real level, which notes what it is compared with.
+def _is_users_call() -> bool:
+    caller = sys._getframe(2).f_globals.get("__name__", "")
+    return caller.partition(".")[0] not in ("symq", "sympy", "numpy", "fractions")
 
-    It finds the thresholds that a rule comes to only after a use that ``Large`` can't follow.
+
+class Watched(int):
+    """A real entry of the state, which notices if it is compared with a symbol.
+
+    A level has a ``shadow``, a `Large` that goes through the same steps. That finds the thresholds
+    which a rule comes to only after a test of the level's type, or a use that can't be followed.
     """
 
     trail: Trail
-    offset: int
+    shadow: Large | None
 
-    def __new__(cls, value: int, trail: Trail, offset: int = 0) -> "Watched":
+    def __new__(cls, value: int, trail: Trail, shadow: Large | None = None) -> "Watched":
         self = super().__new__(cls, value)
-        self.trail, self.offset = trail, offset
+        self.trail, self.shadow = trail, shadow
         return self
 
-    def __add__(self, other: Any) -> Any:
-        if type(other) is not int:
-            return int(self) + other
-        return Watched(int(self) + other, self.trail, self.offset + other)
+    def key(self) -> tuple[Any, ...]:
+        return int(self), None if self.shadow is None else self.shadow.key()
 
-    def __sub__(self, other: Any) -> Any:
-        return self + -other if type(other) is int else int(self) - other
+    def __hash__(self) -> int:
+        if self.shadow is not None and _is_users_call():
+            with suppress(TypeError):
+                hash(self.shadow)
+        return int.__hash__(self)
 
-    __hash__ = int.__hash__
-    __lt__ = _watched(operator.lt)
-    __le__ = _watched(operator.le)
-    __gt__ = _watched(operator.gt)
-    __ge__ = _watched(operator.ge)
-    __eq__ = _watched(operator.eq)
-    __ne__ = _watched(operator.ne)
+    __add__, __radd__ = _followed("__add__"), _followed("__radd__")
+    __sub__, __rsub__ = _followed("__sub__"), _followed("__rsub__")
+    __mul__, __rmul__ = _followed("__mul__"), _followed("__rmul__")
+    __mod__, __floordiv__ = _followed("__mod__"), _followed("__floordiv__")
+    __neg__, __and__ = _followed("__neg__"), _followed("__and__")
+    __lt__, __le__ = _watched(operator.lt), _watched(operator.le)
+    __gt__, __ge__ = _watched(operator.gt), _watched(operator.ge)
+    __eq__, __ne__ = _watched(operator.eq), _watched(operator.ne)
+
+
+def on_trail(value: Any, trail: Trail, kinds: Any = (Large, Watched)) -> Any:
+    """A state or a result whose stand-ins for the level report to another trail."""
+
+    def moved(entry: Any) -> Any:
+        if not isinstance(entry, kinds):
+            return entry
+        if type(entry) is Large:
+            return Large(trail, entry.offset, entry._expr)
+        return Watched(int(entry), trail, moved(entry.shadow))
+
+    return mapped(moved, value)
 
 
 def _operand(value: Any) -> sympy.Expr | None:
     if isinstance(value, Large):
         return value.expr
+    value = value._sympy_() if hasattr(value, "_sympy_") else value
     try:
         return to_exact(value) if not isinstance(value, list | tuple | str | dict) else None
     except ModelError:

@@ -1,6 +1,7 @@
 """A chain explored from the start of a passage, with the states that end it merged."""
 
 from collections.abc import Mapping
+from contextlib import ExitStack
 from dataclasses import replace
 from enum import Enum
 from typing import Any
@@ -33,6 +34,7 @@ class _StoppedReader(Reader):
     def __init__(self, reader: Reader, ends: Mapping[State, StateFunction]) -> None:
         super().__init__(reader.rule, reader.discrete, reader.values)
         self._ends = ends
+        self.is_users |= any(holds.recording.is_users for holds in ends.values())
 
     def merged(self, state: State) -> State:
         return next((end for end, holds in self._ends.items() if holds(state)), state)
@@ -45,18 +47,23 @@ class _StoppedReader(Reader):
 
 def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None) -> Passage:
     """A state in both sets counts as a target."""
-    ends: dict[State, StateFunction] = {
-        (0, _End.TARGET): StateFunction(target, reader.values, True)
-    }
-    if before is not None:
-        ends[0, _End.BEFORE] = StateFunction(before, reader.values, True)
-    stopped = _StoppedReader(reader, ends)
     given = start if isinstance(start, Mapping) else {checked_start(start): 1}
+    starts = _start_weights(given, reader.values)
+    known = [*starts, reader.rule.labels]
+    ends: dict[State, StateFunction] = {
+        (0, end): StateFunction(predicate, reader.values, known, predicate=True)
+        for end, predicate in ((_End.TARGET, target), (_End.BEFORE, before))
+        if predicate is not None or end is _End.TARGET
+    }
+    stopped = _StoppedReader(reader, ends)
     weights: dict[State, sympy.Expr] = {}
-    for state, weight in _start_weights(given, reader.values).items():
-        merged = stopped.merged(state)
-        weights[merged] = weights.get(merged, 0) + weight
-    structure = Explorer(stopped, list({**ends, **weights}), keep_starts=True).structure()
+    with ExitStack() as stack:
+        for predicate in ends.values():
+            stack.enter_context(predicate.at_once())
+        for state, weight in starts.items():
+            merged = stopped.merged(state)
+            weights[merged] = weights.get(merged, 0) + weight
+        structure = Explorer(stopped, list({**ends, **weights}), keep_starts=True).structure()
     symbols = sympy.Tuple(*weights.values()).free_symbols
     exact = not reader.values and any(map(asks_for_exact, given.values()))
     structure = replace(

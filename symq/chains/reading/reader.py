@@ -2,9 +2,8 @@
 
 import inspect
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from fractions import Fraction
-from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -12,15 +11,13 @@ import sympy
 
 from symq.algebra.matrices import ROUNDING, sign_of, sum_miss
 from symq.algebra.numbers import asks_for_exact, to_exact
-from symq.chains.reading.frozen import FrozenRule
 from symq.chains.reading.large import SYMBOLIC_THRESHOLD, Large, eventual_sign
-from symq.chains.structure import Row, State
+from symq.chains.reading.recording import MAX_TRANSITIONS, Changed, Enough, Recording
+from symq.chains.structure import Row, State, shown
 from symq.errors import LimitError, ModelError
 
-__all__ = ["Reader", "as_state", "blame", "checked_start", "checked_state", "plain_number", "shown"]
+__all__ = ["Reader", "as_state", "blame", "checked_start", "checked_state", "plain_number"]
 
-MAX_TRANSITIONS = 100_000
-"""Out of one state."""
 _PAIRS = "Yield pairs (next_state, rate), such as `yield (n + 1, phase), rate`."
 
 
@@ -52,11 +49,6 @@ def checked_start(value: Any) -> State:
     return (int(state[0]), *state[1:]) if whole else state
 
 
-def shown(state: State) -> Any:
-    """A state as users write it."""
-    return state[0] if len(state) == 1 else state
-
-
 def blame(error: Exception, who: str, state: State) -> ModelError:
     """The error to raise when a user's function has failed at a state."""
     hint = ""
@@ -68,6 +60,8 @@ def blame(error: Exception, who: str, state: State) -> ModelError:
         hint = f" Is a rate in the place of a state? {_PAIRS}"
     elif isinstance(error, TypeError) and "positional argument" in str(error):
         hint = f" It is called with the {len(state)} entries of the state as its arguments."
+    elif isinstance(error, NameError):
+        hint = " It is read when it is given, so define all that it uses before that."
     return ModelError(
         f"{who} failed at state {shown(state)!r} with {type(error).__name__}: "
         f"{str(error).rstrip('.')}.{hint}"
@@ -92,8 +86,10 @@ class Reader:
     At a ``Large`` level, the levels of targets may be ``Large``, and weights may hold ``LEVEL``.
     """
 
-    def __init__(self, rule: FrozenRule, discrete: bool, values: Mapping[Any, sympy.Expr]) -> None:
+    def __init__(self, rule: Recording, discrete: bool, values: Mapping[Any, sympy.Expr]) -> None:
         self.rule = rule
+        self.is_users = rule.is_users
+        """Whether a function that symq did not write has a say in the rows."""
         self.discrete = discrete
         self.values = values
         self.exact = False
@@ -124,12 +120,8 @@ class Reader:
 
     def _call(self, state: State) -> list[Any]:
         try:
-            result = self.rule.function(*state)
-            if isinstance(result, Mapping):
-                result = result.items()
-            if isinstance(result, Iterable):
-                result = list(islice(result, MAX_TRANSITIONS + 1))
-        except (LimitError, MemoryError):
+            result = self.rule(state)
+        except (Changed, Enough, LimitError, MemoryError):
             raise
         except Exception as error:
             raise blame(error, "The rule", state) from error

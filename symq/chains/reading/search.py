@@ -4,11 +4,18 @@ import math
 from collections import deque
 from collections.abc import Sequence
 
-from symq.chains.reading.reader import Reader, shown
-from symq.chains.structure import Row, State
+from symq.chains.reading.reader import Reader
+from symq.chains.structure import Row, State, shown
 from symq.errors import LimitError, ModelError
 
-__all__ = ["MAX_STATES", "MAX_UNORDERED_STATES", "NoLevel", "Search", "unbounded_labels"]
+__all__ = [
+    "MAX_STATES",
+    "MAX_UNORDERED_STATES",
+    "NoLevel",
+    "Search",
+    "endless_first_entry",
+    "unbounded_labels",
+]
 
 MAX_STATES = 1_000_000
 MAX_UNORDERED_STATES = 200_000
@@ -22,6 +29,14 @@ class NoLevel(ModelError):
     """A state's first entry is no level, which only a finite chain can afford."""
 
     negative = False
+    state: State = ()
+
+
+def endless_first_entry(state: State) -> LimitError:
+    return LimitError(
+        f"The first entry of the state seems to grow without bound, but in state {shown(state)!r} "
+        "it is no integer. Count it in whole units, as an int, or give it a capacity."
+    )
 
 
 def unbounded_labels(state: State) -> LimitError:
@@ -122,6 +137,7 @@ class Search:
             "`if n > 0:`. Only a finite chain may have negative labels."
         )
         error.negative = bool(state) and isinstance(state[0], int)
+        error.state = state
         raise error
 
 

@@ -1,7 +1,7 @@
 """A rule's transitions out of one phase at every high level, from one call at a large level."""
 
 from collections import defaultdict
-from contextlib import suppress
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
 from typing import Any
@@ -12,15 +12,17 @@ from symq.algebra.matrices import sign_of
 from symq.algebra.numbers import to_exact
 from symq.chains.reading.large import Large, Trail, Watched
 from symq.chains.reading.reader import Reader
+from symq.chains.reading.recording import Changed
 from symq.chains.structure import Row, State
 from symq.errors import ModelError, SymqError
 from symq.solvers.weights import LEVEL
 
-__all__ = ["Trace", "grows", "same_value", "trace", "value_at"]
+__all__ = ["Trace", "grows", "real_levels", "same_value", "trace", "value_at"]
 
 # Floats in a rule round at each level, and the exact arithmetic of a trace does not.
 _FLOAT_NOISE = 1e-13
 _FAR = 10_007
+_BAND = 32  # levels past the last threshold, all of which are checked
 
 
 @dataclass(eq=False)
@@ -66,27 +68,66 @@ class Trace:
         """Add the thresholds that an obstacle hides, from one call at a real level."""
         if self.obstacle and not self.watched:
             self.watched = True
-            with suppress(SymqError):
-                reader.row((Watched(level, self.trail), *self.phase))
+            self.trail.thresholds |= _watched(self._caller(reader), level).thresholds
             self.threshold = max(self.trail.thresholds)
 
-    def confirm(self, reader: Reader) -> None:
+    def confirm(self, reader: Reader, phases: int) -> None:
         """Compare with real calls, which shows up rules that test types or draw random numbers."""
         if self.confirmed:
             return
         self.confirmed = True
-        rational = not self.varies() or all(
-            jump[3].is_rational_function(LEVEL) for jump in self.jumps if grows(jump[3])
-        )
-        for level in (self.threshold, self.threshold + (_FAR if rational else 7)):
-            try:
-                if not self.matches(reader.row((level, *self.phase)), level):
-                    self.trail.obstacle = self.obstacle = (
-                        f"gives at level {level} what it does not give at a large level (does it "
-                        "test the level's type, or draw random numbers?)"
-                    )
-            except (SymqError, TypeError) as error:
-                self.obstacle = f"fails at a high level ({error})"
+        weights = [jump[3] for jump in self.jumps if grows(jump[3])] if self.varies() else []
+        call = self._caller(reader)
+        levels, seen = real_levels(call, self.threshold, weights, phases, reader.is_users)
+        try:
+            level = next((n for n in levels if not self.matches(call(n), n)), None)
+        except Changed:
+            raise
+        except (SymqError, TypeError) as error:
+            self.obstacle = f"fails at a high level ({error})"
+            return
+        if level is not None or seen.obstacle:
+            self.trail.obstacle = self.obstacle = (
+                f"gives at level {level} what it does not give at a large level (does it test the "
+                "level's type, or draw random numbers?)"
+                if level is not None
+                else f"tests the level's type, and then {seen.obstacle}"
+            )
+            self.trail.thresholds |= seen.thresholds
+            self.threshold = max(self.trail.thresholds)
+
+    def _caller(self, reader: Reader) -> Callable[[int], Row]:
+        return lambda level: reader.row((level, *self.phase))
+
+
+def real_levels(
+    call: Callable[[int], object], start: int, forms: list[sympy.Expr], phases: int, wary: bool
+) -> tuple[list[int], Trail]:
+    """The levels at which to check ``forms`` that are to hold from ``start``, in one of ``phases``.
+
+    If ``wary``, they are a band, some far ones, and those around each threshold that only a real
+    level meets. The trail is that of a real level.
+    """
+    rational = all(form.is_rational_function(LEVEL) for form in forms)
+    far = start + (_FAR if rational else 7)
+    if not wary:
+        return [start, far], Trail()
+    seen = _watched(call, far)
+    band = max(2, (_BAND // 4 if forms else _BAND) // max(1, phases // 8))
+    hidden = sorted(x for x in seen.thresholds if start < x and (rational or x < start + _FAR))
+    around = [level for x in hidden[:_BAND] for level in range(max(start, x - 3), x + 1)]
+    return sorted({*range(start, start + band), *around, start + 38, start + 101, far}), seen
+
+
+def _watched(call: Callable[[int], object], level: int) -> Trail:
+    trail = Trail()
+    try:
+        call(Watched(level, trail, Large(trail)))
+    except Changed:
+        raise
+    except SymqError:  # what it has met by then still counts
+        pass
+    return trail
 
 
 def trace(reader: Reader, phase: State) -> Trace:
@@ -105,6 +146,8 @@ def trace(reader: Reader, phase: State) -> Trace:
                 trail.thresholds.add(level + 1)
             else:
                 trail.refuse(f"jumps from level n to level {level!r}")
+    except Changed:
+        raise
     except (SymqError, TypeError, IndexError) as error:
         cause = error.__cause__ if isinstance(error, ModelError) else None
         result.obstacle = f"fails at a large level ({cause or error})"
