@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
+from symq.algebra.effort import spend
 from symq.algebra.exact.rational import Term
 from symq.algebra.traversal import post_order
 
@@ -22,6 +23,9 @@ class Fold(ABC):
     combines their values in ``_fold``.
     """
 
+    cost: float = 2
+    """The steps that one operation takes."""
+
     def __init__(self) -> None:
         self.known: dict[Any, Any] = {}
 
@@ -29,6 +33,7 @@ class Fold(ABC):
         known = self.known
         if expr not in known:
             for node in post_order([expr], self.children, known):
+                spend(self.cost * (4 + len(node.args)))
                 known[node] = self._combine(node, [known[child] for child in self.children(node)])
         return known[expr]
 
@@ -39,6 +44,7 @@ class Fold(ABC):
         return getattr(node, "_inputs", node.args)
 
     def polynomial(self, terms: Sequence[Term], values: Sequence[Any]) -> Any:
+        spend(self.cost * (1 + sum(2 + len(monomial) for _, monomial in terms)))
         powers: dict[tuple[int, int], Any] = {}
         summands = []
         for coefficient, monomial in terms:

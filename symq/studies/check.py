@@ -8,7 +8,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.cautions import warn
-from symq.algebra.exact.field import time_limit
+from symq.algebra.effort import Budget
 from symq.algebra.working import exclusive, released
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.families.general import specialize
@@ -31,7 +31,7 @@ from symq.studies.subject import require_model
 
 __all__ = ["check"]
 
-_DERIVATION_SECONDS = 15
+_DERIVATION_STEPS = 15_000_000
 _ROUNDING = 1e-13
 
 Shaped = tuple[tuple[int, ...], list[Any]]
@@ -89,7 +89,7 @@ def _exact_result(model: Any, measure: Measure) -> Shaped | None:
         rounded.append(isinstance(entry, float) or any(map(is_long_float, floats)))
         return entry
 
-    with time_limit(_DERIVATION_SECONDS):
+    with Budget(_DERIVATION_STEPS).in_force():
         try:
             solution = model.solve(exact=True)
         except (NoClosedForm, LimitError):

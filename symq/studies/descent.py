@@ -2,18 +2,18 @@
 
 import itertools
 import math
-import time
 from typing import Any
 
 import numpy as np
 
+from symq.algebra.effort import spent
 from symq.studies.objective import Objective
 
 __all__ = ["least_in_box"]
 
 _SAMPLES = 24  # a parameter, when each costs a solution
 _SAMPLES_BY_FORMULA = 1024
-_SAMPLING_SECONDS = 2
+_SAMPLING_STEPS = 2_000_000
 _DECADES = 6  # that are sampled below an upper bound, when the lower one is 0
 _MOST_CORNERS = 64
 _STARTS = 4
@@ -25,9 +25,9 @@ def least_in_box(cost: Objective, box: np.ndarray) -> tuple[float, np.ndarray]:
     """The least value that is found, and its place. ``box`` has a row (low, high) a parameter."""
     count = _SAMPLES * len(box)
     if cost.formulas is not None:  # one that cancels is as slow as the solver
-        start = time.process_time()
+        start = spent()
         cost.values(_samples(box, _SAMPLES)[-_SAMPLES:])
-        if (time.process_time() - start) * _SAMPLES_BY_FORMULA < _SAMPLING_SECONDS * _SAMPLES:
+        if (spent() - start) * _SAMPLES_BY_FORMULA < _SAMPLING_STEPS * _SAMPLES:
             count = _SAMPLES_BY_FORMULA
     for more in (1, 8):
         points = _samples(box, more * count)

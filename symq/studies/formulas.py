@@ -9,7 +9,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.cautions import collected_warnings
-from symq.algebra.exact.field import time_limit
+from symq.algebra.effort import Budget
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol
@@ -89,12 +89,12 @@ def derive(
     fixed: Mapping[Any, Any],
     free: Sequence[Any],
     measures: Sequence[Measure],
-    seconds: float,
+    steps: float,
 ) -> Formulas | None:
-    """The formulas in the ``free`` parameters, if any is found in so long a time."""
+    """The formulas in the ``free`` parameters, if any is found within so many steps."""
     exprs = {}
     # Whatever fails here fails again point by point, where it is reported.
-    with collected_warnings() as caught, time_limit(seconds):
+    with collected_warnings() as caught, Budget(steps).in_force():
         try:
             model = model.subs(fixed)
             match_values(dict.fromkeys(free), model.parameters)  # which refuses an unknown one

@@ -19,7 +19,7 @@ from symq.studies.subject import written
 
 __all__ = ["Objective", "Tally"]
 
-_SECONDS = 2.0  # that a derivation is given
+_STEPS = 2_000_000  # that a derivation is given
 _STEP = 1e-5  # of a central difference, relative
 _EXACT_STEP = sympy.Rational(1, 10**30)  # of a formula's difference, which is good to so much
 _EXACT_DIGITS = 60
@@ -75,7 +75,7 @@ class Objective:
         self.formulas: Formulas | None = None
 
     def derive(self) -> None:
-        self.formulas = derive(self._model, self._fixed, self._free, [self._cost], _SECONDS)
+        self.formulas = derive(self._model, self._fixed, self._free, [self._cost], _STEPS)
 
     def point(self, x: np.ndarray) -> dict[Any, Any]:
         return {**self._fixed, **dict(zip(self._free, x.tolist(), strict=True))}

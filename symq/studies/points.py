@@ -12,6 +12,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.cautions import collected_warnings
+from symq.algebra.effort import spend
 from symq.algebra.evaluate import holds
 from symq.algebra.mode import DOUBLE
 from symq.algebra.numbers import to_exact
@@ -25,6 +26,8 @@ from symq.errors import UnstableError
 __all__ = ["Measure", "Outcome", "at_values", "outcome_at", "tests_symbols", "with_values"]
 
 Measure = Callable[[Any], Any]
+
+_STEPS_TO_SET_UP = 1500  # of a model and its solver, which no operation counts
 
 
 @dataclass
@@ -44,6 +47,7 @@ class Outcome:
 
 @exclusive
 def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]) -> Outcome:
+    spend(_STEPS_TO_SET_UP)
     outcome = Outcome([math.nan] * len(measures))
     with collected_warnings() as outcome.warnings:
         try:

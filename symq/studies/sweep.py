@@ -2,7 +2,6 @@
 
 import itertools
 import math
-import time
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from fractions import Fraction
@@ -12,6 +11,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.cautions import warn
+from symq.algebra.effort import spent
 from symq.algebra.numbers import to_exact
 from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError
@@ -26,9 +26,9 @@ __all__ = ["sweep"]
 
 MAX_POINTS = 10_000_000
 _FEWEST_FOR_A_FORMULA = 24  # points
-_LEAST_SECONDS = 0.25  # that a derivation is given
+_LEAST_STEPS = 250_000  # that a derivation is given
 _FIRST_BATCH = 16
-_BATCH_SECONDS = 0.5
+_BATCH_STEPS = 500_000
 
 
 @exclusive
@@ -157,10 +157,10 @@ class _Run:
             if len(group) < _FEWEST_FOR_A_FORMULA:
                 continue
             fixed = {x: value for x, value in self._point(group[0]).items() if x not in free}
-            seconds = self._seconds_a_point(group)
-            allowed = max(_LEAST_SECONDS, seconds * len(group) / 2)
+            steps = self._steps_a_point(group)
+            allowed = max(_LEAST_STEPS, steps * len(group) / 2)
             if formulas := derive(self._model, fixed, free, self._measures, allowed):
-                self._fill(formulas, group, {x: self.columns[x] for x in free}, seconds)
+                self._fill(formulas, group, {x: self.columns[x] for x in free}, steps)
 
     def point_by_point(self, executor: Any) -> None:
         left = np.flatnonzero(self._open.any(axis=1))
@@ -197,14 +197,14 @@ class _Run:
         self._record(row, range(len(self._measures)), outcome)
         return outcome
 
-    def _seconds_a_point(self, group: np.ndarray) -> float:
+    def _steps_a_point(self, group: np.ndarray) -> float:
         for row in group[[len(group) // 3, 0, -1]]:
-            start = time.process_time()
+            start = spent()
             if self._solve(row).solved:
                 break
-        return time.process_time() - start
+        return spent() - start
 
-    def _fill(self, formulas: Formulas, group: np.ndarray, free: Any, seconds: float) -> None:
+    def _fill(self, formulas: Formulas, group: np.ndarray, free: Any, steps: float) -> None:
         """Enter the formulas' values wherever they hold, if the solver bears them out."""
         covered = group[formulas.covered(rows(free, group))]
         stable = formulas.stable(rows(free, covered))
@@ -218,23 +218,23 @@ class _Run:
         for at in formulas.exprs:
             pairs = zip(formulas.values(at, rows(free, witnesses)), solved, strict=True)
             if all(agree(value, values[at]) for value, values in pairs):
-                self._fill_column(formulas, at, inside[self._open[inside, at]], free, seconds)
+                self._fill_column(formulas, at, inside[self._open[inside, at]], free, steps)
 
     def _fill_column(
-        self, formulas: Formulas, at: int, places: np.ndarray, free: Any, seconds: float
+        self, formulas: Formulas, at: int, places: np.ndarray, free: Any, steps: float
     ) -> None:
         count = _FIRST_BATCH
         while len(places):
             batch, places = places[:count], places[count:]
-            start = time.process_time()
+            start = spent()
             values = formulas.values(at, rows(free, batch))
-            each = max(time.process_time() - start, 1e-9) / count
+            each = max(spent() - start, 1) / count
             found = np.isfinite(values)
             self.results[at][batch[found]] = values[found]
             self._close(batch[found], at)
-            if each > 2 * seconds:  # a long formula that cancels is slower than the solver
+            if each > 2 * steps:  # a long formula that cancels is slower than the solver
                 return
-            count = max(_FIRST_BATCH, min(32 * count, int(_BATCH_SECONDS / each)))
+            count = max(_FIRST_BATCH, min(32 * count, int(_BATCH_STEPS / each)))
 
     def _close(self, places: Any, measures: Any) -> None:
         before = self._open[places].any(axis=-1).sum()

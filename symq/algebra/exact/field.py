@@ -1,43 +1,31 @@
 """The arithmetic of a derivation: rational functions, with names for whatever grows large."""
 
-import math
-import time
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
-from contextvars import ContextVar
+from collections.abc import Callable, Iterable, Sequence
 from typing import TypeVar
 
 import sympy
 
+from symq.algebra.effort import Budget
 from symq.algebra.exact.labels import Labels, provisional_part
 from symq.algebra.exact.names import UNKNOWN, Definition, NamedRoot
 from symq.algebra.exact.rational import RationalFunction, too_large
 from symq.algebra.exact.region import Region
 from symq.algebra.forms.presentation import merge_parts, presented
 from symq.algebra.forms.shortening import shrunk
+from symq.algebra.working import current_turn
 from symq.errors import LimitError
 
-__all__ = ["MAX_SECONDS", "Field", "Swollen", "time_limit"]
+__all__ = ["MAX_STEPS", "Field", "Swollen"]
 
 Result = TypeVar("Result")
 
-MAX_SECONDS = 22
+MAX_STEPS = 22_000_000
+"""Of one derivation."""
 _MAX_FLAT_TERMS = 1_200
 _SHRINK_FROM = 24
 _MAX_PARTS = 20_000
 _MAX_SUMMANDS = 16
 _MAX_SHARED_GENERATORS = 16  # values over the same generators need no aligning
-_CALLERS_DEADLINE = ContextVar("deadline", default=math.inf)
-
-
-@contextmanager
-def time_limit(seconds: float) -> Iterator[None]:
-    """Give all the derivations inside a shorter time, for a caller who has another way."""
-    token = _CALLERS_DEADLINE.set(min(_CALLERS_DEADLINE.get(), time.process_time() + seconds))
-    try:
-        yield
-    finally:
-        _CALLERS_DEADLINE.reset(token)
 
 
 class Swollen(ArithmeticError):
@@ -45,7 +33,7 @@ class Swollen(ArithmeticError):
 
 
 class Field:
-    """One derivation's workplace, with its own limit of time.
+    """One derivation's workplace, with its own budget of work.
 
     A *flat* field keeps every value as a rational function of the parameters and roots, so that
     all that can cancel does. A *staged* one names every value that is more than a few symbols
@@ -59,11 +47,11 @@ class Field:
         self.parameters = parameters
         self.staged = staged
         self.labels = Labels(symbol.name for symbol in parameters)
-        self._deadline = time.process_time() + MAX_SECONDS
+        self._budget, self._turn = Budget(MAX_STEPS), current_turn()
         self._parts = 0
 
     def fresh(self, staged: bool = False) -> "Field":
-        """A field for a further result: the same names, and the full time. Once staged, always."""
+        """A field for a further result: the same names, and a full budget. Once staged, always."""
         field = Field(self.region, self.parameters, staged or self.staged)
         field.labels = self.labels
         return field
@@ -73,15 +61,15 @@ class Field:
     ) -> Result:
         """Run a derivation flat, and if that swells, again in stages.
 
-        It has the full time, or what is left of it ``within`` another field.
+        It has a full budget, or what is left of it ``within`` another field.
         """
         flat = self.fresh()
-        flat._deadline = (within or flat)._deadline
-        with time_limit(flat._deadline - time.process_time()):  # for the derivations within it
+        flat._budget = (within or flat)._current_budget()
+        with flat._budget.in_force():  # for the derivations within it
             try:
                 return derivation(flat)
             except (Swollen, LimitError) as error:
-                if isinstance(error, LimitError) and (flat.staged or flat._is_late()):
+                if isinstance(error, LimitError) and (flat.staged or flat._budget.is_used_up):
                     raise
                 return derivation(self.fresh(staged=True))
 
@@ -90,9 +78,9 @@ class Field:
         return RationalFunction.of(expr, self.parameters if shared else ())
 
     def watch(self, value: RationalFunction) -> RationalFunction:
-        """The value itself, unless the derivation is out of time."""
-        if self._is_late():
-            raise self._too_large(value, f"it is not done after {MAX_SECONDS} seconds")
+        """The value itself, unless the derivation has used up its budget."""
+        if self._current_budget().is_used_up:
+            raise self._too_large(value, f"it is not done after {MAX_STEPS:,} steps")
         return value
 
     def keep(self, value: RationalFunction) -> RationalFunction:
@@ -160,8 +148,11 @@ class Field:
         """A value as users get it: short, factored, and with its parts numbered."""
         return presented(value, self.region, self.labels)
 
-    def _is_late(self) -> bool:
-        return time.process_time() > min(self._deadline, _CALLERS_DEADLINE.get())
+    def _current_budget(self) -> Budget:
+        """A field that a result has kept starts afresh in each later call."""
+        if self._turn is not current_turn():
+            self._budget, self._turn = Budget(MAX_STEPS), current_turn()
+        return self._budget
 
     def _too_large(self, value: RationalFunction, cause: str) -> Exception:
         every = RationalFunction.of(sympy.Add(*self.parameters))

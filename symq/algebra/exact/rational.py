@@ -6,6 +6,7 @@ from typing import Any
 import flint
 import sympy
 
+from symq.algebra.effort import spend
 from symq.algebra.traversal import post_order
 from symq.errors import LimitError
 
@@ -34,7 +35,8 @@ class RationalFunction:
         self.generators = generators
         self.numerator = numerator
         self.denominator = denominator
-        if len(numerator) + len(denominator) > MAX_TERMS:
+        spend(5 + (size := len(numerator) + len(denominator)) * (8 + len(generators)) // 200)
+        if size > MAX_TERMS:
             raise too_large(self)
 
     @classmethod
@@ -80,6 +82,7 @@ class RationalFunction:
 
     def degrees(self) -> dict[Any, int]:
         """Each generator that occurs, with its highest power above or below the bar."""
+        spend(2 + len(self.generators) * (100 + self.size) // 100)
         pairs = zip(self.numerator.degrees(), self.denominator.degrees(), strict=True)
         highest = (int(max(pair)) for pair in pairs)
         return {g: degree for g, degree in zip(self.generators, highest, strict=False) if degree}
@@ -88,6 +91,7 @@ class RationalFunction:
         """The same function over other generators, which hold all that occur in it."""
         if generators is self.generators or generators == self.generators:
             return self
+        spend((len(generators) + len(self.generators)) * (20 + self.size) // 20)
         ring = _ring(len(generators))
         place = {generator: position for position, generator in enumerate(generators)}
         mapping = {i: place[g] for i, g in enumerate(self.generators) if g in place}
@@ -155,6 +159,7 @@ class RationalFunction:
 
     def to_sympy(self) -> sympy.Expr:
         """The expanded numerator over the expanded denominator."""
+        spend(100 * self.size)
         top, bottom = (
             sympy.Add(
                 *(
@@ -176,19 +181,19 @@ class RationalFunction:
         a, b = self._aligned(other)
         if a.denominator.is_one() and b.denominator.is_one():
             return a.polynomial(a.numerator + b.numerator)
-        common = a.denominator.gcd(b.denominator)
+        common = _gcd(a.denominator, b.denominator)
         a_rest, b_rest = a.denominator / common, b.denominator / common
         numerator = a._times(a.numerator, b_rest) + a._times(b.numerator, a_rest)
         if numerator.is_zero():
             return a.polynomial(numerator)
-        shared = numerator.gcd(common)
+        shared = _gcd(numerator, common)
         return _signed(a.generators, numerator / shared, a._times(a_rest, b.denominator / shared))
 
     def __mul__(self, other: "RationalFunction | int") -> "RationalFunction":
         a, b = self._aligned(other)
         if not (a and b) or (a.denominator.is_one() and b.denominator.is_one()):
             return a.polynomial(a._times(a.numerator, b.numerator))
-        first, second = a.numerator.gcd(b.denominator), b.numerator.gcd(a.denominator)
+        first, second = _gcd(a.numerator, b.denominator), _gcd(b.numerator, a.denominator)
         return _signed(
             a.generators,
             a._times(a.numerator / first, b.numerator / second),
@@ -249,11 +254,25 @@ class RationalFunction:
     def _times(self, a: Any, b: Any) -> Any:
         if len(a) * len(b) * (1 + len(self.generators) // 8) > _MAX_PRODUCTS:
             raise too_large(self.polynomial(a if len(a) > len(b) else b))
+        spend(1 + len(a) * len(b) * (8 + len(self.generators)) * _words(a) * _words(b) ** 0.5 / 800)
         return a * b
+
+
+def _words(polynomial: Any) -> float:
+    """About how long a coefficient is, in units at which its cost starts to count."""
+    return 1 + polynomial.leading_coefficient().bit_length() / 256 if len(polynomial) else 1
+
+
+def _gcd(a: Any, b: Any) -> Any:
+    short, terms = min(len(a), len(b)), len(a) + len(b)
+    each = 0.05 if short < 2 else 0.5 * short**0.25
+    spend(2 + terms * each * (1 + a.context().nvars() / 16) * _words(a) * _words(b) ** 0.5)
+    return a.gcd(b)
 
 
 def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
     """The content of a FLINT polynomial, and its irreducible factors with their powers."""
+    spend(50 + 10 * len(polynomial) * _words(polynomial))
     try:
         return polynomial.factor()
     except OverflowError:  # python-flint 0.9 can't sort factors over Z with long coefficients
@@ -264,6 +283,7 @@ def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
 
 
 def sparse_terms(polynomial: Any) -> list[Term]:
+    spend(len(polynomial) * (2 + polynomial.context().nvars() // 4))
     return [
         (coefficient, tuple((i, int(e)) for i, e in enumerate(monomial) if e))
         for monomial, coefficient in polynomial.terms()

@@ -17,6 +17,7 @@ import sympy
 from flint import acb, acb_mat, arb, arb_mat, fmpq
 
 from symq.algebra.balls import BallFold
+from symq.algebra.effort import spend
 from symq.algebra.numbers import to_exact
 from symq.algebra.working import precision, working_bits
 from symq.errors import ModelError
@@ -170,6 +171,7 @@ class Doubles(Arithmetic):
         return np.zeros(shape, self._dtype)
 
     def dot(self, left: Array, right: Array) -> Array:
+        spend(4 + left.size * (right.shape[-1] if right.ndim > 1 else 8) // 20_000)
         return left.dot(right)
 
     def row_sums(self, matrix: Array) -> Array:
@@ -183,6 +185,7 @@ class Doubles(Arithmetic):
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
         if in_order and len(matrix) > _LAPACK_ORDER:
             return None
+        spend(20 + len(matrix) ** 3 // 5_000)
         factor, invert = _lapack(matrix.dtype.kind)
         # LAPACK sees the transpose, whose columns are dominant where our rows are.
         factors, pivots, failed = factor(matrix.T)
@@ -232,6 +235,7 @@ class Multiprecision(Arithmetic):
             known.update({x: _decimal(x).mid() for x in set(floats).difference(known)})
             return np.fromiter(map(known.get, floats), object, values.size).reshape(values.shape)
         given = np.asarray(values, dtype=object)
+        spend(5 + given.size)
         return np.fromiter(map(self._rounded, given.flat), object, given.size).reshape(given.shape)
 
     def _rounded(self, value: Any) -> Any:
@@ -260,9 +264,13 @@ class Multiprecision(Arithmetic):
         shape = left.shape[:-1] + right.shape[1:]
         if not left.size or not right.size:
             return self.zeros(shape)[()]
+        self._spend(left.size + right.size, left.size * (right.size // len(right)))
         rows = self._packed(left if left.ndim == 2 else left[None])
         columns = self._packed(right if right.ndim == 2 else right[:, None])
         return self._midpoints(rows * columns, shape)[()]
+
+    def _spend(self, entries: int, products: int) -> None:
+        spend(30 + entries * (1 + self.bits / 1000) + products * (self.bits / 128) ** 1.3 / 50)
 
     def _packed(self, array: Array, matrix: Any = None) -> Any:
         """Arb's form of a matrix. Making it takes a third of a product's time, so a few are kept.
@@ -288,6 +296,7 @@ class Multiprecision(Arithmetic):
 
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
         size = len(matrix)
+        self._spend(3 * size**2, 3 * size**3)
         # Arb picks the largest pivot. Rows scaled by steeply falling powers of 2 leave no choice.
         step = 4 * self.bits if in_order else 0
         scales = np.array([arb((1, -step * row)) for row in range(size)], dtype=object)

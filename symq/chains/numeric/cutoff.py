@@ -147,7 +147,7 @@ def solve_cut_off(structure: Structure, trusted: bool, ar: Arithmetic, top: int)
 
 
 def refuse_lengthening_jumps(ar: Arithmetic, structure: Structure, cut: CutOff) -> None:
-    """Jumps such as n to 2n fill the matrix in, so that each further cut-off takes 8 times as long."""
+    """Jumps such as n to 2n fill the matrix in, so each further cut-off takes 8 times as long."""
     levels, jumps = cut.structure.blocks.levels, cut.structure.blocks.boundary
     added = np.count_nonzero(levels > structure.threshold)
     if structure.kind != "opaque" or added <= (_MAX_FILLED if ar is DOUBLES else _MAX_FILLED // 4):

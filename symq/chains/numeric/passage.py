@@ -16,6 +16,7 @@ from symq.chains.numeric.cutoff import (
     cutoffs_for,
     last_rising_level,
     reflected,
+    refuse_lengthening_jumps,
     warn_of_cutoff,
 )
 from symq.chains.structure import CutOff, Passage
@@ -143,6 +144,7 @@ def _cut(passage: Passage, ar: Arithmetic, top: int) -> tuple[CutOff, Passage]:
     structure = passage.structure
     # In discrete time the chance of staying put is a difference, which needs exact weights.
     cut = structure.cut_off(top, doubles=ar is DOUBLES and not structure.discrete)
+    refuse_lengthening_jumps(ar, structure, cut)
     return cut, passage.on(cut.structure)
 
 

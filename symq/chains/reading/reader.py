@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.effort import spend
 from symq.algebra.matrices import ROUNDING, sign_of, sum_miss
 from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.chains.reading.large import SYMBOLIC_THRESHOLD, Large, eventual_sign
@@ -100,6 +101,7 @@ class Reader:
     def row(self, state: State) -> Row:
         """The transitions of positive weight out of a state, self loops included."""
         items = self._call(state)
+        spend(10 + 5 * len(items))
         row, width = [], len(state)
         for item in items:
             if type(item) is not tuple or len(item) != 2:

@@ -6,7 +6,8 @@ from collections.abc import Callable, Mapping, Sequence
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.exact.field import MAX_SECONDS, Field, Swollen, time_limit
+from symq.algebra.effort import Budget
+from symq.algebra.exact.field import MAX_STEPS, Field, Swollen
 from symq.algebra.exact.partial_fractions import PrincipalPart, principal_parts
 from symq.algebra.exact.polynomials import Polynomial, stripped
 from symq.algebra.exact.quotients import Factor, Quotient, combined, polynomial_in
@@ -190,7 +191,7 @@ class RationalTransform:
         where both are long, a staged formula."""
         if self.defect:
             return sympy.oo
-        with time_limit(MAX_SECONDS):
+        with Budget(MAX_STEPS).in_force():
             return self._shortest_statistic(statistic, order, additive)
 
     def _shortest_statistic(self, statistic: Statistic, order: int, additive: bool) -> sympy.Expr:

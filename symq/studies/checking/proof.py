@@ -1,12 +1,12 @@
 """Exact proofs that two formulas, or two conditions, are the same throughout a region."""
 
-import time
 from collections.abc import Sequence
 from typing import Any
 
 import sympy
 from sympy.core.relational import Relational
 
+from symq.algebra.effort import Budget
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.symbols import ProbabilitySymbol, z
 from symq.errors import SymqError
@@ -15,7 +15,7 @@ from symq.studies.checking.tower import Tower, Unproved
 
 __all__ = ["proves"]
 
-MAX_SECONDS = 10
+MAX_STEPS = 10_000_000
 _MOST_CASES = 24  # small values of a count that are proved one by one
 _BY_CASES = (Relational, sympy.KroneckerDelta, sympy.Max, sympy.Min, sympy.Abs, sympy.Heaviside)
 _UNIT = ProbabilitySymbol("z in (0, 1)", positive=True)
@@ -23,10 +23,10 @@ _UNIT = ProbabilitySymbol("z in (0, 1)", positive=True)
 
 def proves(claim: Sequence[Any], truth: Sequence[Any], region: Any, counts: Sequence[Any]) -> bool:
     """Whether the entries are proved equal in pairs. ``counts`` are symbols for whole numbers."""
-    deadline = time.process_time() + MAX_SECONDS
+    budget = Budget(MAX_STEPS)
     try:
         return all(
-            _same_formula(left, right, region, counts, deadline)
+            _same_formula(left, right, region, counts, budget)
             if isinstance(left, sympy.Expr)
             else _implies(left, right, region) and _implies(right, left, region)
             for left, right in zip(claim, truth, strict=True)
@@ -43,7 +43,7 @@ def _implies(premise: Any, conclusion: Any, region: Any) -> bool:
 
 
 def _same_formula(
-    claim: Any, truth: Any, region: Any, counts: Sequence[Any], deadline: float
+    claim: Any, truth: Any, region: Any, counts: Sequence[Any], budget: Budget
 ) -> bool:
     if claim == truth:
         return True
@@ -55,10 +55,10 @@ def _same_formula(
     for at, count in enumerate(counts):
         if cases := _cases(count, claim, truth):
             pairs = ((x.xreplace({count: case}) for x in (claim, truth, region)) for case in cases)
-            return all(_same_formula(a, b, c, counts[at + 1 :], deadline) for a, b, c in pairs)
+            return all(_same_formula(a, b, c, counts[at + 1 :], budget) for a, b, c in pairs)
     if claim.has(sympy.Eq, sympy.Ne):  # the tower would pass over that branch
         return False
-    tower = Tower(Signs(region), deadline)
+    tower = Tower(Signs(region), budget)
     return tower.is_zero(tower(claim.xreplace({z: _UNIT})) - tower(truth.xreplace({z: _UNIT})))
 
 

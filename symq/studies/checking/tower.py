@@ -7,12 +7,12 @@ be related in a way that is not seen. That can lose a proof, but never make a fa
 import functools
 import math
 import operator
-import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
 
+from symq.algebra.effort import Budget
 from symq.algebra.exact.quotients import polynomial_in
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.folding import Fold
@@ -33,10 +33,10 @@ class Unproved(Exception):
 
 
 class Tower(Fold):
-    def __init__(self, signs: Signs, deadline: float) -> None:
+    def __init__(self, signs: Signs, budget: Budget) -> None:
         super().__init__()
         self._signs = signs
-        self._deadline = deadline
+        self._budget = budget
         self._generators: list[tuple[Any, Sequence[Function], Function]] = []
         # For each algebraic generator x, the lower coefficients of its monic equation.
         self._equations: dict[Any, list[Function]] = {}
@@ -114,7 +114,7 @@ class Tower(Fold):
 
     def _chained(self, combine: Callable[..., Function], values: Sequence[Function]) -> Function:
         def step(a: Function, b: Function) -> Function:
-            if time.process_time() > self._deadline:
+            if self._budget.is_used_up:
                 raise Unproved
             return combine(a, b)
 

@@ -1,13 +1,13 @@
 """A claim tried at sample points, with one choice of concrete laws for any abstract ones."""
 
 import itertools
-import time
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
 import sympy
 from sympy.core.relational import Relational
 
+from symq.algebra.effort import Budget, spent
 from symq.algebra.evaluate import holds
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.symbols import ProbabilitySymbol, z
@@ -28,8 +28,8 @@ from symq.studies.subject import ByName
 
 __all__ = ["Trial", "concrete_laws", "concrete_versions"]
 
-MAX_SECONDS = 12  # for further points, and again for a simple counterexample
-_SECONDS_ONCE_REFUTED = 2  # to look for a part of the region on which the claim holds
+MAX_STEPS = 12_000_000  # for further points, and again for a simple counterexample
+_STEPS_ONCE_REFUTED = 2_000_000  # to look for a part of the region on which the claim holds
 _SHAPES = 4
 _MOST_FACTORED = 500  # operations
 
@@ -85,10 +85,10 @@ class Trial:
         if not failures:
             return None
         point, found = min(failures, key=lambda x: (x[1].claimed is sympy.nan, complexity(x[0])))
-        deadline = time.process_time() + MAX_SECONDS
+        budget = Budget(MAX_STEPS)
 
         def fails(other: Point) -> bool:
-            there = self._at(other) if time.process_time() < deadline else None
+            there = None if budget.is_used_up else self._at(other)
             return there is not None and there.entry is not None and there.claimed is not sympy.nan
 
         point = self._sampler.simplified(point, fails)
@@ -123,11 +123,11 @@ class Trial:
         yield from self._sampler.further(self._first)
 
     def _try(self, points: Iterable[Point], share: float) -> None:
-        start, seconds = time.process_time(), MAX_SECONDS
+        start, steps = spent(), MAX_STEPS
         for point in points:
             if (found := self._at(point)) and found.entry is not None:
-                seconds = _SECONDS_ONCE_REFUTED
-            if time.process_time() > start + share * seconds and self.findings:
+                steps = _STEPS_ONCE_REFUTED
+            if spent() > start + share * steps and self.findings:
                 return
 
     def _at(self, point: Point) -> Finding | None:
