@@ -12,7 +12,7 @@ from flint import acb, arb, fmpq
 from symq.algebra.folding import Fold
 from symq.algebra.roots import roots_by_modulus
 from symq.algebra.working import precision, working_bits
-from symq.errors import LimitError, ModelError
+from symq.errors import LimitError, ModelError, SymqError
 
 __all__ = ["BallFold", "to_float"]
 
@@ -168,6 +168,12 @@ class BallFold(Fold):
         if node.is_Function and node.free_symbols - self.values.keys():
             return self._at_balls(node, values)
         return self._through_sympy(node)
+
+    def has_value(self, part: sympy.Expr) -> bool:
+        try:
+            return bool(acb(self(part)).is_finite())
+        except (SymqError, KeyError):  # an abstract law, or the variable of a sum
+            return not part.xreplace(self.values).has(sympy.nan, sympy.zoo)
 
     def _settled(self, value: Any) -> Any:
         too_long = isinstance(value, fmpq) and value.height_bits() > self._exact_bits

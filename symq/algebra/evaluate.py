@@ -1,9 +1,11 @@
 """The value of a formula, with every digit right."""
 
+import functools
 import math
 import numbers
 import random
 from collections.abc import Mapping
+from itertools import islice
 from typing import Any
 
 import sympy
@@ -12,6 +14,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.balls import BallFold, to_float
 from symq.algebra.numbers import to_exact
+from symq.algebra.steps import with_steps_held
 from symq.algebra.values import checked_value, match_values
 from symq.algebra.working import exclusive, precision
 from symq.errors import LimitError, ModelError, PrecisionError, UnstableError
@@ -23,6 +26,7 @@ _GUARD_BITS = 16
 _ZERO_BITS = 4096  # a value that cancels this far below all of its ingredients is zero
 _MAX_CANCELLED_BITS = 2**19
 _LIMIT_ROUNDS = 5
+_DIRECTIONS = range(1, 13)  # as seeds
 
 Values = Mapping[sympy.Symbol, sympy.Expr]
 
@@ -191,10 +195,23 @@ def _height(point: Values) -> int:
 def _limit(expr: sympy.Expr, point: Values, bits: int) -> Any:
     """The value that is approached from two directions, at ever smaller distances."""
     closeness = 2 * (bits + _height(point))
+    finite = {x: value for x, value in point.items() if value.is_finite}
+    with precision(closeness + 256):
+        fold = BallFold(_beside(point, closeness, seed=0, move_finite=False))
+        held, twins = with_steps_held(expr, finite, fold.has_value)
+    still = {twin: point[x] for x, twin in twins.items()}
+
+    @functools.cache
+    def near(seed: int, closeness: int) -> Any:
+        return _enclose(held, {**_beside(point, closeness, seed), **still}, bits + 4)
+
+    # Beside load 1, a formula may have no value in the directions that make the model unstable.
+    seeds = list(islice((x for x in _DIRECTIONS if near(x, closeness) is not None), 2))
     sizes = []
     for _ in range(_LIMIT_ROUNDS):
-        first = _enclose(expr, _beside(point, closeness, seed=1), bits + 4)
-        second = _enclose(expr, _beside(point, 2 * closeness, seed=2), bits + 4)
+        if len(seeds) < 2:
+            break
+        first, second = near(seeds[1], closeness), near(seeds[0], 2 * closeness)
         if first is None or second is None:
             break
         with precision(bits + 48):

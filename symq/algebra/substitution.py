@@ -2,9 +2,9 @@
 
 import random
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
-import flint
 import sympy
 
 from symq.algebra.balls import BallFold
@@ -14,6 +14,8 @@ from symq.algebra.exact.region import Point
 from symq.algebra.forms.expansion import expand_names
 from symq.algebra.forms.shape import length, tidy
 from symq.algebra.numbers import to_exact
+from symq.algebra.steps import with_steps_held
+from symq.algebra.transforms.fixed_point import FixedPoint
 from symq.algebra.transforms.series import BranchPoint, Pole, laurent
 from symq.algebra.transforms.series_rings import ExactRing
 from symq.algebra.transforms.taylor import shortened, value_or_limit
@@ -86,6 +88,10 @@ def _substituted(expr: Any, values: _Values) -> Any:
                 break
         return sympy.Piecewise(*cases) if cases else sympy.nan
     _check_powers(expr, values)
+    if isinstance(expr, sympy.Expr) and (cases := expr.atoms(sympy.Piecewise)):
+        singular = _has_singular_part(expr, values)
+        if singular and (outermost := _case_by_case(expr, min(cases, key=str))) != expr:
+            return _substituted(outermost, values)
     if isinstance(expr, sympy.Expr) and is_singular(expr, values):
         return _limit(expr, values)
     names = expr.atoms(NamedRoot)
@@ -95,6 +101,14 @@ def _substituted(expr: Any, values: _Values) -> Any:
     region = min(names, key=str).definition.region
     terms = [tidy(term.xreplace(values), region) for term in sympy.Add.make_args(expr)]
     return min(sympy.Add(*terms), tidy(sympy.Add(*terms), region), key=length)
+
+
+def _case_by_case(expr: sympy.Expr, cases: sympy.Piecewise) -> sympy.Expr:
+    """The formula with these cases outermost, unless they depend on the variable of a sum."""
+    if not all(condition.free_symbols <= expr.free_symbols for _, condition in cases.args):
+        return expr
+    branches = [(expr.xreplace({cases: value}), condition) for value, condition in cases.args]
+    return sympy.Piecewise(*branches, evaluate=False)
 
 
 def _check_powers(expr: Any, values: _Values) -> None:
@@ -112,39 +126,55 @@ def _check_powers(expr: Any, values: _Values) -> None:
 
 def is_singular(expr: sympy.Basic, values: _Values) -> bool:
     """Whether a denominator vanishes, or a name has no value, whatever the other symbols are."""
-    if expr.has(sympy.Piecewise):
-        return False  # the division may be in a branch that isn't taken
-    divisions = (x for x in expr.atoms(sympy.Pow) if x.exp.is_Integer and x.exp < 0)
-    suspects = [x for x in (*divisions, *expr.atoms(Named)) if x.free_symbols & values.keys()]
+    # With cases, the division may be in a branch that isn't taken.
+    return not expr.has(sympy.Piecewise) and _has_singular_part(expr, values)
+
+
+def _has_singular_part(expr: sympy.Basic, values: _Values) -> bool:
+    divisions = (x for x in expr.atoms(sympy.Pow) if x.exp.xreplace(values).is_negative)
+    names = expr.atoms(Named, FixedPoint)
+    suspects = [x for x in (*divisions, *names) if x.free_symbols & values.keys()]
+    return _any_without_value(suspects, expr, values)
+
+
+def _any_without_value(suspects: list[sympy.Expr], expr: sympy.Basic, values: _Values) -> bool:
+    point, enough = _sample(expr, values)
+    for bits in (192, enough):
+        with precision(bits):
+            fold = BallFold(point)
+            suspects = [x for x in suspects if not fold.has_value(x)]
+    return bool(suspects)
+
+
+def _sample(expr: sympy.Basic, values: _Values) -> tuple[_Values, int]:
+    """The values at a point that nothing singles out, and the bits that tell a zero there."""
     symbols = expr.free_symbols.union(*(value.free_symbols for value in values.values()))
     sample = Point({x: sympy.Integer(7 + i) for i, x in enumerate(symbols) if x.is_integer})
     others = sample.values_for(symbols)
     point = others | {x: value.xreplace(others) for x, value in values.items()}
     height = max((abs(x.p * x.q).bit_length() for x in point.values() if x.is_Rational), default=0)
-    for bits in (192, 2048 + 8 * height):
-        with precision(bits):
-            fold = BallFold(point)
-            suspects = [x for x in suspects if not _has_value(x, fold)]
-    return bool(suspects)
-
-
-def _has_value(part: sympy.Expr, fold: BallFold) -> bool:
-    try:
-        return bool(flint.acb(fold(part)).is_finite())
-    except (SymqError, KeyError):  # an abstract law, or the variable of a sum
-        return not part.xreplace(fold.values).has(sympy.nan, sympy.zoo)
+    return point, 2048 + 8 * height
 
 
 def _limit(expr: sympy.Expr, values: _Values) -> sympy.Expr:
     """The value that is approached from two directions; ``zoo`` at a pole."""
-    whole = {x: value for x, value in values.items() if x.is_integer}
-    moving = {x: value for x, value in values.items() if x in expr.free_symbols - whole.keys()}
-    expr, ring = expr.xreplace(whole), ExactRing()
+    point, bits = _sample(expr, values)
+    with precision(bits):
+        expr, twins = with_steps_held(expr, values, BallFold(point).has_value)
+    still = {twin: values[x] for x, twin in twins.items()}
+    still |= {x: value for x, value in values.items() if x.is_integer}
+    # Renamed, since the values of the others may hold them.
+    free = sorted(expr.free_symbols & values.keys() - still.keys(), key=str)
+    slots = {x: sympy.Dummy(x.name, **x.assumptions0) for x in free}
+    expr, ring = expr.xreplace(still | slots), ExactRing()
+    moving = {slot: values[x] for x, slot in slots.items() if expr.has(slot)}
     try:
         limits = [_approached(expr, moving, ring, seed) for seed in range(min(len(moving), 2))]
-        if not limits or None in limits:
-            return sympy.zoo if limits else expr
-        if ring.is_zero(limits[0] - limits[-1]):
+        if not limits:
+            return expr
+        if None in limits and not _is_finite_along_an_axis(expr, moving):
+            return sympy.zoo
+        if None not in limits and ring.is_zero(limits[0] - limits[-1]):
             return sympy.S.Zero if ring.is_zero(limits[0]) else shortened(limits[0])
         cause = "its limit depends on the direction"
     except SymqError:
@@ -153,6 +183,17 @@ def _limit(expr: sympy.Expr, values: _Values) -> sympy.Expr:
         f"The formula is singular at these values, and {cause}. Give the values to the chain or "
         "model with .subs({...}) and solve that; or give all values to sq.evaluate."
     )
+
+
+def _is_finite_along_an_axis(expr: sympy.Expr, values: _Values) -> bool:
+    """Whether a pole vanishes when one symbol alone moves, as that of (1 - p)/nu² does."""
+    for symbol, value in values.items() if len(values) > 1 else ():
+        line = expr.xreplace({x: other for x, other in values.items() if x != symbol})
+        with suppress(SymqError, ZeroDivisionError):
+            defined = not line.has(sympy.nan, sympy.zoo)
+            if defined and _approached(line, {symbol: value}, ExactRing(), 0) is not None:
+                return True
+    return False
 
 
 def _approached(expr: sympy.Expr, values: _Values, ring: ExactRing, seed: int) -> Any:
@@ -174,4 +215,8 @@ def _along_a_line(expr: sympy.Expr, values: _Values, ring: ExactRing, seed: int,
     series = laurent(expr, line, ring, 1)
     if not all(map(ring.is_zero, series.terms[: max(-series.start, 0)])):
         return None
-    return series.terms[-series.start] if 0 <= -series.start < len(series.terms) else ring.zero
+    limit = series.terms[-series.start] if 0 <= -series.start < len(series.terms) else ring.zero
+    names = [name for part in limit.degrees() for name in part.atoms(Named)]
+    if _any_without_value(names, sympy.Tuple(*names), {}):
+        raise Pole("The equation of a root vanishes at these values.")
+    return limit

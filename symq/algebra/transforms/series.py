@@ -310,7 +310,11 @@ class _SeriesFold(Fold):
         moving = tuple(self._needs[node])
         slots, function = _with_slots(node, moving)
         points = [_regular(value, ring).terms[0] for value in values]
-        first = ring.value(function, dict(zip(slots, points, strict=True)))
+        if self._meets_the_root_at_one(node):
+            first, equation = ring.value(sympy.S.One, {}), equation / (x - 1)
+            slope = -equation.diff(x)
+        else:
+            first = ring.value(function, dict(zip(slots, points, strict=True)))
         # Any linear term will do for a start; none at all could make a denominator vanish.
         terms = [first, ring.value(sympy.Rational(-37, 101), {})]
         right = 1
@@ -324,3 +328,15 @@ class _SeriesFold(Fold):
             terms = _added(terms, [ring.zero] * right + step)
             right = count
         return Series(0, terms[: self.length], self.length)
+
+    def _meets_the_root_at_one(self, node: Any) -> bool:
+        """Whether 1 solves the equation all along the line, and twice at its start: at load 1."""
+        if not isinstance(node, FixedPoint) or node.template.variables:
+            return False
+        ring, (x, equation, slope) = self.ring, _equation(node)
+        one = ring.value(sympy.S.One, {})
+        # Not quite 1, where a transform may read 0/0.
+        inputs = {**self.inputs, x: [one, *[ring.zero] * self.length, one]}
+        return ring.is_zero(expand(slope, inputs, ring, 1)[0]) and all(
+            map(ring.is_zero, expand(equation, inputs, ring, self.length + 1))
+        )

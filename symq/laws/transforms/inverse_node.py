@@ -40,6 +40,10 @@ class InverseTransform(Node):
     def transform(self) -> sympy.Expr:
         return _filled(self.args[0], self.args[2:])
 
+    @property
+    def _jumps_in(self) -> Sequence[sympy.Expr]:
+        return self.args[1:2]
+
     def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
         return self.of(self.args[0].label, change(self.transform), change(self.args[1]))
 
