@@ -1,11 +1,9 @@
 """The value of a formula, with every digit right."""
 
-import functools
 import math
 import numbers
 import random
 from collections.abc import Mapping
-from itertools import islice
 from typing import Any
 
 import sympy
@@ -14,19 +12,27 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.balls import BallFold, to_float
 from symq.algebra.numbers import to_exact
+from symq.algebra.provisos import Proviso, split
 from symq.algebra.steps import with_steps_held
 from symq.algebra.values import checked_value, match_values
 from symq.algebra.working import exclusive, precision
 from symq.errors import LimitError, ModelError, PrecisionError, UnstableError
 
-__all__ = ["PoleError", "as_condition", "check_digits", "evaluate", "holds", "value_at"]
+__all__ = [
+    "PoleError",
+    "as_condition",
+    "check_digits",
+    "evaluate",
+    "holds",
+    "is_infinite",
+    "value_at",
+]
 
 MAX_DIGITS = 100_000
 _GUARD_BITS = 16
 _ZERO_BITS = 4096  # a value that cancels this far below all of its ingredients is zero
 _MAX_CANCELLED_BITS = 2**19
 _LIMIT_ROUNDS = 5
-_DIRECTIONS = range(1, 13)  # as seeds
 
 Values = Mapping[sympy.Symbol, sympy.Expr]
 
@@ -42,7 +48,8 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Any = None)
     The work is done in ball arithmetic, at a precision that rises until the ball is narrow
     enough. At a removable singularity, or where a value is ``sympy.oo``, the result is the
     limit. A formula means nothing at an unstable point: where the condition ``valid`` fails,
-    `UnstableError` is raised.
+    `UnstableError` is raised. The moments of a passage time carry their own condition, and are
+    infinite where it fails.
 
     >>> import symq as sq
     >>> lam, mu = sq.rates("lambda mu")
@@ -52,16 +59,34 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Any = None)
     0.0300000000000000
     """
     digits = check_digits(digits)
+    entries = list(expr) if isinstance(expr, sympy.MatrixBase) else [expr]
+    provisos = [split(entry)[1] for entry in entries]
     if not isinstance(expr, sympy.MatrixBase | Boolean):
         expr = expr if expr in (sympy.oo, -sympy.oo) else to_exact(expr, "The formula")
     condition = as_condition(valid)
-    point = _point(values or {}, expr.free_symbols | condition.free_symbols)
+    spare = set().union(*(proviso.symbols for proviso in provisos))
+    point = _point(values or {}, expr.free_symbols | condition.free_symbols, spare)
     if not holds(condition, point):
         raise _unstable(condition, point)
+
+    def value(entry: Any, proviso: Proviso) -> Any:
+        return sympy.oo if is_infinite(proviso, point) else value_at(entry, point, digits)
+
     if isinstance(expr, sympy.MatrixBase):
-        entries = [value_at(to_exact(entry), point, digits) for entry in expr]
-        return sympy.Matrix(expr.rows, expr.cols, entries)
-    return value_at(expr, point, digits) if isinstance(expr, sympy.Expr) else holds(expr, point)
+        return sympy.Matrix(*expr.shape, list(map(value, map(to_exact, entries), provisos)))
+    return value(expr, provisos[0]) if isinstance(expr, sympy.Expr) else holds(expr, point)
+
+
+def is_infinite(proviso: Proviso, point: Values) -> bool:
+    """Whether a formula stands for infinity at a point. Where it stands for nothing, an error."""
+    if proviso.condition is sympy.true:
+        return False
+    condition, infinite = proviso.within(point)
+    if holds(condition, point):
+        return False
+    if holds(infinite, point):
+        return True
+    raise _unstable(condition, point)
 
 
 def check_digits(digits: Any) -> int:
@@ -84,7 +109,7 @@ def as_condition(valid: Any) -> Any:
 def holds(condition: Any, point: Values) -> bool:
     """Whether a condition holds at exact values. Sides that agree to 4096 bits are equal."""
     if any(value.is_infinite for value in point.values()):
-        point = _beside(point, 4 * _height(point) + 256, seed=0, move_finite=False)
+        point = _beside(point, 4 * _height(point) + 256, seed=0, way=0)
     for bits in (128, 1024, _ZERO_BITS + 4 * _height(point)):
         with precision(bits):
             verdict = BallFold(point, ties=bits > _ZERO_BITS)(condition)
@@ -110,8 +135,8 @@ def value_at(expr: sympy.Expr, point: Values, digits: int) -> Any:
     return real + sympy.I * to_float(ball.imag, digits)
 
 
-def _point(values: Any, symbols: set[sympy.Symbol]) -> Values:
-    matched = match_values(values, symbols, spare=True)
+def _point(values: Any, symbols: set[sympy.Symbol], optional: set[sympy.Symbol]) -> Values:
+    matched = match_values(values, symbols, spare=True, optional=optional)
     if missing := sorted(symbol.name for symbol in symbols - matched.keys()):
         raise ModelError(
             f"There is no value for {', '.join(missing)}. Give one for every symbol of the "
@@ -197,30 +222,30 @@ def _limit(expr: sympy.Expr, point: Values, bits: int) -> Any:
     closeness = 2 * (bits + _height(point))
     finite = {x: value for x, value in point.items() if value.is_finite}
     with precision(closeness + 256):
-        fold = BallFold(_beside(point, closeness, seed=0, move_finite=False))
+        fold = BallFold(_beside(point, closeness, seed=0, way=0))
         held, twins = with_steps_held(expr, finite, fold.has_value)
     still = {twin: point[x] for x, twin in twins.items()}
 
-    @functools.cache
     def near(seed: int, closeness: int) -> Any:
-        return _enclose(held, {**_beside(point, closeness, seed), **still}, bits + 4)
+        """At load 1, the formula may have no value on the unstable side. So both are tried."""
+        sides = ({**_beside(point, closeness, seed, way), **still} for way in (1, -1))
+        balls = (_enclose(held, side, bits + 4) for side in sides)
+        return next((ball for ball in balls if ball is not None), None)
 
-    # Beside load 1, a formula may have no value in the directions that make the model unstable.
-    seeds = list(islice((x for x in _DIRECTIONS if near(x, closeness) is not None), 2))
-    sizes = []
+    shrinking, growing = [], []
     for _ in range(_LIMIT_ROUNDS):
-        if len(seeds) < 2:
-            break
-        first, second = near(seeds[1], closeness), near(seeds[0], 2 * closeness)
-        if first is None or second is None:
+        if (first := near(1, closeness)) is None or (second := near(2, 2 * closeness)) is None:
             break
         with precision(bits + 48):
             if abs(first - second) <= abs(second) * arb(2) ** -bits:
                 return second
-            sizes.append(abs(second) < abs(first) * arb(2) ** -(closeness // 16))
+            shrinking.append(abs(second) < abs(first) * arb(2) ** -(closeness // 16))
+            growing.append(abs(first) < abs(second) * arb(2) ** -(closeness // 2))
+        if growing[-2:] == [True, True] and closeness > 4 * _height({sympy.Dummy(): expr}):
+            break
         closeness *= 2
     else:
-        if all(sizes[-3:]):
+        if all(shrinking[-3:]):
             return acb(0)
     where = ", ".join(f"{symbol} = {value}" for symbol, value in point.items()) or "its values"
     raise PoleError(
@@ -229,8 +254,11 @@ def _limit(expr: sympy.Expr, point: Values, bits: int) -> Any:
     )
 
 
-def _beside(point: Values, closeness: int, seed: int, move_finite: bool = True) -> Values:
-    """A point at a distance of about 2**-closeness, in a direction that nothing singles out."""
+def _beside(point: Values, closeness: int, seed: int, way: int) -> Values:
+    """A point at a distance of about 2**-closeness, in a direction that nothing singles out.
+
+    Finite values move towards 0 if ``way`` is 1, away if it is -1, and not at all if it is 0.
+    """
     generator = random.Random(seed)
     moved = dict(point)
     for symbol in sorted(point, key=str):
@@ -238,7 +266,7 @@ def _beside(point: Values, closeness: int, seed: int, move_finite: bool = True) 
         step = sympy.Rational(generator.randrange(2**20, 2**21), 2 ** (closeness + 20))
         if value.is_infinite:
             moved[symbol] = sympy.floor(1 / step)
-        elif move_finite and not symbol.is_integer:
-            # Inwards, so that a probability of 1 and the edge of the unit disc stay in range.
-            moved[symbol] = value * (1 - step) if value != 0 else step
+        elif way and not symbol.is_integer:
+            # Inwards first, so that a probability of 1 and the edge of the unit disc stay in range.
+            moved[symbol] = value * (1 - way * step) if value != 0 else step
     return moved

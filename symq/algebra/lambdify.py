@@ -12,6 +12,7 @@ from symq.algebra.doubles import Approximation, DoubleFold
 from symq.algebra.evaluate import PoleError, as_condition, holds, value_at
 from symq.algebra.folding import Fold
 from symq.algebra.numbers import to_exact
+from symq.algebra.provisos import provided, split
 from symq.algebra.symbols import canonical_name
 from symq.algebra.traversal import post_order
 from symq.algebra.values import match_symbols
@@ -39,8 +40,19 @@ def lambdify(args: Any, expr: Any, valid: Any = None) -> Callable[..., Any]:
     """
     keys = _keys(args)
     if not isinstance(expr, sympy.MatrixBase):
-        expr = expr if expr is sympy.oo else to_exact(expr, "The formula")
+        proviso = split(expr)[1]
+        expr = expr if expr is sympy.oo else provided(to_exact(expr, "The formula"), proviso)
     return _Function(keys, expr, as_condition(valid))
+
+
+def _in_cases(entry: Any, keys: Sequence[Any]) -> Any:
+    """A formula with its proviso written out, as far as the arguments decide that."""
+    formula, proviso = split(entry)
+    formula = formula if formula is sympy.oo else to_exact(formula)
+    condition, infinite = proviso.within(x for k in keys for x in match_symbols(k, proviso.symbols))
+    if condition is sympy.true:
+        return formula
+    return sympy.Piecewise((formula, condition), (sympy.oo, infinite), evaluate=False)
 
 
 def _keys(args: Any) -> list[Any]:
@@ -58,9 +70,9 @@ def _keys(args: Any) -> list[Any]:
 class _Function(Exclusive):
     def __init__(self, keys: Sequence[Any], expr: Any, condition: Any) -> None:
         self._shape = expr.shape if isinstance(expr, sympy.MatrixBase) else ()
-        self._exprs = [to_exact(entry) for entry in expr] if self._shape else [expr]
+        self._exprs = [_in_cases(entry, keys) for entry in (expr if self._shape else [expr])]
         self._condition = condition
-        symbols = expr.free_symbols | condition.free_symbols
+        symbols = sympy.Tuple(*self._exprs, condition).free_symbols
         self._names = [canonical_name(str(key)) for key in keys]
         self._symbols = [match_symbols(key, symbols) for key in keys]
         covered = [symbol for group in self._symbols for symbol in group]

@@ -9,6 +9,7 @@ import mpmath
 import numpy as np
 import sympy
 
+from symq.algebra.provisos import split
 from symq.errors import LimitError, ModelError
 
 __all__ = ["asks_for_exact", "to_exact"]
@@ -47,6 +48,7 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
     if isinstance(value, complex | np.complexfloating | mpmath.mpc):
         return to_exact(value.real, what) + sympy.I * to_exact(value.imag, what)
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
+        value = split(value)[0]
         if value.is_Rational or value.is_Symbol:
             return value
         if value.has(sympy.Indexed):

@@ -280,7 +280,7 @@ def _mutable(matrix: Any) -> Any:
 class _Members(dict[str, Any]):
     """In the place of an Enum class, which can't be copied."""
 
-    __getattr__ = dict.__getitem__  # type: ignore[assignment]
+    __getattr__ = dict.__getitem__
 
     def __iter__(self) -> Iterator[Any]:
         return iter(self.values())

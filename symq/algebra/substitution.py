@@ -8,12 +8,14 @@ from typing import Any
 import sympy
 
 from symq.algebra.balls import BallFold
+from symq.algebra.evaluate import is_infinite
 from symq.algebra.exact.names import Named, NamedRoot
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.exact.region import Point
 from symq.algebra.forms.expansion import expand_names
 from symq.algebra.forms.shape import length, tidy
 from symq.algebra.numbers import to_exact
+from symq.algebra.provisos import provided, split
 from symq.algebra.steps import with_steps_held
 from symq.algebra.transforms.fixed_point import FixedPoint
 from symq.algebra.transforms.series import BranchPoint, Pole, laurent
@@ -21,7 +23,7 @@ from symq.algebra.transforms.series_rings import ExactRing
 from symq.algebra.transforms.taylor import shortened, value_or_limit
 from symq.algebra.values import checked_value, match_values
 from symq.algebra.working import exclusive, precision
-from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
+from symq.errors import LimitError, ModelError, NoClosedForm, SymqError, UnstableError
 
 __all__ = ["Singular", "is_singular", "replaced", "subs"]
 
@@ -58,11 +60,26 @@ def subs(expr: Any, values: Mapping[Any, Any]) -> Any:
         if hasattr(expr, "subs"):
             return expr.subs(values)
         expr = to_exact(expr, "The expression")
-    matched = match_values(values, expr.free_symbols, spare=True)
+    entries = expr if isinstance(expr, sympy.MatrixBase) else [expr]
+    optional = set().union(*(split(entry)[1].symbols for entry in entries))
+    matched = match_values(values, expr.free_symbols, spare=True, optional=optional)
     exact = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
-    if isinstance(expr, sympy.MatrixBase):
-        return expr.applyfunc(lambda entry: _substituted(entry, exact))
-    return _substituted(expr, exact)
+
+    def substituted(entry: Any) -> Any:
+        formula, proviso = split(entry)
+        if is_infinite(proviso, {x: value for x, value in exact.items() if value.is_number}):
+            return sympy.oo
+        proviso = proviso.changed(lambda condition: condition.xreplace(exact))
+        if proviso.condition is sympy.false and proviso.infinite is not sympy.false:
+            return sympy.oo
+        if proviso.condition is sympy.false:
+            raise UnstableError(
+                f"The formula holds only where {split(entry)[1].condition}, which these values "
+                "rule out. Choose values at which it can hold."
+            )
+        return provided(_substituted(formula, exact), proviso)
+
+    return expr.applyfunc(substituted) if isinstance(expr, sympy.MatrixBase) else substituted(expr)
 
 
 def replaced(expr: Any, values: _Values) -> Any:

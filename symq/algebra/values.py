@@ -24,16 +24,22 @@ def match_symbols(key: Any, symbols: Iterable[sympy.Symbol]) -> list[sympy.Symbo
 
 
 def match_values(
-    values: Mapping[Any, Any], symbols: Iterable[sympy.Symbol], *, spare: bool = False
+    values: Mapping[Any, Any],
+    symbols: Iterable[sympy.Symbol],
+    *,
+    spare: bool = False,
+    optional: Iterable[sympy.Symbol] = (),
 ) -> dict[sympy.Symbol, Any]:
     """The values, unconverted, keyed by the symbols that their keys name.
 
     An unknown key is an error. But a formula need not hold every parameter of its model: with
     ``spare``, further symbols (not strings) pass as long as every parameter has its value.
+    The ``optional`` symbols take a value too, but need none.
     """
     if not isinstance(values, Mapping):
         raise ModelError(f'Give values as a dict, such as {{"mu": 2}}, not {values!r}.')
-    symbols = list(symbols)
+    needed = list(symbols)
+    symbols = [*needed, *set(optional).difference(needed)]
     matched: dict[sympy.Symbol, Any] = {}
     unknown = []
     for key, value in values.items():
@@ -44,7 +50,7 @@ def match_values(
             if symbol in matched:
                 raise ModelError(f"Two values are given for {symbol}. Keep one of them.")
             matched[symbol] = value
-    if spare and all(x in matched or isinstance(x, TransformVariable) for x in symbols):
+    if spare and all(x in matched or isinstance(x, TransformVariable) for x in needed):
         unknown = [key for key in unknown if isinstance(key, str)]
     if unknown:
         known = ", ".join(sorted({symbol.name for symbol in symbols})) or "none"

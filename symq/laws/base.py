@@ -14,26 +14,36 @@ import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, ClassVar
+from functools import partial
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
 
 import numpy as np
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.mode import DOUBLE, Mode
+from symq.algebra.numbers import to_exact
+from symq.algebra.provisos import Proviso, closure, provided
 from symq.algebra.substitution import Singular
 from symq.algebra.symbols import s, sorted_parameters, z
 from symq.algebra.values import match_values
 from symq.algebra.working import Exclusive
 from symq.errors import ModelError, NoClosedForm
 from symq.laws import pointwise, quantiles
-from symq.laws.arguments import mode_after
+from symq.laws.arguments import exact_values, mode_after
 from symq.laws.pointwise import check_order, difference, present
 
 if TYPE_CHECKING:
     from symq.laws.phases import Phases
 
-__all__ = ["ContinuousLaw", "DiscreteLaw", "Law"]
+__all__ = ["Condition", "ContinuousLaw", "DiscreteLaw", "Law"]
+
+
+class Condition(Protocol):
+    """What the chain or model behind a law asks of its parameters, to be one at all."""
+
+    def at(self, values: Mapping[sympy.Symbol, Any]) -> "Condition":
+        """What is left of it at these values; `ModelError` if they break it."""
 
 
 class Law(Exclusive, ABC):
@@ -52,6 +62,8 @@ class Law(Exclusive, ABC):
     _mode: Mode
     _derive_exactly: Callable[[], "Law"] | None = None
     _origin: Any = None  # of a model's measure: what derives it again at values
+    _conditions: tuple[Condition, ...] = ()
+    _proviso = Proviso()  # of a time: where its mean is finite, as its formulas suppose
     _any_mode = False  # whether the hooks serve whichever mode is set
     _discrete: ClassVar[bool]
     _variable: ClassVar[sympy.Symbol]
@@ -76,13 +88,13 @@ class Law(Exclusive, ABC):
 
     def var(self) -> Any:
         """E[X²] − E[X]²."""
-        return self._once("var", lambda: present(self._mode, self._raw_variance()))
+        return self._once("var", lambda: self._as_moment(self._raw_variance()))
 
     def std(self) -> Any:
         """The square root of the variance."""
         variance = self._raw_variance()
         root = sympy.sqrt(variance) if isinstance(variance, sympy.Expr) else math.sqrt(variance)
-        return present(self._mode, root)
+        return self._as_moment(root)
 
     def moment(self, k: Any) -> Any:
         """E[X^k], for a whole number k ≥ 0."""
@@ -105,6 +117,11 @@ class Law(Exclusive, ABC):
         """Random draws: one, or an array of that shape. ``random_state`` is a seed or generator."""
         self._require_unsigned("random draws")
         self._require_numbers("Random draws")
+        if self._in_the_end("sf") > 1e-10:
+            raise ModelError(
+                "The time may never end, so it can't be drawn. Draw with ppf(u) at uniform u, "
+                "which is infinite where it doesn't end."
+            )
         return quantiles.rvs(self, size, random_state)
 
     def plot(self, ax: Any = None) -> Any:
@@ -123,7 +140,8 @@ class Law(Exclusive, ABC):
     def __add__(self, other: Any) -> "Law":
         from symq.laws.combine import add
 
-        return add(self, other)
+        total = add(self, other)
+        return total if total is NotImplemented else total._made_from(self, other)
 
     __radd__ = __add__
     _op_priority = 100.0  # so that a SymPy expression on the left defers too
@@ -194,6 +212,14 @@ class Law(Exclusive, ABC):
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return quantiles.draw_by_inversion(self._in_mode(DOUBLE), count, generator)
 
+    def _at_infinity(self, name: str) -> Any:
+        """The "cdf" or the "sf" there: the chance that a time ends, or that it doesn't."""
+        return sympy.Integer(name == "cdf")
+
+    def _is_bounded(self) -> bool:
+        """Whether the finite values are."""
+        return self._support()[1] not in (math.inf, sympy.oo)
+
     def _support(self) -> tuple[Any, Any]:
         """Bounds on the values taken: ints, exact expressions, or ``sympy.oo``."""
         return 0, sympy.oo
@@ -231,16 +257,58 @@ class Law(Exclusive, ABC):
 
     def _at_values(self, values: dict[sympy.Symbol, Any], origin: Any) -> "Law":
         """``_substitute``; or where the formula reads 0/0, the law from its model at the values."""
+        conditions = [condition.at(values) for condition in self._conditions]
         own = {symbol: value for symbol, value in values.items() if symbol in self.parameters}
         try:
             law = self._substitute(own) if own else self
         except Singular:
             if origin is None:
                 raise
-            return origin.at(values).law()._in_mode(mode_after(values, self.parameters))
-        if origin is not None and law is not self and law.parameters:
+            law = origin.at(values).law()._in_mode(mode_after(values, self.parameters))
+        if law is self or not law.parameters:
+            return law
+        exact = exact_values(values)
+        law = law._under(conditions, self._proviso.changed(lambda x: x.xreplace(exact)))
+        if origin is not None:
             law._origin = origin.at(values)
         return law
+
+    def _under(self, conditions: Iterable[Condition], proviso: Proviso | None = None) -> Self:
+        """The same law with further conditions on its parameters, and another proviso."""
+        conditions = tuple(dict.fromkeys((*self._conditions, *conditions)))
+        proviso = self._proviso if proviso is None else proviso
+        if (conditions, proviso) == (self._conditions, self._proviso) or not self.parameters:
+            return self
+        law = copy.copy(self)  # it may be another measure too, or the user's own
+        law._conditions, law._proviso = conditions, proviso
+        return law
+
+    def _made_from(self, *sources: object) -> Self:
+        """This law, with the conditions and provisos of those that it is made from."""
+        laws = [source for source in sources if isinstance(source, Law)]
+        provisos = {law._proviso for law in laws} - {Proviso()}
+        joint = Proviso(sympy.And(*(proviso.condition for proviso in provisos)))
+        return self._under((x for law in laws for x in law._conditions), joint)
+
+    def _quantile(self, q: sympy.Expr) -> Any:
+        """``_ppf``; or infinity, if the time ends with a chance that is too small for q."""
+        if not q.is_number or self.parameters or (never := self._in_the_end("sf")) == 0:
+            return self._ppf(q)
+        excess = sympy.N(q - 1 + to_exact(never), 30)
+        tie = 0 if self._mode.exact else min(q, 1 - q) / 10 ** (self._mode.digits or 13)
+        if abs(excess) > tie:
+            return self._ppf(q) if excess < 0 else sympy.oo
+        if to_exact(self.cdf(low := self._support()[0])) >= q - tie:
+            return low
+        return self._ppf(q - tie / 2) if self._is_bounded() else sympy.oo
+
+    def _as_moment(self, value: Any) -> Any:
+        return provided(present(self._mode, value), self._proviso)
+
+    def _in_the_end(self, name: str) -> Any:
+        """``_at_infinity`` as a result. With no drift, a time still ends."""
+        value = present(self._mode, self._once(("end", name), lambda: self._at_infinity(name)))
+        return provided(value, Proviso(closure(self._proviso.condition)))
 
     def _transform_of(self, argument: Any, matrix: bool) -> Any:
         if matrix or isinstance(argument, sympy.MatrixBase):
@@ -278,7 +346,8 @@ class Law(Exclusive, ABC):
     def _by_order(self, name: str, orders: Any, compute: Callable[[int], Any]) -> Any:
         def one(given: Any) -> Any:
             order = check_order(given)
-            return self._once((name, order), lambda: present(self._mode, compute(order)))
+            shown = self._as_moment if order else partial(present, self._mode)
+            return self._once((name, order), lambda: shown(compute(order)))
 
         return pointwise.broadcast(one, orders)
 

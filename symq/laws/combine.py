@@ -75,12 +75,12 @@ def mixture(weights: Any, laws: Sequence[Any]) -> Law:
         shares = [share / total for share in shares]
     phases: list[Any] = [_phases(law) for law in parts]
     if all(phases):
-        return from_phases(one_of(shares, phases), mode)
+        return from_phases(one_of(shares, phases), mode)._made_from(*laws)
     kept = [i for i, share in enumerate(shares) if share != 0]
     kind: Any = CountMixture if parts[0]._discrete else TimeMixture
     if all(isinstance(law, MaybeWhole) for law in parts):
         kind = ConstantMixture
-    return kind([parts[i] for i in kept], [shares[i] for i in kept], mode)
+    return kind([parts[i] for i in kept], [shares[i] for i in kept], mode)._made_from(*laws)
 
 
 @exclusive
@@ -99,6 +99,10 @@ def minimum(*laws: Any) -> Law:
     if not given:
         raise ModelError("The minimum of no laws is undefined. Give at least one.")
     parts = _of_one_kind([_as_law(law, f"Law {i} of the minimum") for i, law in enumerate(given)])
+    return _minimum(parts)._under(x for law in parts for x in law._conditions)
+
+
+def _minimum(parts: Sequence[Law]) -> Law:
     mode = joint_mode(parts)
     if all(isinstance(law, Deterministic) for law in parts):
         return Deterministic(sympy.Min(*(law._support()[0] for law in parts)))._in_mode(mode)
@@ -166,4 +170,6 @@ def _on_half_line(law: Law) -> Law:
             "with a fraction. If it comes from a chain, solve that with exact=True."
         )
     moved = transform.xreplace({z: sympy.exp(-s)})
-    return law_from_transform(moved, s, law._mode, support=law._support(), signed=law.signed)
+    mass = functools.partial(law._at_infinity, "cdf")
+    options: Any = {"support": law._support(), "signed": law.signed, "mass": mass}
+    return law_from_transform(moved, s, law._mode, **options)._made_from(law)

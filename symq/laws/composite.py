@@ -60,6 +60,9 @@ class _Composite(ByName):
     def _specialize(self, laws: Mapping[Any, Any]) -> Law:
         return type(self)([law._specialize(laws) for law in self._laws], self._weights, self._mode)
 
+    def _is_bounded(self) -> bool:
+        return all(law._is_bounded() for law in self._laws)
+
     def _transforms(self) -> list[sympy.Expr] | None:
         transforms = [law._transform() for law in self._laws]
         return None if any(transform is None for transform in transforms) else transforms
@@ -71,6 +74,11 @@ class _Sum(_Composite):
     def _support(self) -> tuple[Any, Any]:
         (a, b), (c, d) = (law._support() for law in self._laws)
         return a + c, b + d
+
+    def _at_infinity(self, name: str) -> Any:
+        first, second = self._laws
+        rest = first._at_infinity("cdf") * second._at_infinity(name)
+        return rest if name == "cdf" else rest + first._at_infinity("sf")
 
     def _convolved(self, order: int, kind: str) -> Any:
         first, second = (getattr(law, kind) for law in self._laws)
@@ -194,6 +202,11 @@ class _Mixture(_Composite):
     def _support(self) -> tuple[Any, Any]:
         lows, highs = zip(*(law._support() for law in self._laws), strict=True)
         return sympy.Min(*lows), sympy.Max(*highs)
+
+    def _at_infinity(self, name: str) -> Any:
+        if all(law._at_infinity("sf") == 0 for law in self._laws):
+            return super()._at_infinity(name)
+        return self._mixed(law._at_infinity(name) for law in self._laws)
 
     def _mixed(self, values: Iterable[Any]) -> Any:
         return _weighted(self._weights, list(values))

@@ -73,7 +73,7 @@ class Decomposition(Exclusive):
 
 def decompose(law: Law, over: Law | None) -> Decomposition:
     if over is not None:
-        return Decomposition([over, _extra_part(law, over)])
+        return Decomposition([over, _extra_part(law, over)._under(law._conditions)])
     closed = closed_form(law)
     if closed is None or closed._rational.defect:
         raise NoClosedForm(
@@ -82,7 +82,7 @@ def decompose(law: Law, over: Law | None) -> Decomposition:
         )
     closed = _in_lowest_terms(closed)
     parts = _discrete_parts(closed) if law._discrete else _continuous_parts(closed)
-    return Decomposition([part._in_mode(law._mode) for part in parts] or [law])
+    return Decomposition([x._in_mode(law._mode)._under(law._conditions) for x in parts] or [law])
 
 
 def _in_lowest_terms(law: RationalLaw) -> RationalLaw:

@@ -51,7 +51,7 @@ def little(level_law: Law, arrival_rate: Any) -> Law:
         transform = field.derive(lambda work: _substituted(closed._rational, rate, work))
         if kind_of(transform) != "law":
             raise _no_law()
-        return law_of(transform, mode, closed._valid)
+        return law_of(transform, mode, closed._valid)._under(level_law._conditions)
     pgf = level_law._transform()
     if pgf is None:
         raise NoClosedForm("little needs the PGF as a formula. Solve the chain with exact=True.")
@@ -60,7 +60,7 @@ def little(level_law: Law, arrival_rate: Any) -> Law:
     law = law_from_transform(lst, s, mode, _Moments(level_law, rate), valid=valid)
     if shows_negative_mass(law, valid):
         raise _no_law()
-    return law
+    return law._under(level_law._conditions)
 
 
 @dataclass(frozen=True)

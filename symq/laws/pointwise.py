@@ -156,6 +156,8 @@ def on_the_line(law: "Law", name: str, argument: Any) -> Any:
     if name == "pmf":
         inside &= whole == flat
     values = np.where(above, _ABOVE[name], _BELOW[name]).astype(float)
+    if name in ("cdf", "sf") and math.inf in flat:
+        values[flat == math.inf] = law._in_the_end(name)
     if inside.any():
         chosen = whole[inside]
         if law._discrete:
@@ -174,7 +176,10 @@ def transform(law: "Law", argument: Any) -> Any:
     if not np.isfinite(points).all():
         raise ModelError("The argument of a transform must be finite.")
     flat = points.astype(complex if points.dtype.kind == "c" else float).ravel()
-    values = np.asarray(law._transform_array(flat)) if flat.size else flat
+    others = flat != int(law._discrete)
+    values = np.full(len(flat), 0 if others.all() else law._in_the_end("cdf"), dtype=complex)
+    if others.any():
+        values[others] = law._transform_array(flat[others])
     if flat.dtype.kind == "f":
         values = values.real
     return values.reshape(points.shape) if points.ndim else values[0].item()
@@ -183,7 +188,7 @@ def transform(law: "Law", argument: Any) -> Any:
 def _transform_at(law: "Law", given: Any) -> Any:
     point = to_exact(given, "The argument of a transform")
     if point == int(law._discrete):
-        return present(law._mode, 1)
+        return law._in_the_end("cdf")
     if point.is_number and law._in_doubles():
         return transform(law, DOUBLE.present(point))
     law = _able(law, point)
@@ -213,6 +218,8 @@ def _plain_numbers(law: "Law", argument: Any, kinds: str) -> np.ndarray | None:
 
 def _at_point(law: "Law", name: str, given: Any) -> Any:
     if isinstance(given, float | sympy.Expr) and given in (math.inf, -math.inf):
+        if given > 0 and name in ("cdf", "sf"):
+            return law._in_the_end(name)
         return present(law._mode, (_ABOVE if given > 0 else _BELOW)[name])
     x = to_exact(given, f"The argument of {name}")
     if x.is_number and x.is_extended_real is False:

@@ -31,7 +31,7 @@ def ppf(law: "Law", argument: Any) -> Any:
         q = to_exact(given, "The argument of ppf")
         if q.is_number and not (q.is_real and 0 <= q <= 1):
             raise ModelError(f"The argument of ppf must be from 0 to 1, not {given!r}.")
-        value = law._support()[int(q)] if q in (0, 1) else law._ppf(q)
+        value = law._support()[int(q)] if q in (0, 1) else law._quantile(q)
         result = present(law._mode, value)
         if law._discrete and isinstance(result, float | sympy.Float) and math.isfinite(result):
             return int(value) if isinstance(result, float) else sympy.Integer(int(value))

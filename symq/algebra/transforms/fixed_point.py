@@ -47,7 +47,7 @@ class Template(Opaque):
     option = property(lambda self: self.data[3])
 
     @cached_property
-    def is_number(self) -> bool:  # type: ignore[override]
+    def is_number(self) -> bool:
         return all(atom.is_number for atom in self.body.atoms(Opaque))
 
     def _key(self) -> Hashable:

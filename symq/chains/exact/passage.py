@@ -10,11 +10,14 @@ from sympy.functions.combinatorial.numbers import stirling
 from symq.algebra.exact.field import Field
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.mode import EXACT
+from symq.algebra.provisos import Proviso
 from symq.algebra.symbols import s, z
+from symq.chains.conditions import Weights
 from symq.chains.exact.setting import Setting
 from symq.chains.structure import Passage
 from symq.errors import NoClosedForm
 from symq.laws.base import Law
+from symq.laws.rational.base import Index
 from symq.laws.rational.recognition import from_function
 from symq.laws.transforms.transform_law import law_from_transform
 from symq.solvers.exact.kernel import Kernel, Measure
@@ -42,12 +45,16 @@ def passage_time(passage: Passage) -> Law:
         closed = from_function(transform, variable, field, EXACT, valid)
         moments = _Moments(passage, setting, stable)
         return closed or law_from_transform(
-            field.export(transform), variable, EXACT, moments, valid=valid
+            field.export(transform), variable, EXACT, moments, valid=valid, mass=moments.mass
         )
 
     if stable:
         stable.labels = setting.field.labels
-    return (stable or setting.field).derive(derivation)
+    start = tuple(weight for _, weight in passage.start)
+    # Where a weight is 0, the passage may never get to the phases that drift up.
+    whole = sympy.And(*(Index(weight) > 0 for weight in (*passage.structure.positive, *start)))
+    law = (stable or setting.field).derive(derivation)
+    return law._under([Weights(passage.structure, start)], Proviso(valid, whole))
 
 
 def hitting_probability(passage: Passage) -> sympy.Expr:
@@ -84,6 +91,12 @@ class _Moments:
         if self._field is None:
             return sympy.oo
         return self._field.derive(lambda work: self._moment(order, work))
+
+    def mass(self) -> sympy.Expr:
+        """The chance that the passage ends."""
+        if self._field is None:
+            return hitting_probability(self._passage)
+        return self._field.derive(lambda x: x.export(_arrival(self._passage, self._setting, x)))
 
     def _moment(self, order: int, work: Field) -> sympy.Expr:
         target = self._passage.target

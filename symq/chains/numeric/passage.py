@@ -1,5 +1,6 @@
 """Passage times and hitting probabilities in numbers."""
 
+import math
 from collections import defaultdict
 from dataclasses import replace
 from functools import cache, partial
@@ -11,6 +12,7 @@ from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array
 from symq.algebra.floating.precision import Refiner, TooLow
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.traversal import post_order
 from symq.chains.numeric.cutoff import (
     FAR,
     cutoffs_for,
@@ -57,7 +59,27 @@ def passage_time(passage: Passage, mode: Mode) -> Law:
     cutoffs = () if structure.kind == "finite" else cutoffs_for(structure, past_rise=False)
     course = Refiner(mode, partial(_course, passage), cutoffs)
     return (DiscreteAbsorptionTime if structure.discrete else AbsorptionTime)(
-        transforms, moments, course
+        transforms, moments, course, partial(_is_bounded, passage)
+    )
+
+
+def _is_bounded(passage: Passage) -> bool:
+    """Whether no path to the target has a cycle, or comes from high levels."""
+    structure, high = passage.structure, math.inf
+    if structure.kind != "finite":
+        top = cutoffs_for(structure, past_rise=False)[0]
+        structure, high = structure.cut_off(top).structure, (structure.threshold + top) / 2
+    rates, sources = structure.blocks.boundary, defaultdict(list)
+    for source, target, _ in rates:
+        sources[target].append(source)
+    order = post_order([passage.target], sources.__getitem__)  # sources first, if there is no cycle
+    place, stays = {state: at for at, state in enumerate(order)}, staying(rates)
+    return structure.discrete and all(
+        place[source] < place[state]
+        and not stays[source]
+        and structure.blocks.levels[source] < high
+        for state in order
+        for source in sources[state]
     )
 
 

@@ -308,7 +308,7 @@ def _is_ours(function: Any) -> bool:
 
 
 def _labels_in(states: Iterable[State]) -> dict[int, object]:
-    labels = {}
+    labels: dict[int, object] = {}
     for state in states:
         for entry in state:
             if isinstance(entry, tuple | frozenset):

@@ -135,6 +135,12 @@ class Shifted(ByName):
         low, high = self._law._support()
         return low + self._shift, high + self._shift
 
+    def _at_infinity(self, name: str) -> Any:
+        return self._law._at_infinity(name)
+
+    def _is_bounded(self) -> bool:
+        return self._law._is_bounded()
+
     def _moment(self, order: int) -> Any:
         weights = [math.comb(order, j) * self._shift ** (order - j) for j in range(order + 1)]
         return combination(weights, [self._law._raw_moment(j) for j in range(order + 1)])

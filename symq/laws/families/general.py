@@ -101,7 +101,7 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
         if formula is None:
             return expr
         concrete = _concrete_laws(laws, abstract_laws(formula))
-        law = expr._specialize(concrete)
+        law = expr._specialize(concrete)._under(expr._conditions)
         rounded = any(holds_rounded_law(x.transform) for x in concrete.values())
         known = not law.parameters and abstract_laws(formula) <= concrete.keys()
         return law._in_mode(DOUBLE) if rounded and known else law

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
 import numpy as np
@@ -11,10 +11,9 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.floating.precision import Estimate, Refiner
-from symq.errors import LimitError, ModelError, PrecisionError
+from symq.errors import LimitError, PrecisionError
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.numeric.euler_inversion import best_tilt, invert
-from symq.laws.pointwise import broadcast, present
 
 __all__ = ["AbsorptionTime", "DiscreteAbsorptionTime"]
 
@@ -52,18 +51,23 @@ class Probabilities(Protocol):
 
 
 class _Absorbed(Law):
-    """What the two kinds of time share. ``moments`` is None if they are known to be infinite."""
+    """What the two kinds of time share. ``moments`` is None if they are known to be infinite.
+
+    ``bounded()`` tells whether the passages that end do so within a fixed number of steps.
+    """
 
     def __init__(
         self,
         transforms: Refiner[Any],
         moments: Refiner[Any] | None,
         course: Refiner[Any],
+        bounded: Callable[[], bool] = bool,
     ) -> None:
         super().__init__(transforms.mode)
         self._transforms: Refiner[Transforms] = transforms
         self._moments: Refiner[Moments] | None = moments
         self._course: Refiner[Probabilities] = course
+        self._bounded = bounded
 
     def _moment(self, order: int) -> Any:
         return self._of_moments(lambda moments: self._power_mean(moments, order))
@@ -104,29 +108,17 @@ class _Absorbed(Law):
     def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
         return self._course.values(lambda course, t: course.probabilities(kind, t, patient), points)
 
-    def _chance_of_ending(self) -> Any:
-        return self._transforms.value(lambda passage: passage.transform(passage.ar, 0))
+    def _at_infinity(self, name: str) -> Any:
+        def measure(passage: Transforms) -> Estimate:
+            ending = passage.transform(passage.ar, 0)
+            return ending if name == "cdf" else Estimate(1, passage.ar.eps) - ending
 
-    def _ppf(self, q: sympy.Expr) -> Any:
-        if q.is_number and not self._has_moments() and q > self._chance_of_ending():
-            return sympy.oo
-        return super()._ppf(q)
+        if self._has_moments():
+            return super()._at_infinity(name)
+        return min(self._transforms.value(measure), 1)
 
-    def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
-        if not self._has_moments() and self._chance_of_ending() < 1 - 1e-10:
-            raise ModelError("The passage may never end, so its time can't be drawn.")
-        return super()._rvs(count, generator)
-
-    def _transform_of(self, argument: Any, matrix: bool) -> Any:
-        if matrix or isinstance(argument, sympy.MatrixBase) or self._has_moments():
-            return super()._transform_of(argument, matrix)
-
-        def one(point: Any) -> Any:  # the total mass may be below 1
-            if point == int(self._discrete):
-                return present(self._mode, self._chance_of_ending())
-            return super(_Absorbed, self)._transform_of(point, False)
-
-        return broadcast(one, argument)
+    def _is_bounded(self) -> bool:
+        return self._bounded()
 
     def _transform_at(self, point: sympy.Expr) -> Any:
         if point.free_symbols:

@@ -54,6 +54,15 @@ class RationalLaw(Law):
     def _variance(self) -> sympy.Expr:
         return self._rational.variance()
 
+    def _at_infinity(self, name: str) -> sympy.Expr:
+        defect, field = self._rational.defect, self._rational.field
+        if not defect:
+            return super()._at_infinity(name)
+        return field.fresh().export(1 - defect if name == "cdf" else defect)
+
+    def _is_bounded(self) -> bool:
+        return not self._rational.whole.factors
+
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return self._rational.field.parameters
 

@@ -27,6 +27,7 @@ from symq.laws import quantiles
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
+from symq.laws.pointwise import tidied
 from symq.laws.transforms.accuracy import (
     ROUNDED_LAW_ERROR,
     Accuracy,
@@ -56,28 +57,33 @@ def law_from_transform(
     valid: Any = sympy.true,
     support: tuple[Any, Any] = (0, sympy.oo),
     signed: bool = False,
+    mass: Callable[[], Any] | None = None,
 ) -> Any:
     """The law with this exact transform in ``sq.s`` or ``sq.z``, which is taken on trust.
 
     ``moment(k)`` may supply the exact raw moments. ``valid`` is the condition on the parameters
     under which the formula means something. ``support`` bounds the values, from 0 or above.
+    ``mass()`` is the chance that a time ends, if that may be below 1.
     """
     kind = PgfLaw if variable == z else LstLaw
-    return kind(transform, mode, moment, sympy.sympify(valid, strict=True), support, signed)
+    law = kind(transform, mode, moment, sympy.sympify(valid, strict=True), support, signed)
+    law._mass = mass
+    return law
 
 
-class _ReplacedMoments(NamedTuple):
-    moment: Callable[[int], Any]
+class _AtValues(NamedTuple):
+    supplier: Callable[..., Any]
     values: dict[sympy.Symbol, sympy.Expr]
 
-    def __call__(self, order: int) -> sympy.Expr:
-        return replaced(sympy.sympify(self.moment(order), strict=True), self.values)
+    def __call__(self, *order: int) -> sympy.Expr:
+        return replaced(sympy.sympify(self.supplier(*order), strict=True), self.values)
 
 
 class _TransformLaw(ByName):
     _any_mode = True
     #: For a user's formula: what checks that it is still a transform once it has new values.
     _check: Callable[[sympy.Expr, sympy.Symbol], None] | None = None
+    _mass: Callable[[], Any] | None = None
 
     def __init__(
         self,
@@ -115,7 +121,7 @@ class _TransformLaw(ByName):
         law = law_from_transform(
             formula, self._variable, mode, moment, valid=valid, support=bounds, signed=self.signed
         )
-        law._check = self._check
+        law._check, law._mass = self._check, self._mass
         if self._check and formula != self._formula:
             self._check(formula, self._variable)
         return law
@@ -126,6 +132,10 @@ class _TransformLaw(ByName):
     def _support(self) -> tuple[Any, Any]:
         return self._bounds[0], self._bounds[1]
 
+    def _at_infinity(self, name: str) -> Any:
+        mass = self._mass() if self._mass else sympy.S.One
+        return mass if name == "cdf" else tidied(1 - mass)
+
     def _symbols(self) -> Iterable[sympy.Symbol]:
         symbols = self._formula.free_symbols | self._valid.free_symbols
         return [x for x in symbols if not isinstance(x, TransformVariable | Moment)]
@@ -134,12 +144,14 @@ class _TransformLaw(ByName):
         exact = exact_values(values)
         if self._valid.free_symbols <= {x for x in exact if exact[x].is_number}:
             evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)
-        moment = self._supplied and _ReplacedMoments(self._supplied, exact)
+        moment = self._supplied and _AtValues(self._supplied, exact)
         mode = mode_after(values, self.parameters)
         try:
-            return self._changed(lambda expr: replaced(expr, exact), mode, moment)
+            law = self._changed(lambda expr: replaced(expr, exact), mode, moment)
         except NoClosedForm as error:  # no series gives the limit
             raise Singular from error
+        law._mass = self._mass and _AtValues(self._mass, exact)
+        return law
 
     def _specialize(self, laws: Mapping[Any, Any]) -> Law:
         return self._changed(lambda expr: make_concrete(expr, laws), self._mode, None)

@@ -24,8 +24,10 @@ import sympy
 
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.printing.latex import Line, escape_text, notebook_latex
+from symq.algebra.provisos import Proviso
 from symq.algebra.working import Exclusive, cached_property, exclusive
 from symq.chains.combining import combined
+from symq.chains.conditions import Weights
 from symq.chains.exact import stay as tagged_exact
 from symq.chains.exact.backend import ExactBackend
 from symq.chains.numeric import stay as tagged_numeric
@@ -34,15 +36,16 @@ from symq.chains.reading.reader import as_state
 from symq.chains.solution import Solution
 from symq.chains.tagged import Stay
 from symq.errors import NoClosedForm, SymqError
-from symq.laws.base import Law
+from symq.laws.base import Condition, Law
 from symq.laws.deferred import deferred
 from symq.laws.pointwise import present
-from symq.models.shared.base import MarkovModel
+from symq.models.shared.base import Arguments, MarkovModel
 from symq.models.shared.parts import Arrivals, total
 
 __all__ = ["MarkovMeasures", "Measures", "Summary", "measure"]
 
 _Function = Callable[..., Any]
+_PASSAGES = ("busy_period", "regular_busy_period", "busy_cycle")  # which end only if it is stable
 
 
 class measure(cached_property[Any]):
@@ -50,10 +53,15 @@ class measure(cached_property[Any]):
 
     @exclusive
     def __get__(self, instance: Any, owner: Any = None) -> Any:
+        if instance is None or self.attrname in vars(instance):
+            return super().__get__(instance, owner)
         value = super().__get__(instance, owner)
-        is_new = isinstance(value, Law) and value._origin is None
-        if is_new and isinstance(instance, MarkovMeasures) and instance._model.parameters:
-            value._origin = _Origin(type(instance), instance._model, self.attrname)
+        if isinstance(value, Law) and instance._model.parameters:
+            is_passage = self.attrname in _PASSAGES
+            proviso = Proviso(instance._model.stability) if is_passage else None
+            value = vars(instance)[self.attrname] = value._under(instance._conditions, proviso)
+            if value._origin is None and isinstance(instance, MarkovMeasures):
+                value._origin = _Origin(type(instance), instance._model, self.attrname)
         return value
 
     def __set__(self, instance: Any, value: Any) -> None:
@@ -112,6 +120,11 @@ class Measures(Exclusive):
     def __init__(self, model: Any, mode: Mode) -> None:
         self._model = model
         self._mode = mode
+
+    @cached_property
+    def _conditions(self) -> list[Condition]:
+        weights = [Weights(self._structure)] if isinstance(self, Solution) else []
+        return [Arguments(self._model), *weights]
 
     def summary(self) -> Summary:
         """The chief measures by name. A law stands there by its mean, as ``mean_system_size``."""
