@@ -10,7 +10,7 @@ from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.exact.region import Region
 from symq.algebra.mode import EXACT, Mode
 from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import z
+from symq.algebra.symbols import TransformVariable, z
 from symq.chains.growing.birth_death import VaryingBackend, check_terms, tail_of, whole_size
 from symq.chains.growing.kummer_law import KummerLaw, coefficient_of, shortest, value_at_point
 from symq.chains.structure import Structure
@@ -27,6 +27,8 @@ __all__ = ["KummerBackend", "solve"]
 MAX_LEVELS = 40
 """Above the boundary, at which a function of the state has values of its own."""
 _NUMBERS = "For numbers, give each parameter a value and call solve(exact=False)."
+_USERS_Z = TransformVariable("z'")
+"""Stands for ``sq.z`` in a function of the state, while z counts the levels."""
 
 
 def solve(structure: Structure, valid: Any, mode: Mode = EXACT) -> "KummerBackend":
@@ -69,7 +71,7 @@ class KummerBackend(VaryingBackend):
                 raise ModelError("This measure is a mean over events that never happen.")
             return parts[0] / parts[1]
 
-        return shortest(value, self.field)
+        return shortest(value, self.field).xreplace({_USERS_Z: z})
 
     def law(self, size: Weights | None, weights: Weights | None) -> KummerLaw:
         function = self._generating(size, weights, self.field.fresh())
@@ -114,9 +116,10 @@ class KummerBackend(VaryingBackend):
     def weighted_sum(self, weights: Weights, work: Field, staged: bool) -> RationalFunction:
         """The sum of mass times weight, not yet divided by the total."""
         top = weights.tail_level
-        terms = [mass * work.of(weight) for mass, weight in self._low(top, work, weights)]
+        low = self._low(top, work, weights)
+        terms = [mass * work.of(weight.xreplace({z: _USERS_Z})) for mass, weight in low]
         for phase, tail in self.measure.tails.items():
-            weight = tail_of(weights, phase)
+            weight = tail_of(weights, phase).xreplace({z: _USERS_Z})
             plain = weight.is_polynomial(LEVEL)
             for term in [weight] if plain else sympy.Add.make_args(sympy.expand_mul(weight)):
                 polynomial, base = split_power(term)

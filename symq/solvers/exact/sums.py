@@ -118,19 +118,29 @@ def _linear(size: sympy.Expr) -> tuple[int, int]:
 def _weighted(tail: Quotient, weight: sympy.Expr, field: Field) -> Iterator[tuple[Any, Quotient]]:
     """Pairs of a ratio and a series: the weighted series is the sum of those at ratio times z."""
     powers = [tail]
-    for term in sympy.Add.make_args(sympy.expand(weight) if weight.has(LEVEL) else weight):
+    for term in _terms(weight):
         coefficient, rest = term.as_independent(LEVEL, as_Add=False)
         degree, ratio = 0, sympy.S.One
         for base, exponent in (x.as_base_exp() for x in sympy.Mul.make_args(rest) if x != 1):
             if base == LEVEL and exponent.is_Integer and exponent > 0:
                 degree += int(exponent)
-            elif base.has(LEVEL) or (exponent / LEVEL).has(LEVEL):
+            elif base.has(LEVEL) or (slope := exponent.diff(LEVEL)).has(LEVEL):
                 raise _not_summable("it is no polynomial times a power in the level")
             else:
-                ratio *= base ** (exponent / LEVEL)
+                coefficient *= base ** exponent.xreplace({LEVEL: sympy.S.Zero})
+                ratio *= base**slope
         while len(powers) <= degree:
             powers.append(powers[-1].times_exponent(field))
         yield ratio, powers[degree].scaled(field.of(coefficient))
+
+
+def _terms(weight: sympy.Expr) -> list[sympy.Expr]:
+    """The weight multiplied out, but for powers xⁿ, which SymPy would mix into denominators."""
+    if not weight.has(LEVEL):
+        return [weight]
+    powers = {x: sympy.Dummy() for x in weight.atoms(sympy.Pow, sympy.exp) if x.exp.has(LEVEL)}
+    shown = {name: power for power, name in powers.items()}
+    return [x.xreplace(shown) for x in sympy.Add.make_args(sympy.expand(weight.xreplace(powers)))]
 
 
 def _stretched(term: Quotient, ratio: RationalFunction, slope: int) -> Quotient:
@@ -162,5 +172,6 @@ def _check_convergence(term: Quotient, ratio: sympy.Expr, field: Field) -> None:
 def _not_summable(reason: str) -> NoClosedForm:
     return NoClosedForm(
         f"There is no closed form for the sum of this function over all levels: {reason}. "
-        "Give numbers with .subs({...}), and then solve() or solve(digits=n)."
+        "Give the chain numbers with .subs({...}), and call solve(exact=False) or solve(digits=n). "
+        "A symbol that only the function holds needs a number too."
     )
