@@ -31,6 +31,8 @@ __all__ = [
 
 MAX_ADDED_STATES = 2**17
 """How many states the search for a cut-off may add to those that it starts with."""
+MAX_ADDED_FILL = 2**20
+"""Or, if that allows more and the rule need not be asked about each, states times phases."""
 MAX_START_STATES = 500_000
 FAR = 10**12
 _EDGE_MASS = 1e-6
@@ -69,7 +71,16 @@ def cutoffs_for(structure: Structure, least: int = 0, past_rise: bool = True) ->
             f"or the function changes there, and that takes over {MAX_START_STATES:,} states. It "
             "may be unstable. If not, choose a cut-off with solve(max_level=...)."
         )
-    return ladder(base, width)
+    cutoffs = ladder(base, width)
+    return cutoffs if structure.kind == "opaque" else _extended(cutoffs, base, max(1, width))
+
+
+def _extended(cutoffs: tuple[int, ...], base: int, width: int) -> tuple[int, ...]:
+    """The ladder with shorter steps at its top, where each rung is dear, and as far as is cheap."""
+    reach = min(MAX_ADDED_FILL // width**2, MAX_START_STATES // width - base)
+    last = cutoffs[-1] - base
+    heights = [last * k * 2**rung // 4 for rung in range(5) for k in (3, 4)]
+    return (*cutoffs[:-1], *(base + height for height in heights if height <= max(last, reach)))
 
 
 def last_rising_level(structure: Structure) -> int:

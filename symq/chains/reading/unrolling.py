@@ -54,7 +54,8 @@ def unroll(structure: Structure, top: int, doubles: bool) -> CutOff:
     kept = top - first + 1
     if size + kept * blocks.phase_count > MAX_STATES:
         raise LimitError(
-            f"Up to level {top:,} the chain has more than {MAX_STATES:,} states. Use a lower level."
+            f"Up to level {top:,} the chain has more than {MAX_STATES:,} states. Use a lower "
+            "level if you chose it. If not, the probability lies that high: lower the load."
         )
     span = max([kept + max([0, *blocks.moves]), *(height + 1 for height in blocks.entries)])
     present = reachable(structure, range(span))
