@@ -39,6 +39,7 @@ _ROUGH_DELAYS = 12  # after so many of its longest delay, a law is mostly smooth
 _CHEAP_PIECES = 96
 _MAX_PIECE_SAMPLES = 3_000_000
 _MAX_SAMPLE_BITS = 10**8
+_MOST_DIGITS = 1_000  # that limit leaves room for so many, where the law is smooth
 _COVERED_HARMONIC = 3_000
 
 
@@ -104,9 +105,14 @@ class Inverter:
             for source, batch in batches.items():
                 results |= self._refined(source, name, batch, accuracy, widest)
         if failed := [times[i] for i in places if i not in results]:
+            cause = "the law has a kink or a sharp peak there"
+            remedy = "Ask for fewer digits, or move the point."
+            if accuracy.bits > (_MOST_DIGITS + 10) * math.log2(10):
+                cause = "it comes from the transform, whose inversion would take too many samples"
+                remedy = f"Ask for {_MOST_DIGITS:,} digits at most."
             raise PrecisionError(
                 f"The {name} at {float(failed[0]):.15g} can't be found to the digits asked: "
-                "the law has a kink or a sharp peak there. Ask for fewer digits, or move the point."
+                f"{cause}. {remedy}"
             )
         return [results[i] for i in places]
 
@@ -114,11 +120,12 @@ class Inverter:
         self, source: Any, name: str, times: dict[int, fmpq], accuracy: Accuracy, widest: float
     ) -> dict[int, arb]:
         """Lower the tolerance, or lengthen the series, for each time until it is accurate."""
-        results, queue = {}, {(_rounded_up(accuracy.bits + 8), 1): times}
+        first = _rounded_up(accuracy.bits + 8)
+        results, queue = {}, {(first, 1): times}
         while queue:
             bits, width = key = min(queue)
             batch = queue.pop(key)
-            if bits > accuracy.bits + _MAX_EXTRA_BITS:
+            if bits > max(first, accuracy.bits + _MAX_EXTRA_BITS):
                 raise PrecisionError(
                     f"The {name} at {float(min(batch.values())):.15g} is zero, or too near it for "
                     "its digits to be vouched for. In doubles it is 0."
