@@ -403,3 +403,11 @@ def test_little_and_decomposition_take_numerical_laws():
     assert sq.little(law, 0.6).sf(2.0) == pytest.approx(math.exp(-0.8), rel=1e-10)
     extra = me21(0.6).solve().level.decompose(over=law).parts[1]
     assert close(extra.mean(), pollaczek_khinchine(0.6) - Rational(3, 2))
+
+
+def test_retrials_in_heavy_traffic():
+    def rule(n, busy):
+        return [((n + busy, 1), 0.999), ((n, 0), 1) if busy else ((n - 1, 1), n / 2)]
+
+    orbit = sq.Chain(rule, (0, 0)).solve().expect(lambda n, busy: n)
+    assert orbit == pytest.approx(0.999**2 * (1 + 2) / 0.001, rel=1e-10)
