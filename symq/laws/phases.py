@@ -20,6 +20,7 @@ from symq.laws.pointwise import present, tidied
 
 __all__ = [
     "MAX_PHASES",
+    "STAND_IN",
     "Phases",
     "as_matrix",
     "check_order",
@@ -36,6 +37,11 @@ __all__ = [
 ]
 
 MAX_PHASES = 5_000
+STAND_IN = (
+    "a phase-type law: sq.fit_phase_type(law.moment([1, 2, 3])), for which two moments will do, or "
+    "for one that is about a constant c, sq.Erlang(k, k / c) with a large k"
+)
+"""What to put in the place of a law that has no phases. No fit has the moments of a constant."""
 _PRINT_ROUNDING = 1e-3
 _RAW_DIGITS = 60
 

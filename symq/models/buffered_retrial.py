@@ -10,6 +10,7 @@ from typing import Any
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
 from symq.chains.tagged import LOST
+from symq.errors import UnstableError
 from symq.laws.base import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
@@ -51,7 +52,7 @@ class BufferedRetrial(MarkovModel):
         retrial_rate: Any,
         buffer: int,
     ) -> None:
-        self._arrivals = Arrivals(arrivals)
+        self._arrivals = Arrivals(self._nominal(arrivals))
         normal = Clock(service, "service")
         slow = normal.scaled(rate(slowdown, "slowdown", zero=True))
         self._services = {NORMAL: normal, VACATION: slow}
@@ -103,7 +104,27 @@ class BufferedRetrial(MarkovModel):
         return m > 0
 
     def _solve(self, mode: Mode) -> "BufferedRetrialMeasures":
-        return BufferedRetrialMeasures(self, mode)
+        try:
+            return BufferedRetrialMeasures(self, mode)
+        except UnstableError as error:
+            raise UnstableError(f"{error} {self._without_stability()}") from None
+
+    def _without_stability(self) -> str:
+        """The ways to the two measures that are chances of a passage from the empty system."""
+        arrivals, slow = self._arrivals, self._services[VACATION]
+        a = max(range(arrivals.order), key=lambda a: (arrivals.rates[a] != 0, a == arrivals.first))
+        start = {
+            (0, 1, VACATION, b, j): to_exact(times(weight, p)) / to_exact(arrivals.rates[a])
+            for b, weight in arrivals.arriving[a]
+            for j, p in slow.start
+        }
+        return (
+            "Two measures need no stability. vacation_before_overflow is "
+            f"model.chain.hitting_probability({start}, lambda orbit, m, *_: m == 0, "
+            "before=lambda orbit, *_: orbit > 0), from the states (orbit, m, mode, a, j) in which "
+            "a busy period begins; with correlated arrivals it depends on their phase a. "
+            "slow_completion_probability is lst(vacation_rate / slowdown) of the service's law."
+        )
 
 
 class BufferedRetrialMeasures(QueueMeasures):
@@ -206,7 +227,7 @@ class BufferedRetrialMeasures(QueueMeasures):
     def vacation_before_overflow(self) -> Any:
         """The chance that a busy period, begun by an arrival to a wholly empty system, ends before
         anyone overflows."""
-        rule = self._model._rule
+        rule = self._model._dynamics
 
         def goes_on(*state: Any) -> list[Any]:
             return [(LOST if target[0] > 0 else target, weight) for target, weight in rule(*state)]

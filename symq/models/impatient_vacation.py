@@ -13,6 +13,7 @@ from symq.models.shared.base import MarkovModel
 from symq.models.shared.kummer_measures import KummerMeasures
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import option, rate, times
+from symq.models.shared.queue_measures import is_empty
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationMeasures
 
 __all__ = ["ImpatientVacation"]
@@ -48,7 +49,7 @@ class ImpatientVacation(MarkovModel):
         impatience_rate: Any,
         policy: str = "multiple",
     ) -> None:
-        self._arrival = rate(arrival_rate, "arrival_rate")
+        self._arrival = rate(self._nominal(arrival_rate), "arrival_rate")
         self._speeds = {
             NORMAL: rate(service_rate, "service_rate"),
             VACATION: rate(slow_rate, "slow_rate", zero=True),
@@ -122,6 +123,8 @@ class ImpatientMeasures(KummerMeasures, VacationMeasures):
     @measure
     def served_probability(self) -> Any:
         """The share of arrivals that are served."""
+        if self._model._deserted:
+            return self.probability(is_empty)
         return self._combine(operator.truediv, self._model._departing, self._model._offered)
 
     @measure

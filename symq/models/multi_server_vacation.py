@@ -54,7 +54,7 @@ class MultiServerVacation(MarkovModel):
         impatience_rate: Any = 0,
         returns: str = "serving",
     ) -> None:
-        self._arrivals = Arrivals(arrivals)
+        self._arrivals = Arrivals(self._nominal(arrivals))
         self._servers = count(servers, "servers")
         self._service = rate(service_rate, "service_rate")
         self._slow = rate(slow_rate, "slow_rate", zero=True)

@@ -40,7 +40,7 @@ class UnreliableService(MarkovModel):
     def __init__(
         self, *, arrival_rate: Any, service_rate: Any, success_rate: Any, failure_rate: Any
     ) -> None:
-        self._arrival = positive(arrival_rate, "arrival_rate")
+        self._arrival = positive(self._nominal(arrival_rate), "arrival_rate")
         self._service = positive(service_rate, "service_rate")
         self._success = positive(success_rate, "success_rate")
         self._failure = not_negative(failure_rate, "failure_rate")
@@ -91,7 +91,7 @@ class UnreliableVacation(MarkovModel):
         success_rate: Any,
         failure_rate: Any,
     ) -> None:
-        self._arrival = positive(arrival_rate, "arrival_rate")
+        self._arrival = positive(self._nominal(arrival_rate), "arrival_rate")
         self._service = positive(service_rate, "service_rate")
         self._slow = not_negative(slow_rate, "slow_rate")
         self._vacation = not_negative(vacation_rate, "vacation_rate")

@@ -287,7 +287,7 @@ def test_a_load_that_no_cut_off_could_hold():
 @pytest.mark.parametrize(
     ("name", "value"),
     [
-        ("arrival_rate", 0),
+        ("arrival_rate", -1),
         ("service_rate", -1),
         ("slow_rate", -0.1),
         ("vacation_rate", 0),

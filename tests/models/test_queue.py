@@ -226,7 +226,7 @@ def test_types_decide_and_everything_pickles():
         ({"population": -1}, "population"),
         ({"impatience_rate": -1}, "impatience_rate"),
         ({"impatience_rate": LAW}, "impatience_rate"),
-        ({"arrivals": 0}, "arrivals"),
+        ({"arrivals": -1}, "arrivals"),
         ({"arrivals": STREAM, "population": 4}, "arrivals.*must be a rate"),
         ({"arrivals": sq.DMAP([[0.5]], [[0.5]])}, "arrivals.*sq.MAP"),
         ({"service": sq.Geometric(0.5)}, "service.*continuous time"),

@@ -25,6 +25,7 @@ from symq.algebra.transforms.taylor import moments
 from symq.algebra.working import cached_property, precision
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.laws.base import Law
+from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.product_laws import Sizes
@@ -52,7 +53,7 @@ class GeneralArrivalMeasures(ProductMeasures):
 
     _busy_period_remedy = (
         f"The whole law is derived for up to {MAX_BUSY_PERIOD_SERVERS} servers. For more, replace "
-        "arrivals with sq.fit_phase_type."
+        f"arrivals with {STAND_IN}."
     )
 
     def __init__(self, model: Any, mode: Mode) -> None:
@@ -182,7 +183,7 @@ class GeneralArrivalMeasures(ProductMeasures):
             bits *= 2
         raise PrecisionError(
             f"More than {_MAX_BITS:,} bits cancel in this queue. Use fewer servers, or replace "
-            "arrivals with sq.fit_phase_type."
+            f"arrivals with {STAND_IN}."
         )
 
 
@@ -199,8 +200,9 @@ def _sizes(weights: Sequence[sympy.Expr], root: sympy.Expr) -> Sizes:
 
 def _check_servers(servers: int, exact: bool) -> None:
     if servers > (MAX_EXACT_SERVERS if exact else MAX_SERVERS):
+        verb = "Replace" if servers > MAX_SERVERS else "Use solve(digits=n) or floats, or replace"
         raise LimitError(
             f"G/M/c is solved for up to {MAX_SERVERS:,} servers in numbers, and "
-            f"{MAX_EXACT_SERVERS} in formulas, not {servers:,}. Use solve(digits=n) or floats, or "
-            "replace arrivals with sq.fit_phase_type."
+            f"{MAX_EXACT_SERVERS} in formulas, not {servers:,}. "
+            f"{verb} arrivals with {STAND_IN}."
         )

@@ -9,6 +9,7 @@ from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.families.deterministic import Deterministic
+from symq.laws.phases import STAND_IN
 from symq.models.classical.system import SUMMARISED, mean_time
 from symq.models.shared.measures import Measures, measure
 
@@ -66,5 +67,8 @@ class InsensitiveMeasures(Measures):
         if self._model._system.top == sympy.S.One:
             return self.sojourn_time
         twin = self._twin.busy_period
-        reason = "the rest depends on the whole law of service (try sq.fit_phase_type)"
+        reason = (
+            "the rest depends on the whole law of service (for that, give a number for servers "
+            f"and replace service with {STAND_IN})"
+        )
         return deferred(self._mode, twin.parameters, twin.mean, reason)

@@ -16,7 +16,9 @@ from symq.chains.reading.explore import MAX_PHASES
 from symq.chains.reading.search import MAX_LABELS
 from symq.errors import LimitError, NoClosedForm, UnstableError
 from symq.laws.families.arrivals import ArrivalProcess
+from symq.laws.phases import STAND_IN
 from symq.models.classical.birth_death import BirthDeathMeasures
+from symq.models.classical.deserted import DesertedMeasures
 from symq.models.classical.general_arrivals import GeneralArrivalMeasures
 from symq.models.classical.general_service import GeneralServiceMeasures
 from symq.models.classical.insensitive import InsensitiveMeasures
@@ -73,7 +75,7 @@ class Queue(QueueRule, MarkovModel):
             "impatience_rate": impatience_rate,
             "population": population,
         }
-        self._system = System.read(**arguments)
+        self._system = System.read(**arguments | {"arrivals": self._nominal(arrivals)})
         if self._is_chain():
             self._set_up(self._system)
         super().__init__(**arguments)
@@ -82,7 +84,7 @@ class Queue(QueueRule, MarkovModel):
     def stability(self) -> Any:
         """Work must arrive more slowly than the servers can do it, unless something bounds it."""
         system = self._system
-        if system.top is not sympy.oo:
+        if system.top is not sympy.oo or self._deserted:
             return sympy.true
         gap, service = mean_time(system.arrivals), mean_time(system.service)
         if sympy.oo in (gap, service):
@@ -97,6 +99,8 @@ class Queue(QueueRule, MarkovModel):
 
     def _solve(self, mode: Mode) -> Any:
         system = self._system
+        if self._deserted:
+            return DesertedMeasures(self, mode)
         # With many phases the exact load takes longer than the solution, which tells as much.
         if not (self._is_chain() and self._is_large_and_plain()) and self.stability is sympy.false:
             raise self._unstable()
@@ -130,12 +134,12 @@ class Queue(QueueRule, MarkovModel):
             raise LimitError(
                 f"{servers:,} servers with {order} phases each can be in too many states: the "
                 f"limit is {MAX_LABELS:,} in all, and with unlimited room {MAX_PHASES:,} in which "
-                "all are busy. Give service fewer phases, as sq.fit_phase_type does."
+                "all are busy. Give service fewer phases, or use fewer servers."
             )
 
     def _is_large_and_plain(self) -> bool:
         """Whether the chain is MAP/MAP/1 in numbers, with phases enough for the rule to be slow."""
-        plain = self._top is None and self._patient and not self.parameters
+        plain = self._top is None and self._patient and not (self.parameters or self._deserted)
         order = self._servers.order if isinstance(self._servers, OneServer) else 0
         return plain and self._arrivals.order * order > _FEW_PHASES
 
@@ -146,10 +150,11 @@ class Queue(QueueRule, MarkovModel):
             return "servers, capacity or population is a symbol. Give it a value with subs({...})."
         for name in ("service", "arrivals"):
             if not is_markovian(law := getattr(system, name)):
+                first = "give its symbols values with subs({...}), and if need be "
                 return (
                     f"{name} is {law!r}, which is not of phase type. Any law may stand in M/G/1, "
-                    "G/M/c, M/G/∞ and M/G/c/c, with patient customers. Elsewhere, replace it by "
-                    "one with the same moments: sq.fit_phase_type(law.moment([1, 2, 3]))."
+                    "G/M/c, M/G/∞ and M/G/c/c, with patient customers. Elsewhere, "
+                    f"{first * bool(law.parameters)}replace it with {STAND_IN}."
                 )
         if system.usable_servers is sympy.oo and system.service_rate is None:
             return "each phase of service has a count without bound. Give a number for servers."
@@ -159,7 +164,7 @@ class Queue(QueueRule, MarkovModel):
     def _chain(self) -> Chain:
         if obstacle := self._obstacle():
             raise NoChain(f"This queue has no Markov chain, as {obstacle}")
-        chain = Chain(self._rule, self._start)._typed(self._mode)
+        chain = Chain(self._dynamics, self._start)._typed(self._mode)
         if isinstance(self._servers, OneServer) and self._is_large_and_plain():
             chain._structure = single_server_structure(self._arrivals, self._servers)
         return chain
@@ -169,10 +174,11 @@ class Queue(QueueRule, MarkovModel):
         gap, service = mean_time(system.arrivals), mean_time(system.service)
         load = service if service is sympy.oo else tidy(service / gap)
         shown = f"{float(evaluate(load)):.15g}" if load.is_number else load
+        others = ", add servers, or set capacity or impatience_rate" * self._is_chain()
         return UnstableError(
             "The queue has no stationary law. That needs arrival rate × mean service time < "
             f"servers, but the left side is {shown} and the right side is {system.servers}. Lower "
-            "the load, add servers, or set capacity or impatience_rate."
+            f"the load{others}."
         )
 
     def _latex_lines(self) -> list[Line]:
@@ -181,7 +187,9 @@ class Queue(QueueRule, MarkovModel):
         lines: list[Line] = []
         for name, letter in (("arrivals", "A"), ("service", "B")):
             stream = getattr(self._system, name)
-            if isinstance(stream, ArrivalProcess) or stream._transform() is None:
+            if name == "arrivals" and self._deserted:
+                lines.append((r"\text{arrivals}", sympy.S.Zero))
+            elif isinstance(stream, ArrivalProcess) or stream._transform() is None:
                 lines += stream._latex_lines()
             else:
                 lines.append((rf"\mathrm{{E}}[e^{{-s{letter}}}]", stream._transform()))

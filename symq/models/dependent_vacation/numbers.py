@@ -14,6 +14,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import LimitError, PrecisionError
 from symq.laws.base import Law
+from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import (
     ROUNDED_LAW_ERROR,
     Accuracy,
@@ -50,7 +51,7 @@ class CycleNumbers:
             raise LimitError(
                 f"{resting} phases of vacation and {serving} of service are too many for a law "
                 f"that is not of phase type: the limit is {MAX_PHASES} each, and {_MAX_WORK:,} for "
-                "the second times the cube of the first. Use sq.fit_phase_type for the vacation."
+                f"the second times the cube of the first. Replace the vacation with {STAND_IN}."
             )
         rates = (to_exact(x) for rows in environment for row in rows for _, x in row)
         if (mode.digits or 0) > _MAX_IRRATIONAL_DIGITS and not all(x.is_Rational for x in rates):
@@ -124,7 +125,7 @@ class CycleNumbers:
                 raise rounded_law_error()
         raise PrecisionError(
             "This result can't be vouched for: it is zero or too near it, it is nearly infinite, "
-            "or the stationary law is not unique. Replace the vacation with sq.fit_phase_type."
+            f"or the stationary law is not unique. Replace the vacation with {STAND_IN}."
         )
 
     def _pairs(self, measure: _Measure, wanted: int) -> Iterator[Any]:

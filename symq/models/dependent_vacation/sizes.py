@@ -14,16 +14,21 @@ from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError, NoClosedForm
 from symq.laws.base import DiscreteLaw
 from symq.laws.by_name import ByName
+from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.solvers.numeric.vacation_cycle import Cycle, ones
 from symq.solvers.numeric.vacation_levels import MAX_LEVELS
 
-__all__ = ["SizeLaw", "Weights", "check_in_disc", "generating"]
+__all__ = ["FOR_A_FORMULA", "SizeLaw", "Weights", "check_in_disc", "generating"]
 
 _MAX_ORDER = 40
-_REMEDY = "Give a number, or replace the vacation with sq.fit_phase_type and solve with exact=True."
+FOR_A_FORMULA = (
+    "Give a number. For a formula, replace the vacation with a law of few phases, such as "
+    "sq.fit_phase_type(law.moment([1, 2])) or for a constant c, sq.Erlang(3, 3 / c), and solve "
+    "with exact=True."
+)
 
 
 class Weights(NamedTuple):
@@ -60,13 +65,13 @@ def _weight(kind: str | None, row: acb_mat, arrivals: Any) -> acb:
 def check_in_disc(point: sympy.Expr, mode: Mode) -> None:
     """A float on the unit circle may lie outside it by rounding."""
     if point.free_symbols:
-        raise NoClosedForm(f"With this vacation law the PGF has no formula. {_REMEDY}")
+        raise NoClosedForm(f"With this vacation law the PGF has no formula. {FOR_A_FORMULA}")
     with precision(4 * Accuracy.of(mode).bits):
         outside = abs(ball_of([point], {})[0]) > 1 + arb(0 if mode.digits else 1e-15)
     if outside:
         raise NoClosedForm(
             f"With this vacation law the PGF is known only for |z| ≤ 1, not at {point}. Use "
-            "moments or the pmf, or replace the vacation with sq.fit_phase_type."
+            f"moments or the pmf, or replace the vacation with {STAND_IN}."
         )
 
 
@@ -102,7 +107,7 @@ class SizeLaw(ByName, DiscreteLaw):
         if order > _MAX_ORDER:
             raise LimitError(
                 f"With this vacation law, moments are given up to order {_MAX_ORDER}, not {order}. "
-                "Replace the vacation with sq.fit_phase_type."
+                f"Replace the vacation with {STAND_IN}."
             )
 
         def moment(cycle: Cycle) -> acb:
@@ -132,7 +137,7 @@ class SizeLaw(ByName, DiscreteLaw):
 
     def _at(self, name: str, x: sympy.Expr) -> Any:
         if x.free_symbols:
-            raise NoClosedForm(f"With this vacation law the {name} has no formula. {_REMEDY}")
+            raise NoClosedForm(f"With this vacation law the {name} has no formula. {FOR_A_FORMULA}")
         return self._probabilities(name, [int(x)])[0]
 
     def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
@@ -143,7 +148,7 @@ class SizeLaw(ByName, DiscreteLaw):
         if count > MAX_LEVELS:
             raise LimitError(
                 f"With this vacation law, probabilities are given below {MAX_LEVELS:,}, not at "
-                f"{count - 1:,}. Replace the vacation with sq.fit_phase_type."
+                f"{count - 1:,}. Replace the vacation with {STAND_IN}."
             )
 
         def values(cycle: Cycle) -> list[acb]:

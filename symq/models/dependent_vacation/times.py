@@ -17,10 +17,12 @@ from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
+from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.laws.transforms.transform_law import LstLaw
 from symq.models.dependent_vacation.numbers import CycleNumbers
+from symq.models.dependent_vacation.sizes import FOR_A_FORMULA
 from symq.solvers.numeric.vacation_cycle import Cycle
 from symq.solvers.numeric.vacation_times import busy_transform, stay_transform
 
@@ -29,7 +31,7 @@ __all__ = ["time_law"]
 _MAX_ORDER = 8
 _MAX_SAMPLES = 4_000
 _GUARD_BITS = 24
-_REMEDY = "Replace the vacation with sq.fit_phase_type."
+_REMEDY = f"Replace the vacation with {STAND_IN}."
 _TRANSFORMS: dict[str, Callable[[Cycle, acb], acb]] = {
     "waiting": partial(stay_transform, own_step=False),
     "sojourn": partial(stay_transform, own_step=True),
@@ -138,12 +140,14 @@ class _TimeLaw(LstLaw):
 
     def _transform_at(self, point: sympy.Expr) -> Any:
         if point.free_symbols:
-            raise NoClosedForm(f"With this vacation law the transform has no formula. {_REMEDY}")
+            raise NoClosedForm(
+                f"With this vacation law the transform has no formula. {FOR_A_FORMULA}"
+            )
         return super()._transform_at(point)
 
     def _at(self, name: str, x: sympy.Expr) -> Any:
         if x.free_symbols:
-            raise NoClosedForm(f"With this vacation law the {name} has no formula. {_REMEDY}")
+            raise NoClosedForm(f"With this vacation law the {name} has no formula. {FOR_A_FORMULA}")
         return super()._at(name, x)
 
     def _moment(self, order: int) -> Any:

@@ -12,7 +12,7 @@ from symq.laws.arguments import not_negative
 from symq.models.classical.system import mean_time
 from symq.models.priority_vacation.measures import PriorityMeasures
 from symq.models.shared.derived import DerivedModel
-from symq.models.shared.parts import option
+from symq.models.shared.parts import option, require_arrivals
 from symq.models.shared.slow_start import SlowStart
 
 __all__ = ["PriorityVacation"]
@@ -53,8 +53,7 @@ class PriorityVacation(DerivedModel):
         normal = _per_class(services, "services", len(rates))
         slow = _per_class(slow_services, "slow_services", len(rates))
         self._rates = [not_negative(x, f"arrival_rates[{i}]") for i, x in enumerate(rates)]
-        if all(rate == 0 for rate in self._rates):
-            raise ModelError("Nobody arrives. Give at least one positive rate in arrival_rates.")
+        require_arrivals("one of arrival_rates", *self._rates)
         self._vacation_rate = theta = not_negative(vacation_rate, "vacation_rate")
         option(switch, "switch", "restart", "resume", "equilibrium")
         self._services = [

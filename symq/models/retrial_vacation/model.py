@@ -13,11 +13,12 @@ from symq.errors import ModelError, NoClosedForm
 from symq.laws.arguments import not_negative, positive, probability
 from symq.laws.coercion import as_law
 from symq.laws.families.stages import Exponential
+from symq.laws.phases import STAND_IN
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.retrial_vacation.measures import RetrialMeasures
 from symq.models.shared.derived import DerivedModel
-from symq.models.shared.parts import Clock, certainly, option, times
+from symq.models.shared.parts import Clock, certainly, option, require_arrivals, times
 from symq.models.shared.slow_start import SlowStart, at
 from symq.models.shared.vacation_server import NORMAL, VACATION
 
@@ -57,6 +58,7 @@ class RetrialVacation(DerivedModel):
         join_probability: Any = 1,
         switch: str = "restart",
     ) -> None:
+        require_arrivals("arrival_rate", arrival_rate)
         self._rate = positive(arrival_rate, "arrival_rate")
         self._vacation_rate = theta = not_negative(vacation_rate, "vacation_rate")
         self._join = probability(join_probability, "join_probability")
@@ -130,7 +132,7 @@ class RetrialVacation(DerivedModel):
             if law is not None and not is_markovian(law):
                 raise NoChain(
                     f"This queue has no Markov chain, as {name} is {law!r}, which is not of phase "
-                    "type. solve() needs none; sq.fit_phase_type gives a law with its moments."
+                    f"type. solve() needs none. For a chain, replace it with {STAND_IN}."
                 )
         if self._ages:
             raise NoChain('With switch="age" the queue has no Markov chain. solve() needs none.')

@@ -1,5 +1,6 @@
 """What every catalogue model is: immutable arguments, and one verb to solve it."""
 
+import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
@@ -23,6 +24,7 @@ from symq.algebra.working import Exclusive, cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
 from symq.laws.base import Law
+from symq.models.shared.parts import Arrivals, is_zero
 
 __all__ = ["Arguments", "MarkovModel", "Model"]
 
@@ -110,6 +112,9 @@ class MarkovModel(Model):
     _rule: Callable[..., Any]
     _start: Any
     _time = "continuous"
+    _deserted = False
+    """Whether nobody arrives. ``_rule`` then has arrivals at rate 1, for the measures to see what
+    a customer would meet, and only ``_dynamics`` is without them."""
 
     @property
     def chain(self) -> Chain:
@@ -120,9 +125,22 @@ class MarkovModel(Model):
     def stability(self) -> Any:
         return self.chain.stability
 
+    def _nominal(self, arrivals: Any) -> Any:
+        """The argument for the arrivals, as ``_rule`` should have it."""
+        self._deserted = is_zero(arrivals)
+        return 1 if self._deserted else arrivals
+
+    @property
+    def _dynamics(self) -> Callable[..., Any]:
+        if not self._deserted:
+            return self._rule
+        still = copy.copy(self)
+        vars(still).update(_arrival=0, _arrivals=Arrivals.none(self._time == "discrete"))
+        return still._rule
+
     @cached_property
     def _chain(self) -> Chain:
-        return Chain(self._rule, self._start, self._time)._typed(self._mode)
+        return Chain(self._dynamics, self._start, self._time)._typed(self._mode)
 
     def _latex_lines(self) -> list[Line]:
         return self.chain._latex_lines()

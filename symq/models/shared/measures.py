@@ -33,7 +33,7 @@ from symq.chains.exact.backend import ExactBackend
 from symq.chains.numeric import stay as tagged_numeric
 from symq.chains.numeric.backend import NumericBackend
 from symq.chains.reading.reader import as_state
-from symq.chains.solution import Solution
+from symq.chains.solution import Solution, formula_of_numbers
 from symq.chains.tagged import Stay
 from symq.errors import NoClosedForm, SymqError
 from symq.laws.base import Condition, Law
@@ -161,6 +161,8 @@ class MarkovMeasures(Measures, Solution):
         vars(self).update(vars(model.chain.solve(exact=mode.exact, digits=mode.digits)))
         self._values = model._values
         Measures.__init__(self, model, mode)
+        if model._deserted:  # a customer would be alone, and Little's law says nothing
+            vars(self)["sojourn_time"] = cast(Any, self).busy_period
 
     def _combine(self, formula: _Function, *functions: _Function) -> Any:
         """``formula`` of the functions' means. It may use + - * / and exact constants."""
@@ -182,7 +184,9 @@ class MarkovMeasures(Measures, Solution):
         which they begin. Leave both out if some are `LOST`, since Little's law counts those too.
         ``mean`` may give the mean in another way.
         """
-        if present and flow:
+        if self._model._deserted:
+            mean = None
+        elif present and flow:
             mean = partial(self._combined, operator.truediv, present, flow)
         return self._deferred(mean, partial(self._stay, enter, rule, until))
 
@@ -210,7 +214,7 @@ class MarkovMeasures(Measures, Solution):
 
     def _period(self, inside: _Function) -> Any:
         """The law of an unbroken stretch of time in the states at which ``inside`` holds."""
-        rule, enter, outside = self._model._rule, self._entries(inside), partial(_fails, inside)
+        rule, enter, outside = self._model._dynamics, self._entries(inside), partial(_fails, inside)
         return self._time(enter, rule, outside, present=inside, flow=partial(_total_rate, enter))
 
     def _cycle(self, inside: _Function) -> Any:
@@ -218,7 +222,7 @@ class MarkovMeasures(Measures, Solution):
         enter = self._entries(inside)
         return self._time(
             partial(_cycle_begins, enter),
-            partial(_cycle_goes_on, self._model._rule, inside),
+            partial(_cycle_goes_on, self._model._dynamics, inside),
             partial(_cycle_ends, inside),
             mean=partial(self._combined, _reciprocal, partial(_total_rate, enter)),
         )
@@ -284,4 +288,5 @@ def _cycle_ends(inside: _Function, *state: Any) -> bool:
 
 
 def _exact_stay(kind: Any, model: MarkovModel, *stay: Any) -> Law:
-    return kind(model, EXACT)._stay(*stay)
+    with formula_of_numbers():
+        return kind(model, EXACT)._stay(*stay)

@@ -46,8 +46,10 @@ __all__ = [
     "certainly",
     "count",
     "flag",
+    "is_zero",
     "option",
     "rate",
+    "require_arrivals",
     "room",
     "times",
     "total",
@@ -94,6 +96,20 @@ def rate(value: Any, name: str, *, zero: bool = False) -> Any:
     return plain_number((not_negative if zero else positive)(value, name))
 
 
+def is_zero(value: Any) -> bool:
+    """Whether an argument that may be a law is the number 0."""
+    return isinstance(value, numbers.Number) and not value
+
+
+def require_arrivals(name: str, *rates: Any) -> None:
+    """For a model whose derivation divides by the rate of arrivals."""
+    if all(map(is_zero, rates)):
+        raise ModelError(
+            f"Nobody arrives, but {name} must be positive. For the limit of light traffic, give "
+            "it as a symbol, and take a formula at 0 with sq.evaluate."
+        )
+
+
 def times(first: Any, *others: Any) -> Any:
     """The exact product of weights and counts. One of them may hold the level."""
     for other in others:
@@ -134,6 +150,13 @@ class Arrivals:
         self.arriving = _by_row(process._arriving, self.order)
         self.rates = [plain_number(x) for x in row_totals(process._arriving, self.order)]
 
+    @classmethod
+    def none(cls, discrete: bool) -> "Arrivals":
+        """The moves of a stream that brings nobody."""
+        stream = cls(1, discrete=discrete)
+        stream.silent, stream.arriving, stream.rates = [[(0, 1)] * discrete], [[]], [0]
+        return stream
+
     def exact_rate(self) -> sympy.Expr:
         """The mean number of arrivals in a unit of time."""
         return self.process._exact_flow()[0]
@@ -149,7 +172,7 @@ class Clock:
     def __init__(
         self, value: Any, name: str, *, discrete: bool = False, zero: bool = False
     ) -> None:
-        if zero and isinstance(value, numbers.Number) and value == 0:
+        if zero and is_zero(value):
             phases = Phases(1, {0: 1}, {(0, 0): 1} if discrete else {}, {}, discrete)
         else:
             phases = _phases(value, name, discrete)[0]

@@ -17,6 +17,7 @@ from symq.algebra.working import cached_property
 from symq.errors import ModelError
 from symq.laws.coercion import as_law
 from symq.laws.phase_algebra import Stay
+from symq.laws.phases import STAND_IN
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Choices, Clock, certainly
 
@@ -48,7 +49,7 @@ class SlowStart:
             if not is_markovian(law):
                 raise ModelError(
                     f'{needs} of phase type, but {name} is {law!r}. Use switch="restart", or '
-                    "such laws: sq.fit_phase_type gives one with the same moments."
+                    f"give both the same number of phases, replacing it with {STAND_IN}."
                 )
         normal, slow = self.clocks
         if normal.order != slow.order:

@@ -26,7 +26,7 @@ class VacationServer(MarkovModel):
 
     def __init__(self, **arguments: Any) -> None:
         discrete = self._time == "discrete"
-        self._arrivals = Arrivals(arguments["arrivals"], discrete=discrete)
+        self._arrivals = Arrivals(self._nominal(arguments["arrivals"]), discrete=discrete)
         normal = Clock(arguments["service"], "service", discrete=discrete)
         slow = Clock(arguments["slow_service"], "slow_service", discrete=discrete, zero=True)
         self._services = {NORMAL: normal, VACATION: slow}
@@ -100,6 +100,9 @@ class VacationMeasures(QueueMeasures):
     @measure
     def regular_busy_period(self) -> Law:
         """An unbroken stretch of service at normal speed."""
+        if self._model._deserted and self._structure.discrete:
+            # Only some would begin with an arrival, which is all that the empty chain can tell.
+            raise ModelError("In the long run no such time begins and ends, so it has no law.")
         return self._period(_serves_normally)
 
     @measure

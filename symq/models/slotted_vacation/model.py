@@ -21,7 +21,7 @@ from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.derived import DerivedModel
-from symq.models.shared.parts import Clock, times
+from symq.models.shared.parts import Clock, require_arrivals, times
 from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.models.slotted_vacation.measures import SlottedMeasures
 
@@ -60,6 +60,7 @@ class SlottedVacation(DerivedModel, MarkovModel):
         slow_service: Any,
         vacation_end_probability: Any,
     ) -> None:
+        require_arrivals("arrival_probability", arrival_probability)
         self._rate = probability(arrival_probability, "arrival_probability", zero=False)
         self._ending = probability(vacation_end_probability, "vacation_end_probability", zero=False)
         self._service = _service_law(service, "service")
