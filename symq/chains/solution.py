@@ -1,7 +1,8 @@
 """The stationary law of a chain, and the measures taken from it."""
 
 import itertools
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import partial
 from typing import Any
 
@@ -19,9 +20,9 @@ from symq.chains.display import summary
 from symq.chains.reading.functions import StateFunction, StateWeights
 from symq.chains.reading.reader import checked_state
 from symq.chains.structure import State, Structure, shown
-from symq.errors import ModelError, SymqError
+from symq.errors import ModelError, NoClosedForm, SymqError
 
-__all__ = ["Solution"]
+__all__ = ["Solution", "formula_of_numbers"]
 
 _Function = Callable[..., Any]
 
@@ -171,7 +172,20 @@ class Solution(Exclusive):
 
 
 def _exact_law(structure: Structure, size: Any, weights: Any) -> Any:
-    return dispatch.solve(structure, EXACT, None).law(size, weights)
+    with formula_of_numbers():
+        return dispatch.solve(structure, EXACT, None).law(size, weights)
+
+
+@contextmanager
+def formula_of_numbers() -> Iterator[None]:
+    """For a law that is in numbers already, so that the advice to solve in numbers is no use."""
+    try:
+        yield
+    except NoClosedForm as error:
+        raise NoClosedForm(
+            f"{str(error).split('. ')[0]}. So this law is known in numbers only: ask for its "
+            "moments, or for its probabilities or its transform at numbers."
+        ) from None
 
 
 def _is_state(wanted: State, *state: Any) -> bool:

@@ -16,7 +16,7 @@ from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMix
 from symq.laws.families.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
 from symq.laws.families.phase_type import from_phases
 from symq.laws.families.scipy_laws import from_scipy, is_scipy
-from symq.laws.phases import Phases, in_series, one_of, raced
+from symq.laws.phases import STAND_IN, Phases, in_series, one_of, raced
 from symq.laws.transforms.transform_law import law_from_transform
 
 __all__ = ["add", "joint_mode", "minimum", "mixture"]
@@ -117,7 +117,7 @@ def _minimum(parts: Sequence[Law]) -> Law:
     if race is None or race.order > 1 or len(others) > 1 or transform is None:
         raise NoClosedForm(
             "The minimum is built for phase-type laws, and for one other law against exponential "
-            "or geometric ones. Replace the others with sq.fit_phase_type, or multiply their tails."
+            f"or geometric ones. Multiply the tails, or replace each other law with {STAND_IN}."
         )
     # Against a memoryless clock the tail is damped, which moves the transform of the tail.
     rate = race.exact().exits[0]

@@ -115,6 +115,10 @@ class Path:
     def saw_every_state(self) -> bool:
         return all(x in self._stops for stop in self._stops.values() for x in stop.targets)
 
+    def is_at_rest(self) -> bool:
+        """Whether the last state has no way out."""
+        return not self._here.targets
+
     def trap(self) -> State | None:
         """The last state, if the path is shut in with it, away from states it might have met."""
         inside = [self._here.state]

@@ -134,6 +134,8 @@ def _doubt(path: Path, measured: dict[Any, np.ndarray], counts: np.ndarray) -> s
             f"The path was absorbed in the class of state {shown(trap)!r}, and another path might "
             "end elsewhere. Start the chain in that class, or use chain.hitting_probability."
         )
+    if path.is_at_rest() and all(map(_is_constant, measured.values())):
+        return ""
     if path.jumps < _SLICES or any(map(_is_sluggish, [*measured.values(), *counts])):
         return f"The run is too short beside the chain's memory, or the chain is unstable, {longer}"
     for name, series in measured.items():

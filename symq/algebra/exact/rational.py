@@ -304,7 +304,7 @@ def too_large(culprit: RationalFunction, cause: str = "") -> LimitError:
         heaviest += " and so on" * (len(names) - 2 > _MAX_LISTED)
         remedy = (
             f"Give numbers for some parameters with .subs({{...}}), in this order: {heaviest}. "
-            "With numbers for all of them, solve() and solve(digits=n) have no such limit."
+            "With numbers for all, solve(exact=False) and solve(digits=n) have no such limit."
         )
     cause = cause or f"a polynomial in it passed {MAX_TERMS:,} terms"
     return LimitError(f"The derivation grows too large: {cause}. {remedy}")

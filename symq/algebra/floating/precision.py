@@ -223,6 +223,8 @@ def _unsure(ar: Arithmetic) -> PrecisionError:
 def _unsettled(cutoff: int | None, reason: str) -> LimitError:
     return LimitError(
         f"At level {cutoff:,}, the highest cut-off, {reason}. The result may be infinite, or the "
-        "chain unstable. If not, write the rule and the function with only arithmetic and "
-        "comparisons on the level, or choose a cut-off with solve(max_level=...)."
+        "chain unstable. If not, give the chain a capacity above that level; where its rates keep "
+        "changing with the level, chain.solve(max_level=...) does that. Constant rates need no "
+        "cut-off if the rule has only arithmetic and comparisons on the level, and the function is "
+        "a polynomial in it."
     )

@@ -176,6 +176,6 @@ def _whole(value: Any, what: str) -> int:
     if getattr(value, "free_symbols", None):
         raise NoClosedForm(
             f"A numerical solution has no formula for the {what} at the symbol {value}. Give a "
-            "whole number, or solve with exact=True."
+            "whole number; or, if the chain has a closed form, solve with exact=True."
         )
     return int(value)

@@ -8,6 +8,7 @@ import numpy as np
 from symq.algebra.cautions import warn
 from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
 from symq.algebra.floating.precision import TooLow
+from symq.chains.reading.search import MAX_STATES
 from symq.chains.reading.tracing import grows
 from symq.chains.structure import CutOff, Structure
 from symq.errors import LimitError
@@ -69,7 +70,8 @@ def cutoffs_for(structure: Structure, least: int = 0, past_rise: bool = True) ->
         raise LimitError(
             f"The chain must be followed past level {base:,}, since it still drifts upwards there "
             f"or the function changes there, and that takes over {MAX_START_STATES:,} states. It "
-            "may be unstable. If not, choose a cut-off with solve(max_level=...)."
+            "may be unstable. If not, choose a cut-off with chain.solve(max_level=...), or for a "
+            f"passage give the rule a capacity. Either may hold {MAX_STATES:,} states."
         )
     cutoffs = ladder(base, width)
     return cutoffs if structure.kind == "opaque" else _extended(cutoffs, base, max(1, width))
@@ -195,10 +197,10 @@ def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates
     )
 
 
-def warn_of_cutoff(structure: Structure, level: Any) -> None:
+def warn_of_cutoff(structure: Structure, level: Any, by: str = "solve(max_level=...)") -> None:
     warn(
         f"The rule can't be followed to high levels ({structure.obstacle}), so nothing is known of "
         f"those not visited. The result had settled with a cut-off at level {level}, which rises "
-        "if a later result needs it. Choose the cut-off yourself with solve(max_level=...), or "
+        f"if a later result needs it. Choose the cut-off yourself with {by}, or "
         "write the rule with only arithmetic and comparisons on the level."
     )

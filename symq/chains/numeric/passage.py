@@ -86,7 +86,7 @@ def _is_bounded(passage: Passage) -> bool:
 def _chance(passage: Passage, transforms: Refiner[Absorption]) -> Any:
     value = transforms.value(lambda absorption: absorption.transform(absorption.ar, 0))
     if passage.structure.kind == "opaque":
-        warn_of_cutoff(passage.structure, transforms.highest)
+        warn_of_cutoff(passage.structure, transforms.highest, by="a capacity in the rule")
     return min(value, 1.0) if isinstance(value, float) else value
 
 

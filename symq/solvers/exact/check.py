@@ -30,7 +30,8 @@ def check_balance(measure: Measure, blocks: ExactBlocks, field: Field) -> None:
                 return
     raise PrecisionError(
         "The closed form fails the balance equations at a sample point, so it is withheld. This "
-        "is a fault in symq: please report the chain. Meanwhile, give numbers and call solve()."
+        "is a fault in symq: please report the chain. Meanwhile, give numbers and call "
+        "solve(exact=False)."
     )
 
 

@@ -87,7 +87,8 @@ def _pieces(
     if len(levels) * blocks.phase_count > MAX_LISTED_STATES:
         raise LimitError(
             f"The function changes at level {levels.stop:,}, with over {MAX_LISTED_STATES:,} "
-            "states below. Use the level's law, as in .level.sf(k), or solve in numbers."
+            "states below. Use the level's law, as in .level.sf(k) at a symbol k, and give that "
+            "its value with sq.evaluate."
         )
     sizes = [size.at_level(n) if size else [n] * blocks.phase_count for n in levels]
     values = [weights.at_level(n) if weights else [1] * blocks.phase_count for n in levels]

@@ -234,7 +234,8 @@ class DifferentialKernel:
                 ).contains(0):
                     raise PrecisionError(
                         "The closed form fails the balance equations at a sample point, so it is "
-                        "withheld. Please report the chain. Meanwhile, give numbers and solve()."
+                        "withheld. Please report the chain. Meanwhile, give numbers and call "
+                        "solve(exact=False)."
                     )
 
     def _suffix(self, phase: int) -> str:

@@ -16,6 +16,7 @@ from symq.algebra.transforms.series import expand
 from symq.algebra.transforms.series_rings import BallRing
 from symq.algebra.working import precision, working_bits
 from symq.errors import LimitError
+from symq.laws.phases import STAND_IN
 from symq.laws.transforms.matrix_argument import diagonalised
 from symq.solvers.numeric.vacation_cycle import Cycle
 
@@ -92,7 +93,7 @@ def _vacation_levels(cycle: Cycle, count: int, top: int) -> tuple[list[acb_mat],
             raise LimitError(
                 f"These probabilities need over {events:,} steps of the phase in a vacation, as "
                 "some rates are far faster than others. Ask for moments or the PGF, or replace "
-                "the vacation with sq.fit_phase_type."
+                f"the vacation with {STAND_IN}."
             )
     return _rows(resting, count), _rows(ends, max(count, min(top, events + 1)))
 
