@@ -434,6 +434,24 @@ SOLVING = [
         lambda: pairs_arrive(1).blocks.moves[2].tolist(),
         [[1]],
     ),
+    Remedy(
+        lambda: Chain(lambda n, a: [((n + 1, a), 1)] * (a == 0) + [((n, 1), 1)], (0, 0)).solve(),
+        "start a rule inside the class",
+        lambda: mean(Chain(lambda n, a: [((n + 1, a), 1)] * (a == 0) + [((n, 1), 1)], (3, 1))),
+        3,
+    ),
+    Remedy(
+        lambda: room(6000).balance_equations(),
+        "those of a smaller chain",
+        lambda: len(room(3).balance_equations().boundary),
+        4,
+    ),
+    Remedy(
+        lambda: mm1(lam - 2 * mu, mu - lam).solve(),
+        "Check their signs",
+        lambda: mean(mm1(lam - mu, lam)),
+        (lam - mu) / mu,
+    ),
 ]
 
 RESULTS = [

@@ -299,7 +299,7 @@ ASKING = [
     Remedy(
         lambda: sq.Erlang(2, 1).decompose(over=sq.Geometric(0.5)),
         "over must be a law",
-        lambda: sq.Erlang(2, 1).decompose(over=sq.Exponential(1)).parts[1].mean(),
+        lambda: sq.Erlang(2, 1).decompose(over=scipy.stats.expon()).parts[1].mean(),
         1,
     ),
     Remedy(
@@ -320,6 +320,20 @@ ASKING = [
         "Take a difference of two values from sq.evaluate",
         lambda: sq.evaluate(sq.Weibull(t, 1).lst(1), {t: 1}),
         0.5,
+    ),
+    Remedy(
+        lambda: mg1(sq.Weibull(2, 1), digits=2000).waiting_time.lst(1),
+        "Ask for fewer digits",
+        lambda: mg1(sq.Weibull(2, 1), digits=30).waiting_time.lst(1),
+        (1 - math.gamma(1.5) / 2)
+        / (1 - scipy.stats.weibull_min(2).expect(lambda x: -math.expm1(-x)) / 2),
+        1e-7,
+    ),
+    Remedy(
+        lambda: mg1(B).waiting_time.plot(),
+        "sq.specialize(law, {B: sq.Erlang(2, 1)})",
+        lambda: sq.specialize(mg1(B, 0.25).waiting_time, {B: sq.Erlang(2, 1)}).mean(),
+        1.5,
     ),
 ]
 

@@ -5,6 +5,7 @@ from fractions import Fraction
 
 import numpy as np
 import scipy.stats
+import sympy
 from remedy import Remedy, each
 
 import symq as sq
@@ -16,6 +17,9 @@ HALF = Fraction(1, 2)
 B = sq.General("B")
 CONSTANT, UNIFORM, ERLANG = sq.Deterministic(1), sq.Uniform(0, 2), sq.Erlang(2, 2)
 POISSON = sq.MMPP([[-1, 1], [1, -1]], [1, 1])
+NINE = {"arrival_rates": [0.01] * 9} | dict.fromkeys(
+    ["services", "slow_services"], tuple(range(1, 10))
+)
 APART = {
     "vacation_local": -np.eye(2) / 2,
     "service_departures": np.eye(2),
@@ -286,6 +290,23 @@ CLASSICAL = [
         lambda: size(sq.kendall("M/M/1/inf")),
         lam / (mu - lam),
     ),
+    Remedy(
+        lambda: queue(arrivals=800, service=CONSTANT, servers=math.inf).solve().busy_period.mean(),
+        "Solve with digits=15",
+        lambda: (
+            queue(arrivals=800, service=CONSTANT, servers=math.inf)
+            .solve(digits=15)
+            .busy_period.mean()
+            / sympy.exp(800)
+        ),
+        1 / 800,
+    ),
+    Remedy(
+        lambda: sq.kendall("M/H100/1"),
+        "Use sq.models.Queue",
+        lambda: size(queue(service=sq.Hyperexponential([0.01] * 100, [1] * 100))),
+        1,
+    ),
 ]
 
 VACATIONS = [
@@ -554,6 +575,49 @@ VACATIONS = [
         "Give vacation_arrivals a positive entry",
         lambda: size(dependent(1)),
         1.5,
+    ),
+    Remedy(
+        lambda: sq.little(dependent(CONSTANT).solve().system_size, 0.5),
+        "with phase-type laws in the model",
+        lambda: sq.little(dependent(ERLANG).solve(exact=True).system_size, HALF).mean(),
+        2 + 3 / 4,
+    ),
+    Remedy(
+        lambda: dependent(CONSTANT).solve().system_size.decompose(over=queue().solve().system_size),
+        "with phase-type laws in them",
+        lambda: (
+            dependent(ERLANG)
+            .solve(exact=True)
+            .system_size.decompose(over=queue().solve(exact=True).system_size)
+            .parts[1]
+            .mean()
+        ),
+        3 / 8,
+    ),
+    Remedy(
+        lambda: retrial(service=ERLANG + UNIFORM, switch="age").solve().orbit_size.mean(),
+        'or switch="restart"',
+        lambda: retrial(service=ERLANG + UNIFORM).solve().throughput,
+        0.25,
+    ),
+    Remedy(
+        lambda: dependent(CONSTANT).solve().waiting_time.cdf(t),
+        "Give a number.",
+        lambda: dependent(CONSTANT).solve().waiting_time.cdf(0),
+        0,
+    ),
+    Remedy(
+        lambda: dependent(CONSTANT).solve().system_size.pmf(c),
+        "Give a number.",
+        lambda: dependent(CONSTANT).solve().system_size.pmf(0),
+        -math.expm1(-0.5),
+    ),
+    Remedy(
+        lambda: priority(**NINE).solve().system_size.var(),
+        "Use mean()",
+        lambda: size(priority(**NINE)),
+        sum(0.01 / n for n in range(1, 10)) + 0.09 * sum(0.01 / n**2 for n in range(1, 10)),
+        0.001,
     ),
 ]
 

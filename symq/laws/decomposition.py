@@ -17,6 +17,7 @@ from symq.algebra.working import Exclusive
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.base import Law
 from symq.laws.combine import joint_mode
+from symq.laws.families.scipy_laws import from_scipy, is_scipy
 from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.rational.base import RationalLaw
 from symq.laws.rational.recognition import closed_form, law_of
@@ -163,6 +164,7 @@ def _part(law: RationalLaw, quotient: Quotient, field: Field | None = None) -> R
 
 
 def _extra_part(law: Law, base: Any) -> Law:
+    base = from_scipy(base) if is_scipy(base) else base
     if not isinstance(base, Law) or base._discrete != law._discrete:
         kind = "on the integers" if law._discrete else "on the half-line"
         raise ModelError(f"over must be a law {kind}, like the one to be split, not {base!r}.")
@@ -173,7 +175,8 @@ def _extra_part(law: Law, base: Any) -> Law:
     transforms = [_formula(closed or given) for closed, given in ((top, law), (bottom, base))]
     if transforms[0] is None or transforms[1] is None:
         raise NoClosedForm(
-            "A decomposition needs both transforms as formulas. Solve the models with exact=True."
+            "A decomposition needs both transforms as formulas. Solve the models with "
+            "exact=True, and if that is refused, with phase-type laws in them."
         )
     valid = sympy.And(*(getattr(given, "_valid", sympy.true) for given in (law, base)))
     divided = getattr(_exact(law), "_divided_by", None)  # some laws keep their kind

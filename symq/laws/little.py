@@ -54,7 +54,10 @@ def little(level_law: Law, arrival_rate: Any) -> Law:
         return law_of(transform, mode, closed._valid)._under(level_law._conditions)
     pgf = level_law._transform()
     if pgf is None:
-        raise NoClosedForm("little needs the PGF as a formula. Solve the chain with exact=True.")
+        raise NoClosedForm(
+            "little needs the PGF as a formula. Solve with exact=True, and if that is refused, "
+            "with phase-type laws in the model. The mean time is level.mean() / arrival_rate."
+        )
     valid = getattr(level_law, "_valid", sympy.true)
     lst = tidied(pgf.xreplace({z: 1 - s / rate}))
     law = law_from_transform(lst, s, mode, _Moments(level_law, rate), valid=valid)

@@ -39,7 +39,7 @@ __all__ = [
 MAX_PHASES = 5_000
 STAND_IN = (
     "a phase-type law: sq.fit_phase_type(law.moment([1, 2, 3])), for which two moments will do, or "
-    "for one that is about a constant c, sq.Erlang(k, k / c) with a large k"
+    "for one that is about a constant c, sq.Erlang(k, k / c) with a large k, such as 50"
 )
 """What to put in the place of a law that has no phases. No fit has the moments of a constant."""
 _PRINT_ROUNDING = 1e-3

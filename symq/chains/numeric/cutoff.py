@@ -197,7 +197,9 @@ def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates
     )
 
 
-def warn_of_cutoff(structure: Structure, level: Any, by: str = "solve(max_level=...)") -> None:
+def warn_of_cutoff(
+    structure: Structure, level: Any, by: str = "solve(max_level=...) or a capacity in the rule"
+) -> None:
     warn(
         f"The rule can't be followed to high levels ({structure.obstacle}), so nothing is known of "
         f"those not visited. The result had settled with a cut-off at level {level}, which rises "
