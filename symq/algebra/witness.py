@@ -18,7 +18,6 @@ import sympy
 from symq.algebra.exact.region import Point
 from symq.algebra.numbers import to_exact
 from symq.algebra.snapshot import Snapshot, is_symbolic
-from symq.algebra.symbols import sorted_parameters
 from symq.algebra.values import checked_value
 from symq.algebra.working import Exclusive
 
@@ -198,7 +197,7 @@ def telling_test(
     """
     for count, (symbols, values) in enumerate(_trials(seen, snapshot)):
         if values is None or count > _MOST_TRIALS:
-            return f"some values of {', '.join(map(str, sorted_parameters(symbols)))}", symbols
+            return f"some values of {', '.join(map(str, _by_name(symbols)))}", symbols
         with suppress(Exception):  # the values may make no sense
             if changes({x: checked_value(x, value) for x, value in values.items()}):
                 return ", ".join(f"{x} = {value}" for x, value in values.items()), symbols
@@ -214,10 +213,15 @@ def _trials(seen: Witness, snapshot: Snapshot) -> Iterator[tuple[set[Any], Value
             yield gap.free_symbols, _zero_of(gap)
     for key in list(seen.keys)[:2]:
         yield from ((key.free_symbols, _zero_of(key - to_exact(x)) or {}) for x in keys)
-    lost = [x for x in sorted_parameters(seen.lost - seen.values.keys()) if is_symbolic(x)]
+    lost = [x for x in _by_name(seen.lost - seen.values.keys()) if is_symbolic(x)]
     yield from (({x}, {x: sympy.S(value)}) for x in lost[: _MOST_KEYS // 2] for value in (0, 1))
     if len(lost) > 1:
         yield set(lost), dict.fromkeys(lost, sympy.S.Half)
+
+
+def _by_name(symbols: set[sympy.Symbol]) -> list[sympy.Symbol]:
+    """Transform variables are among them where a function holds some."""
+    return sorted(symbols, key=str)
 
 
 def _is_clear_of_zero(gap: sympy.Expr) -> bool:
@@ -228,9 +232,9 @@ def _is_clear_of_zero(gap: sympy.Expr) -> bool:
 
 def _zero_of(gap: sympy.Expr) -> Values | None:
     if gap.is_positive or gap.is_negative:  # a sum of rates
-        return dict.fromkeys(sorted_parameters(gap.free_symbols), sympy.S.Zero)
+        return dict.fromkeys(_by_name(gap.free_symbols), sympy.S.Zero)
     top = sympy.numer(sympy.together(gap))
-    for symbol in reversed(sorted_parameters(top.free_symbols)):
+    for symbol in reversed(_by_name(top.free_symbols)):
         polynomial = top.as_poly(symbol)
         if polynomial is not None and polynomial.degree() == 1:
             return {symbol: -polynomial.nth(0) / polynomial.nth(1)}
