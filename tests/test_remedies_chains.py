@@ -3,8 +3,10 @@
 import itertools
 import math
 from fractions import Fraction
+from functools import partial
 
 import numpy as np
+import scipy.linalg
 import sympy
 from brute_force import expect, stationary
 from remedy import Remedy, each
@@ -28,6 +30,37 @@ def room(places, arrival=1, service=2):
     return walk(lambda n: arrival if n < places else 0, lambda n: service)
 
 
+def servers(count):
+    return walk(lambda n: 1, lambda n: 2 * min(n, count))
+
+
+def doubling(capacity):
+    def rule(n):
+        yield from ((min(n + 1, capacity), 1), (max(n - 1, 0), 2), (min(2 * n, capacity), 0.01))
+
+    return rule
+
+
+def dense_mean(rule, top):
+    return expect(stationary(rule, 0, top), lambda n: n)
+
+
+def still_climbing(top, time):
+    """The chance that M/M/1 with the rates 1 and 1/2 has not yet come from 0 to a level."""
+    generator = np.eye(top, k=1) + np.eye(top, k=-1) / 2 - 1.5 * np.eye(top)
+    generator[0, 0] = -1
+    return scipy.linalg.expm(generator * time)[0].sum()
+
+
+def halves(capacity):
+    return Chain(lambda n: [(min(n + 0.5, capacity), 1), (max(n - 0.5, 0), 1)], 0)
+
+
+def drawing(draw):
+    """M/M/1 with more places than are recorded when the rule is given."""
+    return walk(lambda n: draw() if n < 5100 else 0, lambda n: 2)
+
+
 def mean(chain, **options):
     return chain.solve(**options).level.mean()
 
@@ -43,7 +76,7 @@ def retrials(arrival):
     )
 
 
-def impatient(arrival=1):
+def impatient_rule(arrival):
     """Its two modes are alike but for impatience."""
 
     def rule(n, away):
@@ -54,7 +87,11 @@ def impatient(arrival=1):
         else:
             yield (n - 1, n == 1), 4
 
-    return Chain(rule, (0, True))
+    return rule
+
+
+def impatient(arrival=1):
+    return Chain(impatient_rule(arrival), (0, True))
 
 
 def tandem(places):
@@ -90,6 +127,7 @@ APART = [[-1, 1, 0], [1, -1, 0], [0, 0, 0]]
 EXACT, FLOATS = mm1(lam, mu).solve(), mm1(1, 2).solve()
 POISSON = infinite_servers(HALF)
 KUMMER = impatient(Fraction(1))
+UNEVEN = walk(lambda n: Fraction(1, n + 2) if n < 510 else 0, lambda n: 1)
 
 RULES = [
     Remedy(
@@ -195,10 +233,12 @@ RULES = [
         1,
     ),
     Remedy(
-        lambda: mean(room(k)),
+        lambda: mean(servers(k)),
         "give sq.sweep or sq.optimize a function that builds",
-        lambda: sq.sweep(lambda k: room(k), {k: [1, 2]}, {"L": lambda sol: sol.level.mean()})["L"],
-        [1 / 3, 4 / 7],
+        lambda: sq.sweep(lambda k: servers(k), {k: [1, 2]}, {"L": lambda sol: sol.level.mean()})[
+            "L"
+        ],
+        [1, 8 / 15],
     ),
     Remedy(
         lambda: mean(walk(lambda n: 0 if n == k else 1, lambda n: 2)),
@@ -249,6 +289,66 @@ RULES = [
             Chain.qbd([[0, 0], [4, 0]], [[-5, 4], [0, -5]], np.eye(2), [[-1]], [[1, 0]], [[0], [4]])
         ),
         7 / 8,
+    ),
+    Remedy(
+        lambda: mean(room(k)),
+        "Give k a value first, with chain.subs",
+        lambda: mean(room(k).subs({k: 2})),
+        4 / 7,
+    ),
+    Remedy(
+        lambda: mean(room(k, lam, mu).subs({lam: 1})),
+        "Give k a value first, with chain.subs",
+        lambda: mean(room(k, lam, mu).subs({lam: 1}).subs({k: 1})),
+        1 / (1 + mu),
+    ),
+    Remedy(
+        lambda: mean(walk(lambda n: 1 if x == 2 else -1, lambda n: 2)),
+        "Give x a value first, with chain.subs",
+        lambda: mean(walk(lambda n: 1 if x == 2 else -1, lambda n: 2).subs({x: 2})),
+        1,
+    ),
+    Remedy(
+        lambda: EXACT.expect(lambda n: n if mu == 2 else 0),
+        "chain.subs({...}) if the chain has that parameter",
+        lambda: mm1(lam, mu).subs({mu: 2}).solve().expect(lambda n: n if mu == 2 else 0),
+        lam / (2 - lam),
+    ),
+    Remedy(
+        lambda: EXACT.expect(lambda n, x=x: n if x == 2 else 0),
+        "or else in the function",
+        lambda: EXACT.expect(lambda n, x=2: n if x == 2 else 0),
+        MEAN,
+    ),
+    Remedy(
+        lambda: mean(drawing(partial(next, itertools.cycle([1, 0.5, 0.25])))),
+        "Let it read fixed values only",
+        lambda: mean(drawing(lambda: 1)),
+        1,
+    ),
+    Remedy(
+        lambda: halves(math.inf).solve(),
+        "Count it in whole units, as an int, or give it a capacity",
+        lambda: halves(1).solve().pmf(0.5),
+        1 / 3,
+    ),
+    Remedy(
+        lambda: mean(Chain(doubling(math.inf), 0)),
+        "Give it a capacity, or choose a cut-off with solve(max_level=...)",
+        lambda: [mean(Chain(doubling(60), 0)), mean(Chain(doubling(math.inf), 0), max_level=60)],
+        [dense_mean(doubling(60), 60), dense_mean(doubling(math.inf), 60)],
+    ),
+    Remedy(
+        lambda: mean(Chain(lambda n: [(n + 5000, 1e-5), (max(n - 1, 0), 1)], 0)),
+        "Shorten the jumps",
+        lambda: mean(Chain(lambda n: [(n + 50, 0.01), (max(n - 1, 0), 1)], 0)),
+        51 / 2,
+    ),
+    Remedy(
+        lambda: mean(mm1(lam + mu**2 + 1, mu)),
+        "Check that there are some",
+        lambda: mean(mm1(lam + mu**2, mu).subs({lam: 1 / 8, mu: 1 / 4})),
+        3,
     ),
 ]
 
@@ -400,7 +500,7 @@ SOLVING = [
     ),
     Remedy(
         lambda: opaque().passage_time(1, at_zero).mean(),
-        "write the rule with only arithmetic and comparisons",
+        "with jumps of fixed lengths, and only arithmetic and comparisons",
         lambda: mm1(1, 2).passage_time(1, at_zero).mean(),
         1,
     ),
@@ -602,6 +702,61 @@ RESULTS = [
         "Solve with digits=15",
         lambda: sympy.log(mm1(1, 2).solve(digits=15).level.moment(200)),
         math.lgamma(201) - math.log(2) - 201 * math.log(math.log(2)),
+    ),
+    Remedy(
+        lambda: mm1(0.99999, 1).solve().expect(lambda n: math.fabs(n)),
+        "the function is a polynomial in it",
+        lambda: mm1(0.99999, 1).solve().expect(lambda n: n),
+        99_999,
+    ),
+    Remedy(
+        lambda: mm1(1, HALF).passage_time(0, lambda n: n == 210).sf(400),
+        "Solve in numbers",
+        lambda: mm1(1, HALF).passage_time(0, lambda n: n == 210, exact=False).sf(400),
+        still_climbing(210, 400),
+    ),
+    Remedy(
+        lambda: KUMMER.solve().given(lambda n, _: n < 0).mean(),
+        "Widen it",
+        lambda: KUMMER.solve().given(lambda n, _: n < 1).pmf(0),
+        1,
+    ),
+    Remedy(
+        lambda: EXACT.level.pmf(sq.integers("mu")),
+        "Give the argument another name",
+        lambda: EXACT.level.pmf(k),
+        (1 - RHO) * RHO**k,
+    ),
+    Remedy(
+        lambda: UNEVEN.solve().level.pmf(k),
+        "Give whole numbers as the argument",
+        lambda: UNEVEN.solve().level.pmf(2) / UNEVEN.solve().level.pmf(0),
+        1 / 6,
+    ),
+    Remedy(
+        lambda: KUMMER.solve().level.pmf(k).diff(k),
+        "Take a difference",
+        lambda: sq.evaluate(KUMMER.solve().level.pmf(k + 1) - KUMMER.solve().level.pmf(k), {k: 0}),
+        expect(stationary(impatient_rule(1), (0, True), 40), lambda n, _: (n == 1) - (n == 0)),
+    ),
+    Remedy(
+        lambda: sq.evaluate(sympy.Sum(x * k, (k, 1, 10**7)), {x: 1}),
+        "Give a smaller limit",
+        lambda: sq.evaluate(sympy.Sum(x * k, (k, 1, 10)), {x: 1}),
+        55,
+    ),
+    Remedy(
+        lambda: sq.evaluate(sympy.Function("f")(x), {x: 1}),
+        "Write it in functions that SymPy can evaluate",
+        lambda: sq.evaluate(sympy.erf(x), {x: 1}),
+        math.erf(1),
+    ),
+    Remedy(lambda: sq.lambdify([x, x], x), "List each once", lambda: sq.lambdify([x], x)(2), 2),
+    Remedy(lambda: sq.rates(""), 'such as "lambda mu"', lambda: sq.rates("lambda mu")[1], mu),
+    Remedy(lambda: sq.evaluate(x, {x: -1}), "Check its value", lambda: sq.evaluate(x, {x: 1}), 1),
+    Remedy(lambda: sq.evaluate(p, {p: 2}), "Keep it within 1", lambda: sq.evaluate(p, {p: 1}), 1),
+    Remedy(
+        lambda: sq.evaluate(k, {k: 0.5}), "Give a whole number", lambda: sq.evaluate(k, {k: 2.0}), 2
     ),
 ]
 

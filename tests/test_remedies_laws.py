@@ -3,6 +3,8 @@
 import math
 from fractions import Fraction
 
+import numpy as np
+import scipy.linalg
 import scipy.stats
 import sympy
 from remedy import Remedy, each
@@ -172,6 +174,24 @@ BUILDING = [
         ),
         1,
     ),
+    Remedy(
+        lambda: sq.from_lst(s / (1 + s) ** 2),
+        "is 0 at s = 0, but that of a law is 1 there. Check its formula",
+        lambda: sq.from_lst(1 / (1 + s) ** 2).mean(),
+        2,
+    ),
+    Remedy(
+        lambda: sq.from_lst(1 / (1 - s)),
+        "Check its signs",
+        lambda: sq.from_lst(1 / (1 + s)).mean(),
+        1,
+    ),
+    Remedy(
+        lambda: mg1(scipy.stats.norm()),
+        "such as truncnorm",
+        lambda: mg1(scipy.stats.truncnorm(0, math.inf)).waiting_time.mean(),
+        0.25 / (1 - math.sqrt(0.5 / math.pi)),
+    ),
 ]
 
 ASKING = [
@@ -334,6 +354,30 @@ ASKING = [
         "sq.specialize(law, {B: sq.Erlang(2, 1)})",
         lambda: sq.specialize(mg1(B, 0.25).waiting_time, {B: sq.Erlang(2, 1)}).mean(),
         1.5,
+    ),
+    Remedy(
+        lambda: (scipy.stats.poisson(3) + sq.Geometric(0.5)).cdf(2e6),
+        "Ask for less",
+        lambda: (scipy.stats.poisson(3) + sq.Geometric(0.5)).cdf(1),
+        math.exp(-3) / 2,
+    ),
+    Remedy(
+        lambda: sq.Exponential(1).cdf(math.nan),
+        "Give a number",
+        lambda: sq.Exponential(1).cdf(math.inf),
+        1,
+    ),
+    Remedy(
+        lambda: sq.specialize(mg1(B, HALF).waiting_time, {B: sq.Erlang(2, 1)}).mean(),
+        "Lower the load",
+        lambda: sq.specialize(mg1(B, HALF).waiting_time, {B: sq.Erlang(2, 2)}).mean(),
+        3 / 4,
+    ),
+    Remedy(
+        lambda: CONSTANT.lst(sympy.Matrix([[t, 1, 0], [0, 1, 1], [1, 0, 2]])),
+        "Give numbers for its entries",
+        lambda: CONSTANT.lst(sympy.Matrix([[3.0, 1, 0], [0, 1, 1], [1, 0, 2]])),
+        scipy.linalg.expm(-np.array([[3.0, 1, 0], [0, 1, 1], [1, 0, 2]])),
     ),
 ]
 

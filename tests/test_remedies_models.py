@@ -20,6 +20,8 @@ POISSON = sq.MMPP([[-1, 1], [1, -1]], [1, 1])
 NINE = {"arrival_rates": [0.01] * 9} | dict.fromkeys(
     ["services", "slow_services"], tuple(range(1, 10))
 )
+FAST = {"vacation_local": [[-1e6 - 0.5, 1e6], [1e6, -1e6 - 0.5]]}
+ROOT = {"service_departures": [[sympy.sqrt(2)]], "service_local": [[-HALF - sympy.sqrt(2)]]}
 APART = {
     "vacation_local": -np.eye(2) / 2,
     "service_departures": np.eye(2),
@@ -90,6 +92,13 @@ def dependent(law, **changes):
 def md1_loss(load):
     """With room for two: a service without an arrival is the only way to an idle server."""
     return 1 - 1 / (math.exp(-load) + load)
+
+
+def cobham(arrival, rates):
+    """The mean size of M/M/1 with classes that have priority, but interrupt no service."""
+    loads = arrival / rates
+    free = 1 - loads.cumsum()
+    return loads.sum() + arrival * sum((loads / rates).sum() / (free * (free + loads)))
 
 
 def retrial_orbit(arrival=0.25, retrial=2):
@@ -306,6 +315,20 @@ CLASSICAL = [
         "Use sq.models.Queue",
         lambda: size(queue(service=sq.Hyperexponential([0.01] * 100, [1] * 100))),
         1,
+    ),
+    Remedy(
+        lambda: queue(arrivals=800, servers=1000).solve().busy_period.mean(),
+        "Solve with digits=15",
+        lambda: (
+            queue(arrivals=800, servers=1000).solve(digits=15).busy_period.mean() / sympy.exp(800)
+        ),
+        1 / 800,
+    ),
+    Remedy(
+        lambda: sq.kendall("M/M/1 0"),
+        "Write digits without a gap",
+        lambda: sq.kendall("M/M/10").stability,
+        "lambda < 10*mu",
     ),
 ]
 
@@ -616,8 +639,25 @@ VACATIONS = [
         lambda: priority(**NINE).solve().system_size.var(),
         "Use mean()",
         lambda: size(priority(**NINE)),
-        sum(0.01 / n for n in range(1, 10)) + 0.09 * sum(0.01 / n**2 for n in range(1, 10)),
-        0.001,
+        cobham(0.01, np.arange(1, 10)),
+    ),
+    Remedy(
+        lambda: size(vacation(service=sq.Erlang(6000, 6000))),
+        "Use fewer",
+        lambda: size(vacation(service=sq.Erlang(1, 1))),
+        1,
+    ),
+    Remedy(
+        lambda: size(dependent(CONSTANT, **ROOT), digits=400),
+        "Ask for fewer",
+        lambda: size(dependent(CONSTANT, **ROOT), digits=30),
+        1 / 4 + 1 / (2 * math.sqrt(2) - 1),
+    ),
+    Remedy(
+        lambda: dependent(CONSTANT, **FAST).solve().system_size.pmf(0),
+        "Ask for moments or the PGF away from 0",
+        lambda: dependent(CONSTANT, **FAST).solve().system_size.pgf(0.5),
+        2 / 3 * -math.expm1(-0.25) / 0.25,
     ),
 ]
 

@@ -146,6 +146,12 @@ SWEEPS = [
         lambda: sq.optimize(ONE_RATE, cost, {mu: (0.5, 5)}).cost,
         3,
     ),
+    Remedy(
+        lambda: sizes(ONE_RATE, {mu: range(2, 10**8)}),
+        "Thin them out",
+        lambda: sizes(ONE_RATE, {mu: range(2, 10**8, 10**8 // 2)}),
+        [1, 1 / (10**8 // 2 + 1)],
+    ),
 ]
 
 SIMULATIONS = [

@@ -175,6 +175,8 @@ class Chain(Exclusive):
         chain._given_exact = self._given_exact or any(
             asks_for_exact(matched[x]) and not value.free_symbols for x, value in new.items()
         )
+        if self._rule.tested and "_explored" not in vars(self):
+            return chain  # only the new chain can tell which symbols its rates hold
         introduced = sympy.Tuple(*new.values()).free_symbols
         chain._parameters = sorted_parameters({*self.parameters} - new.keys() | introduced)
         return chain
@@ -302,6 +304,10 @@ class Chain(Exclusive):
         except LimitError:  # too large to solve, yet it can be simulated
             rows = self._explorer.known.values()
             found = symbols_in(weight for row in rows for _, weight in row)[1]
+        except ModelError:
+            if not tested:
+                raise
+            found = self._rule.symbols  # values for them may put the fault out of reach
         return sorted_parameters({*found, *tested})
 
     @cached_property

@@ -204,5 +204,6 @@ def warn_of_cutoff(
         f"The rule can't be followed to high levels ({structure.obstacle}), so nothing is known of "
         f"those not visited. The result had settled with a cut-off at level {level}, which rises "
         f"if a later result needs it. Choose the cut-off yourself with {by}, or "
-        "write the rule with only arithmetic and comparisons on the level."
+        "write the rule with jumps of fixed lengths, and only arithmetic and comparisons on the "
+        "level."
     )

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.snapshot import CACHE, Snapshot
+from symq.algebra.snapshot import CACHE, Snapshot, is_symbolic
 from symq.algebra.witness import Witness, bare, differ, mapped, telling_test
 from symq.algebra.working import callers_settings, current_turn
 from symq.chains.reading.large import Large, Trail, Watched, on_trail
@@ -74,6 +74,15 @@ class Recording:
     def labels(self) -> State:
         """The entries of its states that are objects with an identity."""
         return tuple(self._labels.values())
+
+    @property
+    def symbols(self) -> tuple[sympy.Symbol, ...]:
+        """The symbols without a value that the function can read, whether it does or not."""
+        held = (
+            x for formula in self._snapshot.formulas for x in getattr(formula, "free_symbols", ())
+        )
+        left = sympy.Tuple(*held).xreplace(self._values).free_symbols
+        return tuple(filter(is_symbolic, left))
 
     def __call__(self, state: State) -> Any:
         if not self.is_users:
@@ -347,8 +356,11 @@ def _spread(items: list[Any], count: int) -> list[Any]:
 
 
 def _tests_a_symbol(who: str, where: str, symbols: set[sympy.Symbol]) -> str:
-    names = " and ".join(sorted(map(str, symbols)))
+    names = " and ".join(sorted(str(x) for x in symbols if is_symbolic(x)))
+    # A rule's symbols are parameters of its chain, but those of another function need not be.
+    otherwise = "" if who == "rule" else f" if the chain has that parameter, or else in the {who}"
     return (
         f"The {who} tests a symbol, and acts differently at {where}, so no one formula holds for "
-        f"it. Give {names} a value first, with chain.subs({{...}}); or take the test out."
+        f"it. Give {names} a value first, with chain.subs({{...}}){otherwise}; or take the "
+        "test out."
     )

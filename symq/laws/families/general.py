@@ -263,9 +263,10 @@ def _normalised(formula: sympy.Expr, variable: sympy.Symbol, rounded: bool) -> s
         return formula / mass
     # A formula may be a transform only where some condition holds, so any one point will do.
     if mass is sympy.oo or not any(verdicts(mass - 1, points=12)):
+        scalable = mass != 0 and not mass.has(sympy.oo, -sympy.oo, sympy.zoo, sympy.nan)
         raise ModelError(
             f"The transform is {mass} at {variable} = {int(variable == z)}, but that of a law is 1 "
-            "there. Divide it by that value."
+            f"there. {'Divide it by that value' if scalable else 'Check its formula'}."
         )
     return formula
 

@@ -83,7 +83,8 @@ def from_scipy(frozen: Any) -> Law:
     if np.ndim(low) or not low >= 0:
         raise ModelError(
             f"The values of this {family.name} distribution start at {low}, but a law's must start "
-            "at one number, 0 or above. Check its parameters."
+            "at one number, 0 or above. Check its parameters, or take a family that can be "
+            "cut off at 0, such as truncnorm."
         )
     discrete = hasattr(family, "pmf")
     shapes, location, scale = family._parse_args(*frozen.args, **frozen.kwds)

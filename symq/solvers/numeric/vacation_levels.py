@@ -92,8 +92,8 @@ def _vacation_levels(cycle: Cycle, count: int, top: int) -> tuple[list[acb_mat],
         if events >= _MAX_EVENTS - 1 or work > _MAX_PRODUCTS:
             raise LimitError(
                 f"These probabilities need over {events:,} steps of the phase in a vacation, as "
-                "some rates are far faster than others. Ask for moments or the PGF, or replace "
-                f"the vacation with {STAND_IN}."
+                "some rates are far faster than others. Ask for moments or the PGF away from 0, "
+                f"or replace the vacation with {STAND_IN}."
             )
     return _rows(resting, count), _rows(ends, max(count, min(top, events + 1)))
 
