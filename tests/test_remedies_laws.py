@@ -192,6 +192,12 @@ BUILDING = [
         lambda: mg1(scipy.stats.truncnorm(0, math.inf)).waiting_time.mean(),
         0.25 / (1 - math.sqrt(0.5 / math.pi)),
     ),
+    Remedy(
+        lambda: mg1(B + sq.General("b")),
+        "Rename one of them",
+        lambda: sq.evaluate(mg1(B + sq.General("C")).utilization, {"b_1": 1, "c_1": HALF}),
+        0.75,
+    ),
 ]
 
 ASKING = [

@@ -330,6 +330,18 @@ CLASSICAL = [
         lambda: sq.kendall("M/M/10").stability,
         "lambda < 10*mu",
     ),
+    Remedy(
+        lambda: sq.kendall(["M", "M", 1]),
+        'such as "M/M/c/K" or "M/E2/1"',
+        lambda: sq.kendall("M/E2/1").stability,
+        "lambda < mu",
+    ),
+    Remedy(
+        lambda: sq.kendall("M/M/1" + "0" * 200),
+        "Write arrivals/service/servers",
+        lambda: size(sq.kendall("M/M/1")),
+        lam / (mu - lam),
+    ),
 ]
 
 VACATIONS = [

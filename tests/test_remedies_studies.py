@@ -27,6 +27,11 @@ def cost(solution):
     return size(solution) + mu
 
 
+def barred(solution):
+    """The cost, where the mean size is above 1/2."""
+    return cost(solution) if size(solution) > 0.5 else np.inf
+
+
 def sizes(model, grid, **options):
     return sq.sweep(model, grid, {"L": size}, **options)["L"]
 
@@ -151,6 +156,12 @@ SWEEPS = [
         "Thin them out",
         lambda: sizes(ONE_RATE, {mu: range(2, 10**8, 10**8 // 2)}),
         [1, 1 / (10**8 // 2 + 1)],
+    ),
+    Remedy(
+        lambda: sq.optimize(ONE_RATE, barred, {mu: (4, 5)}),
+        "Widen the bounds",
+        lambda: sq.optimize(ONE_RATE, barred, {mu: (1.1, 5)}).cost,
+        3,
     ),
 ]
 
