@@ -99,7 +99,7 @@ class BallFold(Fold):
         super().__init__()
         self.values = values
         self._exact_bits = exact_bits or 16 * working_bits()
-        self.cost = 1 + (working_bits() / 1000) ** 1.5
+        self.cost = 0.7 + (working_bits() / 2500) ** 1.5
         self._ties = ties
         self._is_real = not any(value.has(sympy.I) for value in values.values())
 

@@ -19,7 +19,7 @@ __all__ = ["MAX_STEPS", "Field", "Swollen"]
 
 Result = TypeVar("Result")
 
-MAX_STEPS = 22_000_000
+MAX_STEPS = 30_000_000
 """Of one derivation."""
 _MAX_FLAT_TERMS = 1_200
 _SHRINK_FROM = 24

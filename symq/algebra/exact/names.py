@@ -14,6 +14,7 @@ import sympy
 from sympy.core.expr import AtomicExpr
 
 from symq.algebra.balls import BallFold, to_float
+from symq.algebra.effort import spend
 from symq.algebra.evaluate import PoleError, value_at
 from symq.algebra.exact.plain_roots import rational_root
 from symq.algebra.exact.rational import RationalFunction, Term, sparse_terms
@@ -60,6 +61,7 @@ class Definition(AtomicExpr):
         self.label, self.index, self.real, self.region = label, index, real, region
         self.body = body = body.over(tuple(sorted(body.degrees(), key=_identity)))
         symbols = set().union(*(generator.free_symbols for generator in body.generators))
+        spend(50 + 3 * sum(len(generator.args) for generator in body.generators))
         self.formals = tuple(sorted(symbols - {UNKNOWN}, key=_identity))
         named = [g for g in body.generators if isinstance(g, Named)]
         self.depth = 1 + max((g.definition.depth for g in named), default=0)

@@ -35,7 +35,7 @@ class RationalFunction:
         self.generators = generators
         self.numerator = numerator
         self.denominator = denominator
-        spend(5 + (size := len(numerator) + len(denominator)) * (8 + len(generators)) // 200)
+        spend(12 + (size := len(numerator) + len(denominator)) * (8 + len(generators)) // 200)
         if size > MAX_TERMS:
             raise too_large(self)
 
@@ -252,9 +252,10 @@ class RationalFunction:
         return self.over(generators), other.over(generators)
 
     def _times(self, a: Any, b: Any) -> Any:
-        if len(a) * len(b) * (1 + len(self.generators) // 8) > _MAX_PRODUCTS:
-            raise too_large(self.polynomial(a if len(a) > len(b) else b))
-        spend(1 + len(a) * len(b) * (8 + len(self.generators)) * _words(a) * _words(b) ** 0.5 / 800)
+        if (products := len(a) * len(b)) > 1:
+            if products * (1 + len(self.generators) // 8) > _MAX_PRODUCTS:
+                raise too_large(self.polynomial(a if len(a) > len(b) else b))
+            spend(1 + products * (8 + len(self.generators)) * _words(a) * _words(b) ** 0.5 / 800)
         return a * b
 
 
@@ -265,8 +266,10 @@ def _words(polynomial: Any) -> float:
 
 def _gcd(a: Any, b: Any) -> Any:
     short, terms = min(len(a), len(b)), len(a) + len(b)
-    each = 0.05 if short < 2 else 0.5 * short**0.25
-    spend(2 + terms * each * (1 + a.context().nvars() / 16) * _words(a) * _words(b) ** 0.5)
+    if short < 2:
+        spend(2 + terms / 20 + _words(b) ** 1.4 / 2)
+    else:
+        spend(10 + terms * short**0.25 * (4 + a.context().nvars()) * _words(b) ** 0.5 / 20)
     return a.gcd(b)
 
 
