@@ -10,6 +10,7 @@ import sympy
 from numpy.typing import NDArray
 
 from symq.algebra.cautions import warn
+from symq.algebra.frames import Axis, Names, aligned, aligned_vector
 from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.algebra.symbols import ProbabilitySymbol
 from symq.errors import LimitError, ModelError
@@ -40,8 +41,22 @@ class Entries:
     rows: NDArray[np.intp]
     columns: NDArray[np.intp]
     values: NDArray[Any]
-    exact: bool
-    """Whether the type of some nonzero entry asks for exact results."""
+    exact_rows: frozenset[int]
+    """Those in which the type of some nonzero entry asks for exact results."""
+    names: tuple[Names, Names] = ((), ())
+    """Of the rows and of the columns, if they have any."""
+
+    @property
+    def exact(self) -> bool:
+        return bool(self.exact_rows)
+
+    def label(self, axis: int, at: int) -> str:
+        """A row (axis 0) or a column as its user knows it."""
+        return repr(self.names[axis][at]) if at < len(self.names[axis]) else str(at)
+
+    def entry(self, at: int) -> str:
+        """One of the values as its user knows it."""
+        return f"{self.name}[{self.label(0, self.rows[at])}, {self.label(1, self.columns[at])}]"
 
     def dense(self) -> NDArray[Any]:
         """An array of doubles or of SymPy expressions."""
@@ -55,12 +70,18 @@ class Entries:
 
 
 def read_matrix(
-    matrix: Any, name: str, shape: tuple[int | None, int | None] | None = None
+    matrix: Any,
+    name: str,
+    shape: tuple[int | None, int | None] | None = None,
+    axes: Axis | tuple[Axis, Axis] | None = None,
 ) -> Entries:
-    """Read nested lists, a NumPy array, a SciPy sparse or SymPy matrix, or a number as 1 by 1.
+    """Read nested lists, an array, a sparse or SymPy matrix, a DataFrame, or a number as 1 by 1.
 
-    Without ``shape`` the matrix must be square; a None in it allows any size.
+    Without ``shape`` the matrix must be square; a None in it allows any size. A DataFrame is put
+    in the order of the ``axes`` of its rows and columns, which by default are one and the same.
     """
+    down, across = axes if isinstance(axes, tuple) else (axes or Axis(),) * 2
+    matrix = aligned(matrix, name, down, across)
     if hasattr(matrix, "tocoo") and matrix.ndim == 2:
         if max(matrix.shape) > MAX_ROWS:
             raise LimitError(f"{name} has over {MAX_ROWS:,} rows or columns. Use fewer states.")
@@ -80,10 +101,11 @@ def read_matrix(
         found = array.shape
         rows, columns, values = _listed(array)
     _check_shape(name, found, shape)
-    values, exact = _read_values(values, name, rows, columns)
+    names = down.names, across.names
+    values, exact = _read_values(Entries(name, found, rows, columns, values, frozenset(), names))
     if np.count_nonzero(kept := values != 0) < len(values):
         rows, columns, values = rows[kept], columns[kept], values[kept]
-    return Entries(name, found, rows, columns, values, exact)
+    return Entries(name, found, rows, columns, values, exact, names)
 
 
 def _listed(array: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[Any]]:
@@ -97,14 +119,18 @@ def _listed(array: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp], ND
     return np.arange(height).repeat(width), columns.ravel(), array.flatten()
 
 
-def read_vector(vector: Any, name: str, size: int | None = None) -> Entries:
-    """Read a list, or a matrix of one row or one column, as a matrix of one row."""
+def read_vector(
+    vector: Any, name: str, size: int | None = None, axis: Axis | None = None
+) -> Entries:
+    """Read a list, a Series, or a matrix of one row or one column, as a matrix of one row."""
+    axis = axis or Axis()
+    vector = aligned_vector(vector, name, axis)
     array = _as_array(vector.toarray() if hasattr(vector, "tocoo") else vector, name)
     if array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
         raise ModelError(f"{name} must be a vector, but its shape is {array.shape}. Give a list.")
     if size is not None and array.size != size:
         raise ModelError(f"{name} has {array.size} entries, but must have {size}.")
-    return read_matrix(array.reshape(1, -1), name, (1, None))
+    return read_matrix(array.reshape(1, -1), name, (1, None), (Axis(), axis))
 
 
 def sign_of(expr: sympy.Expr) -> int | None:
@@ -145,40 +171,45 @@ def check_signs(matrix: Entries, *, diagonal: bool = True) -> None:
     if not diagonal:
         negative &= matrix.rows != matrix.columns
     if np.count_nonzero(negative):
-        at = negative.argmax()
+        at = int(negative.argmax())
         raise ModelError(
-            f"{matrix.name}[{matrix.rows[at]}, {matrix.columns[at]}] is {matrix.values[at]}, but a "
-            "rate or probability can't be negative. Only a generator's diagonal is."
+            f"{matrix.entry(at)} is {matrix.values[at]}, but a rate or probability can't be "
+            "negative. Only a generator's diagonal is."
         )
 
 
 def check_row_sums(
-    parts: Sequence[Entries], name: str, *, discrete: bool = False, printed: bool | None = None
+    parts: Sequence[Entries], name: str, *, discrete: bool = False, hint: str = ""
 ) -> None:
     """Check that the rows of the parts, side by side, sum to 0 (to 1 in discrete time).
 
-    A miss below 1e-12 of the row's largest entry passes. If the matrix may be ``printed`` (a
-    generator may, by default), a miss up to 1e-3 warns. The caller rebuilds the diagonal.
+    A miss below 1e-12 of the row's largest entry passes. In a generator, a miss up to 1e-3 warns.
+    The caller rebuilds the diagonal.
     """
     misses = _misses(parts, name, discrete, "rows")
     row = int(misses.argmax())
     if misses[row] <= ROUNDING:
         return
     total = sum(value for part in parts for value in part.values[part.rows == row])
-    found = f"Row {row} of {name} sums to {total}, not {int(discrete)}"
-    if misses[row] <= _PRINT_ROUNDING and (not discrete if printed is None else printed):
+    if not any(row in part.exact_rows for part in parts) and sympy.S(total).is_number:
+        total = f"{float(total):.15g}"
+    found = f"Row {parts[0].label(0, row)} of {name} sums to {total}, not {int(discrete)}"
+    if misses[row] <= _PRINT_ROUNDING and not discrete:
         message = (
             f"{found}. Taking that for rounding, its diagonal entry is rebuilt from the others."
         )
         warn(message)
         return
     square = all(part.shape[0] == part.shape[1] for part in parts)
-    if square and _misses(parts, name, discrete, "columns").max() <= _PRINT_ROUNDING:
+    # Columns that miss about as much as the rows do are no sign of anything.
+    if square and _misses(parts, name, discrete, "columns").max() <= min(
+        _PRINT_ROUNDING, misses[row] / 10
+    ):
         raise ModelError(f"{found}. Its columns do, so it looks transposed: rows are the sources.")
     remedy = (
         "Correct its probabilities" if discrete else "The diagonal is minus the rest of the row"
     )
-    raise ModelError(f"{found}. {remedy}.")
+    raise ModelError(f"{found}. {remedy}.{hint}")
 
 
 def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> NDArray[Any]:
@@ -247,26 +278,26 @@ def _check_shape(
         raise ModelError(f"{name} is {rows} by {columns}, but must be {due[0]} by {due[1]}.")
 
 
-def _read_values(
-    values: NDArray[Any], name: str, rows: NDArray[np.intp], columns: NDArray[np.intp]
-) -> tuple[NDArray[Any], bool]:
-    """Doubles where they say all that was given, else SymPy; and whether to be exact."""
+def _read_values(given: Entries) -> tuple[NDArray[Any], frozenset[int]]:
+    """Doubles where they say all that was given, else SymPy; and the rows that are exact."""
+    values = given.values
     kind = values.dtype.kind
     if kind == "O":
         plain = all(isinstance(x, float) or (type(x) is int and abs(x) < 2**53) for x in values)
     else:
         plain = values.dtype == float or (kind in "iub" and not (abs(values) >= 2**53).any())
     if plain and np.isfinite(doubles := values.astype(float, copy=False)).all():
-        return doubles, False
+        return doubles, frozenset()
     if kind == "f" and values.itemsize < 8 and np.isfinite(values).all():
-        return values.astype(str).astype(float), False
+        return values.astype(str).astype(float), frozenset()
     read = np.empty(len(values), dtype=object)
-    exact = False
+    exact = set()
     for at, value in enumerate(values):
-        entry = f"{name}[{rows[at]}, {columns[at]}]"
+        entry = given.entry(at)
         number = to_exact(value, entry)
         if number.has(sympy.I):
             raise ModelError(f"{entry} is {value}, but must be real.")
         read[at] = number if sign_of(number) != 0 else sympy.S.Zero
-        exact = exact or (asks_for_exact(value) and read[at] != 0)
-    return read, exact
+        if asks_for_exact(value) and read[at] != 0:
+            exact.add(int(given.rows[at]))
+    return read, frozenset(exact)

@@ -88,14 +88,20 @@ class Chain(Exclusive):
                 vars(self).pop("_explorer", None)
 
     @classmethod
-    def from_matrix(cls, Q: Any, time: str = "continuous") -> "Chain":
-        """The finite chain on 0, 1, ... with generator Q; in discrete time, transition matrix Q.
+    def from_matrix(
+        cls, Q: Any, time: str = "continuous", states: Any = None, normalize: bool = False
+    ) -> "Chain":
+        """The finite chain with generator Q; in discrete time, transition matrix Q.
+
+        ``states`` names the rows, which are else 0, 1, ... A pandas DataFrame brings its own names,
+        by which its columns are matched to its index. Probabilities that miss a sum of 1 by their
+        rounding are rescaled; with ``normalize``, any rows are, such as counts.
 
         >>> import symq as sq
         >>> sq.Chain.from_matrix([[-1, 1], [2, -2]])
         <Chain: continuous time, 2 states>
         """
-        return cls._of(finite_matrices(Q, _is_discrete(time)), time)
+        return cls._of(finite_matrices(Q, _is_discrete(time), states, normalize), time)
 
     @classmethod
     def qbd(
@@ -148,6 +154,7 @@ class Chain(Exclusive):
 
     @classmethod
     def _of(cls, matrices: Matrices, time: str) -> "Chain":
+        matrices = matrices.unrounded() if _is_discrete(time) else matrices
         structure = matrices.structure(_is_discrete(time))
         chain = cls(BlockRule(structure), structure.states[0], time)
         chain._matrices = matrices

@@ -19,7 +19,7 @@ from symq.chains.conditions import Weights
 from symq.chains.display import summary
 from symq.chains.reading.functions import StateFunction, StateWeights
 from symq.chains.reading.reader import checked_state
-from symq.chains.structure import State, Structure, shown
+from symq.chains.structure import State, Structure, has_level, shown
 from symq.errors import ModelError, NoClosedForm, SymqError
 
 __all__ = ["Solution", "formula_of_numbers"]
@@ -59,14 +59,19 @@ class Solution(Exclusive):
     def pmf(self, state: Any) -> Any:
         """π(state), which is 0 if the state can't be reached. The level may be a symbol."""
         state = checked_state(state)
-        if not self._structure.has_levels:
-            return self.probability(partial(_is_state, state))
-        widths = {len(known) for known in self._structure.states}
-        if len(state) not in widths | {len(phase) + 1 for phase in self._structure.phases}:
+        structure = self._structure
+        if structure.has_levels:
+            widths = {len(known) for known in structure.states}
+            fits = len(state) in widths | {len(phase) + 1 for phase in structure.phases}
+        else:  # a matrix lists all its states, so any other name is a slip
+            fits = bool(structure.starts) or state in structure.states
+        if not fits:
             raise ModelError(
                 f"{shown(state)!r} is no state of this chain, whose states look like "
-                f"{shown(self._structure.states[0])!r}."
+                f"{shown(structure.states[0])!r}."
             )
+        if not structure.has_levels:
+            return self.probability(partial(_is_state, state))
         level = to_exact(state[0], "The level")
         if level.is_number and not (level.is_Integer and level >= 0):
             return self._mode.present(sympy.S.Zero)
@@ -136,7 +141,7 @@ class Solution(Exclusive):
 
     def _require_levels(self) -> None:
         if not self._structure.has_levels:
-            odd = next(s for s in self._structure.states if not _has_level(s))
+            odd = next(s for s in self._structure.states if not has_level(s))
             raise ModelError(
                 f"State {shown(odd)!r} has no level: its first entry is not an integer from 0 up. "
                 "If the rule should never get there, guard that jump; else use pmf, probability "
@@ -194,10 +199,6 @@ def _is_state(wanted: State, *state: Any) -> bool:
 
 def _has_phase(wanted: State, level: Any, *phase: Any) -> bool:
     return phase == wanted
-
-
-def _has_level(state: State) -> bool:
-    return bool(state) and isinstance(state[0], int) and state[0] >= 0
 
 
 def _frozen(matrix: Any) -> Any:

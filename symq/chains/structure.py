@@ -8,7 +8,17 @@ import sympy
 
 from symq.solvers.blocks import Blocks, Rates
 
-__all__ = ["CutOff", "Kind", "Passage", "Row", "State", "Structure", "finite_blocks", "shown"]
+__all__ = [
+    "CutOff",
+    "Kind",
+    "Passage",
+    "Row",
+    "State",
+    "Structure",
+    "finite_blocks",
+    "has_level",
+    "shown",
+]
 
 State = tuple[Any, ...]
 """Always a tuple: a bare state n is (n,). All but the first entry make up its phase."""
@@ -114,6 +124,10 @@ class Passage:
 def shown(state: State) -> Any:
     """A state as users write it."""
     return state[0] if len(state) == 1 else state
+
+
+def has_level(state: State) -> bool:
+    return bool(state) and isinstance(state[0], int) and 0 <= state[0] < 2**62
 
 
 def finite_blocks(levels: Any, boundary: Rates) -> Blocks:

@@ -1,20 +1,24 @@
 """The arguments of laws and arrival processes: their ranges, and what becomes of them in subs."""
 
+import sys
 from collections.abc import Iterable, Mapping
 from typing import Any
 
 import numpy as np
 import sympy
 
+from symq.algebra.frames import Axis
 from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_vector, sign_of
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.stochastic import unrounded
 from symq.algebra.values import checked_value
 from symq.errors import ModelError
 
 __all__ = [
     "distribution",
     "exact_values",
+    "is_random",
     "mode_after",
     "not_negative",
     "positive",
@@ -26,7 +30,17 @@ __all__ = [
 ]
 
 
+def is_random(value: Any) -> bool:
+    """Whether this is an expression with a random variable in it. It doesn't load sympy.stats."""
+    stats = sys.modules.get("sympy.stats.rv")
+    return stats is not None and isinstance(value, sympy.Expr) and value.has(stats.RandomSymbol)
+
+
 def real(value: Any, what: str) -> sympy.Expr:
+    if is_random(value):
+        raise ModelError(
+            f"{what} is the random variable {value}, but must be a number or a symbol."
+        )
     exact = to_exact(value, what)
     if exact.has(sympy.I) or exact.is_extended_real is False:
         raise ModelError(f"{what} is {value}, but must be real.")
@@ -62,16 +76,21 @@ def whole(value: Any, what: str, least: int = 1) -> sympy.Expr:
     return exact
 
 
-def values_of(vector: Any, name: str, size: int | None = None) -> tuple[list[sympy.Expr], bool]:
+def values_of(
+    vector: Any, name: str, size: int | None = None, axis: Axis | None = None
+) -> tuple[list[sympy.Expr], bool]:
     """The exact entries of a vector, and whether their types ask for exact results."""
-    entries = read_vector(vector, name, size)
+    entries = read_vector(vector, name, size, axis)
     return list(entries.to_sympy()), entries.exact
 
 
-def distribution(vector: Any, name: str, size: int | None = None) -> Entries:
+def distribution(
+    vector: Any, name: str, size: int | None = None, axis: Axis | None = None
+) -> Entries:
     """Weights that sum to 1; floats may miss by rounding."""
-    entries = read_vector(vector, name, size)
+    entries = read_vector(vector, name, size, axis)
     check_signs(entries)
+    entries = unrounded([entries])[0]
     total = sympy.cancel(sympy.Add(*map(to_exact, entries.values)))
     if total.free_symbols or abs(total - 1) > ROUNDING:
         hint = " Write the last one as 1 minus the others." * bool(total.free_symbols)

@@ -10,12 +10,13 @@ from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.symbols import s, z
 from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError, NoClosedForm
-from symq.laws.arguments import distribution, real
+from symq.laws.arguments import distribution, is_random, real
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMixture, TimeSum
 from symq.laws.families.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
 from symq.laws.families.phase_type import from_phases
 from symq.laws.families.scipy_laws import from_scipy, is_scipy
+from symq.laws.families.sympy_laws import from_random_variable
 from symq.laws.phases import STAND_IN, Phases, in_series, one_of, raced
 from symq.laws.transforms.transform_law import law_from_transform
 
@@ -37,7 +38,7 @@ def add(first: Law, other: Any) -> Law:
     """The independent sum. A number shifts."""
     if hasattr(other, "interarrival"):
         return NotImplemented
-    if not (isinstance(other, Law) or is_scipy(other)):
+    if not (isinstance(other, Law) or is_scipy(other) or is_random(other)):
         shift = real(other, "A number added to a law")
         return _plus_constant(first._in_mode(joint_mode([first], Mode.of([other]))), shift)
     second = _as_law(other, "A summand")
@@ -143,6 +144,8 @@ def _as_law(value: Any, what: str) -> Law:
         return value
     if is_scipy(value):
         return from_scipy(value)
+    if is_random(value):
+        return from_random_variable(value)
     real(value, f"{what}, if it is no law,")
     return Deterministic(value)
 

@@ -10,9 +10,11 @@ import numpy as np
 import sympy
 
 from symq.algebra.cautions import warn
+from symq.algebra.frames import Axis
 from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
+from symq.algebra.stochastic import unrounded
 from symq.algebra.traversal import post_order
 from symq.errors import LimitError, ModelError
 from symq.laws.arguments import distribution
@@ -142,10 +144,12 @@ def check_order(order: Any) -> int:
 
 def read_phases(alpha: Any, matrix: Any, discrete: bool) -> tuple[Phases, Mode]:
     """A user's initial vector and matrix, checked."""
-    entries = read_matrix(matrix, "T")
+    axis = Axis()
+    entries = read_matrix(matrix, "T", axes=axis)
     order = check_order(entries.shape[0])
-    first = distribution(alpha, "alpha", order)
+    first = distribution(alpha, "alpha", order, axis)
     check_signs(entries, diagonal=discrete)
+    entries = unrounded([entries], leaky=True)[0] if discrete else entries
     table, exits = table_of(entries), {}
     for i, total in enumerate(row_totals(table, order)):
         rate = tidied(int(discrete) - total)

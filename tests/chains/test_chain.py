@@ -67,7 +67,7 @@ def test_a_diagonal_is_rebuilt():
         chain = sq.Chain.from_matrix([[-0.6666, 0.6667], [1, -1]])
     assert chain.generator()[0, 0] == sympy.Rational(-6667, 10000)
     with pytest.raises(sq.ModelError, match="not 1"):
-        sq.Chain.from_matrix([[0.3333, 0.6666], [1, 0]], "discrete")
+        sq.Chain.from_matrix([[0.3333, 0.6665], [1, 0]], "discrete")
 
 
 def test_faults_in_blocks():

@@ -9,10 +9,12 @@ import sympy
 from symq.algebra.exact.gth import stationary_weights
 from symq.algebra.floating.arithmetic import DOUBLES
 from symq.algebra.floating.mmatrix import dense_stationary
+from symq.algebra.frames import Axis
 from symq.algebra.matrices import check_row_sums, check_signs, read_matrix, sign_of
 from symq.algebra.mode import DOUBLE, Mode
 from symq.algebra.numbers import to_exact
 from symq.algebra.printing.latex import notebook_latex
+from symq.algebra.stochastic import unrounded
 from symq.algebra.symbols import sorted_parameters
 from symq.algebra.traversal import communicating_classes
 from symq.algebra.values import match_values
@@ -52,10 +54,13 @@ class ArrivalProcess(Exclusive):
     _op_priority = 100.0
 
     def __init__(self, D0: Any, D1: Any) -> None:
-        silent = read_matrix(D0, "D0")
-        arriving = read_matrix(D1, "D1", silent.shape)
+        phases = Axis()
+        silent = read_matrix(D0, "D0", axes=phases)
+        arriving = read_matrix(D1, "D1", silent.shape, phases)
         check_signs(silent, diagonal=self._discrete)
         check_signs(arriving)
+        if self._discrete:
+            silent, arriving = unrounded([silent, arriving])
         check_row_sums([silent, arriving], "D0 + D1", discrete=self._discrete)
         mode = Mode(exact=silent.exact or arriving.exact)
         self._settle(

@@ -2,8 +2,10 @@
 
 from typing import Any
 
+from symq.algebra.frames import Axis
 from symq.algebra.matrices import check_row_sums, check_signs, read_matrix
 from symq.algebra.mode import Mode
+from symq.algebra.stochastic import unrounded
 from symq.laws.arguments import not_negative, probability, values_of
 from symq.laws.families.arrivals import DMAP, MAP
 from symq.laws.families.fitting import modulated_switching
@@ -21,10 +23,11 @@ class MMPP(MAP):
     """
 
     def __init__(self, Q: Any, rates: Any) -> None:
-        switching = read_matrix(Q, "Q")
+        phases = Axis()
+        switching = read_matrix(Q, "Q", axes=phases)
         check_signs(switching, diagonal=False)
         check_row_sums([switching], "Q")
-        values, exact = values_of(rates, "rates", switching.shape[0])
+        values, exact = values_of(rates, "rates", switching.shape[0], phases)
         arriving = {(i, i): not_negative(x, f"rates[{i}]") for i, x in enumerate(values)}
         silent, mode = table_of(switching, diagonal=False), Mode(exact or switching.exact)
         self._settle(len(values), silent, exact_table(arriving), mode)
@@ -52,10 +55,12 @@ class MMBP(DMAP):
     """
 
     def __init__(self, P: Any, probabilities: Any) -> None:
-        switching = read_matrix(P, "P")
+        phases = Axis()
+        switching = read_matrix(P, "P", axes=phases)
         check_signs(switching)
+        switching = unrounded([switching])[0]
         check_row_sums([switching], "P", discrete=True)
-        values, exact = values_of(probabilities, "probabilities", switching.shape[0])
+        values, exact = values_of(probabilities, "probabilities", switching.shape[0], phases)
         chances = [probability(x, f"probabilities[{i}]") for i, x in enumerate(values)]
         moves = exact_table(table_of(switching)).items()
         silent = exact_table({key: (1 - chances[key[0]]) * x for key, x in moves})

@@ -20,7 +20,7 @@ from symq.laws.families.tabulated import Tabulated
 from symq.laws.transforms.quadrature import LomaxFamily
 from symq.laws.transforms.transform_law import law_from_transform
 
-__all__ = ["from_scipy", "is_scipy"]
+__all__ = ["EXACTLY_KNOWN", "from_scipy", "is_scipy"]
 
 _MAX_LISTED_VALUES = 2_000
 
@@ -46,7 +46,7 @@ def _negative_binomial(n: sympy.Expr, p: sympy.Expr) -> Law:
 
 
 # Each takes SciPy's shapes, and on the half-line its scale. These laws have any precision.
-_EXACTLY_KNOWN: Mapping[str, Callable[..., Law]] = {
+EXACTLY_KNOWN: Mapping[str, Callable[..., Law]] = {
     "expon": lambda scale: Exponential(1 / scale),
     "gamma": lambda a, scale: Gamma(a, 1 / scale),
     "erlang": lambda a, scale: Gamma(a, 1 / scale),
@@ -88,9 +88,9 @@ def from_scipy(frozen: Any) -> Law:
         )
     discrete = hasattr(family, "pmf")
     shapes, location, scale = family._parse_args(*frozen.args, **frozen.kwds)
-    if type(family).__module__.startswith("scipy.stats") and family.name in _EXACTLY_KNOWN:
+    if type(family).__module__.startswith("scipy.stats") and family.name in EXACTLY_KNOWN:
         arguments = map(to_exact, shapes if discrete else (*shapes, scale))
-        law = shifted(_EXACTLY_KNOWN[family.name](*arguments), to_exact(location))
+        law = shifted(EXACTLY_KNOWN[family.name](*arguments), to_exact(location))
         return law._in_mode(DOUBLE)
     if discrete and hasattr(family, "xk") and np.any((family.xk + location) % 1):
         raise ModelError("This distribution's values are not all whole. Use sq.mixture of numbers.")

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.frames import Axis
 from symq.algebra.mode import Mode
 from symq.algebra.symbols import s, z
 from symq.errors import LimitError, ModelError
@@ -62,8 +63,8 @@ def _read_stages(stages: Any) -> sympy.Expr:
     return count
 
 
-def _read_rates(rates: Any) -> tuple[list[sympy.Expr], bool]:
-    values, exact = values_of(rates, "rates")
+def _read_rates(rates: Any, axis: Axis | None = None) -> tuple[list[sympy.Expr], bool]:
+    values, exact = values_of(rates, "rates", axis=axis)
     check_order(len(values))
     return [positive(rate, f"rates[{i}]") for i, rate in enumerate(values)], exact
 
@@ -77,8 +78,9 @@ class Hyperexponential(Parametric, PhaseType):
     """
 
     def __init__(self, weights: Any, rates: Any) -> None:
-        self._rates, exact = _read_rates(rates)
-        entries = distribution(weights, "weights", len(self._rates))
+        phases = Axis()
+        self._rates, exact = _read_rates(rates, phases)
+        entries = distribution(weights, "weights", len(self._rates), phases)
         given = list(entries.to_sympy())
         start, exits = exact_table(dict(enumerate(given))), dict(enumerate(self._rates))
         self._table = Phases(len(given), start, {}, exits, False).exact()

@@ -7,8 +7,10 @@ import numpy as np
 import sympy
 from flint import fmpq_mat
 
+from symq.algebra.frames import Axis, aligned
 from symq.algebra.matrices import Entries, check_row_sums, check_signs, read_matrix
 from symq.algebra.numbers import to_exact
+from symq.algebra.stochastic import unrounded
 from symq.errors import ModelError
 from symq.laws.transforms.delays import to_fmpq
 from symq.models.shared.parts import Choices, times, total
@@ -31,6 +33,18 @@ class Environment(NamedTuple):
     to_service: _Rows
     to_vacation: _Rows
 
+    @staticmethod
+    def aligned(matrices: dict[str, Any]) -> dict[str, Any]:
+        """The matrices with arrays for DataFrames, in the order of the local ones' rows."""
+        resting, serving = Axis(), Axis()
+        axes = {"vacation_local": (resting, resting), "service_local": (serving, serving)}
+        axes |= {"to_service": (resting, serving), "to_vacation": (serving, resting)}
+        axes |= {
+            name: axes[f"{name.partition('_')[0]}_local"] for name in matrices if name not in axes
+        }
+        arrays = {name: aligned(matrices[name], name, *pair) for name, pair in axes.items()}
+        return matrices | arrays
+
     @classmethod
     def read(cls, matrices: dict[str, Any]) -> "Environment":
         resting, serving = (
@@ -47,6 +61,7 @@ class Environment(NamedTuple):
             check_signs(part, diagonal=not part.name.endswith("local"))
         for group in (parts[:2], parts[2:5]):
             check_row_sums(group, " + ".join(part.name for part in group))
+        parts[5:] = [unrounded([part])[0] for part in parts[5:]]
         for part in parts[5:]:
             check_row_sums([part], part.name, discrete=True)
         return cls(*map(_rows, parts[:5]), *(_scaled(_rows(part)) for part in parts[5:]))

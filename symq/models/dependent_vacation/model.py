@@ -74,6 +74,7 @@ class DependentVacation(MarkovModel):
             "to_service": to_service,
             "to_vacation": to_vacation,
         }
+        matrices = Environment.aligned(matrices)
         self._environment = Environment.read(matrices)
         self._first_phase = self._environment.recurrent_phases()[0][0]
         self._vacation = as_law(vacation, "vacation")

@@ -23,7 +23,9 @@ from symq.algebra.values import checked_value, match_values
 from symq.algebra.working import Exclusive, cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
+from symq.laws.arguments import is_random
 from symq.laws.base import Law
+from symq.laws.families.sympy_laws import from_random_variable
 from symq.models.shared.parts import Arrivals, is_zero
 
 __all__ = ["Arguments", "MarkovModel", "Model"]
@@ -35,7 +37,7 @@ class Model(Exclusive, ABC):
     """A queueing system. A subclass passes its keyword arguments, as given, to ``__init__``."""
 
     def __init__(self, **arguments: Any) -> None:
-        self._arguments = arguments
+        self._arguments = arguments = {name: _with_laws(x) for name, x in arguments.items()}
         self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
         leaves = list(_leaves(list(arguments.values())))
         symbols = (symbol for leaf in leaves for symbol in _symbols(leaf))
@@ -172,6 +174,13 @@ class Arguments:
 
 def _inside(value: sympy.Expr) -> sympy.Expr:
     return _NUDGE if value == 0 else value * (1 - _NUDGE)
+
+
+def _with_laws(value: Any) -> Any:
+    """Laws in the place of SymPy's random variables, which would pass for parameters."""
+    if isinstance(value, list | tuple) and any(map(is_random, value)):
+        return [_with_laws(entry) for entry in value]
+    return from_random_variable(value) if is_random(value) else value
 
 
 def _leaves(value: Any) -> Iterator[Any]:

@@ -1,0 +1,67 @@
+"""The random variables of ``sympy.stats`` as laws."""
+
+from collections.abc import Callable, Mapping
+from typing import Any
+
+import sympy
+
+from symq.algebra.mode import DOUBLE, EXACT
+from symq.algebra.numbers import to_exact
+from symq.errors import ModelError
+from symq.laws.base import Law
+from symq.laws.composite import ConstantMixture
+from symq.laws.families.classical import Lognormal, Uniform
+from symq.laws.families.deterministic import Deterministic
+from symq.laws.families.scipy_laws import EXACTLY_KNOWN
+
+__all__ = ["from_random_variable"]
+
+# Each takes SymPy's arguments, in SymPy's order.
+_FAMILIES: Mapping[str, Callable[..., Law]] = {
+    "Exponential": lambda rate: EXACTLY_KNOWN["expon"](1 / rate),
+    "Gamma": EXACTLY_KNOWN["gamma"],
+    "ChiSquared": lambda k: EXACTLY_KNOWN["chi2"](k, sympy.S.One),
+    "Uniform": Uniform,
+    "Weibull": lambda scale, shape: EXACTLY_KNOWN["weibull_min"](shape, scale),
+    "Rayleigh": EXACTLY_KNOWN["rayleigh"],
+    "LogNormal": Lognormal,
+    "Lomax": EXACTLY_KNOWN["lomax"],
+    "Pareto": lambda least, shape: EXACTLY_KNOWN["pareto"](shape, least),
+    "GaussianInverse": lambda mean, shape: EXACTLY_KNOWN["invgauss"](mean / shape, shape),
+    "Geometric": EXACTLY_KNOWN["geom"],
+    "NegativeBinomial": EXACTLY_KNOWN["nbinom"],
+    "Poisson": EXACTLY_KNOWN["poisson"],
+}
+
+
+def from_random_variable(variable: sympy.Expr) -> Law:
+    """Its law. Results are exact, unless its parameters are numbers with a float among them."""
+    distribution: Any = getattr(getattr(variable, "pspace", None), "distribution", None)
+    if distribution is None:
+        raise ModelError(
+            f"{variable} is a function of random variables, and only a single one serves as a law. "
+            "Put a scale into its parameters, and add laws such as sq.Gamma to each other."
+        )
+    rounded = distribution.has(sympy.Float) and not distribution.free_symbols
+    name = type(distribution).__name__.removesuffix("Distribution")
+    if name in _FAMILIES:
+        law = _FAMILIES[name](*map(to_exact, distribution.args))
+    elif variable.pspace.is_Finite and not distribution.is_symbolic:
+        law = _listed(distribution.func(*_without_floats(distribution)).dict)
+    else:
+        raise ModelError(
+            f"{variable} has SymPy's {name} distribution, which is not known here. Give it as a "
+            "frozen scipy.stats distribution, or by sq.from_lst or sq.from_pgf."
+        )
+    return law._in_mode(DOUBLE if rounded else EXACT)
+
+
+def _without_floats(distribution: Any) -> list[Any]:
+    exact = {x: to_exact(x) for x in distribution.atoms(sympy.Float)}
+    return [argument.xreplace(exact) for argument in distribution.args]
+
+
+def _listed(masses: Mapping[Any, Any]) -> Law:
+    kept = {value: to_exact(mass) for value, mass in masses.items() if mass != 0}
+    total = sympy.cancel(sympy.Add(*kept.values()))
+    return ConstantMixture([*map(Deterministic, kept)], [x / total for x in kept.values()], EXACT)
