@@ -65,7 +65,9 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Any = None)
         expr = expr if expr in (sympy.oo, -sympy.oo) else to_exact(expr, "The formula")
     condition = as_condition(valid)
     spare = set().union(*(proviso.symbols for proviso in provisos))
-    point = _point(values or {}, expr.free_symbols | condition.free_symbols, spare)
+    point = _point(
+        {} if values is None else values, expr.free_symbols | condition.free_symbols, spare
+    )
     if not holds(condition, point):
         raise _unstable(condition, point)
 

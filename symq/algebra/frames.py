@@ -10,7 +10,16 @@ import numpy as np
 from symq.algebra.cautions import warn
 from symq.errors import ModelError
 
-__all__ = ["Axis", "Names", "aligned", "aligned_vector", "checked_names", "is_labelled", "listing"]
+__all__ = [
+    "Axis",
+    "Names",
+    "aligned",
+    "aligned_vector",
+    "as_dict",
+    "checked_names",
+    "is_labelled",
+    "listing",
+]
 
 Names = tuple[Hashable, ...]
 _LISTED = 6
@@ -87,6 +96,16 @@ def aligned_vector(vector: Any, name: str, axis: Axis) -> Any:
     if not is_labelled(vector, 1):
         return vector
     return _values(vector, name)[np.argsort(axis.places(vector.index, f"The entries of {name}"))]
+
+
+def as_dict(given: Any) -> Any:
+    """A Series as a dict of Python's own values; anything else as it is."""
+    if not is_labelled(given, 1):
+        return given
+    values = given.to_numpy()
+    if values.dtype.kind == "f":  # its own items() would widen a float32, and so change its text
+        values = values.astype(str).astype(float)
+    return dict(zip(checked_names(given.index, "The entries"), values.tolist(), strict=True))
 
 
 def checked_names(given: Any, what: str) -> Names:

@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.frames import is_labelled
+from symq.algebra.frames import as_dict
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, canonical_name
 from symq.errors import ModelError
@@ -37,11 +37,13 @@ def match_values(
     ``spare``, further symbols (not strings) pass as long as every parameter has its value.
     The ``optional`` symbols take a value too, but need none.
     """
+    if not isinstance(values := as_dict(values), Mapping):
+        raise ModelError(f'Give values as a dict, such as {{"mu": 2}}, not {values!r}.')
     needed = list(symbols)
     symbols = [*needed, *set(optional).difference(needed)]
     matched: dict[sympy.Symbol, Any] = {}
     unknown = []
-    for key, value in _pairs(values):
+    for key, value in values.items():
         found = match_symbols(key, symbols)
         if not found:
             unknown.append(key)
@@ -58,17 +60,6 @@ def match_values(
             f"There is no parameter {str(unknown[0])!r}. The parameters are: {known}.{hint}"
         )
     return matched
-
-
-def _pairs(values: Any) -> Iterable[tuple[Any, Any]]:
-    if is_labelled(values, 1):  # its own items() would widen a float32, and so change its text
-        numbers = values.to_numpy()
-        if numbers.dtype.kind == "f":
-            numbers = numbers.astype(str).astype(float)
-        return zip(values.index, numbers.tolist(), strict=True)
-    if not isinstance(values, Mapping):
-        raise ModelError(f'Give values as a dict, such as {{"mu": 2}}, not {values!r}.')
-    return values.items()
 
 
 def checked_value(symbol: sympy.Symbol, value: Any, number: bool = False) -> sympy.Expr:

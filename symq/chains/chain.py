@@ -225,8 +225,8 @@ class Chain(Exclusive):
     ) -> Any:
         """The law of the time from ``start`` to the first state at which ``until`` holds.
 
-        ``start`` is a state, or a dict of states and their probabilities. From a state at which
-        ``until`` holds already, the time is 0.
+        ``start`` is a state, or a dict or Series of states and their probabilities. From a state at
+        which ``until`` holds already, the time is 0.
         """
         passage = self._passage(start, until)
         return dispatch.passage_time(passage, self._passage_mode(passage).chosen(exact, digits))

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.frames import as_dict
 from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import canonical_name
 from symq.algebra.values import match_values
@@ -120,7 +121,7 @@ def named_functions(measures: Any, example: str) -> dict[Any, Callable[..., Any]
 
 def varied(model: Any, given: Any, argument: str) -> tuple[Any, dict[sympy.Symbol, Any]]:
     """The model or `Family`, and the entry that is given for each of its parameters."""
-    if isinstance(given, Mapping):
+    if isinstance(given := as_dict(given), Mapping):
         given = {label_of(key): entry for key, entry in given.items()}
         if laws := [x.label for x in families_of(model) if x.label in given]:
             # The laws may bring symbols of their own, so the other keys are matched at each point.

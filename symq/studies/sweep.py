@@ -12,6 +12,7 @@ import sympy
 
 from symq.algebra.cautions import warn
 from symq.algebra.effort import spent
+from symq.algebra.frames import as_dict
 from symq.algebra.numbers import to_exact
 from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError
@@ -59,7 +60,7 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
     passed = model.arguments if isinstance(model, Family) else {}
     axes = {x: _axis(x, values, x in passed) for x, values in given.items()}
     functions = named_functions(measures, "lambda sol: sol.level.mean()")
-    names = [str(label_of(key)) for key in grid]
+    names = [str(label_of(key)) for key in as_dict(grid)]
     if taken := [name for name in functions if name in ByName.fromkeys(names)]:
         raise ModelError(f"The measure {taken[0]!r} has the name of a parameter. Rename it.")
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:

@@ -284,3 +284,34 @@ def test_float32_in_blocks_and_laws():
 def test_pandas_is_not_loaded():
     code = "import symq, sys; symq.Chain.from_matrix([[0]]); assert 'pandas' not in sys.modules"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_series_serves_as_a_dict_of_values():
+    lam, mu = sq.rates("lambda mu")
+    row = pd.DataFrame({"mu": [4.0], "lambda": [1]}).iloc[0]
+    chain = sq.Chain(lambda n: [(n + 1, lam), (max(n - 1, 0), mu)], start=0)
+    mean = {"L": lambda solution: solution.level.mean()}
+    assert sq.evaluate(lam / mu, row) == 0.25
+    assert float(sq.evaluate(3, pd.Series(dtype=float))) == 3
+    assert sq.subs(lam / mu, pd.Series({lam: Fraction(1, 3)})) == 1 / (3 * mu)
+    assert sq.Gamma(lam, mu).subs(row).mean() == 0.25
+    assert sq.models.Queue(arrivals=lam, service=mu).subs(
+        row
+    ).solve().sojourn_time.mean() == approx(1 / 3)
+    assert list(sq.sweep(chain, row, mean)["L"]) == approx([1 / 3])
+    table = sq.sweep(chain, pd.Series({"lambda": [1, 2], "mu": 4}), mean)
+    assert list(table["L"]) == approx([1 / 3, 1])
+    over = pd.Series({"mu": (0, 50)})
+    best = sq.optimize(chain.subs({lam: 4}), lambda x: 9 * x.level.mean() + mu, over)
+    assert best.fun == approx(16)
+    assert sq.specialize(sq.General("B").mean(), pd.Series({"B": sq.Exponential(mu)})) == 1 / mu
+    with pytest.raises(sq.ModelError, match="'mu' twice"):
+        sq.evaluate(mu, pd.Series([1, 2], ["mu", "mu"]))
+
+
+def test_a_series_serves_as_the_start_of_a_passage():
+    chain = sq.Chain.from_matrix(P, "discrete", states=["sun", "rain", "hail"])
+    start = pd.Series(["rain", "sun", "rain", "rain"]).value_counts(normalize=True)
+    means = np.linalg.solve(np.eye(2) - P[:2, :2], np.ones(2))
+    found = chain.passage_time(start, lambda sky: sky == "hail").mean()
+    assert found == approx(means @ [0.25, 0.75], rel=1e-12)

@@ -8,6 +8,7 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.frames import as_dict
 from symq.algebra.matrices import ROUNDING, sign_of, sum_miss
 from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.algebra.symbols import sorted_parameters
@@ -47,6 +48,7 @@ class _StoppedReader(Reader):
 
 def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None) -> Passage:
     """A state in both sets counts as a target."""
+    start = as_dict(start)
     given = start if isinstance(start, Mapping) else {checked_start(start): 1}
     starts = _start_weights(given, reader.values)
     known = [*starts, reader.rule.labels]

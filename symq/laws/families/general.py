@@ -8,6 +8,7 @@ from flint import acb
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.frames import as_dict
 from symq.algebra.matrices import ROUNDING
 from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.numbers import to_exact
@@ -91,7 +92,7 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
     >>> sq.specialize(B.moment(2) * B.lst(), {B: sq.Exponential(mu)})
     2/(mu*(mu + s))
     """
-    if not isinstance(laws, Mapping):
+    if not isinstance(laws := as_dict(laws), Mapping):
         raise ModelError(f"Give the laws as a dict, such as {{B: sq.Erlang(2, mu)}}, not {laws!r}.")
     if isinstance(expr, Law):
         try:
