@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,7 @@ from symq.laws.by_name import ByName
 from symq.laws.families.deterministic import MaybeWhole
 from symq.laws.phases import Phases, one_of
 from symq.laws.pointwise import combination, raw_value
+from symq.laws.quantiles import Spread, edges_near, spread_of
 from symq.laws.transforms.transform_law import law_from_transform
 
 __all__ = ["ConstantMixture", "CountMixture", "CountSum", "TimeMixture", "TimeSum"]
@@ -232,6 +234,18 @@ class _Mixture(_Composite):
     def _at(self, name: str, x: sympy.Expr) -> Any:
         pairs = zip(self._weights, self._laws, strict=True)
         return sympy.Add(*(weight * self._within(law, name, x) for weight, law in pairs))
+
+    def _edges(self, x: Fraction) -> list[Fraction]:
+        return [edge for law in self._laws for edge in edges_near(law, x)]
+
+    def _spread(self) -> Spread:
+        weights = np.array(self._weights, dtype=float)
+        means, scvs, units = np.array([spread_of(law) for law in self._laws]).T
+        if not 0 < (mean := weights @ means) < math.inf:
+            sizes = np.where((means > 0) & (means < math.inf), means, units)
+            return Spread(mean, unit=math.exp(weights @ np.log(sizes)))
+        taken = means != 0
+        return Spread(mean, weights[taken] @ ((1 + scvs[taken]) * (means[taken] / mean) ** 2) - 1)
 
     def _within(self, law: Law, name: str, x: sympy.Expr) -> Any:
         """A part's value. Its formula may hold only from its own least value on."""

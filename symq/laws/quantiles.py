@@ -3,25 +3,46 @@
 import math
 from collections.abc import Callable
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 import sympy
 
 from symq.algebra.evaluate import evaluate
+from symq.algebra.mode import DOUBLE
 from symq.algebra.numbers import to_exact
-from symq.errors import LimitError, ModelError, PrecisionError
+from symq.errors import LimitError, ModelError, PrecisionError, SymqError
+from symq.laws.crossing import Crossing, Guess, Probe, logarithm
 from symq.laws.pointwise import broadcast, is_inexact, present
 
 if TYPE_CHECKING:
     from symq.laws.base import Law
 
-__all__ = ["draw_by_inversion", "ppf", "rvs", "search"]
+__all__ = [
+    "Spread",
+    "confirmed",
+    "draw_by_inversion",
+    "edges_near",
+    "ppf",
+    "rvs",
+    "search",
+    "spread_of",
+]
 
 MAX_DRAWS = 10**8
-_LARGEST = Fraction(10) ** 308
 _TIE = Fraction(1, 10**13)
+_MARGIN = 1e-12
 _DRAW_ERROR = 1e-7
+
+
+class Spread(NamedTuple):
+    """Where a law lies. It only guides a search, so it may be rough."""
+
+    mean: float = math.inf
+    scv: float = math.inf
+    """The variance over the squared mean."""
+    unit: float = 1.0
+    """Where to begin if there is no mean."""
 
 
 def ppf(law: "Law", argument: Any) -> Any:
@@ -40,107 +61,182 @@ def ppf(law: "Law", argument: Any) -> Any:
     return broadcast(one, argument)
 
 
-def search(law: "Law", q: sympy.Expr, value: Callable[[str, Fraction], Any] | None = None) -> Any:
+def search(
+    law: "Law",
+    q: sympy.Expr,
+    value: Callable[[str, Fraction], Any] | None = None,
+    *,
+    spread: Spread | None = None,
+) -> Any:
     """The least x with cdf(x) ≥ q. On the half-line it is rounded, even for an exact law.
 
-    ``value(name, x)`` stands in for the law's own "cdf" and "sf", where that is cheaper.
+    Where that is cheaper, ``value(name, x)`` stands in for the law's own "cdf" and "sf", and
+    ``spread`` for its moments.
     """
     if q.free_symbols or law.parameters:
         raise law._no_formula("quantiles")
-    digits = law._mode.digits or (15 if law._mode.exact else 13)
-    level = _fraction(q, digits + 20)
-    upper = level > Fraction(1, 2)
-
-    def probability(name: str, x: Fraction) -> Fraction:
-        if x >= high:
-            return Fraction(name == "cdf")
-        if value:
-            return _fraction(value(name, x), digits + 10)
-        if law._in_doubles():
-            return Fraction(getattr(law, name)(float(x)))
-        return _fraction(getattr(law, f"_{name}")(to_exact(x)), digits + 10)
-
-    def excess(x: Fraction) -> Fraction:
-        """cdf(x) − q, from whichever tail is small."""
-        return 1 - level - probability("sf", x) if upper else probability("cdf", x) - level
-
-    def reached(k: int) -> bool:
-        if not law._in_doubles():
-            return excess(Fraction(k)) >= -min(level, 1 - level) / 10 ** (digits + 1)
-        # Rounding must not hide a tie, nor break ppf(cdf(k)) = k.
-        tied = excess(Fraction(k)) >= -_TIE * min(level, 1 - level)
-        return tied or float(probability("cdf", Fraction(k))) >= float(level)
-
-    low, high = (
-        float(bound) if math.isinf(bound) else _fraction(bound, digits + 20)
-        for bound in law._support()
-    )
+    root = _Quantile(law, q, value).find(spread)
     if law._discrete:
-        return _least_integer(reached, 0 if math.isinf(low) else math.ceil(low), math.isinf(low))
-    if excess(Fraction(low)) >= 0:
-        return law._support()[0]
-    root = _least_real(excess, Fraction(low), Fraction(1, 10 ** (digits + 2)))
-    return float(root) if law._in_doubles() else sympy.Float(to_exact(root), digits + 3)
+        return int(root)
+    if root == _fraction(least := law._support()[0], _digits(law) + 20):
+        return least
+    return float(root) if law._in_doubles() else sympy.Float(to_exact(root), _digits(law) + 3)
+
+
+def confirmed(law: "Law", q: sympy.Expr, inverse: Callable[[float, bool], float]) -> Any:
+    """``inverse(tail, upper)`` if the law bears that out, and else the result of a search.
+
+    It is for a law in doubles on the half-line, whose cdf is too cheap to be worth a search.
+    """
+    if not (q.is_Rational and law._in_doubles()):
+        return search(law, q)
+    upper = 2 * q.p > q.q
+    tail = (q.q - q.p if upper else q.p) / q.q
+    with np.errstate(all="ignore"):
+        x = float(inverse(tail, upper))
+    if not 0 < x < math.inf:
+        return search(law, q, spread=Spread())
+    around = np.array([x * (1 - _MARGIN), x * (1 + _MARGIN)])
+    less, more = law.sf(around[::-1]) if upper else law.cdf(around)
+    return x if less < tail < more else search(law, q, spread=Spread(unit=x))
+
+
+def spread_of(law: "Law") -> Spread:
+    """From the law's moments, unless it has a cheaper ``_spread()`` of its own."""
+    try:
+        if hasattr(law, "_spread"):
+            return law._spread()
+        if (mean := law._raw_moment(1)) in (0, math.inf, sympy.oo):
+            return Spread() if mean else Spread(0.0)
+        return Spread(
+            *(float(present(DOUBLE, x)) for x in (mean, law._raw_variance() / mean / mean))
+        )
+    except SymqError:  # a search can do without
+        return Spread()
+
+
+def edges_near(law: "Law", x: Fraction) -> list[Fraction]:
+    """Where the cdf may jump or bend: the ends of the support, and what ``law._edges(x)`` adds."""
+    finite = (end for end in law._support() if abs(end) is not sympy.oo)
+    ends = law._once("ends", lambda: [_fraction(end, _digits(law) + 20) for end in finite])
+    return ends + (law._edges(x) if hasattr(law, "_edges") else [])
+
+
+class _Quantile:
+    """One level of a law, and the values of the cdf that have been found for it."""
+
+    def __init__(
+        self, law: "Law", q: sympy.Expr, value: Callable[[str, Fraction], Any] | None
+    ) -> None:
+        self._law, self._value, self._digits = law, value, _digits(law)
+        self._doubles = law._in_doubles()
+        self._level = _fraction(q, self._digits + 20)
+        self._tail = min(self._level, 1 - self._level)
+        if self._doubles and not float(self._tail):
+            raise PrecisionError("The level is too near 0 or 1 for a float. Solve with digits=15.")
+        # Rounding must not hide a tie with the top of a jump.
+        self._tie = _TIE if self._doubles else Fraction(1, 10 ** (self._digits + 1))
+        self._known: dict[Fraction, Fraction] = {}
+
+    def find(self, spread: Spread | None) -> Fraction:
+        law = self._law
+        low, high = law._support()
+        low = self._start() if math.isinf(low) else _fraction(low, self._digits + 20)
+        top = None if high is sympy.oo else _fraction(high, self._digits + 20)
+        if low == top or self._excess(low) >= -self._tie:
+            return low
+        spread = spread or law._once("spread", lambda: spread_of(law))
+        self._atom = self._cdf(low)
+        self._goal = self._height(self._level)
+        crossing = Crossing(
+            self._probe,
+            self._edges,
+            Probe(low, False, self._excess(low), -math.inf),
+            None if top is None else Probe(top, True, (1 - self._level) / self._tail, math.inf),
+            None if law._discrete else 10 if self._doubles else self._digits,
+        )
+        root = crossing.find(self._guess(spread, float(low)))
+        if law._discrete and self._doubles and self._rounds_to_level(crossing):
+            self._level = self._cdf(crossing.below.x)
+            return self.find(spread)
+        return root
+
+    def _rounds_to_level(self, crossing: Crossing) -> bool:
+        """Whether the level is the float that cdf gives just below, so that ppf(cdf(k)) = k."""
+        below, level = crossing.below, float(self._level)
+        if crossing.above is None or -below.excess * self._tail > 10 * _TIE:
+            return False
+        told_apart = (crossing.above.excess - below.excess) * self._tail > 2.0**-53
+        return told_apart and float(self._probability("cdf", below.x)) == level
+
+    def _start(self) -> Fraction:
+        """A whole number below the quantile, for a law with no least value."""
+        start = Fraction(-1)
+        while self._excess(start) >= -self._tie:
+            start *= 4
+        return start
+
+    def _guess(self, spread: Spread, low: float) -> Guess:
+        """From the Weibull law with the same two moments, and not far out in a tail."""
+        share, mean = float(1 - self._atom), spread.mean - low
+        if not (0 < mean < math.inf and share):
+            return Guess(math.log(spread.unit))
+        scv = spread.scv * (spread.mean / mean) ** 2
+        ratio = share * (1 + scv) if math.isfinite(scv) else 4.0
+        # Roughly the power p at which Γ(1 + 2p) / Γ(1 + p)² is that ratio.
+        log = math.log(max(ratio, 1 + 1e-12))
+        power = math.sqrt(0.608 * log + 0.35 * log**1.5 + 0.52 * log**2)
+        height = min(max(self._goal, -3), 1.5)
+        place = math.log(mean) - math.log(share) - math.lgamma(1 + power) + power * height
+        return Guess(place, 1 / power, 1.0)
+
+    def _probe(self, x: Fraction) -> Probe:
+        excess = self._excess(x)
+        tied = -self._tie <= excess < 0 and (self._law._discrete or x in self._edges(x))
+        height = self._height(self._cdf(x)) - self._goal
+        return Probe(x, tied or excess >= 0, excess, height)
+
+    def _height(self, cdf: Fraction) -> float:
+        """The log of the cumulative hazard, given a value that is not the least."""
+        gained, left = cdf - self._atom, 1 - cdf
+        if gained <= 0 or left <= 0:
+            return math.inf if gained > 0 else -math.inf
+        if (odds := gained / left) < 1e-17:
+            return logarithm(odds)
+        return math.log(math.log1p(odds) if odds < 1 else logarithm(1 + odds))
+
+    def _edges(self, x: Fraction) -> list[Fraction]:
+        return edges_near(self._law, x) if hasattr(self._law, "_edges") else []
+
+    def _excess(self, x: Fraction) -> Fraction:
+        return (self._cdf(x) - self._level) / self._tail
+
+    def _cdf(self, x: Fraction) -> Fraction:
+        """From whichever tail is small at the level."""
+        if x not in self._known:
+            upper = self._tail < self._level
+            self._known[x] = (
+                1 - self._probability("sf", x) if upper else self._probability("cdf", x)
+            )
+        return self._known[x]
+
+    def _probability(self, name: str, x: Fraction) -> Fraction:
+        if self._value:
+            return _fraction(self._value(name, x), self._digits + 10)
+        if self._doubles:
+            return Fraction(getattr(self._law, name)(float(x)))
+        return _fraction(getattr(self._law, f"_{name}")(to_exact(x)), self._digits + 10)
+
+
+def _digits(law: "Law") -> int:
+    return law._mode.digits or (15 if law._mode.exact else 13)
 
 
 def _fraction(value: Any, digits: int) -> Fraction:
     if isinstance(value, sympy.Expr) and not value.is_Rational and not is_inexact(value):
         value = evaluate(value, {}, digits=digits)
-    exact = sympy.Rational(value)
+    exact = value if isinstance(value, sympy.Rational) else sympy.Rational(value)
     return Fraction(int(exact.p), int(exact.q))
-
-
-def _least_integer(reached: Callable[[int], bool], start: int, two_sided: bool) -> int:
-    below, step = start - 1, 1
-    while two_sided and reached(below):
-        below, step = below - step, 2 * step
-    while not reached(below + step):
-        below, step = below + step, 2 * step
-    above = below + step
-    while above - below > 1:
-        middle = (above + below) // 2
-        below, above = (below, middle) if reached(middle) else (middle, above)
-    return above
-
-
-def _least_real(
-    excess: Callable[[Fraction], Fraction], start: Fraction, tolerance: Fraction
-) -> Fraction:
-    """The least x > start at which a rising function is not negative, to a relative tolerance."""
-    step = Fraction(1)
-    if excess(start + step) >= 0:
-        while excess(start + step / 16) >= 0:
-            step /= 16
-            if step < max(1 / _LARGEST, start * tolerance):
-                return start
-        below, above = start + step / 16, start + step
-    else:
-        while excess(start + 2 * step) < 0:
-            step *= 2
-            if step > _LARGEST / 4:
-                raise PrecisionError("The quantile is past 1e307. Rescale the unit of time.")
-        below, above = start + step, start + 2 * step
-    at_below, at_above = excess(below), excess(above)
-    widths = [math.inf, math.inf, math.inf]
-    last_side = 0
-    while (width := above - below) > tolerance * above:
-        # False position with the Illinois halving; bisection when it stalls, as at an atom.
-        share = Fraction(1, 2) if 2 * width > widths[-3] else at_below / (at_below - at_above)
-        widths.append(width)  # type: ignore[arg-type]
-        grid = Fraction(2) ** ((tolerance * above).numerator.bit_length() - 3)
-        grid /= 2 ** (tolerance * above).denominator.bit_length()
-        x = round((below + share * width) / grid) * grid
-        x = min(max(x, below + 2 * grid), above - 2 * grid)
-        value = excess(x)
-        side = 1 if value >= 0 else -1
-        damping = 2 if side == last_side else 1
-        if side > 0:
-            above, at_above, at_below = x, value, at_below / damping
-        else:
-            below, at_below, at_above = x, value, at_above / damping
-        last_side = side
-    simple = above.limit_denominator(10**6)  # an atom's place, with the rounding taken off
-    return simple if abs(simple - above) <= tolerance * above else above
 
 
 def rvs(law: "Law", size: Any, random_state: Any) -> Any:

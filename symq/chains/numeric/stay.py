@@ -78,6 +78,10 @@ class _Finite:
     def atom(self) -> Estimate:
         return self._widened(self._absorption.atom(), 2)
 
+    @property
+    def tick(self) -> float:
+        return self._course.tick
+
     def is_certain(self) -> bool:
         return True
 

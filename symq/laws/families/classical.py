@@ -15,6 +15,7 @@ from symq.laws.by_name import ByNameInDoubles
 from symq.laws.families.parametric import Parametric
 from symq.laws.phases import Phases, stages_in_series
 from symq.laws.pointwise import exactly_near, one_by_one, tidied
+from symq.laws.quantiles import confirmed
 from symq.laws.transforms.quadrature import LognormalFamily, WeibullFamily
 
 __all__ = ["Gamma", "GammaFormulas", "Lognormal", "Uniform", "Weibull"]
@@ -136,7 +137,13 @@ class GammaFormulas(Parametric, ByNameInDoubles, ContinuousLaw):
         return (special.gammainc if name == "cdf" else special.gammaincc)(shape, rate * x)
 
     def _ppf(self, q: sympy.Expr) -> Any:
-        return -sympy.log(1 - q) / self._rate if self._shape == 1 else super()._ppf(q)
+        def inverse(tail: float, upper: bool) -> float:
+            from scipy.special import gammainccinv, gammaincinv
+
+            standard = (gammainccinv if upper else gammaincinv)(float(self._shape), tail)
+            return standard / float(self._rate)
+
+        return -sympy.log(1 - q) / self._rate if self._shape == 1 else confirmed(self, q, inverse)
 
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return generator.gamma(float(self._shape), float(1 / self._rate), count)
@@ -254,8 +261,13 @@ class Lognormal(Parametric, ContinuousLaw):
         return np.exp(-(self._scores(x) ** 2) / 2) / bottom
 
     def _ppf(self, q: sympy.Expr) -> Any:
+        def inverse(tail: float, upper: bool) -> float:
+            from scipy.special import ndtri
+
+            return np.exp(float(self._mu) + float(self._sigma) * ndtri(tail) * (-1 if upper else 1))
+
         if q.is_number and not self.parameters and not self._mode.exact:
-            return super()._ppf(q)
+            return confirmed(self, q, inverse)
         return sympy.exp(self._mu + self._sigma * sympy.sqrt(2) * sympy.erfinv(2 * q - 1))
 
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:

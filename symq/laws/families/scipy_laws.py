@@ -17,6 +17,7 @@ from symq.laws.families.classical import Gamma, Lognormal, Uniform, Weibull
 from symq.laws.families.deterministic import shifted
 from symq.laws.families.stages import Exponential, Geometric, NegativeBinomial
 from symq.laws.families.tabulated import Tabulated
+from symq.laws.quantiles import Spread, confirmed
 from symq.laws.transforms.quadrature import LomaxFamily
 from symq.laws.transforms.transform_law import law_from_transform
 
@@ -126,6 +127,11 @@ class _ScipyLaw(ByName):
     def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
         return getattr(self._frozen, name)(x)
 
+    def _spread(self) -> Spread:
+        """Its moments would take far longer than a search for a quantile."""
+        median = float(self._frozen.median() - self._frozen.support()[0])
+        return Spread(unit=median if 0 < median < np.inf else 1.0)
+
     def _rvs(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return self._frozen.rvs(count, random_state=generator)
 
@@ -141,3 +147,7 @@ class _ScipyCount(_ScipyLaw, DiscreteLaw):
 class _ScipyTime(_ScipyLaw, ContinuousLaw):
     def _moment(self, order: int) -> sympy.Expr:
         return (-1) ** order * Transform(self._family, order, 0)
+
+    def _ppf(self, q: sympy.Expr) -> Any:
+        frozen = self._frozen
+        return confirmed(self, q, lambda tail, upper: (frozen.isf if upper else frozen.ppf)(tail))

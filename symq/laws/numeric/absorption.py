@@ -3,6 +3,7 @@
 import functools
 import math
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import Any, Protocol
 
 import numpy as np
@@ -12,12 +13,14 @@ from sympy.functions.combinatorial.numbers import stirling
 from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.algebra.floating.precision import Estimate, Refiner
 from symq.errors import LimitError, PrecisionError
+from symq.laws import quantiles
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.numeric.euler_inversion import best_tilt, invert
 
 __all__ = ["AbsorptionTime", "DiscreteAbsorptionTime"]
 
 _MAX_INVERSION_BITS = 600
+_ROUGH = 1e-8
 _FAR_STEPS = 10**5
 _UNDERFLOW = 720.0  # exp(−720) is below the floats that are vouched for
 
@@ -46,6 +49,9 @@ class Moments(Protocol):
 
 class Probabilities(Protocol):
     """A passage in one arithmetic and in its own kind of time."""
+
+    @property
+    def tick(self) -> float: ...
 
     def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate: ...
 
@@ -105,8 +111,19 @@ class _Absorbed(Law):
             raise self._no_formula(kind)
         return self._probabilities(kind, np.array([x], dtype=object)).tolist()[0]
 
-    def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
-        return self._course.values(lambda course, t: course.probabilities(kind, t, patient), points)
+    def _probabilities(
+        self, kind: str, points: Array, patient: bool = True, beside: float | None = None
+    ) -> Array:
+        """With ``beside``, a value far from that one need not be right to its last digits."""
+
+        def measure(course: Probabilities, times: Array) -> Estimate:
+            found = course.probabilities(kind, times, patient)
+            if beside is None or (self._course.cutoffs and not found.final):
+                return found  # its error is needed to compare two cut-offs
+            far = found.error < _ROUGH * abs(found.value - beside)
+            return Estimate(found.value, 0 * found.error, found.final) if all(far) else found
+
+        return self._course.values(measure, points)
 
     def _at_infinity(self, name: str) -> Any:
         def measure(passage: Transforms) -> Estimate:
@@ -116,6 +133,22 @@ class _Absorbed(Law):
         if self._has_moments():
             return super()._at_infinity(name)
         return min(self._transforms.value(measure), 1)
+
+    def _ppf(self, q: sympy.Expr) -> Any:
+        def value(kind: str, x: Fraction) -> float:
+            point = np.array([int(x) if self._discrete else float(x)])
+            return float(self._probabilities(kind, point, beside=float(min(q, 1 - q)))[0])
+
+        return quantiles.search(self, q, value if self._in_doubles() else None)
+
+    def _spread(self) -> quantiles.Spread:
+        def spread(moments: Moments) -> quantiles.Spread:
+            mean, second = (self._power_mean(moments, order).value for order in (1, 2))
+            return quantiles.Spread(float(mean), float(second / mean / mean) - 1 if mean else 0)
+
+        if self._moments and self._has_moments():
+            return self._moments.first(spread)
+        return quantiles.Spread(unit=self._course.first(lambda course: course.tick))
 
     def _is_bounded(self) -> bool:
         return self._bounded()
@@ -158,10 +191,12 @@ class _Absorbed(Law):
 class AbsorptionTime(_Absorbed, ContinuousLaw):
     """The time until a chain is absorbed. Each value is redone until its digits are sure."""
 
-    def _probabilities(self, kind: str, points: Array, patient: bool = False) -> Array:
+    def _probabilities(
+        self, kind: str, points: Array, patient: bool = False, beside: float | None = None
+    ) -> Array:
         """Step through time; or invert the transform, if that is quicker and the value not tiny."""
         try:
-            return super()._probabilities(kind, points, patient)
+            return super()._probabilities(kind, points, patient, beside)
         except LimitError:
             if len(points) > 1:
                 halves = np.array_split(points, 2)
@@ -170,7 +205,7 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
             inverted = functools.partial(self._inverted, kind, points[0])
             return np.array([self._transforms.value(inverted)])
         except (LimitError, PrecisionError):
-            return super()._probabilities(kind, points)
+            return super()._probabilities(kind, points, beside=beside)
 
     def _inverted(self, kind: str, given: Any, passage: Transforms) -> Estimate:
         ar, atom = passage.ar, passage.atom()
@@ -210,13 +245,15 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
 class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
     """The number of steps until a chain is absorbed."""
 
-    def _probabilities(self, kind: str, points: Array, patient: bool = True) -> Array:
+    def _probabilities(
+        self, kind: str, points: Array, patient: bool = True, beside: float | None = None
+    ) -> Array:
         far = (points > _FAR_STEPS) & (kind != "cdf" and self._in_doubles())
         vanished = np.array(
             [flag and self._vanishes_at(k) for flag, k in zip(far, points, strict=True)]
         )
         if not vanished.any():
-            return super()._probabilities(kind, points)
+            return super()._probabilities(kind, points, beside=beside)
         values = np.zeros(len(points))
         if not vanished.all():
             values[~vanished] = super()._probabilities(kind, points[~vanished])

@@ -12,6 +12,7 @@ from symq.algebra.floating.precision import Refiner
 from symq.errors import ModelError
 from symq.laws.base import DiscreteLaw
 from symq.laws.numeric.masses import Masses
+from symq.laws.quantiles import Spread
 
 __all__ = ["MatrixGeometric"]
 
@@ -47,6 +48,13 @@ class MatrixGeometric(DiscreteLaw):
 
     def _variance(self) -> Any:
         return self._masses.value(Masses.variance)
+
+    def _spread(self) -> Spread:
+        def spread(masses: Masses) -> Spread:  # a higher cut-off would be wasted
+            mean = float(masses.expect(lambda k: k, 1).value)
+            return Spread(mean, float(masses.variance().value) / (mean * mean or 1))
+
+        return self._masses.first(spread)
 
     def _pmf(self, k: sympy.Expr) -> Any:
         return self._probability("pmf", k)

@@ -13,6 +13,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -115,6 +116,20 @@ class Inverter:
                 f"{cause}. {remedy}"
             )
         return [results[i] for i in places]
+
+    def edges(self, time: fmpq) -> list[fmpq]:
+        """The delays on either side of a time, where they may put an atom or a kink."""
+        pieces = self._delays.all_pieces
+        if not self._atoms and not isinstance(pieces, Listed):
+            rough = time <= _ROUGH_DELAYS * self._delays.longest
+            pieces = self._delays.pieces(time) if rough else None
+        if pieces is None:
+            return []
+        count, found = pieces.count(time), []
+        with suppress(IndexError):  # after the last of finitely many
+            for index in range(max(count - 1, 0), count + 1):
+                found.append(pieces.delay(index))
+        return found
 
     def _refined(
         self, source: Any, name: str, times: dict[int, fmpq], accuracy: Accuracy, widest: float

@@ -301,6 +301,12 @@ class LstLaw(_TransformLaw, ContinuousLaw):
     def _moment(self, order: int) -> Any:
         return (self._supplied or self._series_moment)(order)
 
+    def _edges(self, x: Fraction) -> list[Fraction]:
+        engine = self._once("engine", lambda: Inverter(self._formula))
+        return [
+            Fraction(int(t.p), int(t.q)) for t in engine.edges(fmpq(x.numerator, x.denominator))
+        ]
+
     def _at(self, name: str, x: sympy.Expr) -> Any:
         if closed := self._closed():
             return getattr(closed, f"_{name}")(x)

@@ -12,6 +12,7 @@ from flint import arb
 
 from symq.algebra.floating.arithmetic import Arithmetic, Array
 from symq.algebra.floating.precision import Estimate, TooLow
+from symq.algebra.working import cached_property
 from symq.errors import LimitError
 from symq.solvers.numeric.graphs import Sparse
 
@@ -21,6 +22,7 @@ MAX_SECONDS = 60.0
 """The limit on the work for one time. It goes by rough costs, and not by a clock."""
 _SHORT_STEP = 16  # so many short steps make a tick
 _MAX_SQUARED = 1100
+_MANY_RATES = 2000  # from here on SciPy's product is the quicker
 _COLUMNS = {"cdf": 0, "sf": 1, "pdf": 2, "pmf": 2, "overflow": 3}
 
 
@@ -57,10 +59,14 @@ class Course:
             np.concatenate([rates.values / self._rate, stay]),
         )
         self._target, self._overflow = target, overflow
-        self._running = np.flatnonzero(states != target)
         self._last = rates.rows[rates.columns == target], rates.values[rates.columns == target]
         self._law, self._history = start, np.array([self._readings(start)])
         self._squares: list[Array] = []
+
+    @property
+    def tick(self) -> float:
+        """The mean time between two ticks."""
+        return float(1 / self._rate)
 
     def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate:
         """The "cdf", "sf", "pdf" or "pmf" at times from 0 on; the pmf only from 1 on.
@@ -118,11 +124,21 @@ class Course:
         # If the target can't be entered at all, it does not matter what lies beyond.
         beyond = law[self._overflow] if self._overflow and len(sources) else 0 * law[0]
         ending = self._ar.dot(law[sources], rates)
-        return np.array([law[self._target], law[self._running].sum(), ending, beyond])
+        running = law[: self._target].sum() + law[self._target + 1 :].sum() + 0 * law[0]
+        return np.array([law[self._target], running, ending, beyond])
 
     def _step(self, law: Array) -> Array:
         tick = self._tick
+        if self._ar.tiny and len(tick.rows) > _MANY_RATES:
+            return self._forwards @ law
         return self._ar.collect(tick.columns, law[tick.rows] * tick.values, tick.size)
+
+    @cached_property
+    def _forwards(self) -> Any:
+        from scipy.sparse import csr_array
+
+        tick = self._tick
+        return csr_array((tick.values, (tick.columns, tick.rows)), shape=(tick.size, tick.size))
 
     def _after_ticks(self, count: int) -> Array:
         """The readings after each of the first ``count`` ticks."""
