@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-from symq.errors import PrecisionError
+from symq.errors import LimitError, PrecisionError
 
 __all__ = ["Crossing", "Guess", "Probe", "logarithm"]
 
@@ -57,9 +57,17 @@ class Crossing:
         self._high = self.above.x if self.above and self.digits else None
         self._dropped: Probe | None = None
         self._at_edge = self._high is not None
+        wary = False
         while (found := self._found()) is None:
-            x, at_edge = self._allowed(self._proposal())
-            self._probes.append(new := self.probe(x))
+            x, doubled = self._proposal(), self.below.x + max(self.below.x - self._low, Fraction(1))
+            x, at_edge = self._allowed(min(x, doubled) if wary else x)
+            try:
+                self._probes.append(new := self.probe(x))
+            except LimitError:  # a long step may have passed a quantile that is within reach
+                if wary or x <= doubled:
+                    raise
+                wary = True
+                continue
             if new.reached:
                 self._dropped, self.above, self._at_edge = self.above, new, at_edge
             else:
@@ -131,6 +139,8 @@ class Crossing:
             x = last.x - last.excess * (last.x - before.x) / (last.excess - before.excess)
             if self._low < x >= below.x and (above is None or x <= above.x):
                 return x
+        elif 0 < abs(last.excess) < _NEAR**2 <= abs(before.excess):  # a second point as close
+            return last.x - last.excess * (last.x - self._low)
         if above and math.isfinite(above.height - below.height):
             return self._interpolated(last, below if last.reached else above)
         return self._extrapolated(last)

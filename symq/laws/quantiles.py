@@ -147,6 +147,8 @@ class _Quantile:
             return low
         spread = spread or law._once("spread", lambda: spread_of(law))
         self._atom = self._cdf(low)
+        ending = _fraction(law._in_the_end("cdf"), self._digits + 20)
+        self._total = max(ending, self._level + self._tie * self._tail)  # rounding may put it below
         self._goal = self._height(self._level)
         crossing = Crossing(
             self._probe,
@@ -178,7 +180,7 @@ class _Quantile:
 
     def _guess(self, spread: Spread, low: float) -> Guess:
         """From the Weibull law with the same two moments, and not far out in a tail."""
-        share, mean = float(1 - self._atom), spread.mean - low
+        share, mean = float(self._total - self._atom), spread.mean - low
         if not (0 < mean < math.inf and share):
             return Guess(math.log(spread.unit))
         scv = spread.scv * (spread.mean / mean) ** 2
@@ -197,8 +199,8 @@ class _Quantile:
         return Probe(x, tied or excess >= 0, excess, height)
 
     def _height(self, cdf: Fraction) -> float:
-        """The log of the cumulative hazard, given a value that is not the least."""
-        gained, left = cdf - self._atom, 1 - cdf
+        """The log of the cumulative hazard, given a value that is finite and not the least."""
+        gained, left = cdf - self._atom, self._total - cdf
         if gained <= 0 or left <= 0:
             return math.inf if gained > 0 else -math.inf
         if (odds := gained / left) < 1e-17:

@@ -87,6 +87,12 @@ def test_every_digit(q, digits, ppf):
         assert less < mpmath.mpf(q.numerator) / q.denominator < more
 
 
+def test_a_level_that_the_plot_cannot_resolve(ppf):
+    stay = Queue(arrivals=1, service=2, capacity=5).solve(exact=True).sojourn_time
+    # Of those let in, 16/31 find the server free, and leave at rate 2.
+    assert float(ppf(stay, 1e-30)) == approx(31 / 32 * 1e-30, rel=1e-14, abs=0)
+
+
 def test_far_tail_of_a_count(ppf):
     assert ppf(mm1(0.999, 1).solve().level, 1 - Fraction(1, 10**15)) == math.floor(
         math.log(1e-15) / math.log(0.999)
@@ -161,3 +167,22 @@ def test_a_large_call_centre_is_not_asked_about_long_waits(ppf, asked):
         arrivals * mpmath.quad(served, np.linspace(*ends, 9)) for ends in ((0, x), (x, 1))
     )
     assert float(late / (at_once + early + late)) == approx(0.05, rel=1e-9)
+
+
+def test_a_level_just_below_the_chance_of_ending(ppf):
+    steps = [(1, Fraction(2, 3)), (-1, Fraction(1, 3))]
+    walk = sq.Chain(lambda n: [(max(n + d, 0), p) for d, p in steps], 0, time="discrete")
+    law = walk.passage_time(1, lambda n: n == 0, exact=True)
+    catalan = np.cumsum([math.comb(2 * k, k) / (k + 1) * (2 / 9) ** k / 3 for k in range(200)])
+    for q in (0.4, 0.49999, 0.499999999):
+        assert ppf(law, q) == 2 * np.searchsorted(catalan, q) + 1
+
+
+def test_a_step_past_the_limit_on_work_is_taken_back():
+    def cdf(name, k):
+        if k > 100:
+            raise sq.LimitError("Too far.")
+        return stats.poisson.cdf(int(k), 50)
+
+    misleading = sq.Geometric(1e-6)
+    assert quantiles.search(misleading, sympy.Rational(2, 5), cdf) == stats.poisson.ppf(0.4, 50)
