@@ -22,7 +22,6 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.algebra.mode import DOUBLE, Mode
-from symq.algebra.numbers import to_exact
 from symq.algebra.provisos import Proviso, closure, provided
 from symq.algebra.substitution import Singular
 from symq.algebra.symbols import s, sorted_parameters, z
@@ -289,18 +288,6 @@ class Law(Exclusive, ABC):
         provisos = {law._proviso for law in laws} - {Proviso()}
         joint = Proviso(sympy.And(*(proviso.condition for proviso in provisos)))
         return self._under((x for law in laws for x in law._conditions), joint)
-
-    def _quantile(self, q: sympy.Expr) -> Any:
-        """``_ppf``; or infinity, if the time ends with a chance that is too small for q."""
-        if not q.is_number or self.parameters or (never := self._in_the_end("sf")) == 0:
-            return self._ppf(q)
-        excess = sympy.N(q - 1 + to_exact(never), 30)
-        tie = 0 if self._mode.exact else min(q, 1 - q) / 10 ** (self._mode.digits or 13)
-        if abs(excess) > tie:
-            return self._ppf(q) if excess < 0 else sympy.oo
-        if to_exact(self.cdf(low := self._support()[0])) >= q - tie:
-            return low
-        return self._ppf(q - tie / 2) if self._is_bounded() else sympy.oo
 
     def _as_moment(self, value: Any) -> Any:
         return provided(present(self._mode, value), self._proviso)

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.evaluate import evaluate
 from symq.algebra.mode import DOUBLE
 from symq.algebra.numbers import to_exact
@@ -52,13 +53,26 @@ def ppf(law: "Law", argument: Any) -> Any:
         q = to_exact(given, "The argument of ppf")
         if q.is_number and not (q.is_real and 0 <= q <= 1):
             raise ModelError(f"The argument of ppf must be from 0 to 1, not {given!r}.")
-        value = law._support()[int(q)] if q in (0, 1) else law._quantile(q)
+        value = law._support()[int(q)] if q in (0, 1) else _finite_or_not(law, q)
         result = present(law._mode, value)
         if law._discrete and isinstance(result, float | sympy.Float) and math.isfinite(result):
             return int(value) if isinstance(result, float) else sympy.Integer(int(value))
         return result
 
     return broadcast(one, argument)
+
+
+def _finite_or_not(law: "Law", q: sympy.Expr) -> Any:
+    """The law's own quantile; or infinity, if it is a time that too seldom ends."""
+    if not q.is_number or law.parameters or (never := law._in_the_end("sf")) == 0:
+        return law._ppf(q)
+    excess = sympy.N(q - 1 + to_exact(never), 30)
+    tie = 0 if law._mode.exact else min(q, 1 - q) / 10 ** _digits(law)
+    if abs(excess) > tie:
+        return law._ppf(q) if excess < 0 else sympy.oo
+    if to_exact(law.cdf(low := law._support()[0])) >= q - tie:
+        return low
+    return law._ppf(q - tie / 2) if law._is_bounded() else sympy.oo
 
 
 def search(
@@ -161,7 +175,18 @@ class _Quantile:
         if law._discrete and self._doubles and self._rounds_to_level(crossing):
             self._level = self._cdf(crossing.below.x)
             return self.find(spread)
+        self._warn_of_a_plateau(root)
         return root
+
+    def _warn_of_a_plateau(self, root: Fraction) -> None:
+        """Where the cdf is within rounding of the level, any point may be the root."""
+        before = (x for x in self._known if x < root - abs(root) / 10**6)
+        if flat := [x for x in before if self._excess(x) > -1000 * self._tie]:
+            warn(
+                f"The cdf is within rounding of {float(self._level):.15g} from "
+                f"{float(min(flat)):.6g} on, so the quantile may be far from {float(root):.6g}. "
+                "Ask for a level a little below and one a little above, which enclose it."
+            )
 
     def _rounds_to_level(self, crossing: Crossing) -> bool:
         """Whether the level is the float that cdf gives just below, so that ppf(cdf(k)) = k."""

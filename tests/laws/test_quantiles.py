@@ -186,3 +186,11 @@ def test_a_step_past_the_limit_on_work_is_taken_back():
 
     misleading = sq.Geometric(1e-6)
     assert quantiles.search(misleading, sympy.Rational(2, 5), cdf) == stats.poisson.ppf(0.4, 50)
+
+
+@pytest.mark.parametrize("part", [sq.Exponential(1), sq.Geometric(0.5)])
+def test_a_level_on_a_plateau_warns_and_its_neighbours_enclose_it(part):
+    law = sq.mixture([0.5, 0.5], [part, part + 100])
+    with pytest.warns(sq.SymqWarning, match="within rounding"):
+        law.ppf(0.5)
+    assert law.ppf(0.5 - 1e-6) < 100 < law.ppf(0.5 + 1e-6)
