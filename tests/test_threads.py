@@ -14,9 +14,11 @@ import mpmath
 import numpy as np
 import pytest
 import sympy
+from node_cases import case, kinds_of_node, x
 from test_public_surface import results
 
 import symq as sq
+from symq.algebra.calculus import Guarded
 from symq.algebra.working import Settings, cached_property, exclusive
 
 lam, mu = sq.rates("lambda mu")
@@ -95,6 +97,40 @@ def test_calls_of_many_kinds_in_threads_and_at_the_users_precisions():
         del calls[8]  # the user's own mpf(0.1) is another number there
         assert [call() for call in calls] == alone[:8] + alone[9:]
         assert Settings.current() == settings
+
+
+def test_sympys_own_numbers_in_threads_and_at_the_users_precisions():
+    names = ["cubic root", "part", "fixed point", "busy period", "ratio", "moment", "sum"]
+    formulas = [case(name).formula for name in names]
+
+    def error(job):
+        formula, point = job
+        number = (formula + formula.diff(x)).subs(x, point)
+        many, double = sympy.N(number, 50), float(number)
+        want = sympy.Rational(sq.evaluate(number, digits=70))
+        return max(
+            abs(sympy.Rational(many) / want - 1) * 10**49, abs(Fraction(double) / want - 1) * 2**52
+        )
+
+    for count, settings in enumerate([Settings(), *USERS]):
+        settings.apply()
+        # New points each time, since SymPy and the nodes remember values.
+        jobs = [(f, sympy.Rational(20 + 3 * count + i, 41)) for i in range(3) for f in formulas]
+        with ThreadPoolExecutor(4) as pool:
+            assert max(pool.map(error, jobs)) < 1
+        assert Settings.current() == settings
+
+
+def test_the_hooks_that_sympy_calls_are_exclusive():
+    hooks = [
+        getattr(kind, name)
+        for kind in kinds_of_node()
+        if issubclass(kind, Guarded)
+        for name in ("__new__", "_eval_evalf", "_eval_nseries", "_eval_derivative")
+        if hasattr(kind, name)
+    ]
+    ours = [hook for hook in hooks if hook.__module__.startswith("symq")]
+    assert {hook.__code__ for hook in ours} == {exclusive(len).__code__}
 
 
 def test_an_mpf_means_the_same_at_every_precision():

@@ -5,9 +5,9 @@ from collections.abc import Iterable, Sequence
 from typing import Any
 
 import sympy
+from sympy.core.function import Application
 
 from symq.algebra.evaluate import evaluate
-from symq.algebra.exact.names import Named
 from symq.algebra.printing.printer import escape_text
 from symq.chains.structure import State
 
@@ -78,7 +78,7 @@ def rounded(expr: Any, digits: int) -> Any:
         return expr.func(*(rounded(side, digits) for side in expr.args), evaluate=False)
     if expr.is_Pow and expr.exp.is_Rational:
         return rounded(expr.base, digits) ** expr.exp
-    if isinstance(expr, Named) or not (expr.is_Add or expr.is_Mul or expr.is_Function):
+    if not isinstance(expr, sympy.Add | sympy.Mul | Application):
         return expr
     return expr.func(*(rounded(part, digits) for part in expr.args))
 

@@ -3,14 +3,18 @@
 from collections.abc import Callable
 from typing import Any
 
+import mpmath
 import sympy
+
+from symq.algebra.calculus import Guarded
+from symq.algebra.evaluate import evaluate
 
 __all__ = ["FiniteSum", "finite_sum"]
 
 _WRITTEN_OUT = 50
 
 
-class FiniteSum(sympy.Sum):
+class FiniteSum(Guarded, sympy.Sum):
     """A ``sympy.Sum`` over one index, so that plain substitution leaves a plain formula."""
 
     def __new__(cls, function: Any, *limits: Any, **assumptions: Any) -> Any:
@@ -20,6 +24,15 @@ class FiniteSum(sympy.Sum):
             if (count := high - low + 1).is_Integer and 0 <= count <= _WRITTEN_OUT:
                 return sympy.Add(*(node.function.xreplace({index: low + j}) for j in range(count)))
         return node
+
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        if self.free_symbols or not all(end.is_Integer for end in self.limits[-1][1:]):
+            return None
+        return evaluate(self, {}, mpmath.libmp.prec_to_dps(prec) + 1)
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = printer._print_Sum(self)
+        return str(text) if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
 def finite_sum(term: Callable[[sympy.Expr], sympy.Expr], low: Any, high: Any) -> sympy.Expr:

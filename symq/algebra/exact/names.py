@@ -5,7 +5,7 @@ SymPy's tree walks see only those parameters, however many other names stand beh
 """
 
 import hashlib
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import flint
@@ -14,13 +14,14 @@ import sympy
 from sympy.core.expr import AtomicExpr
 
 from symq.algebra.balls import BallFold, to_float
+from symq.algebra.calculus import Guarded
 from symq.algebra.effort import spend
 from symq.algebra.evaluate import PoleError, value_at
 from symq.algebra.exact.plain_roots import rational_root
 from symq.algebra.exact.rational import RationalFunction, Term, sparse_terms
 from symq.algebra.folding import Fold
 from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import UNKNOWN
+from symq.algebra.symbols import UNKNOWN, TransformVariable, z
 from symq.algebra.traversal import post_order
 from symq.algebra.working import cached_property, precision
 from symq.errors import NoClosedForm
@@ -131,11 +132,11 @@ class Definition(AtomicExpr):
         ).generic
 
 
-class Named(sympy.Expr):
+class Named(Guarded):
     """A definition applied to values of its formal symbols."""
 
     is_commutative = True
-    is_Function = True  # or sympy.solve takes it for a constant, and finds no solution
+    _max_terms = 12
 
     def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
         arguments = tuple(sympy.sympify(argument, strict=True) for argument in arguments)
@@ -235,42 +236,22 @@ class Named(sympy.Expr):
         known = self.definition.real and all(x.is_extended_real for x in self.args[1:])
         return True if known else None
 
-    def _eval_nseries(self, x: sympy.Symbol, n: int, logx: Any, cdir: int = 0) -> sympy.Expr:
-        if not self._is_regular(x):
-            return self._in_radicals(x, lambda form: form._eval_nseries(x, n, logx, cdir))
-        terms, derivative = [], self
-        for order in range(max(int(n), 1)):
-            terms.append(derivative.subs(x, 0) * x**order / sympy.factorial(order))
-            derivative = derivative.diff(x)
-        return sympy.Add(*terms) + sympy.Order(x ** max(int(n), 1), x)
+    def _eval_subs(self, old: Any, new: Any) -> sympy.Expr | None:
+        # A limit shifts a positive symbol and may then negate it, where another root is least.
+        if old.is_Symbol and new.is_Add and old in new.args:
+            arguments = (x._subs(old, new) for x in self.args[1:])
+            return type(self)(self.definition, *arguments, evaluate=False)
+        return None
 
-    def _eval_as_leading_term(self, x: sympy.Symbol, logx: Any, cdir: int) -> sympy.Expr:
-        if self._is_regular(x):
-            return self.subs(x, 0)
-        return self._in_radicals(x, lambda form: form.as_leading_term(x, logx=logx, cdir=cdir))
-
-    def _eval_rewrite_as_tractable(self, *arguments: Any, **hints: Any) -> Any:
-        """What SymPy's general limit algorithm works on."""
-        return self._written_out() if hints.get("limitvar") in self.free_symbols else None
-
-    def _is_regular(self, x: sympy.Symbol) -> bool:
-        """Whether the value at x = 0 is no 0 or pole, and the slope there is finite."""
-        limits = [value.subs(x, 0) for value in self.args[1:] if value.has(x)]
-        if any(limit.has(sympy.zoo, sympy.nan, sympy.oo) for limit in limits):
-            return False
-        at_zero = self.subs(x, 0), self.diff(x).subs(x, 0)
-        symbols = sorted(self.free_symbols, key=_identity)
-        probe = {y: sympy.Rational(sympy.prime(20 + 3 * i), 1009) for i, y in enumerate(symbols)}
-        with precision(512):
-            value, slope = (flint.acb(BallFold(probe)(part)) for part in at_zero)
-        return bool(value.is_finite() and slope.is_finite() and not value.contains(0))
-
-    def _in_radicals(self, x: sympy.Symbol, action: Callable[[sympy.Expr], Any]) -> Any:
-        """Plain symbols count as positive, and SymPy must know that to take square roots."""
-        plain = (y for y in self.free_symbols - {x} if type(y) is sympy.Symbol)
-        positive = {y: sympy.Dummy(positive=True) for y in plain if y.is_positive is None}
-        result = action(self._written_out().xreplace(positive))
-        return result.xreplace({dummy: y for y, dummy in positive.items()})
+    def _eval_expand_mul(self, **hints: Any) -> sympy.Expr:
+        """A root that is a transform is 1 at s = 0 or z = 1. SymPy expands before it cancels."""
+        pairs = self.bindings.items()
+        at = {x: y for x, y in pairs if isinstance(x, TransformVariable) and y == int(x == z)}
+        if self.definition.index is None or not at:
+            return self
+        gap = RationalFunction.of(bind(self.definition.generic, at) - 1)
+        is_one = all(point.vanishes(gap) for point in self.definition.region.points)
+        return sympy.S.One if is_one else self
 
     def _written_out(self) -> sympy.Expr:
         from symq.algebra.forms.expansion import expand_names  # which builds on this module

@@ -104,7 +104,7 @@ class KummerNode(Node, sympy.Function):
         return self.written_out()
 
     def _code(self, printer: Any) -> str:
-        if (form := self.written_out()) == self:
+        if (form := self.written_out()) == self or form.has(sympy.Sum):
             raise NoClosedForm(f"{self} has no form in SymPy's own functions. Use sq.lambdify.")
         return f"({printer._print(form)})"
 

@@ -43,7 +43,7 @@ class _Sealed(Node):
     def _sympystr(self, printer: Any) -> str:
         return f"({printer._print(self.args[0])})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex_base(self, printer: Any) -> str:
         return rf"\left({printer._print(self.args[0])}\right)"
 
 

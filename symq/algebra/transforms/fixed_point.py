@@ -86,7 +86,7 @@ class FixedPoint(Node):
 
     def __new__(cls, template: Template, *arguments: Any) -> Any:
         arguments = tuple(sympy.sympify(x, strict=True) for x in arguments)
-        if _is_neutral(template, arguments):
+        if _is_neutral(template, arguments) or _is_critical(template, arguments):
             return sympy.S.One
         if sympy.S.Zero in arguments and template.filled(arguments, sympy.S.Zero) == 0:
             return sympy.S.Zero
@@ -190,7 +190,7 @@ class FixedPoint(Node):
         shown = printer.stringify(self._shown(), ", ")
         return self.template.label + (f"({shown})" if shown else "")
 
-    def _latex(self, printer: Any) -> str:
+    def _latex_base(self, printer: Any) -> str:
         name = name_latex(self.template.label)
         shown = ", ".join(map(printer._print, self._shown()))
         return rf"{{{name}\left({shown}\right)}}" if shown else name
@@ -206,6 +206,14 @@ class FixedPoint(Node):
         node = self._generic()
         equation = f"{print_latex(node)} = {print_latex(node.image(node))}"
         return equation + r"\quad\text{(the root of least modulus)}"
+
+
+def _is_critical(template: Template, arguments: Sequence[Any]) -> bool:
+    """Whether 1 is a double root, as at load 1. Under a name, SymPy would take 0/(1 - x) for 0."""
+    if len({x for x in arguments if x.is_Symbol}) == len(arguments):
+        return False
+    at_one = template.assignment(arguments, sympy.S.One)
+    return all(x.xreplace(at_one) == 1 for x in (template.body, template.slope))
 
 
 def _is_neutral(template: Template, arguments: Sequence[Any]) -> bool:

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 import sympy
+from flint import acb
 
 from symq.algebra.evaluate import holds
 from symq.algebra.exact.rational import RationalFunction
@@ -21,7 +22,7 @@ from symq.algebra.transforms.nodes import ball_of
 from symq.algebra.working import precision
 from symq.errors import NoClosedForm
 
-__all__ = ["safe_bits", "vanishes", "verdicts"]
+__all__ = ["random_law", "safe_bits", "telling_ball", "vanishes", "verdicts"]
 
 _POINTS = 3
 _ATTEMPTS = 400
@@ -51,7 +52,7 @@ def verdicts(expr: sympy.Expr, valid: Any = sympy.true, points: int = _POINTS) -
     generator, found = random.Random(0), 0
     families = sorted(abstract_laws(expr) | abstract_laws(valid), key=str)
     for _ in range(_ATTEMPTS):
-        laws = {family: _random_law(family, generator) for family in families}
+        laws = {family: random_law(family, generator) for family in families}
         formula, condition = (make_concrete(x, laws) if laws else x for x in (expr, valid))
         symbols = sorted(formula.free_symbols | condition.free_symbols, key=str)
         point = {symbol: _random_value(symbol, generator) for symbol in symbols}
@@ -77,12 +78,18 @@ def safe_bits(expr: sympy.Expr) -> int:
 
 
 def _is_zero(number: sympy.Expr) -> bool:
+    ball = telling_ball(number)
+    return bool(ball.is_finite() and ball.contains(0))
+
+
+def telling_ball(number: sympy.Expr) -> acb:
+    """A ball that is finite if the number has a value, and holds 0 only if that is 0."""
     for bits in (64, 256 + 2 * safe_bits(number)):
         with precision(bits):
             ball = ball_of([number], {})[0]
         if ball.is_finite() and (ball == 0 or not ball.contains(0)):
-            return bool(ball == 0)
-    return bool(ball.is_finite())
+            break
+    return ball
 
 
 def _random_value(symbol: Any, generator: random.Random) -> sympy.Rational:
@@ -95,7 +102,7 @@ def _random_value(symbol: Any, generator: random.Random) -> sympy.Rational:
     return fraction * generator.choice([1, 1, 1, sympy.Rational(1, 8), 4])
 
 
-def _random_law(family: Abstract, generator: random.Random) -> Concrete:
+def random_law(family: Abstract, generator: random.Random) -> Concrete:
     """A gamma or negative binomial law. Its shape is not whole, so nothing about it is rational."""
     shape = sympy.Rational(2 * generator.randrange(40, 200) + 1, 128)
     scale = sympy.Rational(generator.randrange(10, 200), 211)

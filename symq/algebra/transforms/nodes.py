@@ -12,6 +12,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from sympy.printing.pretty.stringpict import prettyForm
 
 from symq.algebra.balls import BallFold, to_float
+from symq.algebra.calculus import Guarded
 from symq.algebra.evaluate import value_at
 from symq.algebra.numbers import to_exact
 from symq.algebra.printing.printer import name_latex
@@ -86,7 +87,7 @@ class Family(Opaque):
         return None
 
 
-class Node(sympy.Expr):
+class Node(Guarded):
     """A function of ``args[1:]``, defined by the opaque atom ``args[0]``, that has ``_ball``."""
 
     is_commutative = True
@@ -99,18 +100,9 @@ class Node(sympy.Expr):
         value = _value(self, -(-digits // 16) * 16)
         return None if value is None else value.evalf(digits)
 
-    def _eval_nseries(self, x: sympy.Symbol, n: int, logx: Any, cdir: int = 0) -> sympy.Expr:
-        from symq.algebra.transforms.taylor import taylor
-
-        count = max(int(n), 1)
-        terms = (c * x**k for k, c in enumerate(taylor(self, x, sympy.S.Zero, count)))
-        return sympy.Add(*terms) + sympy.Order(x**count, x)
-
-    def _eval_as_leading_term(self, x: sympy.Symbol, logx: Any, cdir: int) -> sympy.Expr:
-        for count in (1, 8):
-            if (terms := self._eval_nseries(x, count, logx).removeO()) != 0:
-                return terms.as_leading_term(x)
-        raise sympy.PoleError(f"The leading term of {self} was not found.")
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        """SymPy leaves it to a function to print its own power."""
+        return str(self._latex_base(printer)) + ("" if exp is None else f"^{{{exp}}}")
 
     def _pretty(self, printer: Any) -> Any:
         return prettyForm(sympy.sstr(self))
@@ -181,7 +173,7 @@ class Transform(Node):
         marks = "*" * (not self.family.discrete) + ("'" * order if order < 4 else f"^({order})")
         return f"{self.family.label}{marks}({printer.stringify(self.args[2:], ', ')})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex_base(self, printer: Any) -> str:
         return self._applied(int(self.args[1]), printer._print(self.point), printer._print)
 
     def _applied(self, order: int, point: str, print_latex: Callable[[Any], str]) -> str:

@@ -147,6 +147,8 @@ def _plan(expr: sympy.Expr, symbols: frozenset[Any]) -> dict[Any, Sequence[Any] 
         if node not in varying:
             return None
         if isinstance(node, Transform):
+            if any(x in varying for x in node.args[3:]):
+                raise NoClosedForm(f"No series in the shape is known for {node}. Use sq.evaluate.")
             return [node.point]
         if isinstance(node, NamedRoot | FixedPoint):
             return [x for x in node.args[1:] if x.has(*symbols)]

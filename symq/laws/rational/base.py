@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.calculus import Guarded
 from symq.algebra.evaluate import evaluate, value_at
 from symq.algebra.exact.field import Field
 from symq.algebra.exact.names import Named
@@ -127,7 +128,7 @@ def with_common_factor(terms: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> sympy.
     return common * sympy.Add(*summands)
 
 
-class Index(sympy.Function):
+class Index(Guarded, sympy.Function):
     """The argument itself, with its sign hidden for as long as it is a positive symbol.
 
     SymPy would drop the case k = 0 for a positive k, and then be wrong when k is set to 0.
@@ -139,6 +140,9 @@ class Index(sympy.Function):
     def eval(cls, k: sympy.Expr) -> sympy.Expr | None:
         return k if k.is_number or not (k.is_positive or k == POINT) else None
 
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.One
+
     def _eval_simplify(self, **options: Any) -> sympy.Expr:
         return self.args[0]
 
@@ -148,4 +152,8 @@ class Index(sympy.Function):
     def _sympystr(self, printer: Any) -> Any:
         return printer._print(self.args[0])
 
-    _latex = _pretty = _numpycode = _mpmathcode = _pythoncode = _lambdacode = _sympystr
+    _pretty = _numpycode = _mpmathcode = _pythoncode = _lambdacode = _sympystr
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        text = str(printer._print(self.args[0]))
+        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"

@@ -25,6 +25,8 @@ _LETTERS = {"cdf": "F", "sf": r"\bar{F}", "pdf": "f"}
 class InverseTransform(Node):
     """``InverseTransform(template, t, *parameters)``. It evaluates by numerical inversion."""
 
+    _max_terms = 0  # it may jump, and inversion can't tell a jump from a steep rise
+
     def __new__(cls, template: Template, *arguments: Any) -> Any:
         return super().__new__(cls, template, *(sympy.sympify(x, strict=True) for x in arguments))
 
@@ -78,7 +80,7 @@ class InverseTransform(Node):
     def _sympystr(self, printer: Any) -> str:
         return f"{self.args[0].label}({printer._print(self.args[1])})"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex_base(self, printer: Any) -> str:
         return rf"{{{_LETTERS[self.args[0].label]}\left({printer._print(self.args[1])}\right)}}"
 
     def _where_parts(self) -> Sequence[sympy.Expr]:
