@@ -9,11 +9,14 @@ from concurrent.futures import ThreadPoolExecutor
 from fractions import Fraction
 from pathlib import Path
 
+import brute_force
 import flint
 import mpmath
 import numpy as np
 import pytest
 import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
 from node_cases import case, kinds_of_node, x
 from test_public_surface import results
 
@@ -28,20 +31,24 @@ USERS = [Settings(8, 2, 12), Settings(700, 40, 900)]
 
 @pytest.fixture(autouse=True)
 def frequent_switches():
-    interval, settings = sys.getswitchinterval(), Settings.current()
+    interval, found = sys.getswitchinterval(), Settings.current()
     sys.setswitchinterval(1e-5)
     yield
     sys.setswitchinterval(interval)
-    settings.apply()
+    found.apply()
 
 
-def erlang_queue(load, stages):
+def erlang_rule(load, stages):
     def rule(n, stage):
         yield (n + 1, stage), load
         if n > 0:
             yield ((n, stage + 1) if stage < stages - 1 else (n - 1, 0)), stages
 
-    return sq.Chain(rule, (0, 0))
+    return rule
+
+
+def erlang_queue(load, stages):
+    return sq.Chain(erlang_rule(load, stages), (0, 0))
 
 
 def pollaczek_khinchine(load, stages):
@@ -59,6 +66,28 @@ def test_digits_in_threads():
     with ThreadPoolExecutor(4) as pool:
         assert max(pool.map(error, jobs)) < 1
     assert Settings.current() == Settings()
+
+
+@given(
+    st.lists(
+        st.tuples(st.integers(1, 7), st.integers(1, 3), st.sampled_from([None, 20, 90])),
+        min_size=3,
+        max_size=6,
+    )
+)
+@settings(max_examples=8)
+def test_chains_built_in_threads_against_brute_force(jobs):
+    def mean(job):
+        tenths, stages, digits = job
+        return float(erlang_queue(tenths / 10, stages).solve(digits=digits).level.mean())
+
+    def by_brute_force(tenths, stages, _):
+        law = brute_force.stationary(erlang_rule(tenths / 10, stages), (0, 0), 100)
+        return brute_force.expect(law, lambda n, _: n)
+
+    with ThreadPoolExecutor(3) as pool:
+        found = list(pool.map(mean, jobs))
+    assert found == pytest.approx([by_brute_force(*job) for job in jobs], 1e-9)
 
 
 def test_doubles_that_need_more_bits_in_threads():

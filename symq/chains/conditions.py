@@ -15,13 +15,13 @@ from symq.errors import ModelError
 from symq.laws.arguments import exact_values
 from symq.solvers.weights import LEVEL
 
-__all__ = ["Weights"]
+__all__ = ["NoNegativeWeight"]
 
 _HIGHEST_LEVEL = 1000  # up to which states are searched
 
 
 @dataclass(frozen=True, eq=False)
-class Weights:
+class NoNegativeWeight:
     """The condition that no rate or probability is negative in a state that can be reached."""
 
     structure: Structure
@@ -29,7 +29,7 @@ class Weights:
     """The probabilities of a passage's start states."""
     values: Mapping[sympy.Symbol, sympy.Expr] = field(default_factory=dict)
 
-    def at(self, values: Mapping[sympy.Symbol, object]) -> "Weights":
+    def at(self, values: Mapping[sympy.Symbol, object]) -> "NoNegativeWeight":
         new = exact_values(values)
         known = new | {x: value.xreplace(new) for x, value in self.values.items()}
         condition = replace(self, values=known)

@@ -15,7 +15,7 @@ from symq.algebra.working import Exclusive, cached_property
 from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
-from symq.chains.conditions import Weights
+from symq.chains.conditions import NoNegativeWeight
 from symq.chains.display import summary
 from symq.chains.reading.functions import StateFunction, StateWeights
 from symq.chains.reading.reader import checked_state
@@ -115,7 +115,7 @@ class Solution(Exclusive):
         law = self._backend.law(size, weights)
         if not self._mode.exact:
             law._derive_exactly = partial(_exact_law, self._structure, size, weights)
-        return law._under([Weights(self._structure)] if self._structure.parameters else [])
+        return law._under([NoNegativeWeight(self._structure)] if self._structure.parameters else [])
 
     def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
         structure, precise = self._structure, self._mode != DOUBLE

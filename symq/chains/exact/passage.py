@@ -12,7 +12,7 @@ from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.mode import EXACT
 from symq.algebra.provisos import Proviso
 from symq.algebra.symbols import s, z
-from symq.chains.conditions import Weights
+from symq.chains.conditions import NoNegativeWeight
 from symq.chains.exact.setting import Setting
 from symq.chains.structure import Passage
 from symq.errors import NoClosedForm
@@ -54,7 +54,7 @@ def passage_time(passage: Passage) -> Law:
     # Where a weight is 0, the passage may never get to the phases that drift up.
     whole = sympy.And(*(Index(weight) > 0 for weight in (*passage.structure.positive, *start)))
     law = (stable or setting.field).derive(derivation)
-    return law._under([Weights(passage.structure, start)], Proviso(valid, whole))
+    return law._under([NoNegativeWeight(passage.structure, start)], Proviso(valid, whole))
 
 
 def hitting_probability(passage: Passage) -> sympy.Expr:
