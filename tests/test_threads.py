@@ -11,11 +11,11 @@ from pathlib import Path
 
 import brute_force
 import flint
+import hypothesis
 import mpmath
 import numpy as np
 import pytest
 import sympy
-from hypothesis import given, settings
 from hypothesis import strategies as st
 from node_cases import case, kinds_of_node, x
 from test_public_surface import results
@@ -68,14 +68,14 @@ def test_digits_in_threads():
     assert Settings.current() == Settings()
 
 
-@given(
+@hypothesis.given(
     st.lists(
         st.tuples(st.integers(1, 7), st.integers(1, 3), st.sampled_from([None, 20, 90])),
         min_size=3,
         max_size=6,
     )
 )
-@settings(max_examples=8)
+@hypothesis.settings(max_examples=8)
 def test_chains_built_in_threads_against_brute_force(jobs):
     def mean(job):
         tenths, stages, digits = job
