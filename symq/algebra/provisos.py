@@ -6,7 +6,8 @@ formula's own, which adds the proviso, and hands it on through arithmetic.
 """
 
 import functools
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import sympy
@@ -17,7 +18,18 @@ __all__ = ["Proviso", "closure", "provided", "split"]
 _OPERATORS = ["add", "sub", "mul", "truediv", "pow"]
 _HANDED_ON = [
     *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")),
-    *["__neg__", "apart", "cancel", "diff", "doit", "expand", "factor", "together"],
+    *[
+        "__neg__",
+        "apart",
+        "cancel",
+        "collect",
+        "diff",
+        "doit",
+        "expand",
+        "factor",
+        "rewrite",
+        "together",
+    ],
 ]
 
 
@@ -99,11 +111,27 @@ class _Carrier:
     def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
         return provided, (self._formula, self._proviso)
 
+    def __bool__(self) -> bool:
+        return bool(self._formula)
+
     def subs(self, *arguments: Any, **options: Any) -> Any:
-        # Once, since they may be an iterator.
-        given = [dict(x) if isinstance(x, zip) else x for x in arguments]
-        proviso = self._proviso.changed(lambda condition: condition.subs(*given, **options))
-        return provided(self._formula.subs(*given, **options), proviso)
+        given = [list(x) if isinstance(x, Iterator) else x for x in arguments]
+        return self._substituted(lambda part: part.subs(*given, **options))
+
+    def xreplace(self, rule: Mapping[Any, Any]) -> Any:
+        return self._substituted(lambda part: part.xreplace(rule))
+
+    def evalf(self, n: int = 15, subs: Any = None, **options: Any) -> Any:
+        formula, proviso = split(self._substituted(lambda part: part.subs(subs or {})))
+        return provided(formula.evalf(n, **options), proviso)
+
+    n = evalf
+
+    def _substituted(self, change: Callable[[Any], Any]) -> Any:
+        # SymPy's own algorithms substitute on the edge and beyond, as in a limit.
+        if sys._getframe(2).f_globals.get("__name__", "").startswith("sympy."):
+            return change(self._formula)
+        return provided(change(self._formula), self._proviso.changed(change))
 
     def _eval_simplify(self, **options: Any) -> Any:
         """SymPy's hook, which only a user's own call reaches."""

@@ -8,6 +8,7 @@ import builtins
 import functools
 import inspect
 import io
+import os
 import pickle
 import pickletools
 import sys
@@ -15,7 +16,7 @@ import zlib
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import suppress
 from enum import Enum, EnumType
-from types import CellType, CodeType, FunctionType, MethodType, ModuleType
+from types import CellType, CodeType, FunctionType, MappingProxyType, MethodType, ModuleType
 from typing import Any
 
 import numpy as np
@@ -98,8 +99,12 @@ class Snapshot:
 class _Itself:
     """Stands in the pickle for an object that is meant by reference."""
 
-    def __init__(self, value: object) -> None:
+    def __init__(self, value: Any) -> None:
         self.value = value
+
+
+class _Checked(_Itself):
+    """The same for one that may change. No copy can be made once it has."""
 
 
 class _Writer(pickle.Pickler):
@@ -118,6 +123,8 @@ class _Writer(pickle.Pickler):
     def reducer_override(self, value: Any) -> Any:
         if value is _referred:
             return NotImplemented
+        if isinstance(value, _Checked):
+            return self._reference(value.value, checksum=_checksum(value.value))
         if isinstance(value, _Itself):
             return self._reference(value.value)
         if id(value) in self._labels:
@@ -162,8 +169,14 @@ class _Writer(pickle.Pickler):
             with suppress(ValueError):  # an empty cell
                 is_class = code.co_freevars[at] == "__class__"  # super() needs the class itself
                 cells[at] = _Itself(cell.cell_contents) if is_class else cell.cell_contents
-        named = {name: scope[name] for name in names if name in scope}
-        state = named, cells, value.__defaults__, value.__kwdefaults__, vars(value)
+        data = (name for name, x in scope.items() if name[0] != "_" and not callable(x))
+        reached = [*names, *data] if "globals" in names else names
+        named = {name: scope[name] for name in reached if name in scope}
+        modules = (name for name in names if name in sys.modules)
+        imported: dict[str, Any] = {x: sys.modules[x] for x in modules if self._is_users(x)}
+        if "environ" in names or "getenv" in names:
+            imported[""] = _Checked(os.environ)
+        state = named, cells, imported, value.__defaults__, value.__kwdefaults__, vars(value)
         return _function, (code, _Itself(value)), state, None, None, _set_variables
 
     def _object(self, value: Any) -> _Reduced | None:
@@ -174,6 +187,8 @@ class _Writer(pickle.Pickler):
             return functools.cache, (value.__wrapped__,)
         if isinstance(value, MethodType):
             return MethodType, (value.__func__, value.__self__)
+        if isinstance(value, MappingProxyType):
+            return MappingProxyType, (dict(value),)
         if isinstance(value, property):
             return property, (value.fget, value.fset)
         if isinstance(value, staticmethod | classmethod):
@@ -210,7 +225,7 @@ class _Loader(pickle.Unpickler):
     def _referred(self, at: int, formula: bool, checksum: int) -> Any:
         value = self._references[at]
         if checksum and _checksum(value) != checksum:
-            raise ValueError("a large array has changed")
+            raise ValueError("a large array or the environment has changed")
         if value is _function:
             return functools.partial(_function, built_in=self._built_in)
         return self._replace(value) if formula else value
@@ -231,8 +246,10 @@ def _nested(code: CodeType) -> Iterator[CodeType]:
             yield from _nested(constant)
 
 
-def _checksum(array: np.ndarray) -> int:
-    return 1 + zlib.crc32(array.ravel("K").view(np.uint8).data)
+def _checksum(data: np.ndarray | Mapping[str, str]) -> int:
+    if isinstance(data, np.ndarray):
+        return 1 + zlib.crc32(data.ravel("K").view(np.uint8).data)
+    return 1 + zlib.crc32(ascii(sorted(data.items())).encode())
 
 
 def _function(code: CodeType, original: FunctionType, built_in: Mapping[str, object]) -> Any:
@@ -241,10 +258,17 @@ def _function(code: CodeType, original: FunctionType, built_in: Mapping[str, obj
 
 
 def _set_variables(function: Any, state: tuple[Any, ...]) -> None:
-    named, cells, function.__defaults__, function.__kwdefaults__, function.__dict__ = state
+    named, cells, imported, *rest = state
+    function.__defaults__, function.__kwdefaults__, function.__dict__ = rest
     function.__globals__.update(named)
+    function.__builtins__["__import__"] = functools.partial(_import, imported)
     for at, value in cells.items():
         function.__closure__[at].cell_contents = value
+
+
+def _import(copies: Mapping[str, ModuleType], *arguments: Any, **keywords: Any) -> ModuleType:
+    module = __import__(*arguments, **keywords)
+    return copies.get(module.__name__, module)
 
 
 def _is_setting(name: str) -> bool:

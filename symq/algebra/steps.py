@@ -11,7 +11,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symq.algebra.folding import Fold
 from symq.algebra.traversal import post_order
 
-__all__ = ["with_steps_held"]
+__all__ = ["around_steps", "with_steps_held"]
 
 _STEPS = (sympy.floor, sympy.ceiling, sympy.frac, sympy.Mod, sympy.Heaviside, sympy.KroneckerDelta)
 
@@ -37,6 +37,16 @@ def with_steps_held(
     steps = (x for x in nodes if isinstance(x, _STEPS) or x.is_Relational)
     still = {x: x.xreplace(twins) for x in steps if all(map(has_value, x.args))}
     return expr.xreplace(held | still), twins
+
+
+def around_steps(expr: sympy.Expr) -> dict[sympy.Symbol, list[sympy.Rational]]:
+    """For each symbol in a step or a kink, values that lie at and beyond those of the formula."""
+    steps = expr.atoms(*_STEPS, sympy.Max, sympy.Min, sympy.core.relational.Relational)
+    places = sorted({0, 1, *(abs(x) for step in steps for x in step.atoms(sympy.Rational))})
+    beyond = [2 * sympy.ceiling(places[-1]) + x for x in (5, sympy.Rational(7, 2))]
+    values = [*beyond, *map(sympy.S, places), *(x + sympy.Rational(1, 3) for x in places)]
+    symbols = sorted({x for step in steps for x in step.free_symbols} & expr.free_symbols, key=str)
+    return {x: [y for y in values if y.is_integer or not x.is_integer] for x in symbols}
 
 
 def _arguments(node: sympy.Basic) -> Sequence[sympy.Basic]:

@@ -10,7 +10,7 @@ from symq.algebra.numbers import to_exact
 from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, canonical_name
 from symq.errors import ModelError
 
-__all__ = ["checked_value", "match_symbols", "match_values"]
+__all__ = ["checked_value", "match_symbols", "match_values", "then"]
 
 
 def match_symbols(key: Any, symbols: Iterable[sympy.Symbol]) -> list[sympy.Symbol]:
@@ -60,6 +60,13 @@ def match_values(
             f"There is no parameter {str(unknown[0])!r}. The parameters are: {known}.{hint}"
         )
     return matched
+
+
+def then(
+    first: Mapping[sympy.Symbol, sympy.Expr], second: Mapping[sympy.Symbol, sympy.Expr]
+) -> dict[sympy.Symbol, sympy.Expr]:
+    """One substitution that does what these two do, one after the other."""
+    return {**second, **{x: value.xreplace(second) for x, value in first.items()}}
 
 
 def checked_value(symbol: sympy.Symbol, value: Any, number: bool = False) -> sympy.Expr:

@@ -5,11 +5,13 @@ whatever value it will have. A copy of the function is therefore run with stand-
 formulas. They compute as the formulas do, note each test, and decide it by the values if any.
 """
 
+import itertools
 import operator
 import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -18,7 +20,7 @@ import sympy
 from symq.algebra.exact.region import Point
 from symq.algebra.numbers import to_exact
 from symq.algebra.snapshot import Snapshot, is_symbolic
-from symq.algebra.values import checked_value
+from symq.algebra.values import checked_value, then
 from symq.algebra.working import Exclusive
 
 __all__ = ["Witness", "bare", "differ", "mapped", "telling_test"]
@@ -28,6 +30,7 @@ Values = Mapping[sympy.Symbol, sympy.Expr]
 _ROUNDING = 1e-12
 _MOST_KEYS = 64
 _MOST_TRIALS = 200
+_MOST_PAIRED = 6
 _NUMBERS = (int, bool, float, Fraction, np.float64, np.int64)
 
 
@@ -43,6 +46,11 @@ class Witness:
         """The formulas that were looked up in a set or a dict."""
         self.lost: set[sympy.Symbol] = set()
         """The symbols that went where no stand-in follows, as into ``sympy.exp``."""
+        self.lost_formulas: dict[sympy.Expr, None] = {}
+        self.undecided: set[sympy.Symbol] = set()
+        """The symbols of the inequalities that were taken for true or false, and are neither."""
+        self.lookup: object = None
+        """The place in the user's code that last asked for a hash."""
 
     @property
     def saw_nothing(self) -> bool:
@@ -85,8 +93,14 @@ def _arithmetic(apply: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
     return forward, lambda self, other: forward(self, other, True)
 
 
+def _place(frame: FrameType) -> object:
+    return frame.f_code, frame.f_lasti
+
+
 def _comparison(holds: Callable[[Any, Any], Any]) -> Any:
     def method(self: "_StandIn", other: Any) -> Any:
+        if isinstance(other, _StandIn) and self._witness.lookup == _place(sys._getframe(1)):
+            return holds(self._value, other._value)  # two keys stay two, whatever their values
         witness, other = self._witness, bare(other)
         if not isinstance(self._value, sympy.Expr) or self._value.is_Matrix:
             return holds(self._as_plain(), witness.at_values(other))
@@ -115,6 +129,8 @@ class _StandIn:
         value = self._witness.at_values(self._value)
         if isinstance(value, sympy.Basic | sympy.MatrixBase):
             self._witness.lost |= self._value.free_symbols
+        if isinstance(value, sympy.Expr) and is_symbolic(value) and not value.is_Matrix:
+            self._witness.lost_formulas[value] = None
         return value
 
     _sympy_ = _as_plain
@@ -122,6 +138,8 @@ class _StandIn:
     def __getattr__(self, name: str) -> Any:
         if name.startswith("_"):
             raise AttributeError(name)
+        if name == "equals" and isinstance(self._value, sympy.Expr):
+            return lambda other: self == other or self._as_plain().equals(bare(other))
         if name.startswith("is_") or name in ("free_symbols", "equals"):
             return getattr(self._as_plain(), name)
         member = getattr(self._value, name)
@@ -135,13 +153,16 @@ class _StandIn:
     def __bool__(self) -> bool:
         if isinstance(self._value, sympy.Expr) and not self._value.is_Matrix:
             return bool(self != 0)
-        return bool(self._witness.at_values(self._value))
+        if isinstance(value := self._witness.at_values(self._value), sympy.Rel):
+            self._witness.undecided |= value.free_symbols
+        return bool(value)
 
     def __hash__(self) -> int:
-        if sys._getframe(1).f_globals.get("__name__", "").startswith("sympy."):
+        if (caller := sys._getframe(1)).f_globals.get("__name__", "").startswith("sympy."):
             raise TypeError("unhashable type: a stand-in")  # so SymPy skips its cache
         value = self._witness.at_values(self._value)
         self._witness.count += 1
+        self._witness.lookup = _place(caller)
         if isinstance(value, sympy.Rational):
             return hash(int(value) if value.is_Integer else float(value))
         if isinstance(value, sympy.Expr):
@@ -189,34 +210,57 @@ class _Sized(_StandIn):
 
 
 def telling_test(
-    seen: Witness, snapshot: Snapshot, changes: Callable[[Values], bool]
+    seen: Witness, snapshot: Snapshot, changes: Callable[[Witness], bool]
 ) -> tuple[str, set[sympy.Symbol]] | None:
     """A test whose other outcome ``changes`` the function's results, and the symbols in it.
 
-    Most tests, such as ``if rate != 0: yield target, rate``, give what substitution gives.
+    Most tests, such as ``if rate != 0: yield target, rate``, give what substitution gives. One may
+    hide another, as in ``a == 0 and b == 0``, so each trial's new tests are tried in turn.
     """
-    for count, (symbols, values) in enumerate(_trials(seen, snapshot)):
-        if values is None or count > _MOST_TRIALS:
-            return f"some values of {', '.join(map(str, _by_name(symbols)))}", symbols
+    trials = list(itertools.islice(_trials(seen, snapshot), _MOST_TRIALS + 1))
+    untried = seen.undecided or next(
+        (symbols for symbols, values in trials if values is None), None
+    )
+    if untried or len(trials) > _MOST_TRIALS:
+        symbols = untried or trials[-1][0]
+        return f"some values of {', '.join(map(str, _by_name(symbols)))}", symbols
+    known = _gaps(seen)
+    for symbols, values in itertools.islice(trials, 2 * _MOST_TRIALS):  # which grow meanwhile
         with suppress(Exception):  # the values may make no sense
-            if changes({x: checked_value(x, value) for x, value in values.items()}):
-                return ", ".join(f"{x} = {value}" for x, value in values.items()), symbols
+            exact = {x: checked_value(x, value) for x, value in (values or {}).items()}
+            if changes(witness := Witness(then(seen.values, exact))):
+                return ", ".join(f"{x} = {value}" for x, value in exact.items()), symbols
+            old = {gap.xreplace(exact) for gap in known}
+            new = ((gap, _zero_of(gap)) for gap in _gaps(witness) if gap not in old)
+            trials += [(symbols | gap.free_symbols, then(exact, x)) for gap, x in new if x]
     return None
+
+
+def _gaps(seen: Witness) -> list[sympy.Expr]:
+    """The differences of the sides that were compared, if they can be 0."""
+    gaps = dict.fromkeys(left - right for left, right in seen.comparisons)
+    return [x for x in gaps if not (x.is_infinite or (x.is_nonzero and _is_clear_of_zero(x)))]
 
 
 def _trials(seen: Witness, snapshot: Snapshot) -> Iterator[tuple[set[Any], Values | None]]:
     """Values at which a test may come out the other way; None if they can't be found."""
     keys = sorted(snapshot.numbers(), key=abs)[:_MOST_KEYS] if seen.keys else []
-    gaps = [left - right for left, right in seen.comparisons]
-    for gap in dict.fromkeys(gaps):
-        if not (gap.is_infinite or (gap.is_nonzero and _is_clear_of_zero(gap))):
-            yield gap.free_symbols, _zero_of(gap)
+    gaps = _gaps(seen)
+    yield from ((gap.free_symbols, _zero_of(gap)) for gap in gaps)
     for key in list(seen.keys)[:2]:
         yield from ((key.free_symbols, _zero_of(key - to_exact(x)) or {}) for x in keys)
     lost = [x for x in _by_name(seen.lost - seen.values.keys()) if is_symbolic(x)]
-    yield from (({x}, {x: sympy.S(value)}) for x in lost[: _MOST_KEYS // 2] for value in (0, 1))
+    formulas = [*lost, *(x for x in seen.lost_formulas if x not in lost)][: _MOST_KEYS // 3]
+    yield from (
+        (x.free_symbols, zero) for x in formulas for y in (0, 1) if (zero := _zero_of(x - y))
+    )
     if len(lost) > 1:
         yield set(lost), dict.fromkeys(lost, sympy.S.Half)
+    for group in [*itertools.combinations(gaps[:_MOST_PAIRED], 2), *[gaps] * (len(gaps) > 2)]:
+        values: Values = {}
+        for gap in group:
+            values = then(values, _zero_of(gap.xreplace(values)) or {})
+        yield {x for gap in group for x in gap.free_symbols}, values
 
 
 def _by_name(symbols: set[sympy.Symbol]) -> list[sympy.Symbol]:

@@ -12,7 +12,7 @@ from symq.algebra.mode import Mode
 from symq.algebra.numbers import asks_for_exact
 from symq.algebra.printing.latex import Line, notebook_latex
 from symq.algebra.symbols import sorted_parameters
-from symq.algebra.values import checked_value, match_values
+from symq.algebra.values import checked_value, match_values, then
 from symq.algebra.working import Exclusive, cached_property
 from symq.chains import dispatch
 from symq.chains.balance import BalanceEquations, balance_equations
@@ -173,7 +173,7 @@ class Chain(Exclusive):
         if not new:
             return self
         time = "discrete" if self._discrete else "continuous"
-        known = new | {x: value.xreplace(new) for x, value in self._values.items()}
+        known = then(self._values, new)
         if self._matrices is None:
             chain = self._with_values(known)
         else:

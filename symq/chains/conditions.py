@@ -1,14 +1,18 @@
 """The values of its parameters at which a chain is a chain at all."""
 
+import math
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
 import sympy
 
+from symq.algebra.cautions import warn
 from symq.algebra.matrices import sign_of
 from symq.algebra.numbers import to_exact
 from symq.algebra.traversal import post_order
+from symq.algebra.values import then
 from symq.chains.reading.large import eventual_sign
 from symq.chains.structure import Structure, shown
 from symq.errors import ModelError
@@ -27,12 +31,11 @@ class NoNegativeWeight:
     structure: Structure
     start: tuple[sympy.Expr, ...] = ()
     """The probabilities of a passage's start states."""
+    stationary: bool = True
     values: Mapping[sympy.Symbol, sympy.Expr] = field(default_factory=dict)
 
     def at(self, values: Mapping[sympy.Symbol, object]) -> "NoNegativeWeight":
-        new = exact_values(values)
-        known = new | {x: value.xreplace(new) for x, value in self.values.items()}
-        condition = replace(self, values=known)
+        condition = replace(self, values=then(self.values, exact_values(values)))
         condition._check()
         return condition
 
@@ -46,7 +49,7 @@ class NoNegativeWeight:
         turns = {x: eventual_sign(weights[x]) for x in varying if _is_finite(weights[x])}
         if negative and not varying and 0 not in signs.values():
             self._sign(negative[0], f"A {self._noun} of the chain")
-        if negative or varying:
+        if negative or varying or (self.stationary and 0 in signs.values()):
             self._search(max((n for _, n, _ in turns.values() if n <= _HIGHEST_LEVEL), default=0))
         for weight, (sign, level, sure) in turns.items():
             far = sign == -1 and sure and level > _HIGHEST_LEVEL
@@ -72,7 +75,27 @@ class NoNegativeWeight:
             return [to for to, x in rows[source] if self._sign(x, what) != 0 and to is not None]
 
         starts = set(self.structure.starts or structure.states)
-        post_order((i for i, state in enumerate(structure.states) if state in starts), targets)
+        first = (i for i, state in enumerate(structure.states) if state in starts)
+        reached = post_order(first, targets)
+        if self.stationary:
+            self._warn_if_apart(structure, reached)
+
+    def _warn_if_apart(self, part: Structure, reached: list[int]) -> None:
+        """A state that neither is reached nor leads back keeps its share in the limit."""
+        sources = defaultdict(list)
+        for source, target, weight in part.blocks.boundary:
+            if to_exact(weight).xreplace(self.values) != 0:
+                sources[target].append(source)
+        low = part.blocks.levels <= (
+            math.inf if part is self.structure else self.structure.threshold
+        )
+        if apart := set(np.flatnonzero(low)).difference(post_order(reached, sources.__getitem__)):
+            warn(
+                f"At these values, state {shown(part.states[min(apart)])!r} is cut off from the "
+                "start. The result is the limit of the law as some weights tend to 0, and may not "
+                "be the law of the chain without them. For that, give the values to the chain or "
+                "model with .subs({...}), and solve it."
+            )
 
     @property
     def _noun(self) -> str:

@@ -15,7 +15,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 import sympy
@@ -30,19 +30,13 @@ from symq.algebra.working import Exclusive
 from symq.errors import ModelError, NoClosedForm
 from symq.laws import pointwise, quantiles
 from symq.laws.arguments import exact_values, mode_after
+from symq.laws.conditions import Condition
 from symq.laws.pointwise import check_order, difference, present
 
 if TYPE_CHECKING:
     from symq.laws.phases import Phases
 
-__all__ = ["Condition", "ContinuousLaw", "DiscreteLaw", "Law"]
-
-
-class Condition(Protocol):
-    """What the chain or model behind a law asks of its parameters, to be one at all."""
-
-    def at(self, values: Mapping[sympy.Symbol, Any]) -> "Condition":
-        """What is left of it at these values; `ModelError` if they break it."""
+__all__ = ["ContinuousLaw", "DiscreteLaw", "Law"]
 
 
 class Law(Exclusive, ABC):
@@ -60,7 +54,7 @@ class Law(Exclusive, ABC):
 
     _mode: Mode
     _derive_exactly: Callable[[], "Law"] | None = None
-    _origin: Any = None  # of a model's measure: what derives it again at values
+    _origin: Any = None  # of a measure or a passage: what derives it again at values
     _conditions: tuple[Condition, ...] = ()
     _proviso = Proviso()  # of a time: where its mean is finite, as its formulas suppose
     _any_mode = False  # whether the hooks serve whichever mode is set
@@ -255,15 +249,18 @@ class Law(Exclusive, ABC):
         return law
 
     def _at_values(self, values: dict[sympy.Symbol, Any], origin: Any) -> "Law":
-        """``_substitute``; or where the formula reads 0/0, the law from its model at the values."""
+        """``_substitute``; or where the formula fails, the law from its model at the values."""
         conditions = [condition.at(values) for condition in self._conditions]
         own = {symbol: value for symbol, value in values.items() if symbol in self.parameters}
         try:
+            if origin is not None and origin.at(values).is_special():
+                raise Singular
             law = self._substitute(own) if own else self
         except Singular:
             if origin is None:
                 raise
             law = origin.at(values).law()._in_mode(mode_after(values, self.parameters))
+            return law._under(conditions)
         if law is self or not law.parameters:
             return law
         exact = exact_values(values)

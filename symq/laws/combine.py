@@ -13,6 +13,7 @@ from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.arguments import distribution, is_random, real
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMixture, TimeSum
+from symq.laws.conditions import Arguments
 from symq.laws.families.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
 from symq.laws.families.phase_type import from_phases
 from symq.laws.families.scipy_laws import from_scipy, is_scipy
@@ -100,7 +101,7 @@ def minimum(*laws: Any) -> Law:
     if not given:
         raise ModelError("The minimum of no laws is undefined. Give at least one.")
     parts = _of_one_kind([_as_law(law, f"Law {i} of the minimum") for i, law in enumerate(given)])
-    return _minimum(parts)._under(x for law in parts for x in law._conditions)
+    return _minimum(parts)._under(Arguments(law) for law in parts if law.parameters)
 
 
 def _minimum(parts: Sequence[Law]) -> Law:

@@ -9,6 +9,7 @@ import sympy
 
 from symq.algebra.cautions import warn
 from symq.algebra.effort import Budget
+from symq.algebra.provisos import closure, split
 from symq.algebra.working import exclusive, released
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.laws.families.general import specialize
@@ -82,11 +83,12 @@ def _gives_stability(measure: Any, model: Any) -> bool:
 
 
 def _exact_result(model: Any, measure: Measure) -> Shaped | None:
-    rounded = []
+    rounded, conditions = [], set()
 
     def noted(entry: Any) -> Any:
         floats = entry.atoms(sympy.Float) if isinstance(entry, sympy.Basic) else ()
         rounded.append(isinstance(entry, float) or any(map(is_long_float, floats)))
+        conditions.update(sympy.And.make_args(split(entry)[1].condition))
         return entry
 
     with Budget(_DERIVATION_STEPS).in_force():
@@ -104,6 +106,9 @@ def _exact_result(model: Any, measure: Measure) -> Shaped | None:
             return None
     if any(rounded) or any(map(holds_rounded_law, entries)):
         return None
+    stable = sympy.And.make_args(model.stability)
+    if not conditions <= {sympy.true, *stable, *map(closure, stable)}:
+        return None  # the formula holds in a part of the model's region only
     return shape, [with_values(entry, model) for entry in entries]
 
 

@@ -12,6 +12,7 @@ from symq.algebra.cautions import collected_warnings
 from symq.algebra.effort import Budget
 from symq.algebra.lambdify import lambdify
 from symq.algebra.numbers import to_exact
+from symq.algebra.provisos import provided, split
 from symq.algebra.symbols import ProbabilitySymbol
 from symq.algebra.values import match_values
 from symq.algebra.working import released
@@ -123,7 +124,7 @@ def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
             result = measure(solution)
         if not isinstance(result, sympy.Expr) or tests_symbols(measure, solution):
             return None
-        expr = with_values(to_exact(result), model)
+        expr = with_values(provided(to_exact(result), split(result)[1]), model)
         lambdify(model.parameters, expr)  # which refuses a symbol that is no parameter
     except Exception:
         return None

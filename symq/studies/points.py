@@ -127,9 +127,10 @@ def tests_symbols(measure: Measure, solution: Any) -> bool:
     except Exception:  # it has a use for a formula that no stand-in serves
         return bool(seen.comparisons)
     seen.lost.clear()
+    seen.lost_formulas.clear()
 
-    def changes(values: Mapping[Any, Any]) -> bool:
-        return differ(generic, result(Witness(values)), values)
+    def changes(witness: Witness) -> bool:
+        return differ(generic, result(witness), witness.values)
 
     return telling_test(seen, snapshot, changes) is not None
 

@@ -78,6 +78,18 @@ def test_the_argument_may_stay_a_symbol():
         assert float(formula.subs(t, time)) == pytest.approx(wanted, 1e-12)
 
 
+@pytest.mark.parametrize("name", ["cdf", "sf", "pmf"])
+def test_a_whole_argument_may_stay_a_symbol(name):
+    formula = sq.subs(getattr(sq.Geometric(p) + sq.Geometric(q) + 1, name)(k), {p: q})
+    found = [float(formula.subs({q: Fraction(1, 2), k: j})) for j in range(3, 8)]
+    assert found == pytest.approx(getattr(stats.nbinom(2, 0.5, loc=3), name)(range(3, 8)), 1e-12)
+
+
+def test_a_far_step_is_not_taken_for_zero():
+    formula = sympy.Heaviside(t - 5000) * (lam**2 - mu**2) / (lam - mu)
+    assert sq.subs(formula, {lam: mu}).subs(t, 6000) == 2 * mu
+
+
 def test_a_step_keeps_its_side_when_a_rate_is_infinite():
     law = sq.mixture([p, 1 - p], [sq.Deterministic(2), sq.Exponential(mu)])
     assert sq.evaluate(law.cdf(t), {p: 0.5, mu: sympy.oo, t: 2}) == 1.0

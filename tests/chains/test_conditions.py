@@ -139,3 +139,25 @@ def test_a_mixture_refuses_weights_past_one():
     for last in (laws[2], sq.Deterministic(1)):
         with pytest.raises(sq.ModelError, match="negative"):
             sq.mixture([p, q, 1 - p - q], [*laws[:2], last]).subs({p: 0.6, q: 0.9})
+
+
+@pytest.mark.parametrize(
+    "service",
+    [sq.Hyperexponential([2 * p, 1 - 2 * p], [1, 2]), sq.Exponential(mu - nu), sq.Uniform(nu, mu)],
+)
+def test_a_concrete_law_brings_its_conditions(service):
+    abstract = sq.General("B")
+    wait = sq.models.Queue(arrivals=lam, service=abstract).solve().waiting_time
+    law = sq.specialize(wait, {abstract: service})
+    values = {lam: 0.1, mu: 1, nu: 2, p: 0.9}
+    with pytest.raises(sq.ModelError):
+        law.subs({x: values[x] for x in law.parameters})
+
+
+def test_a_rate_of_zero_that_cuts_states_off_warns():
+    """State 2 keeps a third of the time, however seldom it is entered and left."""
+    chain = sq.Chain(lambda n: [((n + 1) % 3, mu if n == 0 else nu), (0, lam if n == 1 else 0)], 0)
+    with pytest.warns(sq.SymqWarning, match="cut off"):
+        limit = chain.solve().level.subs({lam: 1, mu: 1, nu: 0})
+    assert limit.mean() == pytest.approx(1)
+    assert chain.subs({lam: 1, mu: 1, nu: 0}).solve().level.mean() == pytest.approx(1 / 2)

@@ -135,6 +135,8 @@ def test_a_moment_keeps_its_short_form():
         TIME.moment(3),
         sympy.simplify(TIME.mean()),
         TIME.var().factor(),
+        TIME.mean().evalf(),
+        TIME.mean().collect(lam),
         pickle.loads(pickle.dumps(TIME.mean())),
         copy.deepcopy(TIME.mean()),
     ],
@@ -200,3 +202,54 @@ def test_a_weight_of_zero_may_hide_the_drift():
     assert sq.evaluate(mean, {**UNSTABLE, p: 0.5}) == sympy.oo
     with pytest.raises(sq.UnstableError):
         sq.evaluate(mean, {**UNSTABLE, p: 0})
+
+
+def test_sympys_own_algorithms_see_the_plain_formula():
+    mean = TIME.mean()
+    assert sympy.limit(mean, lam, mu, "-") == sympy.oo
+    assert sympy.limit((mu - lam) * mean, lam, mu, "-") == 1
+    assert mean.subs(iter([(lam, 1), (mu, 2)])) == 1
+    assert mean.xreplace(UNSTABLE) == mean.evalf(subs=UNSTABLE) == sympy.oo
+    assert not TIME.sf(math.inf)
+
+
+def test_studies_heed_the_condition():
+    room = sq.Chain(lambda n: [(n + 1, lam)] * (n < 3) + [(max(n - 1, 0), mu)], 0)
+    loads, mean = np.linspace(0.05, 2.95, 30), TIME.mean()
+    table = sq.sweep(room, {lam: loads, mu: 1}, {"mean": lambda _: mean})
+    assert table["mean"] == pytest.approx(np.where(loads < 1, 1 / (1 - loads), math.inf))
+    assert not sq.check(1 / (mu - lam), room, lambda _: mean).holds
+    queue = sq.models.Queue(arrivals=lam, service=mu)
+    assert sq.check(1 / (mu - lam), queue, lambda solution: solution.busy_period.mean()).proved
+
+
+def with_breakdowns(n, up):
+    return [((n + 1, up), lam), ((n, 1 - up), nu)] + [((max(n - 2, 0), up), mu)] * up
+
+
+@pytest.mark.parametrize(
+    ("chain", "start", "values"),
+    [
+        (walk(lam, mu), 2, {lam: 3, mu: 1}),
+        (walk(p, 1 - p, "discrete"), 2, {p: 0.75}),
+        (walk(p, 1 - p, "discrete"), {1: p, 2: 1 - p}, {p: 0}),
+        (
+            sq.Chain(lambda n: [(n + 1, lam), (max(n - 1, 0), mu), (0, nu)], 1),
+            1,
+            {**UNSTABLE, nu: 0},
+        ),
+        (sq.Chain(with_breakdowns, (0, 1)), (3, 1), {lam: 1, mu: 3, nu: 0}),
+        (sq.Chain(lambda n: [(0, mu), (2, nu)] * (n == 1), 1), 1, {mu: 1, nu: 0}),
+    ],
+)
+def test_a_law_at_special_values_is_that_of_the_chain_there(chain, start, values):
+    time, wanted = (
+        chain.passage_time(start, is_empty),
+        chain.subs(values).passage_time(start, is_empty),
+    )
+    one_by_one = pickle.loads(pickle.dumps(time))
+    for symbol, value in values.items():
+        one_by_one = one_by_one.subs({symbol: value} if symbol in one_by_one.parameters else {})
+    for law in (time.subs(values), one_by_one):
+        found = [float(x) for x in (law.mean(), law.cdf(3), law.cdf(math.inf))]
+        assert found == pytest.approx([wanted.mean(), wanted.cdf(3), wanted.cdf(math.inf)], 1e-9)

@@ -2,12 +2,15 @@
 
 import functools
 import math
+import os
+import sys
 import types
 from dataclasses import dataclass
 
 import brute_force
 import numpy as np
 import pytest
+import sympy
 from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
@@ -155,6 +158,13 @@ def test_a_test_on_the_type_of_the_level(service):
     ("service", "values"),
     [
         (lambda n: 2 if nu == 0 else 3 + nu, {nu: 0}),
+        (lambda n: max(nu, 2), {nu: 1}),
+        (lambda n: 2 if sympy.simplify(nu - 4) == 0 else 3 + nu, {nu: 4}),
+        (lambda n: 2 if (nu - 4).is_zero else 3 + nu, {nu: 4}),
+        (lambda n: 2 if nu.equals(4) else 3 + nu, {nu: 4}),
+        (lambda n: 2 if nu == 0 and mu == 0 else 3 + nu + mu, {nu: 0, mu: 0}),
+        (lambda n: 2 if nu == mu == 4 else 3 + nu + mu, {nu: 4, mu: 4}),
+        (lambda n: 2 if all([nu == 4, mu == 5]) else 3 + nu + mu, {nu: 4, mu: 5}),
         (lambda n: 3 + nu if nu else 2, {nu: 0}),
         (lambda n: 2 * mu if nu == mu else 3 * mu + nu, {nu: 1, mu: 1}),
         (lambda n: 2 * mu if nu in (1, 2) else 3 * mu + nu, {nu: 1, mu: 1}),
@@ -182,6 +192,56 @@ def test_a_symbol_that_is_compared_with_a_phase(holder):
     with pytest.raises(sq.ModelError, match="compared with K"):
         chain.solve()
     assert sq.Chain(rule, (0, 0)).solve().level.mean() == pytest.approx(mean_of(rule, (0, 0)))
+
+
+def test_symbols_stay_apart_as_keys_when_their_values_meet():
+    servers, steps = {mu: 1, nu: 3}, {lam: 1, mu: -1, nu: -1}
+    values = {lam: 1, mu: 1, nu: 1}
+    chain = sq.Chain(queue(lambda n: servers[mu] * mu + servers[nu] * nu, lam), 0).subs(values)
+    assert chain.solve().level.mean() == pytest.approx(1 / 3)
+    assert chain.solve().expect(lambda n: servers[nu] * n) == pytest.approx(1)
+    chain = sq.Chain(lambda n: [(max(n + step, 0), rate) for rate, step in steps.items()], 0)
+    assert chain.subs(values).solve().level.mean() == pytest.approx(1)
+
+
+def test_a_measure_that_tests_two_symbols_at_once():
+    def measure(solution):
+        return 0 if lam == 3 and mu == 9 else solution.system_size.mean()
+
+    grid = {lam: range(1, 7), mu: range(7, 13)}
+    table = sq.sweep(sq.models.Queue(arrivals=lam, service=mu), grid, {"size": measure})
+    wanted = [0 if (a, b) == (3, 9) else a / (b - a) for a in grid[lam] for b in grid[mu]]
+    assert table["size"] == pytest.approx(wanted)
+
+
+def test_values_from_further_afield_are_kept_or_refused(monkeypatch):
+    settings, table = types.ModuleType("queue_settings"), {}
+    view = types.MappingProxyType(table)
+    monkeypatch.setitem(sys.modules, settings.__name__, settings)
+
+    def imported():
+        import queue_settings
+
+        return queue_settings.service
+
+    def chain(service):
+        return sq.Chain(queue(lambda n: 2 if n % 9000 else service()), 0)
+
+    def change(value):
+        settings.service = table["service"] = value
+        monkeypatch.setitem(globals(), "SERVICE", value)
+        monkeypatch.setenv("SERVICE", str(value))
+
+    def step_down(chain):
+        return chain._transitions(9000)[1][1]
+
+    change(3)
+    kept = [chain(x) for x in (imported, lambda: view["service"], lambda: globals()["SERVICE"])]
+    refused = chain(lambda: int(os.environ["SERVICE"]))
+    change(5)
+    assert [step_down(x) for x in kept] == [3, 3, 3]
+    with pytest.raises(sq.ModelError, match="changed"):
+        step_down(refused)
 
 
 def test_a_first_entry_that_is_no_level_is_blamed():

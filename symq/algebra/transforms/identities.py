@@ -1,5 +1,6 @@
 """Whether a formula is zero, when roots and transforms hide the identity that makes it so."""
 
+import itertools
 import random
 from collections.abc import Iterator
 from typing import Any
@@ -9,6 +10,7 @@ from flint import acb
 
 from symq.algebra.evaluate import holds
 from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.steps import around_steps
 from symq.algebra.symbols import ProbabilitySymbol, s, z
 from symq.algebra.transforms.abstract import (
     Abstract,
@@ -26,6 +28,7 @@ __all__ = ["random_law", "safe_bits", "telling_ball", "vanishes", "verdicts"]
 
 _POINTS = 3
 _ATTEMPTS = 400
+_MOST_PLACES = 200
 
 
 def vanishes(function: RationalFunction, valid: Any = sympy.true) -> bool:
@@ -33,7 +36,12 @@ def vanishes(function: RationalFunction, valid: Any = sympy.true) -> bool:
     top = function.as_fraction()[0]
     if not top or all(generator.is_Symbol for generator in top.degrees()):
         return not top
-    found = verdicts(top.to_sympy(), valid)
+    expr = top.to_sympy()
+    if steps := around_steps(expr):  # a cdf is 0 at most random points
+        places = itertools.islice(itertools.product(*steps.values()), _MOST_PLACES)
+        parts = (expr.xreplace(dict(zip(steps, place, strict=True))) for place in places)
+        return all(all(verdicts(x, valid, 1)) for x in parts if not x.has(sympy.nan, sympy.zoo))
+    found = verdicts(expr, valid)
     if not next(found):
         return False
     if all(found):

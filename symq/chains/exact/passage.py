@@ -2,20 +2,25 @@
 
 import itertools
 import math
-from typing import Any
+from collections.abc import Mapping
+from typing import Any, NamedTuple
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
+from symq.algebra.evaluate import holds
 from symq.algebra.exact.field import Field
 from symq.algebra.exact.rational import RationalFunction
 from symq.algebra.mode import EXACT
 from symq.algebra.provisos import Proviso
 from symq.algebra.symbols import s, z
+from symq.algebra.values import then
 from symq.chains.conditions import NoNegativeWeight
+from symq.chains.exact.rederivation import passage_at
 from symq.chains.exact.setting import Setting
 from symq.chains.structure import Passage
 from symq.errors import NoClosedForm
+from symq.laws.arguments import exact_values
 from symq.laws.base import Law
 from symq.laws.rational.base import Index
 from symq.laws.rational.recognition import from_function
@@ -54,7 +59,32 @@ def passage_time(passage: Passage) -> Law:
     # Where a weight is 0, the passage may never get to the phases that drift up.
     whole = sympy.And(*(Index(weight) > 0 for weight in (*passage.structure.positive, *start)))
     law = (stable or setting.field).derive(derivation)
-    return law._under([NoNegativeWeight(passage.structure, start)], Proviso(valid, whole))
+    condition = NoNegativeWeight(passage.structure, start, stationary=False)
+    law = law._under([condition], Proviso(valid, whole))
+    if law.parameters:
+        law._origin = _Origin(passage, valid, {})
+    return law
+
+
+class _Origin(NamedTuple):
+    """What derives a passage again, at values for which its formulas don't hold."""
+
+    passage: Passage
+    valid: Any
+    values: Mapping[sympy.Symbol, sympy.Expr]
+
+    def at(self, values: Mapping[sympy.Symbol, Any]) -> "_Origin":
+        return self._replace(values=then(self.values, exact_values(values)))
+
+    def is_special(self) -> bool:
+        weights = (*self.passage.structure.positive, *(x for _, x in self.passage.start))
+        parts = sympy.And.make_args(self.valid.xreplace(self.values))
+        return any(weight.xreplace(self.values) == 0 for weight in weights) or any(
+            not part.free_symbols and not holds(part, {}) for part in parts
+        )
+
+    def law(self) -> Law:
+        return passage_time(passage_at(self.passage, self.values))
 
 
 def hitting_probability(passage: Passage) -> sympy.Expr:

@@ -200,7 +200,10 @@ def _refuse_totals(part: Entries) -> None:
     """The margins of pandas.crosstab would pass for one more state."""
     if part.values.dtype != object and part.names[0][-1] in ("All", "Total"):
         table = part.dense()
-        if np.allclose(table[-1], table[:-1].sum(axis=0)) or not table[:, -1].any():
+        if (
+            np.allclose(table[-1], table[:-1].sum(axis=0), atol=0.005 * len(table))
+            or not table[:, -1].any()
+        ):
             raise ModelError(
                 f"Row {part.label(0, len(table) - 1)} of {part.name} holds the totals of the "
                 "others. Leave the margins out."

@@ -276,9 +276,8 @@ class Recording:
                 where, self.tested = found
                 self.refusal = _tests_a_symbol(self.who, where, self.tested)
 
-    def _changes(self, sample: list[tuple[State, Any]], trial: _Values) -> bool:
-        values = {x: value.xreplace(trial) for x, value in self._values.items()} | dict(trial)
-        function = self._copy(Witness(values).stand_in)
+    def _changes(self, sample: list[tuple[State, Any]], witness: Witness) -> bool:
+        function, values = self._copy(witness.stand_in), witness.values
         for state, recorded in sample:
             result = bare(self._outcome(function, on_trail(state, Trail())))
             answered = not (isinstance(result, Exception) or isinstance(recorded, Exception))

@@ -23,6 +23,7 @@ from symq.algebra.working import exclusive, precision
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
+from symq.laws.conditions import Arguments
 from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw, law_from_transform
@@ -102,7 +103,8 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
         if formula is None:
             return expr
         concrete = _concrete_laws(laws, abstract_laws(formula))
-        law = expr._specialize(concrete)._under(expr._conditions)
+        given = (Arguments(x.law) for x in concrete.values() if x.law.parameters)
+        law = expr._specialize(concrete)._under([*expr._conditions, *given])
         rounded = any(holds_rounded_law(x.transform) for x in concrete.values())
         known = not law.parameters and abstract_laws(formula) <= concrete.keys()
         return law._in_mode(DOUBLE) if rounded and known else law

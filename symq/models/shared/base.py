@@ -3,7 +3,6 @@
 import copy
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
 from typing import Any, Self
 
 import numpy as np
@@ -28,9 +27,7 @@ from symq.laws.base import Law
 from symq.laws.families.sympy_laws import from_random_variable
 from symq.models.shared.parts import Arrivals, is_zero
 
-__all__ = ["Arguments", "MarkovModel", "Model"]
-
-_NUDGE = sympy.Rational(1, 10**30)
+__all__ = ["MarkovModel", "Model"]
 
 
 class Model(Exclusive, ABC):
@@ -152,28 +149,6 @@ class MarkovModel(Model):
             return notebook_latex(self)
         except SymqError:
             return None
-
-
-@dataclass(frozen=True, eq=False)
-class Arguments:
-    """The condition that a model takes its arguments. Its laws may have limits on the edge."""
-
-    model: Model
-
-    def at(self, values: Mapping[sympy.Symbol, Any]) -> "Arguments":
-        own = {x: checked_value(x, values[x]) for x in self.model.parameters if x in values}
-        try:
-            return Arguments(self.model.subs(own))
-        except ModelError as error:
-            inside = {x: value if x.is_integer else _inside(value) for x, value in own.items()}
-            try:
-                return Arguments(self.model.subs(inside))
-            except ModelError:
-                raise error from None
-
-
-def _inside(value: sympy.Expr) -> sympy.Expr:
-    return _NUDGE if value == 0 else value * (1 - _NUDGE)
 
 
 def _with_laws(value: Any) -> Any:

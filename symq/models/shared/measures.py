@@ -36,10 +36,11 @@ from symq.chains.reading.reader import as_state
 from symq.chains.solution import Solution, formula_of_numbers
 from symq.chains.tagged import Stay
 from symq.errors import NoClosedForm, SymqError
-from symq.laws.base import Condition, Law
+from symq.laws.base import Law
+from symq.laws.conditions import Arguments, Condition
 from symq.laws.deferred import deferred
 from symq.laws.pointwise import present
-from symq.models.shared.base import Arguments, MarkovModel
+from symq.models.shared.base import MarkovModel
 from symq.models.shared.parts import Arrivals, total
 
 __all__ = ["MarkovMeasures", "Measures", "Summary", "measure"]
@@ -78,6 +79,9 @@ class _Origin(NamedTuple):
 
     def at(self, values: Any) -> "_Origin":
         return self._replace(values=(*self.values, values))
+
+    def is_special(self) -> bool:
+        return False  # that shows when the formula reads 0/0
 
     def law(self) -> Law:
         model = reduce(MarkovModel.subs, self.values, self.model)

@@ -1,0 +1,55 @@
+"""What a law knows of where it came from, for the day when its parameters get values."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import sympy
+
+from symq.algebra.values import checked_value
+from symq.errors import ModelError
+
+__all__ = ["Arguments", "Condition"]
+
+_NUDGE = sympy.Rational(1, 10**30)
+
+_Values = Mapping[sympy.Symbol, Any]
+
+
+class Condition(Protocol):
+    """What the chain or model behind a law asks of its parameters, to be one at all."""
+
+    def at(self, values: _Values) -> "Condition":
+        """What is left of it at these values; `ModelError` if they break it."""
+
+
+class _Source(Protocol):
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]: ...
+
+    def subs(self, values: _Values) -> "_Source": ...
+
+
+@dataclass(frozen=True, eq=False)
+class Arguments:
+    """The condition that a model or a law takes its arguments, or values just beside them.
+
+    On the edge, as at a rate of 0, a law that is made from it may still have a limit.
+    """
+
+    source: _Source
+
+    def at(self, values: _Values) -> "Arguments":
+        own = {x: checked_value(x, values[x]) for x in self.source.parameters if x in values}
+        try:
+            return Arguments(self.source.subs(own))
+        except ModelError as error:
+            inside = {x: value if x.is_integer else _inside(value) for x, value in own.items()}
+            try:
+                return Arguments(self.source.subs(inside))
+            except ModelError:
+                raise error from None
+
+
+def _inside(value: sympy.Expr) -> sympy.Expr:
+    return _NUDGE if value == 0 else value * (1 - _NUDGE)
