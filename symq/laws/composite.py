@@ -11,10 +11,11 @@ from sympy.core.logic import fuzzy_and
 
 from symq.algebra.mode import Mode
 from symq.algebra.numbers import to_exact
-from symq.errors import LimitError, PrecisionError
+from symq.errors import LimitError
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
+from symq.laws.convolution import convolved
 from symq.laws.families.deterministic import MaybeWhole
 from symq.laws.phases import Phases, one_of
 from symq.laws.pointwise import combination, raw_value
@@ -172,32 +173,12 @@ class TimeSum(_Sum, ContinuousLaw):
         return super()._ppf(q) if self._transform() is None else self._joint("quantiles")._ppf(q)
 
     def _by_quadrature(self, name: str, t: float) -> float:
-        """Over the law with no transform. It is a chain's, so it has no atom but at its start."""
-        from scipy.integrate import quad
-
-        laws: list[Any] = sorted(self._laws, key=lambda law: law._any_mode)
-        first, second = laws
-        low, other = float(first._support()[0]), getattr(second, name)
-        edges = [t - float(edge) for edge in second._support()]
-        steps = [(t - low) * 4.0**-k for k in range(1, 12)]
-        marks = [*edges, *(low + step for step in steps), *(t - step for step in steps)]
-        value, error, *_ = quad(
-            lambda u: first.pdf(u) * other(t - u),
-            low,
-            t,
-            points=[mark for mark in marks if low < mark < t] or None,
-            epsabs=0,
-            epsrel=1e-12,
-            limit=400,
-            full_output=True,
-        )
-        value += first.cdf(low) * other(t - low) + (first.sf(t) if name == "sf" else 0)
-        if name == "pdf":
-            start = float(second._support()[0])
-            value += second.cdf(start) * first.pdf(t - start)
-        if not error <= 1e-10 * value:
-            raise PrecisionError(f"The {name} of this sum did not converge. Use exact=True.")
-        return value
+        first, second = sorted(self._laws, key=lambda law: law._any_mode)
+        for mixed, other in ((first, second), (second, first)):
+            if isinstance(mixed, TimeMixture):  # part by part, as each may start with an atom
+                values = [getattr(part + other, name)(t) for part in mixed._laws]
+                return float(np.array(mixed._weights, dtype=float) @ np.array(values, dtype=float))
+        return convolved(first, second, name, t, plain=not isinstance(first, _Composite))
 
 
 class _Mixture(_Composite):
