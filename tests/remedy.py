@@ -1,6 +1,7 @@
 """A message's remedy, followed to the letter."""
 
 from collections.abc import Callable
+from importlib import import_module
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,15 +12,26 @@ import symq as sq
 
 
 class Remedy(NamedTuple):
-    """A call that fails, words of its message, a call that does as those say, and its result."""
+    """A call that fails, words of its message, a call that does as those say, and its result.
+
+    ``limits`` lowers constants of symq for both calls, as {"chains.reading.search.MAX_STATES": 50}.
+    """
 
     fails: Callable[[], Any]
     words: str
     follows: Callable[[], Any]
     expected: Any
     tolerance: float = 1e-9
+    limits: dict[str, Any] | None = None
 
     def check(self):
+        with pytest.MonkeyPatch.context() as patch:
+            for path, value in (self.limits or {}).items():
+                module, name = path.rsplit(".", 1)
+                patch.setattr(import_module(f"symq.{module}"), name, value)
+            self._follow()
+
+    def _follow(self):
         with pytest.raises((sq.SymqError, sq.SymqWarning)) as caught:
             self.fails()
         assert self.words in str(caught.value)

@@ -7,6 +7,8 @@ from functools import partial
 
 import numpy as np
 import scipy.linalg
+import scipy.optimize
+import scipy.special
 import sympy
 from brute_force import expect, stationary
 from remedy import Remedy, each
@@ -113,6 +115,19 @@ def pairs_leave(arrival):
     return Chain(lambda n: [(n + 1, arrival), (max(n - 2, 0), 4 * (n > 0))], 0)
 
 
+def fives_leave_rule(arrival):
+    return lambda n: [(n + 1, arrival), (max(n - 5, 0), 1)]
+
+
+def fives_leave(arrival):
+    return Chain(fives_leave_rule(arrival), 0)
+
+
+def cleared(arrival, service):
+    """M/M/1 that is emptied at rate x."""
+    return Chain(lambda n: [(n + 1, arrival), (max(n - 1, 0), service), (0, x)], 0)
+
+
 def undecided(n, a):
     return [((n + 1, a), n * a + 1), ((n, 1 - a), n + 1), ((n - 1, a), n * (1 - a))]
 
@@ -128,6 +143,7 @@ EXACT, FLOATS = mm1(lam, mu).solve(), mm1(1, 2).solve()
 POISSON = infinite_servers(HALF)
 KUMMER = impatient(Fraction(1))
 UNEVEN = walk(lambda n: Fraction(1, n + 2) if n < 510 else 0, lambda n: 1)
+BESSEL_SLOPE = (sympy.besselj(x, 1) - sympy.besselj(0, 1)) / x
 
 RULES = [
     Remedy(
@@ -838,6 +854,81 @@ FORMULAS = [
         "as in x[:, None]",
         lambda: sq.lambdify([lam, mu], MEAN)(np.array([1, 2])[:, None], [3, 4, 6]),
         [[1 / 2, 1 / 3, 1 / 5], [2, 1, 1 / 2]],
+    ),
+    Remedy(
+        lambda: sq.subs(mean(room(1, lam, mu)), {lam: 0, mu: 0}),
+        "substitute one value at a time",
+        lambda: [
+            sq.subs(sq.subs(mean(room(1, lam, mu)), {first: 0}), {last: 0})
+            for first, last in ((lam, mu), (mu, lam))
+        ],
+        [0, 1],
+    ),
+    Remedy(
+        lambda: sq.subs(BESSEL_SLOPE, {x: 0}),
+        "give all values to sq.evaluate",
+        lambda: sq.evaluate(BESSEL_SLOPE, {x: 0}),
+        math.pi / 2 * scipy.special.y0(1),
+    ),
+    Remedy(
+        lambda: sympy.lambdify(lam, mean(fives_leave(lam))),
+        "sq.lambdify work without one",
+        lambda: sq.lambdify(lam, mean(fives_leave(lam)))(1),
+        dense_mean(fives_leave_rule(1), 80),
+    ),
+    Remedy(
+        lambda: sympy.solve_univariate_inequality(mean(fives_leave(lam)) < 1, lam),
+        "sq.lambdify and scipy.optimize.brentq",
+        lambda: scipy.optimize.brentq(sq.lambdify(lam, mean(fives_leave(lam)) - 1), 0.1, 4),
+        1 - 2**-5,
+    ),
+    Remedy(
+        lambda: sympy.limit(x * mean(cleared(lam, mu)), x, 0),
+        "Give numbers for the other symbols",
+        lambda: sympy.limit(x * mean(cleared(2, 1)), x, 0),
+        1,
+    ),
+    Remedy(
+        lambda: sympy.limit(x * mean(cleared(lam, mu)), x, 0),
+        "take values beside the point with sq.evaluate",
+        lambda: sq.evaluate(x * mean(cleared(lam, mu)), {lam: 2, mu: 1, x: 1e-12}),
+        1,
+    ),
+    Remedy(
+        lambda: walk(lambda n: 1 - lam, lambda n: mu).solve().level.subs({lam: 2, mu: 1}).mean(),
+        "Choose values at which it is",
+        lambda: walk(lambda n: 1 - lam, lambda n: mu).solve().level.subs({lam: HALF, mu: 1}).mean(),
+        1,
+    ),
+    Remedy(
+        lambda: FLOATS.expect(lambda n: 1 / (sympy.sin(1) ** 2 + sympy.cos(1) ** 2 - 1)),
+        "Give one that has",
+        lambda: FLOATS.expect(lambda n: 1 / (sympy.sin(1) ** 2 + sympy.cos(1) ** 2)),
+        1,
+    ),
+    Remedy(
+        lambda: FLOATS.level.pgf(2.0),
+        "Check that the result exists at this argument",
+        lambda: FLOATS.level.pgf(1.5),
+        2,
+    ),
+    Remedy(
+        lambda: mm1(2, 1).passage_time(1, at_zero).rvs(),
+        "Draw with ppf(u) at uniform u",
+        lambda: np.isinf(mm1(2, 1).passage_time(1, at_zero).ppf([0.1, 0.4, 0.6, 0.9])),
+        [0, 0, 1, 1],
+    ),
+    Remedy(
+        lambda: mean(Chain(lambda n: [(n + 1, 1), (n - 1, 2 * (n > 2**62))], 2**62)),
+        "beyond 2^62. Count the level in larger units",
+        lambda: mean(Chain(lambda n: [(n + 1, 1), (n - 1, 2 * (n > 4))], 4)),
+        5,
+    ),
+    Remedy(
+        lambda: sq.subs(2 * mm1(lam, mu).passage_time(1, at_zero).mean(), {lam: 2 * mu}),
+        "Choose values at which it can hold",
+        lambda: sq.subs(2 * mm1(lam, mu).passage_time(1, at_zero).mean(), {lam: mu / 2}),
+        4 / mu,
     ),
 ]
 

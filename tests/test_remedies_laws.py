@@ -7,6 +7,7 @@ import numpy as np
 import scipy.linalg
 import scipy.stats
 import sympy
+import sympy.stats
 from remedy import Remedy, each
 from small_queues import mm1
 
@@ -23,6 +24,8 @@ ON_OFF = sq.MMPP([[-1, 1], [1, -1]], [2, 0])
 SLOTS = sq.DMAP([[0.5]], [[0.5]])
 LOMAX = sq.from_lst(2 * sympy.exp(s) * sympy.expint(3, s))
 ROUNDED = scipy.stats.halfnorm()
+POWER_TAIL = scipy.stats.lomax(2)
+TWO_HUMPS = sq.mixture([0.5, 0.5], [sq.Gamma(2.5, 1), sq.Gamma(2.5, 1) + 100])
 
 
 def mg1(service, arrivals=0.5, **options):
@@ -37,6 +40,11 @@ def md1_wait(load, time):
 
 def fitted(law):
     return sq.fit_phase_type(law.moment([1, 2, 3]))
+
+
+def overshot():
+    """The base is larger than the law, so the rest is a signed measure."""
+    return mm1(HALF).solve().level.decompose(mm1(Fraction(3, 4)).solve().level)
 
 
 def n_policy():
@@ -384,6 +392,53 @@ ASKING = [
         "Give numbers for its entries",
         lambda: CONSTANT.lst(sympy.Matrix([[3.0, 1, 0], [0, 1, 1], [1, 0, 2]])),
         scipy.linalg.expm(-np.array([[3.0, 1, 0], [0, 1, 1], [1, 0, 2]])),
+    ),
+    Remedy(
+        lambda: TWO_HUMPS.ppf(0.5),
+        "a level a little below and one a little above",
+        lambda: TWO_HUMPS.ppf([0.499, 0.501]),
+        [scipy.stats.gamma(2.5).ppf(0.998), 100 + scipy.stats.gamma(2.5).ppf(0.002)],
+    ),
+    Remedy(
+        lambda: mg1(2 * sympy.stats.Exponential("X", 2)),
+        "Put a scale into its parameters",
+        lambda: mg1(sympy.stats.Exponential("X", 1)).system_size.mean(),
+        1,
+    ),
+    Remedy(
+        lambda: mg1(sympy.stats.Exponential("X", 2) + sympy.stats.Exponential("Y", 2)),
+        "add laws such as sq.Gamma",
+        lambda: mg1(sq.Gamma(1, 2) + sq.Gamma(1, 2)).waiting_time.mean(),
+        0.75,
+    ),
+    Remedy(
+        lambda: mg1(sympy.stats.Maxwell("X", HALF)),
+        "Give it as a frozen scipy.stats distribution",
+        lambda: mg1(scipy.stats.maxwell(scale=0.5)).utilization,
+        1 / math.sqrt(2 * math.pi),
+    ),
+    Remedy(
+        lambda: sq.specialize(mg1(B, HALF).system_size.var(), {B: POWER_TAIL}),
+        "Specialize the model or the law that it came from",
+        lambda: [
+            sq.specialize(mg1(B, HALF).system_size, {B: POWER_TAIL}).var(),
+            sq.specialize(Queue(arrivals=HALF, service=B), {B: POWER_TAIL})
+            .solve()
+            .system_size.var(),
+        ],
+        [math.inf] * 2,
+    ),
+    Remedy(
+        lambda: overshot().parts[1].ppf(0.6),
+        "Ask the law that it is part of",
+        lambda: mm1(HALF).solve().level.ppf(0.6),
+        1,
+    ),
+    Remedy(
+        lambda: mm1(HALF).solve().level.decompose(sq.from_pgf((1 + 3 * sq.z) / 4)),
+        "Check the base and its parameters",
+        lambda: mm1(HALF).solve().level.decompose(sq.from_pgf((3 + sq.z) / 4)).parts[1].mean(),
+        0.75,
     ),
 ]
 

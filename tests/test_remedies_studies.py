@@ -15,6 +15,7 @@ MD1 = sq.models.Queue(arrivals=0.5, service=sq.Deterministic(1))
 CLASSES = sq.models.PriorityVacation(
     arrival_rates=[0.5], services=[1], slow_services=[1], vacation_rate=1
 )
+MANY_SERVERS = sq.Chain(lambda n, a: [((n, 1 - a), 1), ((n + 1, a), 2), ((n - 1, a), n)], (0, 0))
 COUNT = {"L": lambda n, *_: n}
 
 
@@ -264,6 +265,12 @@ PAPERS = [
         "with fewer phases or states",
         lambda: sq.tikz(ring(4)),
         r"\begin{tikzpicture}",
+    ),
+    Remedy(
+        lambda: sq.check(2, MANY_SERVERS, lambda sol: sol.level.pgf().diff(sq.z).subs(sq.z, 1)),
+        "Ask the law itself",
+        lambda: bool(sq.check(2, MANY_SERVERS, lambda sol: sol.level.factorial_moment(1))),
+        True,
     ),
 ]
 

@@ -194,11 +194,12 @@ def _limit(expr: sympy.Expr, values: _Values) -> sympy.Expr:
         if None not in limits and ring.is_zero(limits[0] - limits[-1]):
             return sympy.S.Zero if ring.is_zero(limits[0]) else shortened(limits[0])
         cause = "its limit depends on the direction"
+        other = "substitute one value at a time, in the order in which the limits are meant"
     except SymqError:
-        cause = "no series gives its limit"
+        cause, other = "no series gives its limit", "give all values to sq.evaluate"
     raise NoClosedForm(
         f"The formula is singular at these values, and {cause}. Give the values to the chain or "
-        "model with .subs({...}) and solve that; or give all values to sq.evaluate."
+        f"model with .subs({{...}}) and solve that; or {other}."
     )
 
 

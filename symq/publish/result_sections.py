@@ -205,7 +205,10 @@ class _Results:
             formula = (closed_form(whole) or whole._exact_twin() or whole)._transform()
         if formula is None:
             hint = " Fractions or symbols for the parameters ask for a formula."
-            raise NoClosedForm("It is known in numbers only." + hint * (not self._document.exact))
+            hopeless = self._document.exact or (
+                structure is not None and structure.kind == "opaque"
+            )
+            raise NoClosedForm("It is known in numbers only." + hint * (not hopeless))
         return formula
 
     def _transform_name(self, law: Law, x: str) -> str:

@@ -145,5 +145,5 @@ def _at_sample_point(equations: Sequence[Equation], field: Field) -> tuple[list[
         if bits > _MAX_BITS:
             raise PrecisionError(
                 f"{_MAX_BITS:,} bits don't settle which of the balance equations are independent. "
-                "Solve in numbers, with solve(digits=30)."
+                "Give numbers for the parameters, and call solve(digits=30)."
             )

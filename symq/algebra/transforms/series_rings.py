@@ -13,6 +13,7 @@ from symq.algebra.transforms.nodes import Transform, ball_of
 from symq.algebra.transforms.series import BranchPoint, Polynomial
 from symq.algebra.transforms.special import special_values
 from symq.algebra.working import series_length
+from symq.errors import NoClosedForm
 
 __all__ = ["BallRing", "ExactRing", "NamingRing", "respelled", "spelled"]
 
@@ -30,6 +31,12 @@ class ExactRing:
 
     def value(self, expr: sympy.Expr, known: Mapping[Any, Any]) -> RationalFunction:
         point = {x: spelled(c) for x, c in known.items()}
+        for slope in expr.atoms(sympy.Derivative):
+            if not all(point.get(x, x).is_Symbol for x in slope.variables):
+                raise NoClosedForm(
+                    f"SymPy has no derivative of {slope.expr.func}, so no series is known. Write "
+                    "the formula with simpler functions."
+                )
         value = special_values(expr, point).xreplace(point)
         value = value.xreplace({node: respelled(node) for node in value.atoms(Transform)})
         if value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
