@@ -42,6 +42,16 @@ def fitted(law):
     return sq.fit_phase_type(law.moment([1, 2, 3]))
 
 
+def slots(service):
+    """The load in discrete time."""
+    given = {"arrival_probability": 0.25, "vacation_end_probability": 0.5}
+    return (
+        sq.models.SlottedVacation(service=service, slow_service=service, **given)
+        .solve()
+        .utilization
+    )
+
+
 def overshot():
     """The base is larger than the law, so the rest is a signed measure."""
     return mm1(HALF).solve().level.decompose(mm1(Fraction(3, 4)).solve().level)
@@ -439,6 +449,27 @@ ASKING = [
         "Check the base and its parameters",
         lambda: mm1(HALF).solve().level.decompose(sq.from_pgf((3 + sq.z) / 4)).parts[1].mean(),
         0.75,
+    ),
+    Remedy(
+        lambda: sq.from_pgf(sympy.sqrt(sq.z)),
+        "no power series at z = 0. Check its formula",
+        lambda: sq.from_pgf(1 / sympy.sqrt(2 - sq.z)).mean(),
+        0.5,
+    ),
+    Remedy(
+        lambda: sq.from_pgf(2.0 * sq.z - sq.z**30).pmf(30),
+        "Check its formula, and that the model is stable",
+        lambda: sq.from_pgf(0.5 * (sq.z + sq.z**30)).pmf(30),
+        0.5,
+    ),
+    Remedy(
+        lambda: sq.from_lst(1 / (1 + s) / (sympy.sin(s) ** 2 + sympy.cos(s) ** 2 - 1)).mean(),
+        "identically zero. Check its values",
+        lambda: sq.from_lst(1 / (1 + s) / (sympy.sin(s) ** 2 + sympy.cos(s) ** 2)).mean(),
+        1,
+    ),
+    Remedy(
+        lambda: slots(overshot().parts[1]), "Give a law", lambda: slots(sq.Geometric(HALF)), 0.5
     ),
 ]
 

@@ -55,6 +55,15 @@ def infinite_servers(**options):
     return queue(arrivals=1000.0, service=CONSTANT, servers=sympy.oo).solve(**options)
 
 
+def losses(**options):
+    return queue(arrivals=1e4, service=CONSTANT, servers=500, capacity=500).solve(**options)
+
+
+def thirty_heads():
+    tosses = sq.Chain(lambda n: [(n + 1, 0.5), (n, 0.5)], 0, "discrete")
+    return tosses.passage_time(0, lambda n: n == 30)
+
+
 def md1_mass(load, n):
     """The classical alternating sum for P(N = n), from n = 2 on."""
     load, factorial = sympy.Rational(load), sympy.factorial
@@ -172,6 +181,13 @@ CHAINS = [
         lambda: swept(with_a_lock()),
         [1, 0.5],
     ),
+    Remedy(
+        lambda: thirty_heads().cdf(50),
+        "Use the moments or the transform",
+        lambda: [thirty_heads().mean(), thirty_heads().pgf(0.5)],
+        [60, 3.0**-30],
+        limits={"solvers.numeric.uniformization.MAX_SECONDS": 0},
+    ),
 ]
 
 LAWS = [
@@ -281,6 +297,12 @@ MODELS = [
         lambda: aged(None),
         0.25,
         limits={"laws.transforms.aged_service._MAX_NODES": 30_000},
+    ),
+    Remedy(
+        lambda: losses().busy_period.mean(),
+        "for a float. Solve with digits=15",
+        lambda: sympy.log(losses(digits=15).busy_period.mean()),
+        math.log(sum(10 ** (4 * n - 4) // math.factorial(n) for n in range(1, 501))),
     ),
 ]
 

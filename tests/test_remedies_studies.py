@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
+import sympy
 from matplotlib.figure import Figure
 from remedy import Remedy, each
 from small_queues import mm1
@@ -270,6 +271,19 @@ PAPERS = [
         lambda: sq.check(2, MANY_SERVERS, lambda sol: sol.level.pgf().diff(sq.z).subs(sq.z, 1)),
         "Ask the law itself",
         lambda: bool(sq.check(2, MANY_SERVERS, lambda sol: sol.level.factorial_moment(1))),
+        True,
+    ),
+    Remedy(
+        lambda: sq.simulate(mm1(2, 1), {"L": lambda n: 2**n}, 5000, 1),
+        "and that the chain is stable",
+        lambda: sq.simulate(mm1(1, 8), {"L": lambda n: 2**n}, 5000, 1)["L"].mean,
+        7 / 6,
+        0.03,
+    ),
+    Remedy(
+        lambda: sq.check(1, QUEUE, lambda sol: 1 / (sympy.sin(lam) ** 2 + sympy.cos(lam) ** 2 - 1)),
+        "Check the measure",
+        lambda: bool(sq.check(lam / (mu - lam), QUEUE, size)),
         True,
     ),
 ]
