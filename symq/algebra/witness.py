@@ -218,9 +218,8 @@ def telling_test(
     hide another, as in ``a == 0 and b == 0``, so each trial's new tests are tried in turn.
     """
     trials = list(itertools.islice(_trials(seen, snapshot), _MOST_TRIALS + 1))
-    untried = seen.undecided or next(
-        (symbols for symbols, values in trials if values is None), None
-    )
+    unsolved = (symbols for symbols, values in trials if values is None)
+    untried = seen.undecided or next(unsolved, set())
     if untried or len(trials) > _MOST_TRIALS:
         symbols = untried or trials[-1][0]
         return f"some values of {', '.join(map(str, _by_name(symbols)))}", symbols

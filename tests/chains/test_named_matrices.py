@@ -102,6 +102,10 @@ def test_counts_along_a_path():
     assert isinstance(chain.solve().pmf(1), float)
     with pytest.raises(sq.ModelError, match="totals"):
         discrete(pd.crosstab(path.shift(), path, margins=True), normalize=True)
+    walk = pd.Series(np.random.default_rng(0).choice(3, 500))
+    shares = pd.crosstab(walk, walk.shift(-1), margins=True, normalize=True)
+    with pytest.raises(sq.ModelError, match="totals"):
+        discrete(shares.round(4), normalize=True)
     with pytest.raises(sq.ModelError, match="no row for 2"):
         discrete(pd.crosstab([0, 1], [1, 2]), normalize=True)
 
