@@ -44,7 +44,8 @@ class Settings(NamedTuple):
 
     @classmethod
     def current(cls) -> "Settings":
-        return cls(flint.ctx.prec, flint.ctx.cap, mpmath.mp.prec)
+        found = flint.ctx.prec, flint.ctx.cap, mpmath.mp.prec
+        return _DEFAULTS if found == _DEFAULTS else cls(*found)
 
     def apply(self) -> None:
         flint.ctx.prec, flint.ctx.cap = self.flint_bits, self.series_terms
@@ -98,7 +99,8 @@ def _turn() -> Iterator[None]:
         try:
             _found[0] = found
             _thread.callers, _thread.turn = found, outer or object()
-            _DEFAULTS.apply()
+            if found is not _DEFAULTS:
+                _DEFAULTS.apply()
             yield
         finally:
             _thread.callers, _thread.turn = None, outer

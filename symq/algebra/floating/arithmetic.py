@@ -27,6 +27,7 @@ __all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multipreci
 Array = Any
 """A NumPy array of an arithmetic's numbers, or one such number."""
 
+_UNCOUNTED_ENTRIES = 500  # a smaller product takes hardly longer than counting it
 _LAPACK_ORDER = 64  # above this, inverting by halves is quicker, as it is nearly all products
 _SHORT_SUM = 8
 _KEPT_SIZES = range(64, 10_001)
@@ -171,7 +172,8 @@ class Doubles(Arithmetic):
         return np.zeros(shape, self._dtype)
 
     def dot(self, left: Array, right: Array) -> Array:
-        spend(4 + left.size * (right.shape[-1] if right.ndim > 1 else 8) // 20_000)
+        if left.size > _UNCOUNTED_ENTRIES:
+            spend(4 + left.size * (right.shape[-1] if right.ndim > 1 else 8) // 20_000)
         return left.dot(right)
 
     def row_sums(self, matrix: Array) -> Array:
@@ -185,7 +187,7 @@ class Doubles(Arithmetic):
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
         if in_order and len(matrix) > _LAPACK_ORDER:
             return None
-        spend(20 + len(matrix) ** 3 // 5_000)
+        spend(50 + len(matrix) ** 3 // 5_000)
         factor, invert = _lapack(matrix.dtype.kind)
         # LAPACK sees the transpose, whose columns are dominant where our rows are.
         factors, pivots, failed = factor(matrix.T)
