@@ -44,8 +44,7 @@ class Settings(NamedTuple):
 
     @classmethod
     def current(cls) -> "Settings":
-        found = flint.ctx.prec, flint.ctx.cap, mpmath.mp.prec
-        return _DEFAULTS if found == _DEFAULTS else cls(*found)
+        return cls(flint.ctx.prec, flint.ctx.cap, mpmath.mp.prec)
 
     def apply(self) -> None:
         flint.ctx.prec, flint.ctx.cap = self.flint_bits, self.series_terms
@@ -99,7 +98,7 @@ def _turn() -> Iterator[None]:
         try:
             _found[0] = found
             _thread.callers, _thread.turn = found, outer or object()
-            if found is not _DEFAULTS:
+            if found != _DEFAULTS:
                 _DEFAULTS.apply()
             yield
         finally:
