@@ -35,7 +35,6 @@ class Budget:
     """So many steps from now on."""
 
     def __init__(self, steps: float) -> None:
-        self._steps = steps
         self._end = _meter.steps + steps
 
     @property

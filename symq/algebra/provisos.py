@@ -6,12 +6,13 @@ formula's own, which adds the proviso, and hands it on through arithmetic.
 """
 
 import functools
-import sys
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, NamedTuple
 
 import sympy
 from sympy.logic.boolalg import Boolean
+
+from symq.algebra.callers import calling_package
 
 __all__ = ["Proviso", "closure", "provided", "split"]
 
@@ -129,7 +130,7 @@ class _Carrier:
 
     def _substituted(self, change: Callable[[Any], Any]) -> Any:
         # SymPy's own algorithms substitute on the edge and beyond, as in a limit.
-        if sys._getframe(2).f_globals.get("__name__", "").startswith("sympy."):
+        if calling_package(2) == "sympy":
             return change(self._formula)
         return provided(change(self._formula), self._proviso.changed(change))
 

@@ -17,6 +17,7 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.callers import calling_package
 from symq.algebra.exact.region import Point
 from symq.algebra.numbers import to_exact
 from symq.algebra.snapshot import Snapshot, is_symbolic
@@ -158,11 +159,11 @@ class _StandIn:
         return bool(value)
 
     def __hash__(self) -> int:
-        if (caller := sys._getframe(1)).f_globals.get("__name__", "").startswith("sympy."):
+        if calling_package(1) == "sympy":
             raise TypeError("unhashable type: a stand-in")  # so SymPy skips its cache
         value = self._witness.at_values(self._value)
         self._witness.count += 1
-        self._witness.lookup = _place(caller)
+        self._witness.lookup = _place(sys._getframe(1))
         if isinstance(value, sympy.Rational):
             return hash(int(value) if value.is_Integer else float(value))
         if isinstance(value, sympy.Expr):

@@ -17,7 +17,7 @@ from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
 from symq.chains.conditions import NoNegativeWeight
 from symq.chains.display import summary
-from symq.chains.reading.functions import StateFunction, StateWeights
+from symq.chains.reading.functions import StateFunction, StateWeights, at_once
 from symq.chains.reading.reader import checked_state
 from symq.chains.structure import State, Structure, has_level, shown
 from symq.errors import ModelError, NoClosedForm, SymqError
@@ -115,14 +115,18 @@ class Solution(Exclusive):
         law = self._backend.law(size, weights)
         if not self._mode.exact:
             law._derive_exactly = partial(_exact_law, self._structure, size, weights)
-        return law._under([NoNegativeWeight(self._structure)] if self._structure.parameters else [])
+        return law._under([self._condition] if self._structure.parameters else [])
 
     def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
         structure, precise = self._structure, self._mode != DOUBLE
         states = itertools.chain(structure.states, structure.phases)
         read = StateFunction(function, self._values, states, predicate=predicate, precise=precise)
-        with read.at_once():
+        with at_once(read):
             return read.on(structure)
+
+    @cached_property
+    def _condition(self) -> NoNegativeWeight:
+        return NoNegativeWeight(self._structure)
 
     @cached_property
     def _level(self) -> Any:

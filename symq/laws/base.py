@@ -252,21 +252,22 @@ class Law(Exclusive, ABC):
         """``_substitute``; or where the formula fails, the law from its model at the values."""
         conditions = [condition.at(values) for condition in self._conditions]
         own = {symbol: value for symbol, value in values.items() if symbol in self.parameters}
+        origin = None if origin is None else origin.at(values)
         try:
-            if origin is not None and origin.at(values).is_special():
+            if origin is not None and origin.is_special():
                 raise Singular
             law = self._substitute(own) if own else self
         except Singular:
             if origin is None:
                 raise
-            law = origin.at(values).law()._in_mode(mode_after(values, self.parameters))
+            law = origin.law()._in_mode(mode_after(values, self.parameters))
             return law._under(conditions)
         if law is self or not law.parameters:
             return law
         exact = exact_values(values)
         law = law._under(conditions, self._proviso.changed(lambda x: x.xreplace(exact)))
         if origin is not None:
-            law._origin = origin.at(values)
+            law._origin = origin
         return law
 
     def _under(self, conditions: Iterable[Condition], proviso: Proviso | None = None) -> Self:

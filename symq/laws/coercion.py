@@ -4,13 +4,12 @@ from typing import Any
 
 from symq.algebra.mode import Mode
 from symq.errors import ModelError
-from symq.laws.arguments import is_random, positive, probability
+from symq.laws.arguments import positive, probability
 from symq.laws.base import Law
 from symq.laws.families.arrivals import ArrivalProcess, renewal
 from symq.laws.families.deterministic import MaybeWhole
-from symq.laws.families.scipy_laws import from_scipy, is_scipy
 from symq.laws.families.stages import Exponential, Geometric
-from symq.laws.families.sympy_laws import from_random_variable
+from symq.laws.families.sympy_laws import adopted
 from symq.laws.phases import Phases
 
 __all__ = ["as_arrivals", "as_law", "as_phases", "as_stream"]
@@ -20,10 +19,7 @@ def as_law(value: Any, name: str, *, discrete: bool = False) -> Any:
     """A law of the model's kind of time. A number is the rate of an exponential (geometric) law."""
     if isinstance(value, ArrivalProcess):
         raise ModelError(f"{name} must be a law, not an arrival process. Try its .interarrival.")
-    if is_scipy(value):
-        value = from_scipy(value)
-    elif is_random(value):
-        value = from_random_variable(value)
+    value = adopted(value)
     if not isinstance(value, Law):
         what = f"{name}, if it is no law,"
         probability(value, what, zero=False) if discrete else positive(value, what)

@@ -10,14 +10,13 @@ from symq.algebra.mode import DOUBLE, EXACT, Mode
 from symq.algebra.symbols import s, z
 from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError, NoClosedForm
-from symq.laws.arguments import distribution, is_random, real
+from symq.laws.arguments import distribution, real
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMixture, TimeSum
 from symq.laws.conditions import Arguments
 from symq.laws.families.deterministic import Deterministic, FixedCount, MaybeWhole, Shifted, shifted
 from symq.laws.families.phase_type import from_phases
-from symq.laws.families.scipy_laws import from_scipy, is_scipy
-from symq.laws.families.sympy_laws import from_random_variable
+from symq.laws.families.sympy_laws import adopted
 from symq.laws.phases import STAND_IN, Phases, in_series, one_of, raced
 from symq.laws.transforms.transform_law import law_from_transform
 
@@ -39,12 +38,11 @@ def add(first: Law, other: Any) -> Law:
     """The independent sum. A number shifts."""
     if hasattr(other, "interarrival"):
         return NotImplemented
-    if not (isinstance(other, Law) or is_scipy(other) or is_random(other)):
+    if not isinstance(other := adopted(other), Law):
         shift = real(other, "A number added to a law")
         return _plus_constant(first._in_mode(joint_mode([first], Mode.of([other]))), shift)
-    second = _as_law(other, "A summand")
-    mode = joint_mode([first, second])
-    first, second = first._in_mode(mode), second._in_mode(mode)
+    mode = joint_mode([first, other])
+    first, second = first._in_mode(mode), other._in_mode(mode)
     for constant, law in ((second, first), (first, second)):
         if isinstance(constant, Deterministic | FixedCount):
             return _plus_constant(law, constant._value)
@@ -141,12 +139,8 @@ def _phases(law: Law) -> Phases | None:
 
 
 def _as_law(value: Any, what: str) -> Law:
-    if isinstance(value, Law):
+    if isinstance(value := adopted(value), Law):
         return value
-    if is_scipy(value):
-        return from_scipy(value)
-    if is_random(value):
-        return from_random_variable(value)
     real(value, f"{what}, if it is no law,")
     return Deterministic(value)
 

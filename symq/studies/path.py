@@ -4,13 +4,13 @@ import itertools
 import math
 from bisect import bisect
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import suppress
 from typing import Any
 
 import numpy as np
 
 from symq.chains.chain import Chain
-from symq.chains.reading.functions import StateFunction
+from symq.chains.reading.functions import StateFunction, at_once
 from symq.chains.reading.reader import checked_state
 from symq.chains.structure import State, shown
 from symq.errors import LimitError, ModelError
@@ -56,9 +56,7 @@ class Path:
         self._generator = generator
         self._stops: dict[State, _Stop] = {}
         self.jumps = 0
-        with ExitStack() as stack:
-            for function in self._functions.values():
-                stack.enter_context(function.at_once())
+        with at_once(*self._functions.values()):
             self._here = self._stop(chain._start)
             self._look_around()
 

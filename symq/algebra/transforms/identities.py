@@ -24,7 +24,7 @@ from symq.algebra.transforms.nodes import ball_of
 from symq.algebra.working import precision
 from symq.errors import NoClosedForm
 
-__all__ = ["random_law", "safe_bits", "telling_ball", "vanishes", "verdicts"]
+__all__ = ["is_unstable", "random_law", "safe_bits", "telling_ball", "vanishes", "verdicts"]
 
 _POINTS = 3
 _ATTEMPTS = 400
@@ -67,9 +67,7 @@ def verdicts(expr: sympy.Expr, valid: Any = sympy.true, points: int = _POINTS) -
         if not holds(condition, point):
             continue
         number = formula.xreplace(point)
-        # A root that has run into 1 marks an unstable point, where other identities hold.
-        roots = [root for root in number.atoms(FixedPoint) if not root.template.option]
-        if number.has(sympy.nan, sympy.zoo) or any(_is_zero(1 - root) for root in roots):
+        if number.has(sympy.nan, sympy.zoo) or is_unstable(number):
             continue
         yield _is_zero(number)
         found += 1
@@ -77,6 +75,11 @@ def verdicts(expr: sympy.Expr, valid: Any = sympy.true, points: int = _POINTS) -
             return
     if not found:
         raise NoClosedForm("No stable point was found to test the formula at. Give numbers.")
+
+
+def is_unstable(number: sympy.Expr) -> bool:
+    """Whether a root has run into 1. That marks an unstable point, where other identities hold."""
+    return any(_is_zero(1 - root) for root in number.atoms(FixedPoint) if not root.template.option)
 
 
 def safe_bits(expr: sympy.Expr) -> int:

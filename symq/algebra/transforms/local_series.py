@@ -21,7 +21,7 @@ from symq.algebra.forms.expansion import expand_names
 from symq.algebra.symbols import ProbabilitySymbol, TransformVariable
 from symq.algebra.transforms.abstract import abstract_laws, all_nodes, make_concrete
 from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.identities import random_law, safe_bits, telling_ball
+from symq.algebra.transforms.identities import is_unstable, random_law, safe_bits, telling_ball
 from symq.algebra.transforms.series import laurent
 from symq.algebra.transforms.series_rings import ExactRing
 from symq.algebra.transforms.taylor import shortened
@@ -112,9 +112,7 @@ def _zeros(node: Guarded, x: sympy.Symbol, term: sympy.Expr) -> set[bool]:
     for (part,), point in _samples(node, x, term):
         number = bind(part, point)
         with contextlib.suppress(SymqError):
-            # A root that has run into 1 marks an unstable sample, where other identities hold.
-            roots = [root for root in number.atoms(FixedPoint) if not root.template.option]
-            if not any(telling_ball(1 - root).contains(0) for root in roots):
+            if not is_unstable(number):
                 balls.append(telling_ball(number))
     return {ball.contains(0) for ball in balls if ball.is_finite()}
 

@@ -1,7 +1,7 @@
 """Users' functions of the state, as weights that solvers can sum over all levels."""
 
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
@@ -20,7 +20,7 @@ from symq.chains.structure import State, Structure, shown
 from symq.errors import ModelError, SymqError
 from symq.solvers.weights import LEVEL, Weights
 
-__all__ = ["StateFunction", "StateWeights"]
+__all__ = ["StateFunction", "StateWeights", "at_once"]
 
 _MANY = 1000  # phases, each of which is checked at the fewest levels
 
@@ -60,14 +60,6 @@ class StateFunction:
         self.recording = Recording(
             function, "predicate" if predicate else "function", values, states
         )
-
-    @contextmanager
-    def at_once(self) -> Iterator[None]:
-        """The first calls, which settle what the function means."""
-        with self.recording.at_once():
-            yield
-        if self.recording.refusal:
-            raise ModelError(self.recording.refusal)
 
     def __call__(self, state: State) -> Any:
         who = f"The {self.recording.who}"
@@ -163,6 +155,18 @@ class StateFunction:
                 value = 0
             row.append(_unrounded(value, forms[phase], level) if self.precise else value)
         return row
+
+
+@contextmanager
+def at_once(*functions: StateFunction) -> Iterator[None]:
+    """The first calls, which settle what the functions mean."""
+    with ExitStack() as stack:
+        for function in functions:
+            stack.enter_context(function.recording.at_once())
+        yield
+    for function in reversed(functions):
+        if function.recording.refusal:
+            raise ModelError(function.recording.refusal)
 
 
 def _unrounded(value: Any, form: tuple[sympy.Expr, int] | None, level: int) -> Any:

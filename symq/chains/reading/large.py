@@ -2,7 +2,6 @@
 
 import math
 import operator
-import sys
 from collections.abc import Callable
 from contextlib import suppress
 from fractions import Fraction
@@ -12,6 +11,7 @@ from typing import Any, NoReturn
 import numpy as np
 import sympy
 
+from symq.algebra.callers import calling_package
 from symq.algebra.matrices import sign_of
 from symq.algebra.numbers import to_exact
 from symq.algebra.snapshot import is_symbolic
@@ -239,8 +239,7 @@ def _watched(compare: Callable[[int, Any], Any]) -> Callable[["Watched", Any], A
 
 
 def _is_users_call() -> bool:
-    caller = sys._getframe(2).f_globals.get("__name__", "")
-    return caller.partition(".")[0] not in ("symq", "sympy", "numpy", "fractions")
+    return calling_package(2) not in ("symq", "sympy", "numpy", "fractions")
 
 
 class Watched(int):

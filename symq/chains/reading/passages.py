@@ -1,7 +1,6 @@
 """A chain explored from the start of a passage, with the states that end it merged."""
 
 from collections.abc import Mapping
-from contextlib import ExitStack
 from dataclasses import replace
 from enum import Enum
 from typing import Any
@@ -13,7 +12,7 @@ from symq.algebra.matrices import ROUNDING, sign_of, sum_miss
 from symq.algebra.numbers import asks_for_exact, to_exact
 from symq.algebra.symbols import sorted_parameters
 from symq.chains.reading.explore import Explorer
-from symq.chains.reading.functions import StateFunction
+from symq.chains.reading.functions import StateFunction, at_once
 from symq.chains.reading.reader import Reader, checked_start
 from symq.chains.structure import Passage, Row, State
 from symq.errors import ModelError
@@ -59,9 +58,7 @@ def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None)
     }
     stopped = _StoppedReader(reader, ends)
     weights: dict[State, sympy.Expr] = {}
-    with ExitStack() as stack:
-        for predicate in ends.values():
-            stack.enter_context(predicate.at_once())
+    with at_once(*ends.values()):
         for state, weight in starts.items():
             merged = stopped.merged(state)
             weights[merged] = weights.get(merged, 0) + weight

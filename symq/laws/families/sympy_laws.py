@@ -8,13 +8,14 @@ import sympy
 from symq.algebra.mode import DOUBLE, EXACT
 from symq.algebra.numbers import to_exact
 from symq.errors import ModelError
+from symq.laws.arguments import is_random
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture
 from symq.laws.families.classical import Lognormal, Uniform
 from symq.laws.families.deterministic import Deterministic
-from symq.laws.families.scipy_laws import EXACTLY_KNOWN
+from symq.laws.families.scipy_laws import EXACTLY_KNOWN, from_scipy, is_scipy
 
-__all__ = ["from_random_variable"]
+__all__ = ["adopted", "from_random_variable"]
 
 # Each takes SymPy's arguments, in SymPy's order.
 _FAMILIES: Mapping[str, Callable[..., Law]] = {
@@ -32,6 +33,13 @@ _FAMILIES: Mapping[str, Callable[..., Law]] = {
     "NegativeBinomial": EXACTLY_KNOWN["nbinom"],
     "Poisson": EXACTLY_KNOWN["poisson"],
 }
+
+
+def adopted(value: Any) -> Any:
+    """A SciPy distribution or a SymPy random variable as a law; anything else as it is."""
+    if is_scipy(value):
+        return from_scipy(value)
+    return from_random_variable(value) if is_random(value) else value
 
 
 def from_random_variable(variable: sympy.Expr) -> Law:

@@ -185,10 +185,13 @@ class _TransformLaw(ByName):
 
         return self._once("closed", find)
 
+    def _engine(self) -> Any:
+        kind = Coefficients if self._discrete else Inverter
+        return self._once("engine", lambda: kind(self._formula))
+
     def _balls(self, name: str, points: Sequence[Any], accuracy: Accuracy) -> list[arb]:
         """The numerical route, which both kinds have."""
-        kind = Coefficients if self._discrete else Inverter
-        engine = self._once("engine", lambda: kind(self._formula))
+        engine = self._engine()
         if not self._once("rounded", lambda: holds_rounded_law(self._formula)):
             return self._in_range(name, engine.values(name, points, accuracy))
         error = ROUNDED_LAW_ERROR / (float(self.mean()) if name == "pdf" else 1)
@@ -302,10 +305,8 @@ class LstLaw(_TransformLaw, ContinuousLaw):
         return (self._supplied or self._series_moment)(order)
 
     def _edges(self, x: Fraction) -> list[Fraction]:
-        engine = self._once("engine", lambda: Inverter(self._formula))
-        return [
-            Fraction(int(t.p), int(t.q)) for t in engine.edges(fmpq(x.numerator, x.denominator))
-        ]
+        edges = self._engine().edges(fmpq(x.numerator, x.denominator))
+        return [Fraction(int(t.p), int(t.q)) for t in edges]
 
     def _at(self, name: str, x: sympy.Expr) -> Any:
         if closed := self._closed():

@@ -27,7 +27,6 @@ from symq.algebra.printing.latex import Line, escape_text, notebook_latex
 from symq.algebra.provisos import Proviso
 from symq.algebra.working import Exclusive, cached_property, exclusive
 from symq.chains.combining import combined
-from symq.chains.conditions import NoNegativeWeight
 from symq.chains.exact import stay as tagged_exact
 from symq.chains.exact.backend import ExactBackend
 from symq.chains.numeric import stay as tagged_numeric
@@ -127,7 +126,7 @@ class Measures(Exclusive):
 
     @cached_property
     def _conditions(self) -> list[Condition]:
-        weights = [NoNegativeWeight(self._structure)] if isinstance(self, Solution) else []
+        weights = [self._condition] if isinstance(self, Solution) else []
         return [Arguments(self._model), *weights]
 
     def summary(self) -> Summary:
