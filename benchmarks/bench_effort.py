@@ -14,7 +14,7 @@ sys.path.append(str(Path(__file__).parents[1] / "tests"))
 import textbook_queues as queues
 
 import symq as sq
-from symq.algebra.effort import spent
+from symq.runtime.effort import spent
 
 lam, mu, nu = sq.rates("lambda mu nu")
 

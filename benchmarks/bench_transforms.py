@@ -12,9 +12,9 @@ import sympy
 from sympy.core.cache import clear_cache
 
 import symq as sq
-from symq.algebra.mode import DOUBLE, Mode
-from symq.algebra.transforms.nodes import Transform
+from symq.algebra.nodes.transform import Transform
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE, Mode
 
 LOAD = sympy.Rational(9, 10)
 

@@ -1,10 +1,6 @@
 from . import models
-from .algebra.evaluate import evaluate
-from .algebra.forms.expansion import expand_names
-from .algebra.lambdify import lambdify
-from .algebra.printing.latex import latex
-from .algebra.substitution import subs
-from .algebra.symbols import integers, probabilities, rates, s, z
+from .algebra.derivation.substitution import subs
+from .algebra.nodes.definitions import expand_names
 from .chains.chain import Chain
 from .errors import (
     LimitError,
@@ -15,6 +11,7 @@ from .errors import (
     SymqWarning,
     UnstableError,
 )
+from .inputs.symbols import integers, probabilities, rates, s, z
 from .laws.combine import minimum, mixture
 from .laws.families.arrivals import DMAP, MAP
 from .laws.families.classical import Gamma, Lognormal, Uniform, Weibull
@@ -34,6 +31,9 @@ from .laws.families.stages import (
 )
 from .laws.little import little
 from .models.classical.kendall import kendall
+from .numerics.evaluation.evaluate import evaluate
+from .numerics.evaluation.lambdify import lambdify
+from .printing.latex import latex
 from .publish.report import report
 from .publish.tikz import tikz
 from .studies.check import check

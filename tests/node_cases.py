@@ -10,10 +10,10 @@ import textbook_queues as queues
 from textbook_queues import lam, mu
 
 import symq as sq
-from symq.algebra.exact.finite_sum import finite_sum
-from symq.algebra.kummer.functions import Descent, Generating, Ratio, Term
-from symq.algebra.transforms.ball_moments import sealed
-from symq.algebra.transforms.nodes import Transform
+from symq.algebra.nodes.ball_moments import sealed
+from symq.algebra.nodes.finite_sum import finite_sum
+from symq.algebra.nodes.kummer.functions import DiscountedTimes, Generating, Ratio, Term
+from symq.algebra.nodes.transform import Transform
 from symq.laws.rational.base import Index
 from symq.laws.transforms.quadrature import LomaxFamily
 
@@ -73,7 +73,7 @@ _CASES = {
     "term": lambda: (Term.of("", 2, x, 1, 1, 1), 1, (0,)),
     "generating": lambda: (Generating.of("", x, 1, 2, 1, 1), HALF, (0, 1)),
     "moment": lambda: (Generating.of("", 1, x, 2, 1, 1, order=1), 1, (0,)),
-    "descent": lambda: (Descent.of("", HALF, x, 2, 2, 1, 1, 2, 1, 1), 1, (0,)),
+    "descent": lambda: (DiscountedTimes.of("", HALF, x, 2, 2, 1, 1, 2, 1, 1), 1, (0,)),
     "sum": lambda: (finite_sum(lambda n: x**n / (n + 1), 0, 51), HALF, (0,)),
     "index": lambda: (x * Index(x), 1, (0,)),
     "sealed": lambda: (sealed(case("fixed point").formula.subs(x, HALF)) * sympy.exp(x), 1),

@@ -14,7 +14,7 @@ import symq as sq
 class Remedy(NamedTuple):
     """A call that fails, words of its message, a call that does as those say, and its result.
 
-    ``limits`` lowers constants of symq for both calls, as {"chains.reading.search.MAX_STATES": 50}.
+    ``limits`` lowers constants of symq for both calls, as {"inputs.matrices.MAX_ROWS": 50}.
     """
 
     fails: Callable[[], Any]

@@ -9,7 +9,7 @@ import pytest
 import textbook_queues as queues
 
 import symq as sq
-from symq.algebra.effort import Budget, spend, spent
+from symq.runtime.effort import Budget, spend, spent
 
 lam, mu = sq.rates("lambda mu")
 

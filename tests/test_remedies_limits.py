@@ -108,7 +108,7 @@ CHAINS = [
             for how in ({"exact": False}, {"digits": 20})
         ],
         [FIVE_PLACES] * 2,
-        limits={"algebra.exact.rational.MAX_TERMS": 6},
+        limits={"algebra.rational.functions.MAX_TERMS": 6},
     ),
     Remedy(
         lambda: mean(room(5, Fraction(1))),
@@ -129,14 +129,14 @@ CHAINS = [
         "Lower its capacity",
         lambda: mean(room(5)),
         FIVE_PLACES,
-        limits={"chains.reading.search.MAX_STATES": 50},
+        limits={"rules.exploration.search.MAX_STATES": 50},
     ),
     Remedy(
         lambda: mean(batches(7)),
         "Use smaller jumps",
         lambda: mean(batches(1)),
         1,
-        limits={"chains.reading.descents._MAX_PATTERN": 3},
+        limits={"rules.exploration.reachability._MAX_PATTERN": 3},
     ),
     Remedy(
         lambda: sq.Chain(machines, (0,) * 8).solve().expect(lambda *x: sum(x)),
@@ -166,7 +166,7 @@ CHAINS = [
         "Ask about a lower level",
         lambda: sq.evaluate(KUMMER.solve().level.pmf(k), {k: 3}),
         expect(stationary(impatient_rule(1), (0, True), 40), lambda n, _: n == 3),
-        limits={"algebra.kummer.values.MAX_TERMS": 200},
+        limits={"algebra.nodes.kummer.values.MAX_TERMS": 200},
     ),
     Remedy(
         lambda: sq.tikz(room(9)),
@@ -186,7 +186,7 @@ CHAINS = [
         "Use the moments or the transform",
         lambda: [thirty_heads().mean(), thirty_heads().pgf(0.5)],
         [60, 3.0**-30],
-        limits={"solvers.numeric.uniformization.MAX_SECONDS": 0},
+        limits={"numerics.floating.uniformization.MAX_SECONDS": 0},
     ),
 ]
 
@@ -196,7 +196,7 @@ LAWS = [
         "sf(x) in place of 1 - cdf(x)",
         lambda: sq.evaluate(sq.Gamma(HALF, 1).sf(t), {t: 600}),
         math.erfc(math.sqrt(600)),
-        limits={"algebra.evaluate._MAX_CANCELLED_BITS": 1000},
+        limits={"numerics.evaluation.evaluate._MAX_CANCELLED_BITS": 1000},
     ),
     Remedy(
         lambda: (emptying() + sq.Uniform(0, 1)).cdf(1.5),

@@ -142,7 +142,7 @@ MATRICES = [
         "Use fewer states",
         lambda: shares(ring(4), [0]),
         [0.25],
-        limits={"algebra.matrices.MAX_ROWS": 4},
+        limits={"inputs.matrices.MAX_ROWS": 4},
     ),
     Remedy(
         lambda: shares([[2, 1], [1, 0]], normalize=True),

@@ -21,8 +21,8 @@ from node_cases import case, kinds_of_node, x
 from test_public_surface import results
 
 import symq as sq
-from symq.algebra.calculus import Guarded
-from symq.algebra.working import Settings, cached_property, exclusive
+from symq.algebra.nodes.base import Guarded
+from symq.runtime.working import Settings, cached_property, exclusive
 
 lam, mu = sq.rates("lambda mu")
 MM1 = sq.Chain(lambda n: [(n + 1, lam), (max(n - 1, 0), mu)], 0)
@@ -179,7 +179,7 @@ def test_an_interruption_leaves_the_precisions_and_frees_the_others(error, monke
 
     USERS[1].apply()
     with monkeypatch.context() as patch, pytest.raises(error):
-        patch.setattr("symq.algebra.evaluate._is_accurate", interrupt)
+        patch.setattr("symq.numerics.evaluation.evaluate._is_accurate", interrupt)
         sq.evaluate(lam, {lam: 1}, digits=99)
     assert Settings.current() == USERS[1]
     with ThreadPoolExecutor(1) as pool:

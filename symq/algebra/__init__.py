@@ -1,3 +1,3 @@
-"""Internal: rational functions, named roots and parts, evaluation, and linear algebra."""
+"""Exact algebra: rational functions, series, named nodes, short forms and derivations."""
 
 __all__: list[str] = []

@@ -1,3 +1,3 @@
-"""Internal: from a rule to its blocks; the chain and its solution."""
+"""The public chain and its solution, and the choice of a solver."""
 
 __all__: list[str] = []

@@ -5,7 +5,7 @@ The ``backend`` modules of ``exact`` and ``numeric`` each have ``stability``, ``
 second takes any without symbols, but decides the stability only of those two kinds.
 
 Before ``solve``, the chain has made sure that there are not several closed classes, and that a
-growing structure is not known to be unstable. The back end refuses an unstable repeating
+level-dependent structure is not known to be unstable. The back end refuses an unstable repeating
 structure, and warns of the cut-off of an opaque one unless ``max_level`` is given.
 """
 
@@ -19,7 +19,7 @@ __all__ = ["Backend"]
 class Backend(Protocol):
     """A stationary law. Values come in the mode of the solution.
 
-    Weights are those on the structure that was solved. If that is growing or opaque, they are
+    Weights are those on the structure that was solved. On a level-dependent or opaque one they are
     ``StateWeights``, and ``weights.on(cut.structure)`` gives them on any of its cut-offs.
     """
 

@@ -7,13 +7,14 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.numbers import to_exact
-from symq.algebra.printing.latex import Line, escape_text, notebook_latex
-from symq.algebra.working import Exclusive
 from symq.chains.display import MAX_MATRIX, level_symbol, require_known_levels
-from symq.chains.reading.tracing import value_at
-from symq.chains.structure import State, Structure
 from symq.errors import LimitError
+from symq.inputs.numbers import to_exact
+from symq.inputs.spelling import escape_text
+from symq.printing.latex import Line, notebook_latex
+from symq.rules.functions.tracing import value_at
+from symq.rules.structure import State, Structure
+from symq.runtime.working import Exclusive
 
 __all__ = ["BalanceEquations", "balance_equations", "state_lines"]
 

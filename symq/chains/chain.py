@@ -1,19 +1,14 @@
 """A Markov chain, from its rule or its matrices."""
 
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import asks_for_exact
-from symq.algebra.printing.latex import Line, notebook_latex
-from symq.algebra.symbols import sorted_parameters
-from symq.algebra.values import checked_value, match_values, then
-from symq.algebra.working import Exclusive, cached_property
 from symq.chains import dispatch
 from symq.chains.balance import BalanceEquations, balance_equations
 from symq.chains.display import (
@@ -23,21 +18,27 @@ from symq.chains.display import (
     generator,
     summary,
 )
-from symq.chains.reading.assembly import symbols_in
-from symq.chains.reading.explore import Explorer
-from symq.chains.reading.from_blocks import (
+from symq.chains.solution import Solution
+from symq.errors import LimitError, ModelError, SymqError
+from symq.inputs.numbers import asks_for_exact
+from symq.inputs.symbols import sorted_parameters
+from symq.inputs.values import Substitution, Values, checked_value, match_values, then
+from symq.numerics.evaluation.mode import Mode
+from symq.printing.latex import Line, notebook_latex
+from symq.rules.exploration.assembly import symbols_in
+from symq.rules.exploration.explore import Explorer
+from symq.rules.exploration.from_blocks import (
     BlockRule,
     Matrices,
     finite_matrices,
     qbd_matrices,
     skip_free_matrices,
 )
-from symq.chains.reading.passages import explore_passage
-from symq.chains.reading.reader import Reader, as_state, checked_start
-from symq.chains.reading.recording import Recording
-from symq.chains.solution import Solution
-from symq.chains.structure import Passage, Row, Structure
-from symq.errors import LimitError, ModelError, SymqError
+from symq.rules.functions.reader import Reader, as_state, checked_start
+from symq.rules.functions.recording import Recording
+from symq.rules.passages import explore_passage
+from symq.rules.structure import Passage, Row, Structure
+from symq.runtime.working import Exclusive, cached_property
 
 __all__ = ["Chain"]
 
@@ -73,7 +74,7 @@ class Chain(Exclusive):
         self._start = checked_start(start)
         self._discrete = _is_discrete(time)
         self._matrices: Matrices | None = None
-        self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
+        self._values: Substitution = {}
         self._given_exact = False
         self._decided_mode: Mode | None = None
         self._rule = Recording(rule, "rule", {}, [self._start])
@@ -166,7 +167,7 @@ class Chain(Exclusive):
         """The symbols that have no value yet, in order of name."""
         return self._parameters
 
-    def subs(self, values: Mapping[Any, Any]) -> "Chain":
+    def subs(self, values: Values) -> "Chain":
         """The chain with values for some parameters, each keyed by its symbol or its name."""
         matched = match_values(values, self.parameters)
         new = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
@@ -188,7 +189,7 @@ class Chain(Exclusive):
         chain._parameters = sorted_parameters({*self.parameters} - new.keys() | introduced)
         return chain
 
-    def _with_values(self, values: Mapping[sympy.Symbol, sympy.Expr]) -> "Chain":
+    def _with_values(self, values: Substitution) -> "Chain":
         chain = Chain.__new__(Chain)
         chain._start, chain._discrete, chain._values = self._start, self._discrete, values
         chain._matrices, chain._decided_mode = None, None
@@ -198,7 +199,7 @@ class Chain(Exclusive):
         return chain
 
     @property
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         """The SymPy condition under which there is a stationary law; true or false for numbers.
 
         It is ``undecided`` if the behaviour at high levels can't be told from the rule.

@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.field import Field
-from symq.algebra.floating.arithmetic import Arithmetic
-from symq.algebra.floating.precision import Estimate, Refiner
+from symq.algebra.derivation.field import Field
 from symq.chains.backend import Backend
 from symq.chains.exact.backend import ExactBackend
 from symq.chains.numeric.backend import NumericBackend
 from symq.chains.numeric.sums import Parts, weighted_sum
 from symq.errors import ModelError
 from symq.laws.pointwise import tidied
+from symq.numerics.floating.arithmetic import Arithmetic
+from symq.numerics.floating.refiner import Bounded, Refiner
 from symq.solvers.exact import sums as exact_sums
 from symq.solvers.weights import Weights
 
@@ -59,10 +59,10 @@ def combined(
 
 def _estimate(
     expr: sympy.Expr, parts: Mapping[sympy.Expr, Parts], ar: Arithmetic, cutoff: int | None
-) -> Estimate:
-    def constant(value: sympy.Expr) -> Estimate:
+) -> Bounded:
+    def constant(value: sympy.Expr) -> Bounded:
         number = ar.number(value)
-        return Estimate(number, abs(number) * ar.eps)
+        return Bounded(number, abs(number) * ar.eps)
 
     means = {name: weighted_sum(x, ar, cutoff if x.cutoffs else None) for name, x in parts.items()}
     return _folded(expr, means, constant, lambda x: not ar.tiny and x.value == 0 == x.error)

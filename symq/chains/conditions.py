@@ -8,15 +8,15 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import warn
-from symq.algebra.matrices import sign_of
-from symq.algebra.numbers import to_exact
-from symq.algebra.traversal import post_order
-from symq.algebra.values import then
-from symq.chains.reading.large import eventual_sign
-from symq.chains.structure import Structure, shown
 from symq.errors import ModelError
+from symq.inputs.matrices import sign_of
+from symq.inputs.numbers import to_exact
+from symq.inputs.values import Substitution, then
 from symq.laws.arguments import exact_values
+from symq.numerics.traversal import post_order
+from symq.rules.functions.large import eventual_sign
+from symq.rules.structure import Structure, shown
+from symq.runtime.cautions import warn
 from symq.solvers.weights import LEVEL
 
 __all__ = ["NoNegativeWeight"]
@@ -32,7 +32,7 @@ class NoNegativeWeight:
     start: tuple[sympy.Expr, ...] = ()
     """The probabilities of a passage's start states."""
     stationary: bool = True
-    values: Mapping[sympy.Symbol, sympy.Expr] = field(default_factory=dict)
+    values: Substitution = field(default_factory=dict)
 
     def at(self, values: Mapping[sympy.Symbol, object]) -> "NoNegativeWeight":
         condition = replace(self, values=then(self.values, exact_values(values)))

@@ -3,20 +3,21 @@
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.cautions import warn
-from symq.algebra.mode import Mode
 from symq.chains.backend import Backend
 from symq.chains.exact import backend as exact
-from symq.chains.growing import birth_death as growing_exact
-from symq.chains.growing import kummer as kummer_exact
-from symq.chains.growing import stability as growing
+from symq.chains.level_dependent import birth_death as growing_exact
+from symq.chains.level_dependent import kummer as kummer_exact
+from symq.chains.level_dependent import stability as growing
 from symq.chains.numeric import backend as numeric
-from symq.chains.reading.classes import check_one_class
-from symq.chains.reading.search import MAX_STATES
-from symq.chains.structure import Passage, Structure
 from symq.chains.undecided import Undecided
 from symq.errors import LimitError, ModelError, NoClosedForm, UnstableError
+from symq.numerics.evaluation.mode import Mode
+from symq.rules.exploration.classes import check_one_class
+from symq.rules.exploration.search import MAX_STATES
+from symq.rules.structure import Passage, Structure
+from symq.runtime.cautions import warn
 
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
 
@@ -26,24 +27,24 @@ _FOLLOWED = (
 )
 
 
-def stability(structure: Structure) -> Any:
+def stability(structure: Structure) -> Boolean:
     if structure.kind == "finite":
         return sympy.true
     if structure.kind == "opaque":
         return Undecided(f"the rule {structure.obstacle}")
-    if structure.kind == "growing":
+    if structure.kind == "level-dependent":
         return growing.stability(structure)
     return (exact if structure.exact or structure.parameters else numeric).stability(structure)
 
 
 def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
     _check_numbers(structure, mode)
-    if structure.kind in ("growing", "opaque") and (max_level or 0) > MAX_STATES:
+    if structure.kind in ("level-dependent", "opaque") and (max_level or 0) > MAX_STATES:
         raise LimitError(f"max_level is past the limit of {MAX_STATES:,} states. Lower it.")
     if not mode.exact and structure.kind in ("finite", "repeating"):
         return numeric.solve(structure, mode)  # which looks for several classes only if it fails
     returns = check_one_class(structure)
-    if structure.kind == "growing":
+    if structure.kind == "level-dependent":
         if not returns:
             raise UnstableError(
                 "The chain has no stationary law: in some phases the level can only rise. Add the "
@@ -90,7 +91,7 @@ def _check_numbers(structure: Structure, mode: Mode) -> None:
 
 
 def _check_closed_form(structure: Structure, call: str) -> None:
-    if structure.kind in ("growing", "opaque"):
+    if structure.kind in ("level-dependent", "opaque"):
         cause = structure.obstacle or "has rates that depend on the level without end"
         advice = _FOLLOWED * (structure.kind == "opaque")
         values = "subs({...})." * bool(structure.parameters)

@@ -5,13 +5,14 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.numbers import to_exact
-from symq.algebra.printing.latex import Line, escape_text, notebook_latex
-from symq.algebra.printing.layout import filled
-from symq.algebra.working import Exclusive
-from symq.chains.structure import Row, State, Structure, shown
 from symq.errors import LimitError, ModelError, NoClosedForm
-from symq.solvers.blocks import Rates
+from symq.inputs.numbers import to_exact
+from symq.inputs.spelling import escape_text
+from symq.numerics.floating.sparse import Rates
+from symq.printing.latex import Line, notebook_latex
+from symq.printing.layout import filled
+from symq.rules.structure import Row, State, Structure, shown
+from symq.runtime.working import Exclusive
 from symq.solvers.weights import LEVEL
 
 __all__ = [
@@ -213,7 +214,7 @@ def summary(structure: Structure) -> str:
     else:
         parts.append(_counted(len(structure.states), "boundary state"))
         parts.append(f"{_counted(len(structure.phases), 'phase')} from level {structure.threshold}")
-        parts += ["rates that depend on the level"] * (structure.kind == "growing")
+        parts += ["rates that depend on the level"] * (structure.kind == "level-dependent")
     if structure.parameters:
         parts.append("parameters " + " ".join(map(str, structure.parameters)))
     return ", ".join(parts)

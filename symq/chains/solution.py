@@ -8,19 +8,19 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.printing.latex import Line, notebook_latex
-from symq.algebra.working import Exclusive, cached_property
 from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.balance import state_lines
 from symq.chains.conditions import NoNegativeWeight
 from symq.chains.display import summary
-from symq.chains.reading.functions import StateFunction, StateWeights, at_once
-from symq.chains.reading.reader import checked_state
-from symq.chains.structure import State, Structure, has_level, shown
 from symq.errors import ModelError, NoClosedForm, SymqError
+from symq.inputs.numbers import to_exact
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
+from symq.printing.latex import Line, notebook_latex
+from symq.rules.functions.reader import checked_state
+from symq.rules.state_functions import StateFunction, StateWeights, at_once
+from symq.rules.structure import State, Structure, has_level, shown
+from symq.runtime.working import Exclusive, cached_property
 
 __all__ = ["Solution", "formula_of_numbers"]
 

@@ -1,19 +1,19 @@
 """The arguments of laws and arrival processes: their ranges, and what becomes of them in subs."""
 
 import sys
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import sympy
 
-from symq.algebra.frames import Axis
-from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_vector, sign_of
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.stochastic import unrounded
-from symq.algebra.values import checked_value
 from symq.errors import ModelError
+from symq.inputs.frames import Axis
+from symq.inputs.matrices import ROUNDING, Entries, check_signs, read_vector, sign_of
+from symq.inputs.numbers import to_exact
+from symq.inputs.stochastic import unrounded
+from symq.inputs.values import Given, checked_value
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 
 __all__ = [
     "distribution",
@@ -99,11 +99,11 @@ def distribution(
     return entries
 
 
-def exact_values(values: Mapping[sympy.Symbol, Any]) -> dict[sympy.Symbol, sympy.Expr]:
+def exact_values(values: Given) -> dict[sympy.Symbol, sympy.Expr]:
     return {symbol: checked_value(symbol, value) for symbol, value in values.items()}
 
 
-def mode_after(values: Mapping[sympy.Symbol, Any], symbols: Iterable[sympy.Symbol]) -> Mode:
+def mode_after(values: Given, symbols: Iterable[sympy.Symbol]) -> Mode:
     """The mode of something with these symbols, once some of them have these values."""
     return EXACT if set(symbols) - values.keys() else Mode.of(values.values())
 

@@ -21,17 +21,17 @@ import numpy as np
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.mode import DOUBLE, Mode
-from symq.algebra.provisos import Proviso, closure, provided
-from symq.algebra.substitution import Singular
-from symq.algebra.symbols import s, sorted_parameters, z
-from symq.algebra.values import match_values
-from symq.algebra.working import Exclusive
+from symq.algebra.derivation.substitution import Singular
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.provisos import Proviso, closure, provided
+from symq.inputs.symbols import s, sorted_parameters, z
+from symq.inputs.values import Given, Values, match_values
 from symq.laws import pointwise, quantiles
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.conditions import Condition
 from symq.laws.pointwise import check_order, difference, present
+from symq.numerics.evaluation.mode import DOUBLE, Mode
+from symq.runtime.working import Exclusive
 
 if TYPE_CHECKING:
     from symq.laws.phases import Phases
@@ -70,7 +70,7 @@ class Law(Exclusive, ABC):
         """The symbols that the law depends on, in order of name."""
         return self._once("parameters", lambda: sorted_parameters(self._symbols()))
 
-    def subs(self, values: Mapping[Any, Any]) -> "Law":
+    def subs(self, values: Values) -> "Law":
         """The law with values for some parameters. A key is a symbol or its name."""
         matched = match_values(values, self.parameters)
         return self._at_values(matched, self._origin) if matched else self
@@ -153,7 +153,7 @@ class Law(Exclusive, ABC):
         return [(r"\mathrm{E}[z^{X}]" if self._discrete else r"\mathrm{E}[e^{-sX}]", transform)]
 
     def _repr_latex_(self) -> str | None:
-        from symq.algebra.printing.latex import notebook_latex
+        from symq.printing.latex import notebook_latex
 
         return notebook_latex(self)
 
@@ -221,7 +221,7 @@ class Law(Exclusive, ABC):
         """The parameters, in any order."""
         return ()
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> "Law":
+    def _substitute(self, values: Given) -> "Law":
         """The law at these values, which are as the user gave them. Needed with ``_symbols``."""
         raise NotImplementedError
 
@@ -248,7 +248,7 @@ class Law(Exclusive, ABC):
         law._mode = mode
         return law
 
-    def _at_values(self, values: dict[sympy.Symbol, Any], origin: Any) -> "Law":
+    def _at_values(self, values: Given, origin: Any) -> "Law":
         """``_substitute``; or where the formula fails, the law from its model at the values."""
         conditions = [condition.at(values) for condition in self._conditions]
         own = {symbol: value for symbol, value in values.items() if symbol in self.parameters}

@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from symq.algebra.mode import Mode
 from symq.errors import ModelError
 from symq.laws.arguments import positive, probability
 from symq.laws.base import Law
@@ -11,6 +10,7 @@ from symq.laws.families.deterministic import MaybeWhole
 from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.families.sympy_laws import adopted
 from symq.laws.phases import Phases
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["as_arrivals", "as_law", "as_phases", "as_stream"]
 

@@ -6,10 +6,8 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.symbols import s, z
-from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError, NoClosedForm
+from symq.inputs.symbols import s, z
 from symq.laws.arguments import distribution, real
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture, CountMixture, CountSum, TimeMixture, TimeSum
@@ -19,6 +17,8 @@ from symq.laws.families.phase_type import from_phases
 from symq.laws.families.sympy_laws import adopted
 from symq.laws.phases import STAND_IN, Phases, in_series, one_of, raced
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
+from symq.runtime.working import exclusive
 
 __all__ = ["add", "joint_mode", "minimum", "mixture"]
 

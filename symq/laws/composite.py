@@ -9,9 +9,9 @@ import numpy as np
 import sympy
 from sympy.core.logic import fuzzy_and
 
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import to_exact
 from symq.errors import LimitError
+from symq.inputs.numbers import to_exact
+from symq.inputs.values import Given
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
@@ -21,6 +21,7 @@ from symq.laws.phases import Phases, one_of
 from symq.laws.pointwise import combination, raw_value
 from symq.laws.quantiles import Spread, edges_near, spread_of
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["ConstantMixture", "CountMixture", "CountSum", "TimeMixture", "TimeSum"]
 
@@ -50,7 +51,7 @@ class _Composite(ByName):
         inner = [symbol for law in self._laws for symbol in law.parameters]
         return [*inner, *sympy.Tuple(*self._weights).free_symbols]
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         from symq.laws.combine import add, mixture
 
         laws = [

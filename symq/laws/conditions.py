@@ -6,8 +6,8 @@ from typing import Any, Protocol
 
 import sympy
 
-from symq.algebra.values import checked_value
 from symq.errors import ModelError
+from symq.inputs.values import checked_value
 
 __all__ = ["Arguments", "Condition"]
 

@@ -6,15 +6,13 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.polynomials import Polynomial, multiplied, value_of
-from symq.algebra.exact.quotients import Factor, Quotient, product_of
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import tidy
-from symq.algebra.printing.latex import Line, notebook_latex
-from symq.algebra.symbols import sorted_parameters, z
-from symq.algebra.working import Exclusive
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.quotients import Factor, Quotient, product_of
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.polynomials import Polynomial, multiplied, value_of
+from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.symbols import sorted_parameters, z
 from symq.laws.base import Law
 from symq.laws.combine import joint_mode
 from symq.laws.families.scipy_laws import from_scipy, is_scipy
@@ -25,6 +23,8 @@ from symq.laws.rational.signs import kind_of
 from symq.laws.rational.transform import RationalTransform
 from symq.laws.transforms.monotonicity import shows_negative_mass
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.printing.latex import Line, notebook_latex
+from symq.runtime.working import Exclusive
 
 __all__ = ["Decomposition", "decompose"]
 

@@ -7,15 +7,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.mode import Mode
-from symq.algebra.substitution import replaced
-from symq.algebra.symbols import sorted_parameters
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.substitution import replaced
 from symq.errors import NoClosedForm
+from symq.inputs.symbols import sorted_parameters
+from symq.inputs.values import Given
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["Deferred", "deferred"]
 
@@ -100,7 +101,7 @@ class Deferred(ByName):
     def _in_mode(self, mode: Mode) -> Law:
         return self if mode == self._mode else self._whole._in_mode(mode)
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         exact, valid = exact_values(values), self._valid
         if all(exact.get(x, x).is_number for x in valid.free_symbols):
             evaluate(1, {x: exact[x] for x in valid.free_symbols}, valid=valid)
@@ -132,9 +133,9 @@ class _Discrete(Deferred, DiscreteLaw):
         return whole._raw_moment(1) if order == 1 else whole._raw_factorial_moment(order)
 
 
-def _mean_at(law: Deferred, values: dict[sympy.Symbol, Any]) -> Any:
+def _mean_at(law: Deferred, values: Given) -> Any:
     return replaced(law._raw_moment(1), exact_values(values))
 
 
-def _whole_at(law: Deferred, values: dict[sympy.Symbol, Any]) -> Law:
+def _whole_at(law: Deferred, values: Given) -> Law:
     return law._whole._at_values(values, law._origin)._in_mode(mode_after(values, law.parameters))

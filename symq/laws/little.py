@@ -5,13 +5,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.polynomials import recentred, stripped
-from symq.algebra.exact.quotients import Factor, Quotient
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import s, sorted_parameters, z
-from symq.algebra.working import exclusive
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.quotients import Factor, Quotient
+from symq.algebra.rational.polynomials import recentred, stripped
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.symbols import s, sorted_parameters, z
 from symq.laws.arguments import positive
 from symq.laws.base import Law
 from symq.laws.pointwise import tidied
@@ -20,6 +18,8 @@ from symq.laws.rational.signs import kind_of
 from symq.laws.rational.transform import RationalTransform
 from symq.laws.transforms.monotonicity import shows_negative_mass
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import exclusive
 
 __all__ = ["little"]
 

@@ -6,9 +6,9 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import shaped
-from symq.algebra.symbols import s, z
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.shape import shaped
+from symq.inputs.symbols import s, z
 from symq.laws.phases import Phases
 
 __all__ = ["Field", "Stay", "transform_of"]

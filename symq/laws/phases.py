@@ -9,16 +9,16 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import warn
-from symq.algebra.frames import Axis
-from symq.algebra.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.stochastic import unrounded
-from symq.algebra.traversal import post_order
 from symq.errors import LimitError, ModelError
+from symq.inputs.frames import Axis
+from symq.inputs.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
+from symq.inputs.numbers import to_exact
+from symq.inputs.stochastic import unrounded
 from symq.laws.arguments import distribution
 from symq.laws.pointwise import present, tidied
+from symq.numerics.evaluation.mode import Mode
+from symq.numerics.traversal import post_order
+from symq.runtime.cautions import warn
 
 __all__ = [
     "MAX_PHASES",

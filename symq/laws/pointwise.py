@@ -8,13 +8,13 @@ import mpmath
 import numpy as np
 import sympy
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.forms.shape import tidy
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.transforms.taylor import value_or_limit
+from symq.algebra.rational.shape import tidy
+from symq.algebra.series.taylor import value_or_limit
 from symq.errors import LimitError, ModelError, PrecisionError
+from symq.inputs.numbers import to_exact
 from symq.laws.transforms.accuracy import holds_rounded_law, rounded_value
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 
 if TYPE_CHECKING:
     from symq.laws.base import Law

@@ -8,13 +8,13 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import warn
-from symq.algebra.evaluate import evaluate
-from symq.algebra.mode import DOUBLE
-from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, ModelError, PrecisionError, SymqError
+from symq.inputs.numbers import to_exact
 from symq.laws.crossing import Crossing, Guess, Probe, logarithm
 from symq.laws.pointwise import broadcast, is_inexact, present
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import DOUBLE
+from symq.runtime.cautions import warn
 
 if TYPE_CHECKING:
     from symq.laws.base import Law

@@ -7,16 +7,16 @@ from collections.abc import Iterator
 from functools import partial
 from typing import Any
 
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import to_exact
-from symq.chains.tagged import LOST
 from symq.errors import UnstableError
+from symq.inputs.numbers import to_exact
 from symq.laws.base import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, Clock, certainly, count, rate, times
 from symq.models.shared.queue_measures import QueueMeasures, is_empty
 from symq.models.shared.vacation_server import NORMAL, VACATION
+from symq.numerics.evaluation.mode import Mode
+from symq.rules.tagged import LOST
 
 __all__ = ["BufferedRetrial", "BufferedRetrialMeasures"]
 

@@ -7,14 +7,14 @@ import operator
 from collections.abc import Iterator
 from typing import Any
 
-from symq.algebra.mode import Mode
-from symq.chains.tagged import LOST
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.kummer_measures import KummerMeasures
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import option, rate, times
 from symq.models.shared.queue_measures import is_empty
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationMeasures
+from symq.numerics.evaluation.mode import Mode
+from symq.rules.tagged import LOST
 
 __all__ = ["ImpatientVacation"]
 

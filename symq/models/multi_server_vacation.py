@@ -7,14 +7,14 @@ import operator
 from collections.abc import Iterator
 from typing import Any
 
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import to_exact
-from symq.chains.tagged import LOST
+from symq.inputs.numbers import to_exact
 from symq.laws.base import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, count, option, rate, times, total
 from symq.models.shared.queue_measures import QueueMeasures, is_empty, level_of
+from symq.numerics.evaluation.mode import Mode
+from symq.rules.tagged import LOST
 
 __all__ = ["MultiServerMeasures", "MultiServerVacation"]
 

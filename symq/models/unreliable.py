@@ -6,13 +6,13 @@ From Patterson, "Modeling an M/M/1 Queue with Unreliable Service and a Working V
 from collections.abc import Iterator
 from typing import Any
 
-from symq.algebra.mode import Mode
 from symq.laws.arguments import not_negative, positive
 from symq.laws.base import Law
 from symq.laws.little import little
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import MarkovMeasures, measure
 from symq.models.shared.queue_measures import is_busy
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["UnreliableService", "UnreliableVacation"]
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.printing.latex import Line
 from symq.chains.balance import balance_equations
 from symq.chains.chain import Chain
 from symq.chains.display import BlockMatrices
-from symq.chains.structure import State, Structure
+from symq.printing.latex import Line
 from symq.publish.document import Document, prose, require
-from symq.publish.jumps import Family, Jumps
+from symq.publish.jumps import JumpFamily, Jumps
 from symq.publish.notation import label_latex
 from symq.publish.tikz import draw
+from symq.rules.structure import State, Structure
 
 __all__ = ["ChainSections", "state_latex"]
 
@@ -126,7 +126,7 @@ class ChainSections:
         )
         document.rows("Here", document.typesetter.definitions(rates))
 
-    def _family(self, family: Family) -> tuple[State, State, Any, str]:
+    def _family(self, family: JumpFamily) -> tuple[State, State, Any, str]:
         low, high, move, n = family.low, family.high, family.move, self._jumps.level
         if low == high:
             return (low, *move.phase), move.target(low), family.rate, ""
@@ -189,7 +189,7 @@ class ChainSections:
         require(len(structure.states), 50 * _MAX_BLOCK, "rows in the boundary")
         blocks, n = BlockMatrices(self._renamed()), self._n
         rows = self._order([(0, *phase) for phase in structure.phases])
-        first, at = blocks.first_level, f"({n})" * (structure.kind == "growing")
+        first, at = blocks.first_level, f"({n})" * (structure.kind == "level-dependent")
         order = ", ".join(
             f"${label_latex(phase, 9)}$" for phase in map(self._renamed().phases.__getitem__, rows)
         )
@@ -220,7 +220,7 @@ class ChainSections:
             rf"level~${n}$, and $\mathbf{{D}}_{{{n}}}$ leads from that level down to it."
         )
         if len(self._structure.blocks.resets):
-            at = f"({n})" * (self._structure.kind == "growing")
+            at = f"({n})" * (self._structure.kind == "level-dependent")
             lines.append((rf"\mathbf{{C}}{at}", blocks.resets[rows, inner]))
             text += rf" Besides, $\mathbf{{C}}{at}$ leads to it from each level ${n} \geq {first}$."
         self._document.add(text)

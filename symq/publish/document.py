@@ -12,14 +12,14 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.cautions import collected_warnings
-from symq.algebra.exact.names import Named
-from symq.algebra.printing.latex import Line, Typesetter, displayed
-from symq.algebra.printing.layout import LINE_WIDTH, packed
-from symq.algebra.printing.printer import escape_text
-from symq.algebra.printing.widths import printed_width
+from symq.algebra.nodes.names import Named
 from symq.errors import LimitError, SymqError
+from symq.inputs.spelling import escape_text
+from symq.printing.latex import Line, Typesetter, displayed
+from symq.printing.layout import LINE_WIDTH, packed
+from symq.printing.widths import printed_width
 from symq.publish.notation import rounded
+from symq.runtime.cautions import collected_warnings
 
 __all__ = ["DIGITS", "FAILURES", "MAX_ROWS", "Document", "described", "prose", "require"]
 

@@ -7,17 +7,17 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import length
-from symq.algebra.numbers import to_exact
-from symq.algebra.working import cached_property
+from symq.algebra.rational.shape import length
 from symq.chains.chain import Chain
 from symq.chains.display import level_symbol
-from symq.chains.reading.tracing import same_value, value_at
-from symq.chains.structure import State
 from symq.errors import LimitError
-from symq.publish.notation import Phases
+from symq.inputs.numbers import to_exact
+from symq.publish.notation import PhaseNames
+from symq.rules.functions.tracing import same_value, value_at
+from symq.rules.structure import State
+from symq.runtime.working import cached_property
 
-__all__ = ["Family", "Jumps", "Move"]
+__all__ = ["JumpFamily", "Jumps", "Move"]
 
 MAX_STATES = 20_000
 """Below the levels that repeat."""
@@ -40,7 +40,7 @@ class Move:
 
 
 @dataclass(frozen=True)
-class Family:
+class JumpFamily:
     """A move at each level from ``low`` to ``high``, which is None if there is no end."""
 
     move: Move
@@ -75,7 +75,7 @@ class Jumps:
         rows = {state: self._totals(state, chain._transitions(state)) for state in states}
         known = [*states, *(target for row in rows.values() for target in row)]
         known += [(-1, *phase) for phase in structure.phases]  # as if at one far level
-        self.phases = Phases(list(dict.fromkeys(known)), structure.has_levels)
+        self.phases = PhaseNames(list(dict.fromkeys(known)), structure.has_levels)
         plain = self.phases.plain
         self.rows = {plain(s): {plain(to): x for to, x in row.items()} for s, row in rows.items()}
         self.repeating = [plain((0, *phase))[1:] for phase in structure.phases]
@@ -102,7 +102,7 @@ class Jumps:
         return {move: rate for move, rate in general.items() if rate != 0}
 
     @cached_property
-    def families(self) -> list[Family]:
+    def families(self) -> list[JumpFamily]:
         """Every transition, once. Where two families have the same target, their rates add up."""
         left = {state: dict(row) for state, row in self.rows.items()}
         families = [self._lowered(move, rate, left) for move, rate in self.general.items()]
@@ -122,7 +122,7 @@ class Jumps:
                 totals[target] += to_exact(weight)
         return dict(totals)
 
-    def _lowered(self, move: Move, rate: sympy.Expr, left: dict[State, Any]) -> Family:
+    def _lowered(self, move: Move, rate: sympy.Expr, left: dict[State, Any]) -> JumpFamily:
         """A general move down to the lowest level that has it. Its jumps leave ``left``."""
         first = self.structure.blocks.first_level
         low = level = next(reversed(left))[0]
@@ -139,7 +139,7 @@ class Jumps:
                 else:
                     break
             low, level = level, level - 1
-        return Family(move, rate, low, None)
+        return JumpFamily(move, rate, low, None)
 
     def _is_shared(self, move: Move, level: int, total: sympy.Expr) -> bool:
         """Whether a jump is the sum of a general step and a catastrophe with the same target."""
@@ -149,26 +149,26 @@ class Jumps:
         both = self.general[readings[0]] + self.general[readings[1]]
         return self._same(total, both.xreplace({self.level: sympy.Integer(level)}))
 
-    def _runs(self, move: Move, rates: dict[int, sympy.Expr]) -> Iterator[Family]:
+    def _runs(self, move: Move, rates: dict[int, sympy.Expr]) -> Iterator[JumpFamily]:
         """The longest ranges of levels with a constant rate, or with a linear one."""
         end = -1
         for low in sorted(rates):
             if low <= end:
                 continue
-            family = self._extended(Family(move, rates[low], low, low), rates)
+            family = self._extended(JumpFamily(move, rates[low], low, low), rates)
             if family.high == low and all(low + k in rates for k in range(_LEAST_LINEAR)):
                 slope = sympy.expand(rates[low + 1] - rates[low])
                 line = rates[low] + (self.level - low) * slope
                 if self._same(rates[low], low * slope):
                     line = self.level * slope
                 line = min(sympy.factor(line), sympy.expand(line), key=length)
-                linear = self._extended(Family(move, line, low, low), rates)
+                linear = self._extended(JumpFamily(move, line, low, low), rates)
                 if (linear.high or 0) - low + 1 >= _LEAST_LINEAR:
                     family = linear
             end = family.high or 0
             yield family
 
-    def _extended(self, family: Family, rates: dict[int, sympy.Expr]) -> Family:
+    def _extended(self, family: JumpFamily, rates: dict[int, sympy.Expr]) -> JumpFamily:
         high = family.low
         while high + 1 in rates and self._same(
             rates[high + 1], family.rate.xreplace({self.level: sympy.Integer(high + 1)})
@@ -181,7 +181,7 @@ class Jumps:
             return bool(first == second or sympy.expand(first - second) == 0)
         return same_value(first, second, noisy=True)
 
-    def _place(self, family: Family) -> tuple[Any, ...]:
+    def _place(self, family: JumpFamily) -> tuple[Any, ...]:
         move = family.move
         rows = (self.phases.row((0, *phase)) for phase in (move.phase, move.to_phase))
         return next(rows), move.fixed, -move.step, next(rows), family.low

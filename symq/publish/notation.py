@@ -7,16 +7,16 @@ from typing import Any
 import sympy
 from sympy.core.function import Application
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.printing.printer import escape_text
-from symq.chains.structure import State
+from symq.inputs.spelling import escape_text
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.rules.structure import State
 
-__all__ = ["Phases", "label_latex", "rounded"]
+__all__ = ["PhaseNames", "label_latex", "rounded"]
 
 _SHORT = 2  # characters of a label that can stand in a circle or a subscript
 
 
-class Phases:
+class PhaseNames:
     """The phases of some states, without the entries that tell no two states apart.
 
     In a chain without levels, the whole of a state is its phase. ``labels`` are the shortened

@@ -8,20 +8,20 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.numbers import to_exact
-from symq.algebra.printing.latex import Line
-from symq.algebra.printing.printer import escape_text
-from symq.algebra.printing.widths import printed_width
-from symq.algebra.symbols import s, z
-from symq.algebra.working import exclusive
 from symq.chains.chain import Chain
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
+from symq.inputs.numbers import to_exact
+from symq.inputs.spelling import escape_text
+from symq.inputs.symbols import s, z
 from symq.laws.families.parametric import Parametric
 from symq.models.shared.base import Model
+from symq.printing.latex import Line
+from symq.printing.widths import printed_width
 from symq.publish.chain_sections import ChainSections
 from symq.publish.document import DIGITS, Document, described, prose
 from symq.publish.jumps import Jumps
 from symq.publish.result_sections import write_results, write_stability
+from symq.runtime.working import exclusive
 
 __all__ = ["report"]
 

@@ -8,17 +8,17 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.printing.latex import Line
-from symq.chains.structure import Structure
 from symq.chains.undecided import Undecided
 from symq.errors import NoClosedForm
 from symq.laws.base import Law
 from symq.laws.deferred import Deferred
 from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.rational.recognition import closed_form
+from symq.printing.latex import Line
 from symq.publish.chain_sections import state_latex
 from symq.publish.document import DIGITS, FAILURES, MAX_ROWS, Document, described, prose, require
 from symq.publish.jumps import Jumps
+from symq.rules.structure import Structure
 from symq.solvers.numeric.drift import drifts
 
 __all__ = ["write_results", "write_stability"]

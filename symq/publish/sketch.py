@@ -10,11 +10,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.printing.printer import Printer
-from symq.chains.structure import State
 from symq.errors import LimitError
+from symq.printing.printer import Printer
 from symq.publish.jumps import Jumps, Move
 from symq.publish.notation import label_latex
+from symq.rules.structure import State
 
 __all__ = ["Edge", "Sketch", "sketches", "too_large"]
 
@@ -181,7 +181,7 @@ class _Grid:
             elif place not in sketch.dots:
                 sketch.dots.append(place)
         self._add_edges()
-        if jumps.structure.kind == "growing":
+        if jumps.structure.kind == "level-dependent":
             self._add_general_level(printer)
         sketch.edges = list(self._edges.values())
         ends = (end for edge in sketch.edges for end in (edge.source, edge.target))

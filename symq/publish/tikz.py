@@ -7,17 +7,17 @@ from typing import Any, cast
 
 import numpy as np
 
-from symq.algebra.printing.latex import Line, Typesetter
-from symq.algebra.printing.layout import LINE_WIDTH, packed
-from symq.algebra.printing.widths import printed_width
-from symq.algebra.working import exclusive
 from symq.chains.chain import Chain
 from symq.errors import ModelError
 from symq.models.shared.base import Model
+from symq.printing.latex import Line, Typesetter
+from symq.printing.layout import LINE_WIDTH, packed
+from symq.printing.widths import printed_width
 from symq.publish.jumps import Jumps
 from symq.publish.notation import rounded
 from symq.publish.routing import Arrow, Box, Route, route
 from symq.publish.sketch import MAX_ARROWS, MAX_KINDS, Sketch, sketches, too_large
+from symq.runtime.working import exclusive
 
 __all__ = ["Diagram", "chain_of", "draw", "tikz"]
 

@@ -1,50 +1,14 @@
 """The input of every solver: a finite boundary, and levels that repeat above it."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-__all__ = ["Blocks", "Rates"]
+from symq.numerics.floating.sparse import Rates
 
-
-@dataclass(frozen=True, eq=False)
-class Rates:
-    """A sparse matrix of positive weights. Entries at the same place add up.
-
-    The weights are as the user gave them, so that each arithmetic can read them in its own way:
-    an array of doubles (each meaning its shortest decimal text), or of objects.
-    """
-
-    shape: tuple[int, int]
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
-    weights: NDArray[Any]
-
-    @classmethod
-    def from_entries(
-        cls, shape: tuple[int, int], entries: Iterable[tuple[int, int, Any]] = ()
-    ) -> "Rates":
-        """The matrix with these (row, column, weight) entries."""
-        rows, columns, weights = list(zip(*entries, strict=True)) or ((), (), ())
-        doubles = all(
-            isinstance(weight, float) or (type(weight) is int and weight < 2**53)
-            for weight in weights
-        )
-        return cls(
-            shape,
-            np.array(rows, dtype=np.intp),
-            np.array(columns, dtype=np.intp),
-            np.array(weights, dtype=float if doubles else object),
-        )
-
-    def __iter__(self) -> Iterator[tuple[int, int, Any]]:
-        return zip(self.rows.tolist(), self.columns.tolist(), self.weights.tolist(), strict=True)
-
-    def __len__(self) -> int:
-        return len(self.weights)
+__all__ = ["Blocks"]
 
 
 @dataclass(frozen=True, eq=False)

@@ -7,13 +7,13 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import warn
-from symq.algebra.effort import Budget
-from symq.algebra.provisos import closure, split
-from symq.algebra.working import exclusive, released
 from symq.errors import LimitError, ModelError, NoClosedForm
+from symq.inputs.provisos import closure, split
 from symq.laws.families.general import specialize
 from symq.laws.transforms.accuracy import holds_rounded_law
+from symq.runtime.cautions import warn
+from symq.runtime.effort import Budget
+from symq.runtime.working import exclusive, released
 from symq.studies.abstract import families_of, with_laws
 from symq.studies.checking.claims import (
     entries_of,

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.effort import spent
+from symq.runtime.effort import spent
 from symq.studies.objective import Objective
 
 __all__ = ["least_in_box"]

@@ -8,17 +8,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import collected_warnings
-from symq.algebra.effort import Budget
-from symq.algebra.lambdify import lambdify
-from symq.algebra.numbers import to_exact
-from symq.algebra.provisos import provided, split
-from symq.algebra.symbols import ProbabilitySymbol
-from symq.algebra.values import match_values
-from symq.algebra.working import released
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
 from symq.errors import SymqError
+from symq.inputs.numbers import to_exact
+from symq.inputs.provisos import provided, split
+from symq.inputs.symbols import ProbabilitySymbol
+from symq.inputs.values import match_values
+from symq.numerics.evaluation.lambdify import lambdify
+from symq.runtime.cautions import collected_warnings
+from symq.runtime.effort import Budget
+from symq.runtime.working import released
 from symq.studies.points import Measure, tests_symbols, with_values
 from symq.studies.subject import ByName, positive_weights
 

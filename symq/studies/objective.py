@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.evaluate import value_at
-from symq.algebra.numbers import to_exact
-from symq.algebra.values import match_values
 from symq.errors import ModelError, SymqError
+from symq.inputs.numbers import to_exact
+from symq.inputs.values import match_values
+from symq.numerics.evaluation.evaluate import value_at
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
 from symq.studies.subject import written

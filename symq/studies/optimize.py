@@ -9,11 +9,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import warn
-from symq.algebra.numbers import to_exact
-from symq.algebra.values import checked_value
-from symq.algebra.working import Exclusive, exclusive
 from symq.errors import ModelError, SymqError, UnstableError
+from symq.inputs.numbers import to_exact
+from symq.inputs.values import checked_value
+from symq.runtime.cautions import warn
+from symq.runtime.working import Exclusive, exclusive
 from symq.studies.descent import least_in_box
 from symq.studies.objective import Objective, Tally
 from symq.studies.subject import ByName, varied, written

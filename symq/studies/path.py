@@ -10,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from symq.chains.chain import Chain
-from symq.chains.reading.functions import StateFunction, at_once
-from symq.chains.reading.reader import checked_state
-from symq.chains.structure import State, shown
 from symq.errors import LimitError, ModelError
+from symq.inputs.values import Values
+from symq.rules.functions.reader import checked_state
+from symq.rules.state_functions import StateFunction, at_once
+from symq.rules.structure import State, shown
 
 __all__ = ["Path"]
 
@@ -46,7 +47,7 @@ class Path:
         self,
         chain: Chain,
         functions: Mapping[Any, Callable[..., Any]],
-        values: Mapping[Any, Any],
+        values: Values,
         generator: np.random.Generator,
     ) -> None:
         self._chain = chain

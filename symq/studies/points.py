@@ -11,17 +11,17 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import collected_warnings
-from symq.algebra.effort import spend
-from symq.algebra.evaluate import holds
-from symq.algebra.mode import DOUBLE
-from symq.algebra.numbers import to_exact
-from symq.algebra.snapshot import Snapshot
-from symq.algebra.symbols import TransformVariable
-from symq.algebra.values import match_symbols
-from symq.algebra.witness import Witness, bare, differ, telling_test
-from symq.algebra.working import exclusive, released
 from symq.errors import UnstableError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import TransformVariable
+from symq.inputs.values import match_symbols
+from symq.numerics.evaluation.evaluate import holds
+from symq.numerics.evaluation.mode import DOUBLE
+from symq.rules.functions.snapshot import Snapshot
+from symq.rules.functions.witness import Witness, bare, differ, telling_test
+from symq.runtime.cautions import collected_warnings
+from symq.runtime.effort import spend
+from symq.runtime.working import exclusive, released
 
 __all__ = ["Measure", "Outcome", "at_values", "outcome_at", "tests_symbols", "with_values"]
 

@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.cautions import warn
-from symq.algebra.working import Exclusive, exclusive
-from symq.chains.structure import shown
 from symq.errors import ModelError
+from symq.rules.structure import shown
+from symq.runtime.cautions import warn
+from symq.runtime.working import Exclusive, exclusive
 from symq.studies.path import Path
 from symq.studies.subject import chain_of, named_functions
 

@@ -8,18 +8,18 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.frames import as_dict
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import canonical_name
-from symq.algebra.values import match_values
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
+from symq.inputs.frames import as_dict
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import canonical_name
+from symq.inputs.values import Values, match_values
 from symq.laws.base import Law
 from symq.studies.abstract import families_of, label_of, with_laws
 
 __all__ = [
     "ByName",
-    "Family",
+    "ModelFamily",
     "chain_of",
     "named_functions",
     "positive_weights",
@@ -51,7 +51,7 @@ def _name(key: Any) -> Any:
     return canonical_name(str(key)) if isinstance(key, str | sympy.Symbol) else key
 
 
-def written(values: Mapping[Any, Any]) -> str:
+def written(values: Values) -> str:
     return ", ".join(f"{key} = {_typed(value)}" for key, value in values.items())
 
 
@@ -62,7 +62,7 @@ def _typed(value: Any) -> str:
     return str(value)
 
 
-class Family:
+class ModelFamily:
     """A function that builds a model, for arguments that can't be symbols, such as a threshold."""
 
     def __init__(self, build: Callable[..., Any], symbols: list[sympy.Symbol]) -> None:
@@ -120,18 +120,18 @@ def named_functions(measures: Any, example: str) -> dict[Any, Callable[..., Any]
 
 
 def varied(model: Any, given: Any, argument: str) -> tuple[Any, dict[sympy.Symbol, Any]]:
-    """The model or `Family`, and the entry that is given for each of its parameters."""
+    """The model or `ModelFamily`, and the entry that is given for each of its parameters."""
     if isinstance(given := as_dict(given), Mapping):
         given = {label_of(key): entry for key, entry in given.items()}
         if laws := [x.label for x in families_of(model) if x.label in given]:
             # The laws may bring symbols of their own, so the other keys are matched at each point.
-            family = Family(partial(_with_laws, model), [*map(sympy.Symbol, laws)])
+            family = ModelFamily(partial(_with_laws, model), [*map(sympy.Symbol, laws)])
             own = ByName((x, x) for x in model.parameters)
             return family, {own.get(key, _symbol(key)): entry for key, entry in given.items()}
     if callable(model) and not _is_model(model) and isinstance(given, Mapping) and given:
         symbols = [*map(_symbol, given)]
         matched = match_values(given, [x for x in symbols if isinstance(x, sympy.Symbol)])
-        return Family(model, symbols), matched
+        return ModelFamily(model, symbols), matched
     require_model(model)
     matched = match_values(given, model.parameters)
     if missing := [symbol.name for symbol in model.parameters if symbol not in matched]:

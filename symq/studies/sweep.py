@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.cautions import warn
-from symq.algebra.effort import spent
-from symq.algebra.frames import as_dict
-from symq.algebra.numbers import to_exact
-from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError
+from symq.inputs.frames import as_dict
+from symq.inputs.numbers import to_exact
+from symq.runtime.cautions import warn
+from symq.runtime.effort import spent
+from symq.runtime.working import exclusive
 from symq.studies.abstract import label_of
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
-from symq.studies.subject import ByName, Family, named_functions, varied, written
+from symq.studies.subject import ByName, ModelFamily, named_functions, varied, written
 from symq.studies.table import Table
 from symq.studies.workers import Progress, as_executor, outcomes
 
@@ -57,7 +57,7 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
          2   6  0.5
     """
     model, given = varied(model, grid, "grid")
-    passed = model.arguments if isinstance(model, Family) else {}
+    passed = model.arguments if isinstance(model, ModelFamily) else {}
     axes = {x: _axis(x, values, x in passed) for x, values in given.items()}
     functions = named_functions(measures, "lambda sol: sol.level.mean()")
     names = [str(label_of(key)) for key in as_dict(grid)]

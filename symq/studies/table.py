@@ -8,10 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.printing.printer import name_latex
-from symq.algebra.working import Exclusive
 from symq.errors import ModelError
+from symq.inputs.spelling import name_latex
 from symq.laws.plotting import new_axes
+from symq.runtime.working import Exclusive
 from symq.studies.subject import ByName
 
 __all__ = ["Table"]

@@ -7,8 +7,8 @@ from collections.abc import Iterator, Mapping, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from typing import Any
 
-from symq.algebra.working import released
 from symq.errors import ModelError
+from symq.runtime.working import released
 from symq.studies.points import Measure, Outcome, outcome_at
 
 __all__ = ["Progress", "as_executor", "outcomes"]

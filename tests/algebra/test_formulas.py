@@ -16,10 +16,10 @@ from hypothesis import strategies as st
 from textbook_queues import lam, mu, mu_b, mu_v, theta
 
 import symq as sq
-from symq.algebra.exact.names import names_in
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import tidy
-from symq.algebra.numbers import to_exact
+from symq.algebra.nodes.names import names_in
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.shape import tidy
+from symq.inputs.numbers import to_exact
 
 K = sq.integers("K")
 POINT = {lam: 1, mu_b: 3, mu_v: 2, theta: Fraction(1, 2)}

@@ -11,9 +11,9 @@ from hypothesis import strategies as st
 from textbook_queues import lam, mu, mu_b, mu_v, p, theta
 
 import symq as sq
-from symq.algebra.exact.plain_roots import rational_root
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.symbols import UNKNOWN
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.plain_roots import rational_root
+from symq.inputs.symbols import UNKNOWN
 
 nu = sq.rates("nu")
 

@@ -11,8 +11,8 @@ from node_cases import NAMES, case, kinds_of_node, x
 from textbook_queues import gamma, lam, mu
 
 import symq as sq
-from symq.algebra.calculus import Guarded
-from symq.algebra.transforms.abstract import all_nodes
+from symq.algebra.nodes.base import Guarded
+from symq.algebra.series.abstract import all_nodes
 from symq.chains.undecided import Undecided
 
 STEP = sympy.Rational(1, 10**10)

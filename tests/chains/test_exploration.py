@@ -9,8 +9,8 @@ from random_rules import random_rule
 from scipy.sparse.csgraph import connected_components
 
 import symq as sq
-from symq.chains.reading.classes import check_one_class
-from symq.chains.reading.tracing import value_at
+from symq.rules.exploration.classes import check_one_class
+from symq.rules.functions.tracing import value_at
 
 TOP = 30
 FAR = 110  # excursions above this level lead to nothing new below TOP in such small rules

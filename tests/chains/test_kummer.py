@@ -7,7 +7,7 @@ import sympy
 from linear_rules import LinearRule
 
 import symq as sq
-from symq.algebra.kummer.functions import Generating, Ratio, Term
+from symq.algebra.nodes.kummer.functions import Generating, Ratio, Term
 
 lam, mu, gamma, xi, theta = sq.rates("lambda mu gamma xi theta")
 VALUES = {lam: 0.7, mu: 1.3, gamma: 0.6, xi: 0.35, theta: 0.45}

@@ -90,7 +90,7 @@ def test_the_first_repeating_level(service, first_level):
 )
 def test_rates_known_as_formulas(service):
     chain = queue(service)
-    assert chain._structure.kind == "growing"
+    assert chain._structure.kind == "level-dependent"
     rate = chain.blocks.down[0, 0].subs(chain.blocks.level, 12)
     assert float(rate.subs({mu: 2, lam: 3})) == pytest.approx(
         float(sympy.S(service(12)).subs({mu: 2, lam: 3})), rel=1e-14

@@ -14,13 +14,13 @@ from scipy import integrate, special, stats
 
 import symq as sq
 from symq import s, z
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.transforms.derivation import implicit_transform
+from symq.algebra.derivation.steps import implicit_transform
+from symq.inputs.numbers import to_exact
 from symq.laws.coercion import as_law
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.inversion import Inverter
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 
 
 def close(expected):

@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from scipy import linalg
 
 import symq as sq
-from symq.algebra.numbers import asks_for_exact, to_exact
+from symq.inputs.numbers import asks_for_exact, to_exact
 from symq.laws.coercion import as_arrivals, as_law, as_phases
 
 a, b, c, d, t = sq.rates("a b c d t")

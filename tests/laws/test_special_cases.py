@@ -9,8 +9,8 @@ import sympy
 from flint import acb
 
 import symq as sq
-from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.nodes import ball_of
+from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.nodes.transform import ball_of
 
 s, z, oo = sq.s, sq.z, sympy.oo
 A = sympy.Rational(5, 3)

@@ -12,19 +12,20 @@ from scipy import linalg
 
 import symq as sq
 from symq import s, z
-from symq.algebra.exact.names import UNKNOWN, Definition
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.mode import DOUBLE, EXACT
-from symq.algebra.transforms.derivation import (
+from symq.algebra.derivation.steps import (
     implicit_transform,
     named_root,
     no_pole,
     solve_constants,
     total_mass,
 )
-from symq.algebra.transforms.taylor import moments, taylor
+from symq.algebra.nodes.names import Definition
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.series.taylor import moments, taylor
+from symq.inputs.symbols import UNKNOWN
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE, EXACT
 
 lam, mu, theta, d = sq.rates("lambda mu theta d")
 x = sympy.Dummy("x")

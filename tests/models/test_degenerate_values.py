@@ -9,7 +9,7 @@ import pytest
 import sympy
 
 import symq as sq
-from symq.algebra.roots import roots_by_modulus
+from symq.numerics.evaluation.roots import roots_by_modulus
 
 lam, mu, mu_v, theta, t = sq.rates("lambda mu mu_v theta t")
 NO_SLOW_SERVICE = {lam: Fraction(3, 2), mu: 2, mu_v: 0, theta: Fraction(3, 2)}

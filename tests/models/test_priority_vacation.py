@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symq as sq
-from symq.algebra.forms.shape import length
+from symq.algebra.rational.shape import length
 
 lam1, lam2, lam3, theta = sq.rates("lambda_1 lambda_2 lambda_3 theta")
 A, B, C, U, V = map(sq.General, "ABCUV")

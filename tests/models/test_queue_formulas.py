@@ -9,8 +9,8 @@ import pytest
 import sympy
 
 import symq as sq
-from symq.algebra.exact.finite_sum import finite_sum
-from symq.solvers.growing.stretches import Stretch
+from symq.algebra.nodes.finite_sum import finite_sum
+from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
 lam, mu, theta, t = sq.rates("lambda mu theta t")

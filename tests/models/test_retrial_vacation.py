@@ -13,9 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import symq as sq
-from symq.algebra.forms.shape import length
-from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.placeholders import Style
+from symq.algebra.derivation.placeholders import Style
+from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.rational.shape import length
 
 lam, theta, mu, nu, alpha = sq.rates("lambda theta mu nu alpha")
 a = sq.probabilities("a")

@@ -13,10 +13,10 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import symq as sq
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import length
-from symq.algebra.transforms.nodes import Transform
-from symq.algebra.transforms.series_rings import respelled
+from symq.algebra.nodes.transform import Transform
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.shape import length
+from symq.algebra.series.rings import respelled
 
 z = sq.z
 lam, theta, mu, nu = sq.probabilities("lambda theta mu nu")

@@ -12,12 +12,12 @@ from hypothesis import strategies as st
 from vacation_reference import OneServer
 
 import symq as sq
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.names import UNKNOWN
-from symq.algebra.exact.partial_fractions import principal_parts
-from symq.algebra.exact.quotients import Factor, Quotient
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.shape import length
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.partial_fractions import principal_parts
+from symq.algebra.derivation.quotients import Factor, Quotient
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import length
+from symq.inputs.symbols import UNKNOWN
 from symq.models import Queue, WorkingVacation
 
 lam, mu, mu_v, theta = sq.rates("lambda mu mu_v theta")
@@ -182,7 +182,7 @@ def test_a_staged_formula_for_a_tail_agrees_with_floats():
 
 
 def test_the_cut_off_that_large_models_use_gives_the_same_times(monkeypatch):
-    monkeypatch.setattr("symq.chains.numeric.stay._reverses", lambda *_: False)
+    monkeypatch.setattr("symq.chains.numeric.tagged._reverses", lambda *_: False)
     sojourn = WorkingVacation(**PHASED).solve().sojourn_time
     assert sojourn.sf([1, 5]) == pytest.approx([0.84395552728, 0.079300377245], rel=1e-9)
 

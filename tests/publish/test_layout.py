@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from typeset import article, compiled, equations, needs_pdflatex, value
 
 import symq as sq
-from symq.algebra.printing.widths import printed_width
+from symq.printing.widths import printed_width
 
 SYMBOLS = a, b, c = sq.rates("alpha beta gamma")
 POINT = {a: Fraction(3, 7), b: Fraction(11, 5), c: Fraction(2, 13)}

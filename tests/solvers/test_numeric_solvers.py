@@ -7,11 +7,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import symq as sq
-from symq.algebra.floating.arithmetic import DOUBLES, Multiprecision
-from symq.algebra.floating.mmatrix import occupation
-from symq.solvers.numeric.cyclic_reduction import descend
-from symq.solvers.numeric.full_blocks import full_descent
-from symq.solvers.numeric.low_rank import low_rank_descent
+from symq.numerics.floating.arithmetic import DOUBLES, Multiprecision
+from symq.numerics.floating.mmatrix import occupation
+from symq.solvers.numeric.cyclic_reduction import first_passage
+from symq.solvers.numeric.full_blocks import full_first_passage
+from symq.solvers.numeric.low_rank import low_rank_first_passage
 
 both = pytest.mark.parametrize("ar", [DOUBLES, Multiprecision(128)], ids=["doubles", "128 bits"])
 
@@ -46,14 +46,15 @@ def full(size, load):
 
 
 @pytest.mark.parametrize(
-    ("method", "blocks"), [(low_rank_descent, map_ph(8, 15)), (full_descent, full(90, 0.9))]
+    ("method", "blocks"),
+    [(low_rank_first_passage, map_ph(8, 15)), (full_first_passage, full(90, 0.9))],
 )
 def test_a_quick_descent_solves_the_equation_for_r(method, blocks):
     down, local, up = blocks
     times, ratio = method(DOUBLES, down, local, up)
     outflow = (down + local + up).sum(axis=1)
     assert up + ratio @ local + ratio @ ratio @ down == pytest.approx(ratio * outflow, rel=1e-13)
-    reduced = descend(DOUBLES, down, local, up, np.zeros((len(up), 0)), stable=True)
+    reduced = first_passage(DOUBLES, down, local, up, np.zeros((len(up), 0)), stable=True)
     assert times == pytest.approx(reduced.times, rel=1e-13, abs=0)
 
 

@@ -13,7 +13,7 @@ from small_queues import close, infinite_servers, mm1
 from sympy import Max, Piecewise, Rational, exp, factorial, sqrt
 
 import symq as sq
-from symq.algebra.exact.names import NamedRoot
+from symq.algebra.nodes.names import NamedRoot
 from symq.studies.checking.proof import proves
 
 lam, mu, theta, nu = sq.rates("lambda mu theta nu")

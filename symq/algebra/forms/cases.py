@@ -4,11 +4,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.shape import length, shaped, tidy
-from symq.algebra.symbols import ProbabilitySymbol
-from symq.algebra.transforms.nodes import Node
+from symq.algebra.nodes.transform import Node
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import length, shaped, tidy
+from symq.inputs.symbols import ProbabilitySymbol
 
 __all__ = ["in_cases"]
 

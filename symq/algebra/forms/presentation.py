@@ -5,15 +5,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.labels import Labels, is_provisional, provisional_part
-from symq.algebra.exact.names import NamedPart, NamedRoot
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.expansion import definition_of
-from symq.algebra.forms.shape import length, quick_length, rough_length, shaped, short_form
+from symq.algebra.forms.labels import Labels, is_provisional, provisional_part
 from symq.algebra.forms.shortening import equivalents
-from symq.algebra.symbols import TransformVariable
-from symq.algebra.traversal import post_order
+from symq.algebra.nodes.definitions import definition_of
+from symq.algebra.nodes.names import NamedPart, NamedRoot
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import length, quick_length, rough_length, shaped, short_form
+from symq.inputs.symbols import TransformVariable
+from symq.numerics.traversal import post_order
 
 __all__ = ["merge_parts", "presented"]
 

@@ -3,12 +3,12 @@
 import itertools
 from collections.abc import Iterator, Sequence
 
-from symq.algebra.exact.names import UNKNOWN, Named, NamedPart, NamedRoot
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.shape import rough_length
-from symq.algebra.symbols import TransformVariable
+from symq.algebra.nodes.names import Named, NamedPart, NamedRoot
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import rough_length
 from symq.errors import LimitError
+from symq.inputs.symbols import UNKNOWN, TransformVariable
 
 __all__ = ["equivalents", "shortest", "shrunk"]
 

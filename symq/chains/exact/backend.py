@@ -3,23 +3,24 @@
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.exact.field import Field, Swollen
-from symq.algebra.exact.gth import stationary_weights
-from symq.algebra.exact.quotients import Quotient
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import rough_length
+from symq.algebra.derivation.field import Field, Swollen
+from symq.algebra.derivation.quotients import Quotient
 from symq.algebra.forms.shortening import shortest
-from symq.algebra.mode import EXACT
-from symq.algebra.symbols import z
-from symq.algebra.traversal import communicating_classes
-from symq.algebra.working import cached_property
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.gth import stationary_weights
+from symq.algebra.rational.shape import rough_length
 from symq.chains.exact.passage import hitting_probability, passage_time
 from symq.chains.exact.setting import Setting
-from symq.chains.structure import Structure
 from symq.errors import ModelError
+from symq.inputs.symbols import z
 from symq.laws.rational.discrete import RationalDiscreteLaw
 from symq.laws.rational.transform import RationalTransform
+from symq.numerics.evaluation.mode import EXACT
+from symq.numerics.traversal import communicating_classes
+from symq.rules.structure import Structure
+from symq.runtime.working import cached_property
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.check import check_balance
 from symq.solvers.exact.kernel import Kernel, Measure
@@ -32,7 +33,7 @@ __all__ = ["ExactBackend", "hitting_probability", "passage_time", "solve", "stab
 _MAX_FLAT_LENGTH = 500  # of the normalising constant; past this, staged formulas are shorter
 
 
-def stability(structure: Structure) -> Any:
+def stability(structure: Structure) -> Boolean:
     return Setting(structure).stability
 
 

@@ -2,29 +2,29 @@
 
 import itertools
 import math
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.evaluate import holds
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.mode import EXACT
-from symq.algebra.provisos import Proviso
-from symq.algebra.symbols import s, z
-from symq.algebra.values import then
+from symq.algebra.derivation.field import Field
+from symq.algebra.rational.functions import RationalFunction
 from symq.chains.conditions import NoNegativeWeight
 from symq.chains.exact.rederivation import passage_at
 from symq.chains.exact.setting import Setting
-from symq.chains.structure import Passage
 from symq.errors import NoClosedForm
+from symq.inputs.provisos import Proviso
+from symq.inputs.symbols import s, z
+from symq.inputs.values import Given, Substitution, then
 from symq.laws.arguments import exact_values
 from symq.laws.base import Law
 from symq.laws.rational.base import Index
 from symq.laws.rational.recognition import from_function
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.evaluate import holds
+from symq.numerics.evaluation.mode import EXACT
+from symq.rules.structure import Passage
 from symq.solvers.exact.kernel import Kernel, Measure
 
 __all__ = ["hitting_probability", "passage_moment", "passage_time"]
@@ -70,10 +70,10 @@ class _Origin(NamedTuple):
     """What derives a passage again, at values for which its formulas don't hold."""
 
     passage: Passage
-    valid: Any
-    values: Mapping[sympy.Symbol, sympy.Expr]
+    valid: Boolean
+    values: Substitution
 
-    def at(self, values: Mapping[sympy.Symbol, Any]) -> "_Origin":
+    def at(self, values: Given) -> "_Origin":
         return self._replace(values=then(self.values, exact_values(values)))
 
     def is_special(self) -> bool:

@@ -1,22 +1,22 @@
 """A passage at values where its formulas don't hold: a weight is 0, or the level drifts up."""
 
 from collections import defaultdict
-from collections.abc import Mapping
 from typing import Any
 
 import sympy
 
-from symq.algebra.matrices import ROUNDING
-from symq.algebra.numbers import to_exact
-from symq.chains.reading.passages import explore_passage
-from symq.chains.reading.reader import Reader
-from symq.chains.reading.recording import Recording
-from symq.chains.structure import Passage, Row, Structure
+from symq.inputs.matrices import ROUNDING
+from symq.inputs.numbers import to_exact
+from symq.inputs.values import Substitution
+from symq.rules.functions.reader import Reader
+from symq.rules.functions.recording import Recording
+from symq.rules.passages import explore_passage
+from symq.rules.structure import Passage, Row, Structure
 
 __all__ = ["passage_at"]
 
 
-def passage_at(passage: Passage, values: Mapping[sympy.Symbol, sympy.Expr]) -> Passage:
+def passage_at(passage: Passage, values: Substitution) -> Passage:
     """The same passage, explored anew from its blocks. The user's rule isn't needed."""
     rule = _Numbered(passage.structure, passage.target)
     reader = Reader(Recording(rule.jumps, "rule", {}), passage.structure.discrete, values)

@@ -4,15 +4,16 @@ from collections.abc import Sequence
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.working import cached_property
-from symq.chains.structure import Structure, shown
+from symq.algebra.derivation.field import Field
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
 from symq.errors import LimitError, ModelError, UnstableError
+from symq.rules.structure import Structure, shown
+from symq.runtime.working import cached_property
 from symq.solvers.exact.blocks import ExactBlocks
-from symq.solvers.exact.drift import Drift, drifts, positivity
+from symq.solvers.exact.drift import ExactDrift, drifts, positivity
 
 __all__ = ["Setting"]
 
@@ -41,7 +42,7 @@ class Setting:
         self.field = field
 
     @cached_property
-    def drifts(self) -> list[Drift]:
+    def drifts(self) -> list[ExactDrift]:
         return drifts(self.blocks, self.field)
 
     @cached_property
@@ -50,7 +51,7 @@ class Setting:
         return [positivity(drift.margin, self._positive, self.field) for drift in self.drifts]
 
     @cached_property
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         if sympy.false in self.conditions:
             return sympy.false
         kept = [condition for condition in self.conditions if condition is not sympy.true]

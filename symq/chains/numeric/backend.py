@@ -5,20 +5,21 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.cautions import warn
-from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
-from symq.algebra.floating.precision import Estimate, Refiner
-from symq.algebra.mode import Mode
 from symq.chains.backend import Backend
 from symq.chains.numeric import sums as numeric_sums
 from symq.chains.numeric.cutoff import cutoffs_for, solve_cut_off, warn_of_cutoff
 from symq.chains.numeric.passage import hitting_probability, passage_time
-from symq.chains.reading.classes import check_one_class
-from symq.chains.structure import Structure
 from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
 from symq.laws.numeric.matrix_geometric import MatrixGeometric
 from symq.laws.pointwise import present
+from symq.numerics.evaluation.mode import Mode
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
+from symq.numerics.floating.refiner import Bounded, Refiner
+from symq.rules.exploration.classes import check_one_class
+from symq.rules.structure import Structure
+from symq.runtime.cautions import warn
 from symq.solvers.numeric.drift import drifts
 from symq.solvers.numeric.stationary import Stationary, stationary
 from symq.solvers.weights import Weights
@@ -26,13 +27,13 @@ from symq.solvers.weights import Weights
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
 
 
-def stability(structure: Structure) -> Any:
+def stability(structure: Structure) -> Boolean:
     """Whether the level drifts down in every closed class of phases."""
     return sympy.true if all(d.sign < 0 for d in drifts(structure.blocks)) else sympy.false
 
 
 def solve(structure: Structure, mode: Mode, max_level: int | None = None) -> Backend:
-    """The stationary law. ``max_level`` cuts off a growing or opaque chain, and no other."""
+    """The stationary law. ``max_level`` cuts off only a level-dependent or opaque chain."""
     if structure.kind in ("finite", "repeating"):
         solved = Refiner(mode, partial(_solve_whole, structure))
     else:
@@ -41,7 +42,7 @@ def solve(structure: Structure, mode: Mode, max_level: int | None = None) -> Bac
         solved = Refiner(mode, partial(solve_cut_off, structure, trusted), cutoffs)
     solved.first(lambda _: None)
     if structure.kind == "opaque" and max_level is None:
-        solved.value(lambda cut: Estimate(cut.boundary.max(), cut.boundary.max() * cut.error))
+        solved.value(lambda cut: Bounded(cut.boundary.max(), cut.boundary.max() * cut.error))
         warn_of_cutoff(structure, solved.highest)
     return NumericBackend(structure, solved)
 
@@ -116,7 +117,7 @@ class NumericBackend:
             raise _long_jumps("G", "down")
         return self._matrix("G", self._descent)
 
-    def _mass_at(self, level: int, weights: Weights, solved: Stationary) -> Estimate:
+    def _mass_at(self, level: int, weights: Weights, solved: Stationary) -> Bounded:
         return numeric_sums.mass_at(solved, level, weights, floats=not self._mode.digits)
 
     def _refined(
@@ -127,7 +128,9 @@ class NumericBackend:
         return Refiner(self._mode, partial(build, parts), parts.cutoffs)
 
     def _warn_if_opaque(self, refiner: Refiner[Any], *functions: Weights | None) -> None:
-        followed = self._structure.kind in ("repeating", "growing") and len(refiner.cutoffs) > 1
+        followed = (
+            self._structure.kind in ("repeating", "level-dependent") and len(refiner.cutoffs) > 1
+        )
         if followed and any(f is not None and f.tail is None for f in functions):
             warn(
                 "The function can't be followed to high levels, so it was summed level by level, "
@@ -139,10 +142,10 @@ class NumericBackend:
         if self._structure.kind != "repeating":
             raise ModelError(f"Only a chain whose levels repeat without end has a matrix {name}.")
 
-        def entries(solved: Stationary, places: Array) -> Estimate:
+        def entries(solved: Stationary, places: Array) -> Bounded:
             matrix, error = compute(solved)
             values = matrix.ravel()[places]
-            return Estimate(values, values * error + solved.ar.tiny)
+            return Bounded(values, values * error + solved.ar.tiny)
 
         shape = self._solved.first(lambda solved: compute(solved)[0].shape)
         values = self._solved.values(entries, np.arange(shape[0] * shape[1]))

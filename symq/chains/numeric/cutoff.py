@@ -5,16 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.cautions import warn
-from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
-from symq.algebra.floating.precision import TooLow
-from symq.chains.reading.search import MAX_STATES
-from symq.chains.reading.tracing import grows
-from symq.chains.structure import CutOff, Structure
 from symq.errors import LimitError
-from symq.solvers.blocks import Rates
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
+from symq.numerics.floating.refiner import TooLow
+from symq.numerics.floating.sparse import Rates, Sparse, dense
+from symq.rules.exploration.search import MAX_STATES
+from symq.rules.functions.tracing import grows
+from symq.rules.structure import CutOff, Structure
+from symq.runtime.cautions import warn
 from symq.solvers.numeric.drift import free_classes, mean_speeds
-from symq.solvers.numeric.graphs import Sparse, dense
 from symq.solvers.numeric.stationary import Stationary, finite_stationary
 from symq.solvers.weights import LEVEL
 

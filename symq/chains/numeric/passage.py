@@ -8,11 +8,6 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array
-from symq.algebra.floating.precision import Refiner, TooLow
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.traversal import post_order
 from symq.chains.numeric.cutoff import (
     FAR,
     cutoffs_for,
@@ -21,16 +16,21 @@ from symq.chains.numeric.cutoff import (
     refuse_lengthening_jumps,
     warn_of_cutoff,
 )
-from symq.chains.structure import CutOff, Passage
+from symq.inputs.numbers import to_exact
 from symq.laws.base import Law
 from symq.laws.numeric.absorption import AbsorptionTime, DiscreteAbsorptionTime
 from symq.laws.pointwise import present
-from symq.solvers.blocks import Blocks, Rates
+from symq.numerics.evaluation.mode import Mode
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array
+from symq.numerics.floating.refiner import Refiner, TooLow
+from symq.numerics.floating.sparse import Rates, Sparse, row_totals
+from symq.numerics.floating.uniformization import Uniformization
+from symq.numerics.traversal import post_order
+from symq.rules.structure import CutOff, Passage
+from symq.solvers.blocks import Blocks
 from symq.solvers.numeric.absorption import Absorption
 from symq.solvers.numeric.drift import amplitude, drifts
-from symq.solvers.numeric.graphs import Sparse, row_totals
 from symq.solvers.numeric.regrouping import unrolled
-from symq.solvers.numeric.uniformization import Course
 
 __all__ = ["hitting_probability", "passage_time", "staying"]
 
@@ -50,7 +50,7 @@ def passage_time(passage: Passage, mode: Mode) -> Law:
     moments: Refiner[Absorption] | None = transforms
     if structure.kind == "repeating":
         moments = transforms if all(d.sign < 0 for d in drifts(structure.blocks)) else None
-    elif structure.kind == "growing" and last_rising_level(structure) >= FAR:
+    elif structure.kind == "level-dependent" and last_rising_level(structure) >= FAR:
         moments = None
     elif structure.kind != "finite":
         moments = Refiner(mode, partial(_for_moments, passage), cutoffs_for(structure))
@@ -98,7 +98,7 @@ def _transforms(passage: Passage, mode: Mode) -> Refiner[Absorption]:
         recurrent = all(drift.sign <= 0 for drift in found)
         return Refiner(mode, partial(_whole, passage, blocks, recurrent))
     # Paths that pass a stretch of upward drift may yet come back.
-    returns = structure.kind == "growing" and last_rising_level(structure) < FAR
+    returns = structure.kind == "level-dependent" and last_rising_level(structure) < FAR
     return Refiner(mode, partial(_leaking, passage), cutoffs_for(structure, past_rise=returns))
 
 
@@ -141,7 +141,7 @@ def _for_moments(passage: Passage, ar: Arithmetic, top: int) -> Absorption:
     return absorption
 
 
-def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
+def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Uniformization:
     """The passage in time, with one more absorbing state for all that lies beyond a cut-off."""
     rates, overflow, discrete = passage.structure.blocks.boundary, None, passage.structure.discrete
     blocks, repeats = passage.structure.blocks, passage.structure.kind == "repeating"
@@ -159,7 +159,9 @@ def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Course:
     start = np.concatenate([_start(ar, passage), ar.zeros(int(top is not None))])
     stay = ar.read(staying(rates)) if discrete else None
     seconds = 0.5 + (phases**2 / 20 if phases else rates.shape[0] / 200) * ar.bits / 53
-    return Course(ar, Sparse.read(ar, rates), start, passage.target, stay, overflow, seconds)
+    return Uniformization(
+        ar, Sparse.read(ar, rates), start, passage.target, stay, overflow, seconds
+    )
 
 
 def _cut(passage: Passage, ar: Arithmetic, top: int) -> tuple[CutOff, Passage]:

@@ -11,15 +11,15 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
-from symq.algebra.floating.precision import Estimate, Refiner, TooLow
-from symq.algebra.numbers import to_exact
 from symq.chains.numeric.cutoff import MAX_START_STATES, CutStationary, cutoffs_for, ladder
-from symq.chains.reading.tracing import grows, value_at
-from symq.chains.structure import Structure
 from symq.errors import LimitError, ModelError
-from symq.laws.numeric.geometric_tail import GeometricTail
+from symq.inputs.numbers import to_exact
 from symq.laws.numeric.masses import Masses, Progressions
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.geometric_tail import GeometricTail
+from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
+from symq.rules.functions.tracing import grows, value_at
+from symq.rules.structure import Structure
 from symq.solvers.numeric.stationary import Stationary
 from symq.solvers.weights import LEVEL, Weights
 
@@ -134,13 +134,13 @@ class _Listing:
         return np.array(values, dtype=object).reshape(count, -1)
 
 
-def weighted_sum(parts: Parts, ar: Arithmetic, cutoff: int | None) -> Estimate:
+def weighted_sum(parts: Parts, ar: Arithmetic, cutoff: int | None) -> Bounded:
     """The mean of ``parts.weights``."""
     listing = _Listing(parts, ar, cutoff)
     numbers = listing.numbers(parts.weights)
     taken = listing.masses > 0
     error = listing.error * ar.dot(listing.masses, abs(numbers))
-    total = Estimate(ar.dot(listing.masses, numbers), error + ar.tiny * abs(numbers[taken]).sum())
+    total = Bounded(ar.dot(listing.masses, numbers), error + ar.tiny * abs(numbers[taken]).sum())
     if listing.tail is None:
         return total
     degree = max(_degree(x) or 0 for x in parts.weights.tail)
@@ -208,7 +208,7 @@ def _tail_masses(
     return rest, offsets[fixed], (tail.binomial_sums(listing.groups, 0)[0] * weights)[fixed]
 
 
-def mass_at(solved: Stationary, level: int, weights: Any, floats: bool) -> Estimate:
+def mass_at(solved: Stationary, level: int, weights: Any, floats: bool) -> Bounded:
     """The sum of probability times weight over one level."""
     ar, blocks, error = solved.ar, solved.blocks, solved.error
     if isinstance(solved, CutStationary):
@@ -231,7 +231,7 @@ def mass_at(solved: Stationary, level: int, weights: Any, floats: bool) -> Estim
         masses, values = row.reshape(solved.grouped.span, -1)[height], weights.at_level(level)
         error = error + group * solved.tail.step_error
     numbers = ar.read(values)
-    return Estimate(ar.dot(masses, numbers), ar.dot(masses * error + ar.tiny, abs(numbers)))
+    return Bounded(ar.dot(masses, numbers), ar.dot(masses * error + ar.tiny, abs(numbers)))
 
 
 def _sums_in_closed_form(size: Weights | None, weights: Weights | None, for_law: bool) -> bool:

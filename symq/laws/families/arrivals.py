@@ -1,25 +1,18 @@
 """Markovian arrival processes, in continuous and in discrete time."""
 
-from collections.abc import Mapping
 from typing import Any, ClassVar
 
 import numpy as np
 import sympy
 
-from symq.algebra.exact.gth import stationary_weights
-from symq.algebra.floating.arithmetic import DOUBLES
-from symq.algebra.floating.mmatrix import dense_stationary
-from symq.algebra.frames import Axis
-from symq.algebra.matrices import check_row_sums, check_signs, read_matrix, sign_of
-from symq.algebra.mode import DOUBLE, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.printing.latex import notebook_latex
-from symq.algebra.stochastic import unrounded
-from symq.algebra.symbols import sorted_parameters
-from symq.algebra.traversal import communicating_classes
-from symq.algebra.values import match_values
-from symq.algebra.working import Exclusive, cached_property
+from symq.algebra.rational.gth import stationary_weights
 from symq.errors import ModelError
+from symq.inputs.frames import Axis
+from symq.inputs.matrices import check_row_sums, check_signs, read_matrix, sign_of
+from symq.inputs.numbers import to_exact
+from symq.inputs.stochastic import unrounded
+from symq.inputs.symbols import sorted_parameters
+from symq.inputs.values import Values, match_values
 from symq.laws import pointwise
 from symq.laws.arguments import (
     exact_values,
@@ -39,6 +32,12 @@ from symq.laws.phases import (
     row_totals,
     table_of,
 )
+from symq.numerics.evaluation.mode import DOUBLE, Mode
+from symq.numerics.floating.arithmetic import DOUBLES
+from symq.numerics.floating.mmatrix import dense_stationary
+from symq.numerics.traversal import communicating_classes
+from symq.printing.latex import notebook_latex
+from symq.runtime.working import Exclusive, cached_property
 
 __all__ = ["DMAP", "MAP", "ArrivalProcess", "renewal"]
 
@@ -90,7 +89,7 @@ class ArrivalProcess(Exclusive):
         values = [*self._silent.values(), *self._arriving.values()]
         return sorted_parameters(y for x in values for y in getattr(x, "free_symbols", ()))
 
-    def subs(self, values: Mapping[Any, Any]) -> "ArrivalProcess":
+    def subs(self, values: Values) -> "ArrivalProcess":
         """The process with values for some parameters. A key is a symbol or its name."""
         if not (matched := match_values(values, self.parameters)):
             return self

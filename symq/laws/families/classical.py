@@ -5,10 +5,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import s
-from symq.algebra.transforms.nodes import Transform
+from symq.algebra.nodes.transform import Transform
 from symq.errors import ModelError
+from symq.inputs.symbols import s
 from symq.laws.arguments import not_negative, positive, real
 from symq.laws.base import ContinuousLaw
 from symq.laws.by_name import ByNameInDoubles
@@ -17,6 +16,7 @@ from symq.laws.phases import Phases, stages_in_series
 from symq.laws.pointwise import exactly_near, one_by_one, tidied
 from symq.laws.quantiles import confirmed
 from symq.laws.transforms.quadrature import LognormalFamily, WeibullFamily
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["Gamma", "GammaFormulas", "Lognormal", "Uniform", "Weibull"]
 

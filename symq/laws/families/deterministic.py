@@ -8,15 +8,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import s, z
 from symq.errors import ModelError
+from symq.inputs.symbols import s, z
+from symq.inputs.values import Given
 from symq.laws.arguments import exact_values, mode_after, not_negative, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
 from symq.laws.families.parametric import Parametric
 from symq.laws.phases import Phases, in_series, stages_in_series
 from symq.laws.pointwise import combination, exactly_near, is_inexact, raw_value
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["Deterministic", "FixedCount", "MaybeWhole", "Shifted", "shifted"]
 
@@ -123,7 +124,7 @@ class Shifted(ByName):
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return {*self._law.parameters, *self._shift.free_symbols}
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         law = self._law.subs({x: values[x] for x in self._law.parameters if x in values})
         shift = self._shift.xreplace(exact_values(values))
         return (law + shift)._in_mode(mode_after(values, self.parameters))

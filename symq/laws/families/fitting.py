@@ -4,15 +4,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.matrices import ROUNDING, sign_of
-from symq.algebra.mode import Mode
-from symq.algebra.working import exclusive
 from symq.errors import ModelError
+from symq.inputs.matrices import ROUNDING, sign_of
 from symq.laws.arguments import not_negative, positive, probability, values_of
 from symq.laws.families.phase_type import from_phases
 from symq.laws.families.stages import Erlang, Exponential, Hyperexponential
 from symq.laws.phases import Phases, check_order, exact_table, one_of
 from symq.laws.pointwise import tidied
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import exclusive
 
 __all__ = ["fit_phase_type", "modulated_switching"]
 

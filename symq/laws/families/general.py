@@ -7,26 +7,26 @@ import sympy
 from flint import acb
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.frames import as_dict
-from symq.algebra.matrices import ROUNDING
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import rates, s, z
-from symq.algebra.transforms.abstract import Abstract, Concrete, abstract_laws, make_concrete
-from symq.algebra.transforms.identities import safe_bits, verdicts
-from symq.algebra.transforms.nodes import Transform
-from symq.algebra.transforms.series import BranchPoint, Pole, expand
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.transforms.taylor import moments, taylor
-from symq.algebra.working import exclusive, precision
+from symq.algebra.nodes.transform import Transform
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.series.abstract import Abstract, Concrete, abstract_laws, make_concrete
+from symq.algebra.series.expansion import BranchPoint, Pole, expand
+from symq.algebra.series.identities import safe_bits, verdicts
+from symq.algebra.series.rings import BallRing
+from symq.algebra.series.taylor import moments, taylor
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.frames import as_dict
+from symq.inputs.matrices import ROUNDING
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import rates, s, z
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
 from symq.laws.conditions import Arguments
 from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw, law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
+from symq.runtime.working import exclusive, precision
 
 __all__ = ["DiscreteGeneral", "General", "from_lst", "from_pgf", "specialize"]
 

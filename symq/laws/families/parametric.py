@@ -5,9 +5,10 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import Mode
+from symq.inputs.values import Given
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import Law
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["Parametric"]
 
@@ -25,7 +26,7 @@ class Parametric(Law):
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return sympy.Tuple(*sympy.flatten(self._arguments)).free_symbols
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         exact = exact_values(values)
 
         def replaced(argument: Any) -> Any:

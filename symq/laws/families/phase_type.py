@@ -6,10 +6,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.floating.arithmetic import DOUBLES, Breakdown
-from symq.algebra.floating.mmatrix import occupation
-from symq.algebra.mode import DOUBLE, Mode
 from symq.errors import ModelError
+from symq.inputs.values import Given
 from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
@@ -18,6 +16,9 @@ from symq.laws.phase_algebra import Stay, transform_of
 from symq.laws.phases import Phases, as_matrix, read_phases
 from symq.laws.pointwise import raw_value
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE, Mode
+from symq.numerics.floating.arithmetic import DOUBLES, Breakdown
+from symq.numerics.floating.mmatrix import occupation
 
 __all__ = ["DiscretePhaseType", "PhaseType", "from_phases"]
 
@@ -61,7 +62,7 @@ class _PhaseTypeLaw(ByName):
         values = (x for table in self._table[1:4] for x in table.values())
         return set().union(*(x.free_symbols for x in values if not isinstance(x, float)))
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         exact = exact_values(values)
         law = type(self)(self.alpha.xreplace(exact), self.T.xreplace(exact))
         return law._in_mode(mode_after(values, self.parameters))

@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.mode import DOUBLE
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.nodes import Transform
+from symq.algebra.nodes.transform import Transform
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
 from symq.laws.families.classical import Gamma, Lognormal, Uniform, Weibull
@@ -20,6 +19,7 @@ from symq.laws.families.tabulated import Tabulated
 from symq.laws.quantiles import Spread, confirmed
 from symq.laws.transforms.quadrature import LomaxFamily
 from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import DOUBLE
 
 __all__ = ["EXACTLY_KNOWN", "from_scipy", "is_scipy"]
 

@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.frames import Axis
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import s, z
 from symq.errors import LimitError, ModelError
+from symq.inputs.frames import Axis
+from symq.inputs.symbols import s, z
 from symq.laws.arguments import distribution, positive, probability, values_of, whole
 from symq.laws.families.classical import GammaFormulas
 from symq.laws.families.parametric import Parametric
 from symq.laws.families.phase_type import DiscretePhaseType, PhaseType
 from symq.laws.phases import Phases, check_order, exact_table, in_series, stages_in_series
 from symq.laws.pointwise import combination, one_by_one, tidied
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = [
     "Coxian",

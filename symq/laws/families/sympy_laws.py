@@ -5,15 +5,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import DOUBLE, EXACT
-from symq.algebra.numbers import to_exact
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
 from symq.laws.arguments import is_random
 from symq.laws.base import Law
 from symq.laws.composite import ConstantMixture
 from symq.laws.families.classical import Lognormal, Uniform
 from symq.laws.families.deterministic import Deterministic
 from symq.laws.families.scipy_laws import EXACTLY_KNOWN, from_scipy, is_scipy
+from symq.numerics.evaluation.mode import DOUBLE, EXACT
 
 __all__ = ["adopted", "from_random_variable"]
 

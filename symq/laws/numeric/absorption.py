@@ -10,12 +10,12 @@ import numpy as np
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
-from symq.algebra.floating.precision import Estimate, Refiner
 from symq.errors import LimitError, PrecisionError
 from symq.laws import quantiles
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
-from symq.laws.numeric.euler_inversion import best_tilt, invert
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.euler_inversion import best_tilt, invert
+from symq.numerics.floating.refiner import Bounded, Refiner
 
 __all__ = ["AbsorptionTime", "DiscreteAbsorptionTime"]
 
@@ -30,9 +30,9 @@ class Transforms(Protocol):
 
     ar: Arithmetic
 
-    def atom(self) -> Estimate: ...
+    def atom(self) -> Bounded: ...
 
-    def transform(self, ar: Arithmetic, s: Any) -> Estimate: ...
+    def transform(self, ar: Arithmetic, s: Any) -> Bounded: ...
 
     def exponential_moment(self, rate: Any) -> Any: ...
 
@@ -44,7 +44,7 @@ class Moments(Protocol):
 
     def is_certain(self) -> bool: ...
 
-    def moment(self, order: int) -> Estimate: ...
+    def moment(self, order: int) -> Bounded: ...
 
 
 class Probabilities(Protocol):
@@ -53,7 +53,7 @@ class Probabilities(Protocol):
     @property
     def tick(self) -> float: ...
 
-    def probabilities(self, kind: str, times: Array, patient: bool) -> Estimate: ...
+    def probabilities(self, kind: str, times: Array, patient: bool) -> Bounded: ...
 
 
 class _Absorbed(Law):
@@ -79,13 +79,13 @@ class _Absorbed(Law):
         return self._of_moments(lambda moments: self._power_mean(moments, order))
 
     def _variance(self) -> Any:
-        def variance(moments: Moments) -> Estimate:
+        def variance(moments: Moments) -> Bounded:
             mean = self._power_mean(moments, 1)
             return self._power_mean(moments, 2) - mean * mean
 
         return self._of_moments(variance)
 
-    def _power_mean(self, moments: Moments, order: int) -> Estimate:
+    def _power_mean(self, moments: Moments, order: int) -> Bounded:
         return moments.moment(order)
 
     def _has_moments(self) -> bool:
@@ -116,19 +116,19 @@ class _Absorbed(Law):
     ) -> Array:
         """With ``beside``, a value far from that one need not be right to its last digits."""
 
-        def measure(course: Probabilities, times: Array) -> Estimate:
+        def measure(course: Probabilities, times: Array) -> Bounded:
             found = course.probabilities(kind, times, patient)
             if beside is None or (self._course.cutoffs and not found.final):
                 return found  # its error is needed to compare two cut-offs
             far = found.error < _ROUGH * abs(found.value - beside)
-            return Estimate(found.value, 0 * found.error, found.final) if all(far) else found
+            return Bounded(found.value, 0 * found.error, found.final) if all(far) else found
 
         return self._course.values(measure, points)
 
     def _at_infinity(self, name: str) -> Any:
-        def measure(passage: Transforms) -> Estimate:
+        def measure(passage: Transforms) -> Bounded:
             ending = passage.transform(passage.ar, 0)
-            return ending if name == "cdf" else Estimate(1, passage.ar.eps) - ending
+            return ending if name == "cdf" else Bounded(1, passage.ar.eps) - ending
 
         if self._has_moments():
             return super()._at_infinity(name)
@@ -159,16 +159,16 @@ class _Absorbed(Law):
         return self._transform_array(np.array([point], dtype=object)).tolist()[0]
 
     def _transform_array(self, points: np.ndarray) -> np.ndarray:
-        def measure(passage: Transforms, points: Array) -> Estimate:
+        def measure(passage: Transforms, points: Array) -> Bounded:
             estimates = [self._transformed(passage, point) for point in points]
             values, errors = [e.value for e in estimates], [e.error for e in estimates]
-            return Estimate(np.array(values), np.array(errors))
+            return Bounded(np.array(values), np.array(errors))
 
         # Outside the unit disc or the right half-plane, no sum of positive terms bounds the error.
         outside = any(abs(point) > 1 if self._discrete else sympy.re(point) < 0 for point in points)
         return self._transforms.values(measure, points, confirm=outside)
 
-    def _transformed(self, passage: Transforms, given: Any) -> Estimate:
+    def _transformed(self, passage: Transforms, given: Any) -> Bounded:
         real = passage.ar
         if self._discrete and given == 0:
             return passage.atom()
@@ -181,10 +181,10 @@ class _Absorbed(Law):
             s = bound = 0
         estimate = passage.transform(ar, s)
         if bound >= 0 and not plain:
-            estimate = Estimate(estimate.value, passage.transform(real, bound).error)
+            estimate = Bounded(estimate.value, passage.transform(real, bound).error)
         if self._discrete and given != 1:  # 1/z − 1 cancels near 1
             nearness = abs(1 - estimate.value) / (abs(s) + ar.eps)
-            estimate += Estimate(0, 4 * ar.eps * abs(estimate.value) * nearness)
+            estimate += Bounded(0, 4 * ar.eps * abs(estimate.value) * nearness)
         return estimate
 
 
@@ -207,7 +207,7 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
         except (LimitError, PrecisionError):
             return super()._probabilities(kind, points, beside=beside)
 
-    def _inverted(self, kind: str, given: Any, passage: Transforms) -> Estimate:
+    def _inverted(self, kind: str, given: Any, passage: Transforms) -> Bounded:
         ar, atom = passage.ar, passage.atom()
         if ar.tiny:
             raise Breakdown
@@ -223,15 +223,15 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
         if kind == "pdf":
             bound *= 1000 * (tilt + 1 / time)  # by then the density has spread out
         if not self._mode.digits and (chernoff := bound * ar.exp(-tilt * time)) < 1e-301:
-            return Estimate(0 * chernoff, chernoff)
+            return Bounded(0 * chernoff, chernoff)
         # The transform is largest on the real axis, and the bound on its error there serves all.
         on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
 
-        def sample(s: Any) -> Estimate:
+        def sample(s: Any) -> Bounded:
             value, error = passage.transform(ar.with_complex(), s).value, on_axis(s.real)
             if kind == "pdf":
-                return Estimate(value - atom.value, error)
-            return Estimate((value if kind == "cdf" else 1 - value) / s, (error + ar.eps) / abs(s))
+                return Bounded(value - atom.value, error)
+            return Bounded((value if kind == "cdf" else 1 - value) / s, (error + ar.eps) / abs(s))
 
         return invert(ar, sample, time, tilt, bound)
 
@@ -280,7 +280,7 @@ class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
                 values[chosen] = self._probabilities(kind, k[chosen])
         return values
 
-    def _power_mean(self, moments: Moments, order: int) -> Estimate:
+    def _power_mean(self, moments: Moments, order: int) -> Bounded:
         weights = [(-1) ** (order - j) * stirling(order, j) for j in range(1, order + 1)]
         return _from_rising(moments, weights)
 
@@ -292,9 +292,9 @@ class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
         return self._of_moments(lambda moments: _from_rising(moments, weights))
 
 
-def _from_rising(moments: Moments, weights: Sequence[Any]) -> Estimate:
+def _from_rising(moments: Moments, weights: Sequence[Any]) -> Bounded:
     """Σ weight·E[N (N + 1) ⋯ (N + j − 1)], which is the j-th moment of N exponential times."""
-    total = Estimate(0, 0)
+    total = Bounded(0, 0)
     for order, weight in enumerate(moments.ar.read(weights), start=1):
-        total += moments.moment(order) * Estimate(weight, 0)
+        total += moments.moment(order) * Bounded(weight, 0)
     return total

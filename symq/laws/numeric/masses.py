@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array
-from symq.algebra.floating.precision import Estimate, TooLow
-from symq.algebra.working import cached_property
-from symq.laws.numeric.geometric_tail import GeometricTail
+from symq.numerics.floating.arithmetic import Arithmetic, Array
+from symq.numerics.floating.geometric_tail import GeometricTail
+from symq.numerics.floating.refiner import Bounded, TooLow
+from symq.runtime.working import cached_property
 
 __all__ = ["Masses", "Progressions"]
 
@@ -43,12 +43,12 @@ class Masses:
     """If the measure was cut off: the greatest value that is well clear of the cut-off."""
 
     @cached_property
-    def total(self) -> Estimate:
+    def total(self) -> Bounded:
         total, error = self.masses.sum(), self.error
         if (rest := self.rest) is not None:
             total += self.ar.dot(rest.tail.binomial_sums(rest.first, 0)[0], rest.columns).sum()
             error += rest.tail.sum_error + rest.first * rest.tail.step_error
-        return Estimate(total, total * error + self.ar.tiny)
+        return Bounded(total, total * error + self.ar.tiny)
 
     def support(self) -> tuple[int, int | None]:
         """The least and the greatest value with any mass; None if there is no greatest."""
@@ -57,19 +57,19 @@ class Masses:
             return min([*taken[:1], int(self.rest.offsets.min())]), None
         return taken[0], taken[-1] if self.reach is None else None
 
-    def expect(self, polynomial: Callable[[Array], Array], degree: int) -> Estimate:
+    def expect(self, polynomial: Callable[[Array], Array], degree: int) -> Bounded:
         """The mean of a polynomial, which maps an array of Python's integers exactly."""
         if self.reach is not None and self.reach < degree:
             raise TooLow("the polynomial may still be at its zeros")
         return self._sum(polynomial, degree) / self.total
 
-    def variance(self) -> Estimate:
+    def variance(self) -> Bounded:
         # About a whole number near the mean, hardly anything cancels.
         center = round(float(self.expect(lambda values: values, 1).value))
         shift = self.expect(lambda values: values - center, 1)
         return self.expect(lambda values: (values - center) ** 2, 2) - shift * shift
 
-    def probabilities(self, kind: str, points: Array, floats: bool) -> Estimate:
+    def probabilities(self, kind: str, points: Array, floats: bool) -> Bounded:
         """The "pmf", "cdf" or "sf" at whole numbers; with ``floats``, down to 1e-300 only."""
         if kind != "cdf" and self.reach is not None and points.max() > self.reach:
             beyond = self._above[np.searchsorted(self.values, self.reach)]
@@ -91,9 +91,9 @@ class Masses:
                 part = _tail_probabilities(self.rest, kind, points[start : start + batch])
                 value[start : start + batch] += part.value
                 error[start : start + batch] += part.error + part.value * self.error
-        return Estimate(value, error) / self.total
+        return Bounded(value, error) / self.total
 
-    def generating(self, points: Array, is_complex: bool) -> Estimate:
+    def generating(self, points: Array, is_complex: bool) -> Bounded:
         """The PGF. Past its radius of convergence it is the same rational function."""
         ar = self.ar.with_complex() if is_complex else self.ar
         values, errors = ar.zeros(len(points)), self.ar.zeros(len(points))
@@ -103,11 +103,11 @@ class Masses:
         for at, z in enumerate(ar.read(points)):
             powers = z**exponents if ar.tiny else z ** exponents.astype(object)
             terms = masses * powers
-            total = Estimate(terms.sum(), (abs(terms) * relative + ar.tiny * abs(powers)).sum())
+            total = Bounded(terms.sum(), (abs(terms) * relative + ar.tiny * abs(powers)).sum())
             if self.rest is not None:
                 total += _tail_generating(ar, self.rest, z, self.error)
             values[at], errors[at] = total.value, total.error
-        return Estimate(values, errors) / self.total
+        return Bounded(values, errors) / self.total
 
     @cached_property
     def _below(self) -> Array:
@@ -117,12 +117,12 @@ class Masses:
     def _above(self) -> Array:
         return np.concatenate([np.cumsum(self.masses[::-1])[::-1], self.ar.zeros(1)])
 
-    def _sum(self, polynomial: Callable[[Array], Array], degree: int) -> Estimate:
+    def _sum(self, polynomial: Callable[[Array], Array], degree: int) -> Bounded:
         ar, rest = self.ar, self.rest
         weights = ar.read(polynomial(self.values.astype(object)))
         sizes = abs(weights)
         error = self.error * ar.dot(self.masses, sizes) + ar.tiny * sizes.max(initial=0)
-        total = Estimate(ar.dot(self.masses, weights), error)
+        total = Bounded(ar.dot(self.masses, weights), error)
         if rest is None:
             return total
         values = rest.offsets + rest.slopes * np.arange(degree + 1)[:, None]
@@ -130,7 +130,7 @@ class Masses:
         return total + rest.tail.polynomial_sum(table, rest.first, self.error, rest.columns)
 
 
-def _tail_probabilities(rest: Progressions, kind: str, points: Array) -> Estimate:
+def _tail_probabilities(rest: Progressions, kind: str, points: Array) -> Bounded:
     tail, ar = rest.tail, rest.tail.ar
     gaps = points[:, None] - rest.offsets
     steps = gaps // rest.slopes
@@ -152,18 +152,18 @@ def _tail_probabilities(rest: Progressions, kind: str, points: Array) -> Estimat
     if kind == "cdf":
         relative = np.minimum(relative, tail.sum_error + rest.first * tail.step_error)
     errors = terms * (relative[places] + (kind == "sf") * tail.sum_error)
-    return Estimate(ar.collect(at, terms, len(points)), ar.collect(at, errors, len(points)))
+    return Bounded(ar.collect(at, terms, len(points)), ar.collect(at, errors, len(points)))
 
 
-def _tail_generating(ar: Arithmetic, rest: Progressions, z: Any, error: Any) -> Estimate:
-    total = Estimate(0, 0)
+def _tail_generating(ar: Arithmetic, rest: Progressions, z: Any, error: Any) -> Bounded:
+    total = Bounded(0, 0)
     for slope in np.unique(rest.slopes).tolist():
         chosen = rest.slopes == slope
         offsets = rest.offsets[chosen]
         powers = np.array([z**offset for offset in offsets.tolist()])
         relative = error + 4 * ar.eps * (slope + int(abs(offsets).max()))
         columns = rest.columns[:, chosen]
-        weights = Estimate(
+        weights = Bounded(
             ar.dot(columns, powers), rest.tail.ar.dot(columns, abs(powers)) * relative
         )
         total += rest.tail.generating(ar, rest.first, z**slope, weights)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.floating.arithmetic import Array
-from symq.algebra.floating.precision import Refiner
 from symq.errors import ModelError
 from symq.laws.base import DiscreteLaw
 from symq.laws.numeric.masses import Masses
 from symq.laws.quantiles import Spread
+from symq.numerics.floating.arithmetic import Array
+from symq.numerics.floating.refiner import Refiner
 
 __all__ = ["MatrixGeometric"]
 

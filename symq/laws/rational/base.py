@@ -6,19 +6,20 @@ from typing import Any
 
 import numpy as np
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.calculus import Guarded
-from symq.algebra.evaluate import evaluate, value_at
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.names import Named
-from symq.algebra.exact.region import Region
-from symq.algebra.lambdify import lambdify
-from symq.algebra.mode import Mode
-from symq.algebra.values import checked_value
+from symq.algebra.derivation.field import Field
+from symq.algebra.nodes.base import Guarded
+from symq.algebra.nodes.names import Named
+from symq.algebra.rational.region import Region
 from symq.errors import ModelError
+from symq.inputs.values import Given, checked_value
 from symq.laws.arguments import mode_after
 from symq.laws.base import Law
 from symq.laws.rational.transform import RationalTransform
+from symq.numerics.evaluation.evaluate import evaluate, value_at
+from symq.numerics.evaluation.lambdify import lambdify
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["POINT", "Index", "RationalLaw", "with_common_factor"]
 
@@ -34,7 +35,9 @@ class RationalLaw(Law):
 
     _any_mode = True
 
-    def __init__(self, transform: RationalTransform, mode: Mode, valid: Any = sympy.true) -> None:
+    def __init__(
+        self, transform: RationalTransform, mode: Mode, valid: Boolean = sympy.true
+    ) -> None:
         super().__init__(mode)
         self._rational = transform
         self._valid = valid
@@ -67,7 +70,7 @@ class RationalLaw(Law):
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return self._rational.field.parameters
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         exact = {symbol: checked_value(symbol, value) for symbol, value in values.items()}
         for condition in sympy.And.make_args(self._valid):
             if all(exact.get(x, x).is_number for x in condition.free_symbols):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 import sympy
 
-from symq.algebra.exact.field import Field
+from symq.algebra.derivation.field import Field
 from symq.laws.base import ContinuousLaw
 from symq.laws.rational.base import POINT, RationalLaw, with_common_factor
 

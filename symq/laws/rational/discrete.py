@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.partial_fractions import PrincipalPart
-from symq.algebra.exact.quotients import Factor
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import length
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.partial_fractions import PrincipalPart
+from symq.algebra.derivation.quotients import Factor
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.shape import length
 from symq.errors import LimitError
 from symq.laws.base import DiscreteLaw
 from symq.laws.rational.base import POINT, Index, RationalLaw, with_common_factor

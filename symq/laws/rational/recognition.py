@@ -3,25 +3,26 @@
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.quotients import Quotient
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import sorted_parameters, z
-from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.quotients import Quotient
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.series.abstract import abstract_laws
+from symq.inputs.symbols import sorted_parameters, z
 from symq.laws.base import Law
 from symq.laws.rational.base import RationalLaw
 from symq.laws.rational.continuous import RationalContinuousLaw
 from symq.laws.rational.discrete import RationalDiscreteLaw
 from symq.laws.rational.transform import RationalTransform
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["closed_form", "from_function", "from_transform", "law_of"]
 
 
 def from_transform(
-    transform: sympy.Expr, variable: sympy.Symbol, mode: Mode, valid: Any = sympy.true
+    transform: sympy.Expr, variable: sympy.Symbol, mode: Mode, valid: Boolean = sympy.true
 ) -> Any:
     """The law with this transform in ``sq.z`` or ``sq.s``; None unless it is rational in that."""
     parameters = sorted_parameters(transform.free_symbols - {variable})
@@ -31,7 +32,7 @@ def from_transform(
 
 
 def from_function(
-    transform: RationalFunction, variable: sympy.Symbol, field: Field, mode: Mode, valid: Any
+    transform: RationalFunction, variable: sympy.Symbol, field: Field, mode: Mode, valid: Boolean
 ) -> Any:
     """The same, for a transform that was derived in this field."""
     if any(g != variable and variable in g.free_symbols for g in transform.degrees()):
@@ -40,7 +41,7 @@ def from_function(
     return law_of(RationalTransform(terms, variable, field, field.of(1)), mode, valid)
 
 
-def law_of(transform: RationalTransform, mode: Mode, valid: Any) -> RationalLaw:
+def law_of(transform: RationalTransform, mode: Mode, valid: Boolean) -> RationalLaw:
     kind = RationalDiscreteLaw if transform.variable == z else RationalContinuousLaw
     return kind(transform, mode, valid)
 

@@ -6,10 +6,10 @@ from typing import Any, Literal
 
 from flint import acb, arb
 
-from symq.algebra.exact.region import Point
-from symq.algebra.symbols import z
-from symq.algebra.working import precision
+from symq.algebra.rational.region import Point
+from symq.inputs.symbols import z
 from symq.laws.rational.transform import RationalTransform
+from symq.runtime.working import precision
 
 __all__ = ["kind_of"]
 

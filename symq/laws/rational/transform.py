@@ -1,24 +1,25 @@
 """A rational transform as a sum of quotients: its printed form, its moments and its poles."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
-from symq.algebra.effort import Budget
-from symq.algebra.exact.field import MAX_STEPS, Field, Swollen
-from symq.algebra.exact.partial_fractions import PrincipalPart, principal_parts
-from symq.algebra.exact.polynomials import Polynomial, stripped
-from symq.algebra.exact.quotients import Factor, Quotient, combined, polynomial_in
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.shape import length, rough_length
+from symq.algebra.derivation.field import MAX_STEPS, Field, Swollen
+from symq.algebra.derivation.partial_fractions import PrincipalPart, principal_parts
+from symq.algebra.derivation.quotients import Factor, Quotient, combined, polynomial_in
+from symq.algebra.derivation.substitution import Singular, is_singular
 from symq.algebra.forms.shortening import shortest
-from symq.algebra.substitution import Singular, is_singular
-from symq.algebra.symbols import sorted_parameters, z
-from symq.algebra.working import cached_property
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.polynomials import Polynomial, stripped
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import length, rough_length
 from symq.errors import LimitError
+from symq.inputs.symbols import sorted_parameters, z
+from symq.inputs.values import Substitution
+from symq.runtime.effort import Budget
+from symq.runtime.working import cached_property
 
 __all__ = ["RationalTransform"]
 
@@ -111,9 +112,7 @@ class RationalTransform:
             for pole, weights in principal_parts(terms, self.variable, field, extra)
         ]
 
-    def substituted(
-        self, values: Mapping[sympy.Symbol, sympy.Expr], region: Region
-    ) -> "RationalTransform":
+    def substituted(self, values: Substitution, region: Region) -> "RationalTransform":
         """The same transform at some values of its parameters."""
         symbols = (values.get(symbol, symbol).free_symbols for symbol in self.field.parameters)
         field = Field(region, sorted_parameters(set().union(*symbols)), self.field.staged)

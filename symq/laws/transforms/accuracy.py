@@ -6,12 +6,12 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb
 
-from symq.algebra.balls import to_float
-from symq.algebra.mode import Mode
-from symq.algebra.transforms.abstract import all_nodes
-from symq.algebra.transforms.nodes import Transform, ball_of
-from symq.algebra.working import precision
+from symq.algebra.nodes.transform import Transform, ball_of
+from symq.algebra.series.abstract import all_nodes
 from symq.errors import PrecisionError
+from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import precision
 
 __all__ = [
     "ROUNDED_LAW_ERROR",

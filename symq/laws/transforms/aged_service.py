@@ -19,16 +19,16 @@ import numpy as np
 import sympy
 from flint import acb, arb, fmpq
 
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.symbols import s
-from symq.algebra.transforms.nodes import Family, Node, Transform, ball_of, fuzzy_disc
-from symq.algebra.working import cached_property, precision, working_bits
+from symq.algebra.nodes.transform import Family, Node, Transform, ball_of, fuzzy_disc
 from symq.errors import LimitError, NoClosedForm, PrecisionError
+from symq.inputs.symbols import s
 from symq.laws.base import Law
 from symq.laws.pointwise import raw_value
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.delays import Listed
 from symq.laws.transforms.quadrature import power_sums
+from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.runtime.working import cached_property, precision, working_bits
 
 __all__ = ["MAX_DIGITS", "aged_transform"]
 

@@ -6,13 +6,13 @@ from collections.abc import Sequence
 import sympy
 from flint import acb, arb
 
-from symq.algebra.symbols import z
-from symq.algebra.transforms.identities import safe_bits
-from symq.algebra.transforms.series import expand
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.working import precision
+from symq.algebra.series.expansion import expand
+from symq.algebra.series.identities import safe_bits
+from symq.algebra.series.rings import BallRing
 from symq.errors import LimitError, PrecisionError
+from symq.inputs.symbols import z
 from symq.laws.transforms.accuracy import Accuracy
+from symq.runtime.working import precision
 
 __all__ = ["MAX_TERMS", "Coefficients"]
 

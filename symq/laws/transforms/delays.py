@@ -13,15 +13,15 @@ import numpy as np
 import sympy
 from flint import acb, fmpq
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.symbols import s
-from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.nodes import TrustingFold
-from symq.algebra.transforms.series import expand
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.traversal import post_order
+from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.nodes.transform import TrustingFold
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.series.expansion import expand
+from symq.algebra.series.rings import BallRing
+from symq.inputs.symbols import s
 from symq.laws.transforms.singularities import abscissa_of, hides_delay, periods_of, slope_in_s
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.traversal import post_order
 
 __all__ = ["Delays", "Lattice", "Listed", "to_fmpq"]
 

@@ -6,16 +6,16 @@ from typing import Any
 import sympy
 from flint import acb, arb, fmpq
 
-from symq.algebra.forms.shape import tidy
-from symq.algebra.substitution import replaced
-from symq.algebra.symbols import s
-from symq.algebra.transforms.fixed_point import Template
-from symq.algebra.transforms.nodes import Node
-from symq.algebra.working import working_bits
+from symq.algebra.derivation.substitution import replaced
+from symq.algebra.nodes.fixed_point import Template
+from symq.algebra.nodes.transform import Node
+from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.symbols import s
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.transforms.inversion import Inverter
 from symq.laws.transforms.singularities import limit_at_infinity
+from symq.runtime.working import working_bits
 
 __all__ = ["InverseTransform"]
 

@@ -20,15 +20,15 @@ import numpy as np
 import sympy
 from flint import acb, acb_poly, arb, fmpq
 
-from symq.algebra.exact.names import NamedRoot
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.identities import safe_bits
-from symq.algebra.working import precision
+from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.nodes.names import NamedRoot
+from symq.algebra.series.identities import safe_bits
 from symq.errors import PrecisionError
+from symq.inputs.symbols import s, z
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.coefficients import Coefficients
 from symq.laws.transforms.delays import Delays, Lattice, Listed
+from symq.runtime.working import precision
 
 __all__ = ["Inverter"]
 

@@ -14,20 +14,20 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb, fmpq, fmpq_mat
 
-from symq.algebra.balls import to_float
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.forms.shape import tidy
-from symq.algebra.matrices import read_matrix
-from symq.algebra.mode import DOUBLE
-from symq.algebra.transforms.identities import safe_bits
-from symq.algebra.transforms.series import expand
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.transforms.taylor import taylor
-from symq.algebra.working import precision, working_bits
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.shape import tidy
+from symq.algebra.series.expansion import expand
+from symq.algebra.series.identities import safe_bits
+from symq.algebra.series.rings import BallRing
+from symq.algebra.series.taylor import taylor
 from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
+from symq.inputs.matrices import read_matrix
 from symq.laws.pointwise import present
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
 from symq.laws.transforms.delays import to_fmpq
+from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.mode import DOUBLE
+from symq.runtime.working import precision, working_bits
 
 __all__ = [
     "ball_function",

@@ -1,17 +1,17 @@
 """A test for negative mass that needs nothing but a transform's values."""
 
 import itertools
-from typing import Any
 
 import sympy
 from flint import acb
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.balls import BallFold
-from symq.algebra.exact.region import Region
-from symq.algebra.symbols import z
-from symq.algebra.transforms.abstract import abstract_laws
-from symq.algebra.working import precision
+from symq.algebra.rational.region import Region
+from symq.algebra.series.abstract import abstract_laws
+from symq.inputs.symbols import z
 from symq.laws.base import Law
+from symq.numerics.evaluation.balls import BallFold
+from symq.runtime.working import precision
 
 __all__ = ["shows_negative_mass"]
 
@@ -19,7 +19,7 @@ _ORDER = 24
 _BITS = 400
 
 
-def shows_negative_mass(law: Law, valid: Any) -> bool:
+def shows_negative_mass(law: Law, valid: Boolean) -> bool:
     """Whether some difference of the transform has the wrong sign at a sample point.
 
     By Bernstein's theorem, the differences of an LST alternate in sign, and those of a PGF on

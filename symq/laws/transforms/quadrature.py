@@ -12,9 +12,9 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb
 
-from symq.algebra.transforms.nodes import Family, ball_of, fuzzy_disc
-from symq.algebra.working import precision, working_bits
+from symq.algebra.nodes.transform import Family, ball_of, fuzzy_disc
 from symq.errors import ModelError, PrecisionError
+from symq.runtime.working import precision, working_bits
 
 __all__ = ["LognormalFamily", "LomaxFamily", "WeibullFamily", "power_sums"]
 

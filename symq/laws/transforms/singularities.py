@@ -4,16 +4,16 @@ import numpy as np
 import sympy
 from flint import acb
 
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.folding import Fold
-from symq.algebra.symbols import s
-from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.nodes import Node, Transform
-from symq.algebra.transforms.series import laurent
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.traversal import post_order
-from symq.algebra.working import precision
+from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.nodes.transform import Node, Transform
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.series.expansion import laurent
+from symq.algebra.series.rings import BallRing
 from symq.errors import ModelError, PrecisionError
+from symq.inputs.symbols import s
+from symq.numerics.evaluation.folding import Fold
+from symq.numerics.traversal import post_order
+from symq.runtime.working import precision
 
 __all__ = ["abscissa_of", "hides_delay", "limit_at_infinity", "periods_of", "slope_in_s"]
 

@@ -10,19 +10,19 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 from flint import arb, fmpq
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.exact.names import Named
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.substitution import Singular, replaced
-from symq.algebra.symbols import TransformVariable, z
-from symq.algebra.transforms.abstract import Moment, abstract_laws, make_concrete
-from symq.algebra.transforms.nodes import Node
-from symq.algebra.transforms.series import Pole, expand
-from symq.algebra.transforms.series_rings import ExactRing
-from symq.algebra.transforms.taylor import moments, shortened
+from symq.algebra.derivation.substitution import Singular, replaced
+from symq.algebra.nodes.names import Named
+from symq.algebra.nodes.transform import Node
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.series.abstract import Moment, abstract_laws, make_concrete
+from symq.algebra.series.expansion import Pole, expand
+from symq.algebra.series.rings import ExactRing
+from symq.algebra.series.taylor import moments, shortened
 from symq.errors import LimitError, ModelError, NoClosedForm
+from symq.inputs.symbols import TransformVariable, z
+from symq.inputs.values import Given
 from symq.laws import quantiles
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
@@ -38,6 +38,8 @@ from symq.laws.transforms.coefficients import Coefficients
 from symq.laws.transforms.delays import to_fmpq
 from symq.laws.transforms.inverse_node import InverseTransform
 from symq.laws.transforms.inversion import Inverter
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 
 __all__ = ["LstLaw", "PgfLaw", "law_from_transform"]
 
@@ -54,7 +56,7 @@ def law_from_transform(
     mode: Mode,
     moment: Callable[[int], Any] | None = None,
     *,
-    valid: Any = sympy.true,
+    valid: Boolean = sympy.true,
     support: tuple[Any, Any] = (0, sympy.oo),
     signed: bool = False,
     mass: Callable[[], Any] | None = None,
@@ -90,7 +92,7 @@ class _TransformLaw(ByName):
         transform: sympy.Expr,
         mode: Mode,
         moment: Callable[[int], Any] | None,
-        valid: Any,
+        valid: Boolean,
         support: tuple[Any, Any],
         signed: bool,
     ) -> None:
@@ -140,7 +142,7 @@ class _TransformLaw(ByName):
         symbols = self._formula.free_symbols | self._valid.free_symbols
         return [x for x in symbols if not isinstance(x, TransformVariable | Moment)]
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         exact = exact_values(values)
         if self._valid.free_symbols <= {x for x in exact if exact[x].is_number}:
             evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)

@@ -2,10 +2,10 @@
 
 import sympy
 
-from symq.algebra.working import cached_property
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
-from symq.solvers.growing.stretches import Stretch
+from symq.runtime.working import cached_property
+from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
 __all__ = ["BirthDeathMeasures"]

@@ -14,16 +14,15 @@ from functools import partial
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.region import Region
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import s
-from symq.algebra.transforms.derivation import named_root
-from symq.algebra.transforms.nodes import ball_of
-from symq.algebra.transforms.taylor import moments
-from symq.algebra.working import cached_property, precision
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.steps import named_root
+from symq.algebra.nodes.transform import ball_of
+from symq.algebra.rational.region import Region
+from symq.algebra.series.taylor import moments
 from symq.errors import LimitError, ModelError, PrecisionError
+from symq.inputs.symbols import s
 from symq.laws.base import Law
 from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
@@ -32,7 +31,9 @@ from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
 from symq.models.classical.system import mean_time, transform_of
 from symq.models.shared.measures import measure
-from symq.solvers.growing.stretches import Stretch
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import cached_property, precision
+from symq.solvers.level_dependent.stretches import Stretch
 
 __all__ = ["GeneralArrivalMeasures"]
 
@@ -187,7 +188,7 @@ class GeneralArrivalMeasures(ProductMeasures):
         )
 
 
-def _moment(mean: Any, transform: Any, valid: Any, names: dict[Any, Any], order: int) -> Any:
+def _moment(mean: Any, transform: Any, valid: Boolean, names: dict[Any, Any], order: int) -> Any:
     """A moment in which σ(0) goes by the name that it has in the other measures."""
     return mean if order == 1 else moments(transform, s, order, valid)[order].xreplace(names)
 

@@ -4,20 +4,21 @@ from functools import partial
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.shape import tidy
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.abstract import abstract_laws
-from symq.algebra.transforms.derivation import implicit_transform, solve_constants, total_mass
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.steps import implicit_transform, solve_constants, total_mass
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import tidy
+from symq.algebra.series.abstract import abstract_laws
+from symq.inputs.symbols import s, z
 from symq.laws.base import Law
 from symq.laws.composite import CountSum, TimeSum
 from symq.laws.pointwise import present
 from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.system import SUMMARISED, transform_of
 from symq.models.shared.measures import Measures, measure
+from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["GeneralServiceMeasures"]
 
@@ -134,11 +135,11 @@ class GeneralServiceMeasures(Measures):
         )
 
 
-def _moment(law: Law, valid: Any, order: int) -> Any:
+def _moment(law: Law, valid: Boolean, order: int) -> Any:
     return _in_region(valid, law._raw_moment(order))
 
 
-def _in_region(valid: Any, value: Any) -> Any:
+def _in_region(valid: Boolean, value: Any) -> Any:
     """With factors that are positive in a stable queue. In b_1, b_2, ... a sum reads better."""
     if not getattr(value, "free_symbols", None) or abstract_laws(value):
         return value

@@ -4,14 +4,14 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import Mode
-from symq.algebra.working import cached_property
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.families.deterministic import Deterministic
 from symq.laws.phases import STAND_IN
 from symq.models.classical.system import SUMMARISED, mean_time
 from symq.models.shared.measures import Measures, measure
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["InsensitiveMeasures"]
 

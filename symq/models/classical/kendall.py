@@ -6,13 +6,13 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.symbols import integers, probabilities, rates
-from symq.algebra.working import exclusive
 from symq.errors import LimitError, ModelError
+from symq.inputs.symbols import integers, probabilities, rates
 from symq.laws.families.deterministic import Deterministic
 from symq.laws.families.general import General
 from symq.laws.families.stages import Erlang, Hyperexponential
 from symq.models.classical.queue import Queue
+from symq.runtime.working import exclusive
 
 __all__ = ["kendall"]
 

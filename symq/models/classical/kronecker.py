@@ -5,10 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from symq.chains.structure import Structure
 from symq.models.classical.servers import OneServer
 from symq.models.shared.parts import Arrivals, Choices
-from symq.solvers.blocks import Blocks, Rates
+from symq.numerics.floating.sparse import Rates
+from symq.rules.structure import Structure
+from symq.solvers.blocks import Blocks
 
 __all__ = ["single_server_structure"]
 

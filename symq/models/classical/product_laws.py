@@ -6,14 +6,15 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symq.algebra.exact.region import Region
 from symq.algebra.forms.cases import in_cases
-from symq.algebra.mode import DOUBLE, EXACT
-from symq.algebra.symbols import z
+from symq.algebra.rational.region import Region
 from symq.errors import NoClosedForm, PrecisionError
+from symq.inputs.symbols import z
+from symq.inputs.values import Given
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.rational.base import Index
-from symq.solvers.growing.stretches import Stretch
+from symq.numerics.evaluation.mode import DOUBLE, EXACT
+from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
 __all__ = ["LineLaw", "MeanOnlyLaw", "MeasureLaw", "SizeLaw", "Sizes", "short"]
@@ -72,7 +73,7 @@ class MeasureLaw(Law):
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return self._model.parameters
 
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         return getattr(self._model.subs(values).solve(), self._name)
 
     def _specialize(self, laws: Mapping[Any, Any]) -> Law:

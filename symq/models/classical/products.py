@@ -5,7 +5,6 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import Mode
 from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.laws.transforms.transform_law import law_from_transform
@@ -13,6 +12,7 @@ from symq.models.classical.product_laws import LineLaw, MeanOnlyLaw, SizeLaw, Si
 from symq.models.classical.stay_laws import ErlangAStayLaw, StayLaw
 from symq.models.classical.system import SUMMARISED
 from symq.models.shared.measures import Measures, measure
+from symq.numerics.evaluation.mode import Mode
 from symq.solvers.weights import LEVEL
 
 __all__ = ["ProductMeasures"]

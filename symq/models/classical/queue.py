@@ -4,16 +4,11 @@ import math
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.forms.shape import tidy
-from symq.algebra.mode import Mode
-from symq.algebra.printing.latex import Line
-from symq.algebra.transforms.abstract import abstract_laws
-from symq.algebra.working import cached_property
+from symq.algebra.rational.shape import tidy
+from symq.algebra.series.abstract import abstract_laws
 from symq.chains.chain import Chain
-from symq.chains.reading.explore import MAX_PHASES
-from symq.chains.reading.search import MAX_LABELS
 from symq.errors import LimitError, NoClosedForm, UnstableError
 from symq.laws.families.arrivals import ArrivalProcess
 from symq.laws.phases import STAND_IN
@@ -27,6 +22,12 @@ from symq.models.classical.rule import ChainMeasures, QueueRule
 from symq.models.classical.servers import OneServer, Pool
 from symq.models.classical.system import System, is_markovian, mean_time
 from symq.models.shared.base import MarkovModel
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import Mode
+from symq.printing.latex import Line
+from symq.rules.exploration.explore import MAX_PHASES
+from symq.rules.exploration.search import MAX_LABELS
+from symq.runtime.working import cached_property
 
 __all__ = ["Queue"]
 
@@ -81,7 +82,7 @@ class Queue(QueueRule, MarkovModel):
         super().__init__(**arguments)
 
     @cached_property
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         """Work must arrive more slowly than the servers can do it, unless something bounds it."""
         system = self._system
         if system.top is not sympy.oo or self._deserted:

@@ -8,8 +8,6 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import DOUBLE
-from symq.chains.tagged import LOST
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.families.deterministic import Deterministic
@@ -19,6 +17,8 @@ from symq.models.classical.system import SUMMARISED, System
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, certainly, rate, times
 from symq.models.shared.queue_measures import QueueMeasures, is_empty
+from symq.numerics.evaluation.mode import DOUBLE
+from symq.rules.tagged import LOST
 
 __all__ = ["ChainMeasures", "QueueRule"]
 
@@ -153,7 +153,7 @@ class ChainMeasures(QueueMeasures):
         if not system.has_waiting_room and isinstance(without_line, Law):
             law = partial(without_line._in_mode, self._mode)
             return deferred(self._mode, model.parameters, None, law)
-        if self._mode.exact and self._structure.kind == "growing" and system.is_birth_death:
+        if self._mode.exact and self._structure.kind == "level-dependent" and system.is_birth_death:
             return getattr(BirthDeathMeasures(model, self._mode), name)
         if name == "sojourn_time" and self._mode == DOUBLE and model._patient and not model._top:
             return self._time(model._joins, model._advance, is_empty, mean=self._mean_by_little)

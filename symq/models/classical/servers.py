@@ -2,11 +2,11 @@
 
 from typing import Any
 
-from symq.algebra.numbers import to_exact
-from symq.chains.reading.reader import plain_number
+from symq.inputs.numbers import to_exact
 from symq.laws.families.arrivals import ArrivalProcess
 from symq.models.classical.system import System
 from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, rate, times, total
+from symq.rules.functions.reader import plain_number
 
 __all__ = ["OneServer", "Pool", "Servers", "servers_of"]
 

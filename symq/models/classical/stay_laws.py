@@ -4,9 +4,9 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.finite_sum import finite_sum
-from symq.algebra.symbols import s
-from symq.algebra.transforms.nodes import Node
+from symq.algebra.nodes.finite_sum import finite_sum
+from symq.algebra.nodes.transform import Node
+from symq.inputs.symbols import s
 from symq.laws.base import ContinuousLaw
 from symq.models.classical.product_laws import MeasureLaw, Sizes
 from symq.solvers.weights import LEVEL

@@ -6,15 +6,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.matrices import sign_of
-from symq.algebra.mode import EXACT
-from symq.algebra.numbers import to_exact
 from symq.errors import LimitError, ModelError
+from symq.inputs.matrices import sign_of
+from symq.inputs.numbers import to_exact
 from symq.laws.arguments import not_negative, whole
 from symq.laws.coercion import as_stream
 from symq.laws.families.arrivals import ArrivalProcess
 from symq.laws.families.stages import Exponential
 from symq.models.shared.measures import Measures
+from symq.numerics.evaluation.mode import EXACT
 
 __all__ = ["SUMMARISED", "System", "is_markovian", "mean_time", "transform_of"]
 

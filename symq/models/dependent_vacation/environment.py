@@ -7,14 +7,14 @@ import numpy as np
 import sympy
 from flint import fmpq_mat
 
-from symq.algebra.frames import Axis, aligned
-from symq.algebra.matrices import Entries, check_row_sums, check_signs, read_matrix
-from symq.algebra.numbers import to_exact
-from symq.algebra.stochastic import unrounded
 from symq.errors import ModelError
+from symq.inputs.frames import Axis, aligned
+from symq.inputs.matrices import Entries, check_row_sums, check_signs, read_matrix
+from symq.inputs.numbers import to_exact
+from symq.inputs.stochastic import unrounded
 from symq.laws.transforms.delays import to_fmpq
 from symq.models.shared.parts import Choices, times, total
-from symq.solvers.numeric.graphs import Sparse
+from symq.numerics.floating.sparse import Sparse
 from symq.solvers.numeric.vacation_cycle import RestingQbd
 
 __all__ = ["Environment"]

@@ -6,23 +6,23 @@ from typing import Any
 import sympy
 from flint import acb, acb_mat
 
-from symq.algebra.mode import Mode
 from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.models.dependent_vacation.measures import DependentMeasures
 from symq.models.dependent_vacation.numbers import CycleNumbers
-from symq.models.dependent_vacation.sizes import SizeLaw, Weights, check_in_disc, generating
+from symq.models.dependent_vacation.sizes import Counted, CycleSize, check_in_disc, generating
 from symq.models.dependent_vacation.times import time_law
 from symq.models.shared.measures import measure
+from symq.numerics.evaluation.mode import Mode
 from symq.solvers.numeric.vacation_cycle import Cycle, ones
 
 __all__ = ["GeneralVacationMeasures"]
 
-_ALWAYS = Weights("time", "time")
-_RESTING = Weights("time", None)
-_SERVING = Weights(None, "time")
-_WAITING = Weights("time", "time", served=1)
-_ARRIVING = Weights("arrivals", "arrivals")
+_ALWAYS = Counted("time", "time")
+_RESTING = Counted("time", None)
+_SERVING = Counted(None, "time")
+_WAITING = Counted("time", "time", served=1)
+_ARRIVING = Counted("arrivals", "arrivals")
 
 
 class GeneralVacationMeasures(DependentMeasures):
@@ -35,27 +35,27 @@ class GeneralVacationMeasures(DependentMeasures):
     @measure
     def system_size(self) -> Law:
         """The number of customers, with the one in service."""
-        return SizeLaw(self._numbers, _ALWAYS)
+        return CycleSize(self._numbers, _ALWAYS)
 
     @measure
     def queue_size(self) -> Law:
         """The number of customers who wait."""
-        return SizeLaw(self._numbers, _WAITING)
+        return CycleSize(self._numbers, _WAITING)
 
     @measure
     def size_at_arrival(self) -> Law:
         """The number of customers that an arrival finds."""
-        return SizeLaw(self._numbers, _ARRIVING)
+        return CycleSize(self._numbers, _ARRIVING)
 
     @measure
     def vacation_size(self) -> Law:
         """The number of customers, given a vacation."""
-        return SizeLaw(self._numbers, _RESTING)
+        return CycleSize(self._numbers, _RESTING)
 
     @measure
     def service_size(self) -> Law:
         """The number of customers, given a service period."""
-        return SizeLaw(self._numbers, _SERVING)
+        return CycleSize(self._numbers, _SERVING)
 
     @measure
     def waiting_time(self) -> Law:
@@ -94,7 +94,7 @@ class GeneralVacationMeasures(DependentMeasures):
         """The share of arrivals that are turned away: none, as the room is unlimited."""
         return present(self._mode, 0)
 
-    def _per_time(self, weights: Weights) -> Any:
+    def _per_time(self, weights: Counted) -> Any:
         share = self._numbers.value(lambda cycle: weights.total(cycle) / _ALWAYS.total(cycle))
         return present(self._mode, share)
 
@@ -116,7 +116,7 @@ def _arrivals(cycle: Cycle) -> acb:
     return _ARRIVING.total(cycle)
 
 
-def _by_little(present: Weights, cycle: Cycle) -> acb:
+def _by_little(present: Counted, cycle: Cycle) -> acb:
     return present.series(cycle, 1)[1] / _arrivals(cycle)
 
 

@@ -7,12 +7,10 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.mode import DOUBLE, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import z
-from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import z
 from symq.laws.arguments import whole
 from symq.laws.base import Law
 from symq.laws.pointwise import present, tidied
@@ -20,6 +18,8 @@ from symq.models.dependent_vacation.environment import Environment
 from symq.models.shared.measures import Measures, measure
 from symq.models.shared.parts import count
 from symq.models.shared.queue_measures import QueueMeasures
+from symq.numerics.evaluation.mode import DOUBLE, Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["SERVICE", "VACATION", "DependentMeasures", "PhaseVacationMeasures"]
 

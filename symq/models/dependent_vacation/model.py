@@ -6,14 +6,12 @@ from functools import partial
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.matrices import read_matrix
-from symq.algebra.mode import Mode
-from symq.algebra.printing.latex import Line
-from symq.algebra.transforms.abstract import abstract_laws
-from symq.algebra.working import cached_property
+from symq.algebra.series.abstract import abstract_laws
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm, UnstableError
+from symq.inputs.matrices import read_matrix
 from symq.laws.coercion import as_law
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
@@ -23,6 +21,9 @@ from symq.models.dependent_vacation.measures import SERVICE, VACATION, PhaseVaca
 from symq.models.dependent_vacation.one_phase import OnePhaseMeasures
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.parts import Clock, times, total
+from symq.numerics.evaluation.mode import Mode
+from symq.printing.latex import Line
+from symq.runtime.working import cached_property
 
 __all__ = ["DependentVacation"]
 
@@ -83,7 +84,7 @@ class DependentVacation(MarkovModel):
         super().__init__(**copy.deepcopy(matrices), vacation=vacation)
 
     @cached_property
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         """In service, departures must outpace arrivals; and a vacation must have a finite mean."""
         return sympy.false if self._never_ends else self._exponential_twin.stability
 

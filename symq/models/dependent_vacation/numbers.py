@@ -8,11 +8,8 @@ from typing import Any
 import sympy
 from flint import acb, arb
 
-from symq.algebra.floating.arithmetic import Breakdown
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.working import cached_property, precision, working_bits
 from symq.errors import LimitError, PrecisionError
+from symq.inputs.numbers import to_exact
 from symq.laws.base import Law
 from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import (
@@ -24,6 +21,9 @@ from symq.laws.transforms.accuracy import (
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.environment import Environment
+from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.numerics.floating.arithmetic import Breakdown
+from symq.runtime.working import cached_property, precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle, InfiniteMoment
 from symq.solvers.numeric.vacation_levels import level_times
 

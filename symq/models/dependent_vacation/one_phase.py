@@ -5,13 +5,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import tidy
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.derivation import implicit_transform
-from symq.algebra.transforms.taylor import value_or_limit
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.steps import implicit_transform
+from symq.algebra.rational.shape import tidy
+from symq.algebra.series.taylor import value_or_limit
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
 from symq.laws.base import Law
 from symq.laws.pointwise import present
 from symq.laws.transforms.transform_law import law_from_transform
@@ -19,6 +17,8 @@ from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.measures import SERVICE, VACATION, DependentMeasures
 from symq.models.shared.counts import CountMeasures
 from symq.models.shared.measures import measure
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["OnePhaseMeasures"]
 

@@ -8,9 +8,7 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb
 
-from symq.algebra.mode import Mode
-from symq.algebra.transforms.nodes import ball_of
-from symq.algebra.working import precision, working_bits
+from symq.algebra.nodes.transform import ball_of
 from symq.errors import LimitError, NoClosedForm
 from symq.laws.base import DiscreteLaw
 from symq.laws.by_name import ByName
@@ -18,10 +16,12 @@ from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.dependent_vacation.numbers import CycleNumbers
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle, ones
 from symq.solvers.numeric.vacation_levels import MAX_LEVELS
 
-__all__ = ["FOR_A_FORMULA", "SizeLaw", "Weights", "check_in_disc", "generating"]
+__all__ = ["FOR_A_FORMULA", "Counted", "CycleSize", "check_in_disc", "generating"]
 
 _MAX_ORDER = 40
 FOR_A_FORMULA = (
@@ -31,7 +31,7 @@ FOR_A_FORMULA = (
 )
 
 
-class Weights(NamedTuple):
+class Counted(NamedTuple):
     """What counts in a vacation and in service: "time", "arrivals" or None; and who is left out."""
 
     resting: str | None
@@ -87,10 +87,10 @@ def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
         return resting, cycle.descent_times(x)
 
 
-class SizeLaw(ByName, DiscreteLaw):
+class CycleSize(ByName, DiscreteLaw):
     """A number of customers."""
 
-    def __init__(self, numbers: CycleNumbers, weights: Weights) -> None:
+    def __init__(self, numbers: CycleNumbers, weights: Counted) -> None:
         super().__init__(numbers.mode)
         self._numbers, self._weights = numbers, weights
 
@@ -98,7 +98,7 @@ class SizeLaw(ByName, DiscreteLaw):
         if mode.exact or mode == self._mode:
             return self
         numbers = self._numbers
-        return SizeLaw(CycleNumbers(numbers.environment, numbers.vacation, mode), self._weights)
+        return CycleSize(CycleNumbers(numbers.environment, numbers.vacation, mode), self._weights)
 
     def _support(self) -> tuple[Any, Any]:
         return int(self._weights.resting is None), sympy.oo

@@ -9,12 +9,9 @@ from typing import Any
 import sympy
 from flint import acb, arb
 
-from symq.algebra.balls import to_float
-from symq.algebra.floating.arithmetic import Breakdown
-from symq.algebra.symbols import s
-from symq.algebra.transforms.nodes import Family, Transform, ball_of, fuzzy_disc
-from symq.algebra.working import cached_property, precision, working_bits
+from symq.algebra.nodes.transform import Family, Transform, ball_of, fuzzy_disc
 from symq.errors import LimitError, NoClosedForm, PrecisionError
+from symq.inputs.symbols import s
 from symq.laws.base import Law
 from symq.laws.deferred import deferred
 from symq.laws.phases import STAND_IN
@@ -23,6 +20,9 @@ from symq.laws.transforms.matrix_argument import bits_of
 from symq.laws.transforms.transform_law import LstLaw
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.models.dependent_vacation.sizes import FOR_A_FORMULA
+from symq.numerics.evaluation.balls import to_float
+from symq.numerics.floating.arithmetic import Breakdown
+from symq.runtime.working import cached_property, precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle
 from symq.solvers.numeric.vacation_times import busy_transform, stay_transform
 

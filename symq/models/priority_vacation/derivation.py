@@ -15,20 +15,21 @@ from functools import partial
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.mode import EXACT
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.derivation import implicit_transform, solve_constants
-from symq.algebra.transforms.placeholders import (
+from symq.algebra.derivation.placeholders import (
     Placeholders,
     Style,
     generic_statistic,
     transform_moment,
 )
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.steps import implicit_transform, solve_constants
 from symq.errors import LimitError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
 from symq.models.shared.slow_start import SlowStart, at
+from symq.numerics.evaluation.mode import EXACT
+from symq.runtime.working import cached_property
 
 __all__ = ["MAX_KINDS", "Customers", "Priorities"]
 
@@ -181,7 +182,7 @@ def _one_less(formula: Callable[..., sympy.Expr], *arguments: Any) -> sympy.Expr
     return 1 - formula(*arguments)
 
 
-def _filled_moment(parts: Placeholders, transform: Any, valid: Any, order: int) -> sympy.Expr:
+def _filled_moment(parts: Placeholders, transform: Any, valid: Boolean, order: int) -> sympy.Expr:
     return parts.filled(generic_statistic(transform, "moment", order, valid))
 
 

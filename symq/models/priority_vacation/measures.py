@@ -6,15 +6,15 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.placeholders import Statistic
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.placeholders import Statistic
+from symq.inputs.symbols import s, z
 from symq.laws.base import Law
 from symq.models.priority_vacation.derivation import Customers, Priorities
 from symq.models.shared.derived import DerivedMeasures
 from symq.models.shared.measures import Summary, measure
 from symq.models.shared.slow_start import at
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["ClassMeasures", "PriorityMeasures"]
 

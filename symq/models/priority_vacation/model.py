@@ -6,7 +6,6 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.printing.latex import Line
 from symq.errors import ModelError
 from symq.laws.arguments import not_negative
 from symq.models.classical.system import mean_time
@@ -14,6 +13,7 @@ from symq.models.priority_vacation.measures import PriorityMeasures
 from symq.models.shared.derived import DerivedModel
 from symq.models.shared.parts import option, require_arrivals
 from symq.models.shared.slow_start import SlowStart
+from symq.printing.latex import Line
 
 __all__ = ["PriorityVacation"]
 

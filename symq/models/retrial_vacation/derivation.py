@@ -15,29 +15,29 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import tidy
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.derivation import (
+from symq.algebra.derivation.placeholders import (
+    Placeholders,
+    Style,
+    generic_statistic,
+    transform_moment,
+)
+from symq.algebra.derivation.steps import (
     free_label,
     implicit_transform,
     named_root,
     root_cancelled,
     solve_constants,
 )
-from symq.algebra.transforms.placeholders import (
-    Placeholders,
-    Style,
-    generic_statistic,
-    transform_moment,
-)
-from symq.algebra.working import cached_property
+from symq.algebra.rational.shape import tidy
 from symq.errors import NoClosedForm
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
 from symq.laws.families.stages import Exponential
 from symq.laws.transforms.aged_service import aged_transform
 from symq.models.classical.system import mean_time, transform_of
 from symq.models.shared.slow_start import SlowStart, at
+from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["Orbit"]
 

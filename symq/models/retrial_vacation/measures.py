@@ -6,12 +6,10 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import DOUBLE, EXACT, Mode
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.abstract import abstract_laws
-from symq.algebra.transforms.placeholders import Statistic
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.placeholders import Statistic
+from symq.algebra.series.abstract import abstract_laws
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
 from symq.laws.pointwise import broadcast, formula_at, present
@@ -21,6 +19,8 @@ from symq.models.retrial_vacation.derivation import Orbit
 from symq.models.shared.derived import DerivedMeasures
 from symq.models.shared.measures import Summary, measure
 from symq.models.shared.parts import option
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["RetrialMeasures"]
 

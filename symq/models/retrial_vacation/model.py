@@ -5,9 +5,6 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.mode import Mode
-from symq.algebra.printing.latex import Line
-from symq.algebra.working import cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.arguments import not_negative, positive, probability
@@ -21,6 +18,9 @@ from symq.models.shared.derived import DerivedModel
 from symq.models.shared.parts import Clock, certainly, option, require_arrivals, times
 from symq.models.shared.slow_start import SlowStart, at
 from symq.models.shared.vacation_server import NORMAL, VACATION
+from symq.numerics.evaluation.mode import Mode
+from symq.printing.latex import Line
+from symq.runtime.working import cached_property
 
 __all__ = ["RetrialVacation"]
 

@@ -7,25 +7,26 @@ from typing import Any, Self
 
 import numpy as np
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.mode import Mode
-from symq.algebra.numbers import asks_for_exact
-from symq.algebra.printing.latex import Line, notebook_latex
-from symq.algebra.symbols import sorted_parameters
-from symq.algebra.transforms.abstract import (
+from symq.algebra.series.abstract import (
     Abstract,
     abstract_laws,
     check_moment_names,
     make_concrete,
 )
-from symq.algebra.values import checked_value, match_values
-from symq.algebra.working import Exclusive, cached_property
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
+from symq.inputs.numbers import asks_for_exact
+from symq.inputs.symbols import sorted_parameters
+from symq.inputs.values import Substitution, Values, checked_value, match_values
 from symq.laws.arguments import is_random
 from symq.laws.base import Law
 from symq.laws.families.sympy_laws import from_random_variable
 from symq.models.shared.parts import Arrivals, is_zero
+from symq.numerics.evaluation.mode import Mode
+from symq.printing.latex import Line, notebook_latex
+from symq.runtime.working import Exclusive, cached_property
 
 __all__ = ["MarkovModel", "Model"]
 
@@ -35,7 +36,7 @@ class Model(Exclusive, ABC):
 
     def __init__(self, **arguments: Any) -> None:
         self._arguments = arguments = {name: _with_laws(x) for name, x in arguments.items()}
-        self._values: Mapping[sympy.Symbol, sympy.Expr] = {}
+        self._values: Substitution = {}
         leaves = list(_leaves(list(arguments.values())))
         symbols = (symbol for leaf in leaves for symbol in _symbols(leaf))
         self._parameters = sorted_parameters(symbols)
@@ -51,10 +52,10 @@ class Model(Exclusive, ABC):
 
     @property
     @abstractmethod
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         """The SymPy condition under which there is a stationary law; true or false for numbers."""
 
-    def subs(self, values: Mapping[Any, Any]) -> Self:
+    def subs(self, values: Values) -> Self:
         """The model with values for some parameters, each keyed by its symbol or its name."""
         matched = match_values(values, self.parameters)
         exact = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
@@ -121,7 +122,7 @@ class MarkovModel(Model):
         return self._chain
 
     @property
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         return self.chain.stability
 
     def _nominal(self, arrivals: Any) -> Any:

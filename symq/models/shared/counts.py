@@ -7,19 +7,19 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.names import Definition
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.region import Region
-from symq.algebra.forms.shape import length, tidy
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import z
-from symq.algebra.transforms.derivation import free_label, solve_constants
-from symq.algebra.transforms.taylor import moments
+from symq.algebra.derivation.steps import free_label, solve_constants
+from symq.algebra.nodes.names import Definition
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import length, tidy
+from symq.algebra.series.taylor import moments
+from symq.inputs.symbols import z
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
 from symq.laws.pointwise import present
 from symq.laws.transforms.transform_law import PgfLaw
 from symq.models.shared.measures import Measures
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["CountMeasures", "Product", "total"]
 

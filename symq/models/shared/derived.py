@@ -1,4 +1,4 @@
-"""What models share whose solution is a derivation in `algebra.transforms.placeholders`."""
+"""What models share whose solution is a derivation in `algebra.derivation.placeholders`."""
 
 from abc import abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -7,16 +7,14 @@ from operator import attrgetter
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.evaluate import evaluate
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.printing.latex import Line, notebook_latex
-from symq.algebra.symbols import z
-from symq.algebra.transforms.abstract import abstract_laws
-from symq.algebra.transforms.fixed_point import FixedPoint
-from symq.algebra.transforms.placeholders import Placeholders, Statistic, Style, generic_statistic
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.placeholders import Placeholders, Statistic, Style, generic_statistic
+from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.series.abstract import abstract_laws
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError, UnstableError
+from symq.inputs.symbols import z
+from symq.inputs.values import Given
 from symq.laws.arguments import mode_after
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
@@ -26,6 +24,10 @@ from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw
 from symq.models.shared.base import Model
 from symq.models.shared.measures import Measures
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.printing.latex import Line, notebook_latex
+from symq.runtime.working import cached_property
 
 __all__ = ["DerivedMeasures", "DerivedModel", "Known"]
 
@@ -46,7 +48,7 @@ class DerivedModel(Model):
         """The load, its bound, and the condition in words."""
 
     @cached_property
-    def stability(self) -> Any:
+    def stability(self) -> Boolean:
         """The SymPy condition under which there is a stationary law; true or false for numbers."""
         load, bound, _ = self._load()
         if load is sympy.oo or load == 0:
@@ -131,7 +133,7 @@ class DerivedMeasures(Measures):
         name: str,
         parts: Placeholders,
         transform: sympy.Expr,
-        valid: Any,
+        valid: Boolean,
         spare: Any = None,
         least: Any = 0,
     ) -> Law:
@@ -142,7 +144,7 @@ class DerivedMeasures(Measures):
 
 
 def _staged(
-    parts: Placeholders, transform: Any, valid: Any, spare: Any, kind: Statistic, order: int
+    parts: Placeholders, transform: Any, valid: Boolean, spare: Any, kind: Statistic, order: int
 ) -> sympy.Expr:
     return parts.filled(generic_statistic(transform, kind, order, valid, spare))
 
@@ -191,7 +193,7 @@ class _Derived(Law):
         return self._solution._model.parameters
 
     # Special values change the derivation itself, so new values go through the model.
-    def _substitute(self, values: dict[sympy.Symbol, Any]) -> Law:
+    def _substitute(self, values: Given) -> Law:
         model = self._solution._model.subs(values)
         exact = model._abstract or model.parameters
         return self._find(model._solve(EXACT if exact else mode_after(values, self.parameters)))

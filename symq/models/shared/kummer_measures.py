@@ -5,22 +5,22 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from symq.algebra.mode import Mode
-from symq.algebra.working import cached_property
 from symq.chains import dispatch
 from symq.chains.backend import Backend
-from symq.chains.growing import kummer as kummer_exact
-from symq.chains.growing import kummer_stay
-from symq.chains.growing.kummer import KummerBackend
-from symq.chains.growing.stability import require_stable
+from symq.chains.level_dependent import kummer as kummer_exact
+from symq.chains.level_dependent import kummer_tagged as kummer_stay
+from symq.chains.level_dependent.kummer import KummerBackend
+from symq.chains.level_dependent.stability import require_stable
 from symq.chains.solution import Solution
-from symq.chains.structure import Structure
-from symq.chains.tagged import Stay
 from symq.errors import LimitError, NoClosedForm
 from symq.laws.base import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import Measures
 from symq.models.shared.queue_measures import QueueMeasures
+from symq.numerics.evaluation.mode import Mode
+from symq.rules.structure import Structure
+from symq.rules.tagged import TaggedPassage
+from symq.runtime.working import cached_property
 from symq.solvers.weights import Weights
 
 __all__ = ["KummerMeasures"]
@@ -37,7 +37,7 @@ class KummerMeasures(QueueMeasures):
 
     def __init__(self, model: Any, mode: Mode) -> None:
         structure = model.chain._structure
-        if mode.exact or structure.kind != "growing" or not model._is_crowded():
+        if mode.exact or structure.kind != "level-dependent" or not model._is_crowded():
             super().__init__(model, mode)
         else:
             Solution.__init__(self, structure, _FormulasFirst(structure, mode), mode, model._values)
@@ -51,7 +51,7 @@ class KummerMeasures(QueueMeasures):
     def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
         if not isinstance(self._backend, KummerBackend):
             return super()._stay(enter, rule, until)
-        model, stay = self._model, Stay(self._structure, enter, rule, until)
+        model, stay = self._model, TaggedPassage(self._structure, enter, rule, until)
         served = self._weights(model._departing) if enter == model._joins else None
         again = partial(_stay_at, model, (enter, rule, until))
         return kummer_stay.stay_time(stay, self._backend, served, again)

@@ -7,7 +7,7 @@ module-level functions, so that the law pickles.
 - ``_law_of(size, weight)``: a count's law, as seen by events that occur at the rate ``weight``.
 - ``_combine(formula, *functions)``: a formula in their means, tidy or with every digit right.
 - ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged customer's stay (see
-  `symq.chains.tagged`), with its mean from Little's law.
+  `symq.rules.tagged`), with its mean from Little's law.
 - ``_mean_only(mean, reason)``: a time whose whole law is out of reach.
 - ``_period(inside)``, ``_cycle(inside)``: the laws of a busy period and its like.
 
@@ -22,25 +22,26 @@ from typing import Any, ClassVar, NamedTuple, cast
 
 import sympy
 
-from symq.algebra.mode import EXACT, Mode
-from symq.algebra.printing.latex import Line, escape_text, notebook_latex
-from symq.algebra.provisos import Proviso
-from symq.algebra.working import Exclusive, cached_property, exclusive
 from symq.chains.combining import combined
-from symq.chains.exact import stay as tagged_exact
+from symq.chains.exact import tagged as tagged_exact
 from symq.chains.exact.backend import ExactBackend
-from symq.chains.numeric import stay as tagged_numeric
+from symq.chains.numeric import tagged as tagged_numeric
 from symq.chains.numeric.backend import NumericBackend
-from symq.chains.reading.reader import as_state
 from symq.chains.solution import Solution, formula_of_numbers
-from symq.chains.tagged import Stay
 from symq.errors import NoClosedForm, SymqError
+from symq.inputs.provisos import Proviso
+from symq.inputs.spelling import escape_text
 from symq.laws.base import Law
 from symq.laws.conditions import Arguments, Condition
 from symq.laws.deferred import deferred
 from symq.laws.pointwise import present
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.parts import Arrivals, total
+from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.printing.latex import Line, notebook_latex
+from symq.rules.functions.reader import as_state
+from symq.rules.tagged import TaggedPassage
+from symq.runtime.working import Exclusive, cached_property, exclusive
 
 __all__ = ["MarkovMeasures", "Measures", "Summary", "measure"]
 
@@ -250,9 +251,9 @@ class MarkovMeasures(Measures, Solution):
         law._derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
         return law
 
-    def _explored_stay(self, enter: _Function, rule: _Function, until: _Function) -> Stay:
-        stay = Stay(self._structure, enter, rule, until)
-        if self._mode.exact and "growing" in (self._structure.kind, stay.structure.kind):
+    def _explored_stay(self, enter: _Function, rule: _Function, until: _Function) -> TaggedPassage:
+        stay = TaggedPassage(self._structure, enter, rule, until)
+        if self._mode.exact and "level-dependent" in (self._structure.kind, stay.structure.kind):
             raise NoClosedForm(
                 "The law of this time has no closed form, as rates depend on the level without "
                 "end. Give each parameter a number, and call solve(exact=False) or solve(digits=n)."

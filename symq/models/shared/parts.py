@@ -27,17 +27,17 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.gth import stationary_weights
-from symq.algebra.numbers import to_exact
-from symq.algebra.traversal import post_order
-from symq.chains.reading.large import Large
-from symq.chains.reading.reader import plain_number
+from symq.algebra.rational.gth import stationary_weights
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
 from symq.laws.arguments import not_negative, positive, whole
 from symq.laws.coercion import as_arrivals, as_law, as_phases
 from symq.laws.families.arrivals import ArrivalProcess, renewal
 from symq.laws.phase_algebra import Field
 from symq.laws.phases import Phases, row_totals
+from symq.numerics.traversal import post_order
+from symq.rules.functions.large import Large
+from symq.rules.functions.reader import plain_number
 
 __all__ = [
     "Arrivals",

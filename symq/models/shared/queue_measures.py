@@ -7,8 +7,8 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import length
-from symq.algebra.numbers import to_exact
+from symq.algebra.rational.shape import length
+from symq.inputs.numbers import to_exact
 from symq.laws.base import Law
 from symq.models.shared.measures import MarkovMeasures, measure
 
@@ -29,7 +29,7 @@ class QueueMeasures(MarkovMeasures):
     The times follow a tagged customer, whose level is their place in the line, and 0 once they
     have left. ``_joins(*state)`` yields their first states, with the rates of admitted arrivals.
     ``_advance`` is their rule, and ``_is_served`` says that their service has begun. If they may
-    leave unserved, the rule yields `symq.chains.tagged.LOST`, and ``_patient`` is false.
+    leave unserved, the rule yields `symq.rules.tagged.LOST`, and ``_patient`` is false.
     """
 
     @measure

@@ -9,17 +9,17 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import tidy
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s
-from symq.algebra.transforms.taylor import value_or_limit
-from symq.algebra.working import cached_property
+from symq.algebra.rational.shape import tidy
+from symq.algebra.series.taylor import value_or_limit
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s
 from symq.laws.coercion import as_law
 from symq.laws.phase_algebra import Stay
 from symq.laws.phases import STAND_IN
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Choices, Clock, certainly
+from symq.runtime.working import cached_property
 
 __all__ = ["SlowStart", "at"]
 

@@ -4,13 +4,13 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from typing import Any
 
-from symq.algebra.mode import Mode
 from symq.errors import ModelError
 from symq.laws.base import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, option
 from symq.models.shared.queue_measures import QueueMeasures
+from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["NORMAL", "VACATION", "VacationMeasures", "VacationServer"]
 

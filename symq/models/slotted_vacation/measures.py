@@ -10,18 +10,18 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import tidy
-from symq.algebra.mode import Mode
-from symq.algebra.symbols import z
-from symq.algebra.transforms.derivation import free_label, implicit_transform, named_root
-from symq.algebra.working import cached_property
+from symq.algebra.derivation.steps import free_label, implicit_transform, named_root
+from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError
+from symq.inputs.symbols import z
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
 from symq.laws.pointwise import present
 from symq.models.classical.system import transform_of
 from symq.models.shared.counts import CountMeasures, Product, total
 from symq.models.shared.measures import measure
+from symq.numerics.evaluation.mode import Mode
+from symq.runtime.working import cached_property
 
 __all__ = ["SlottedMeasures"]
 

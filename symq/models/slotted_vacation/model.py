@@ -10,9 +10,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.shape import tidy
-from symq.algebra.printing.latex import Line
-from symq.algebra.working import cached_property
+from symq.algebra.rational.shape import tidy
 from symq.chains.chain import Chain
 from symq.errors import ModelError
 from symq.laws.arguments import probability
@@ -24,6 +22,8 @@ from symq.models.shared.derived import DerivedModel
 from symq.models.shared.parts import Clock, require_arrivals, times
 from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.models.slotted_vacation.measures import SlottedMeasures
+from symq.printing.latex import Line
+from symq.runtime.working import cached_property
 
 __all__ = ["SlottedVacation"]
 

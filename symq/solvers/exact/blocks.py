@@ -3,11 +3,12 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.numbers import to_exact
-from symq.algebra.traversal import communicating_classes
-from symq.solvers.blocks import Blocks, Rates
+from symq.algebra.derivation.field import Field
+from symq.algebra.rational.functions import RationalFunction
+from symq.inputs.numbers import to_exact
+from symq.numerics.floating.sparse import Rates
+from symq.numerics.traversal import communicating_classes
+from symq.solvers.blocks import Blocks
 
 __all__ = ["ExactBlocks", "Sparse"]
 

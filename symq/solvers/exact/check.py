@@ -5,10 +5,10 @@ from typing import Any
 
 from flint import acb
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.region import Point
-from symq.algebra.working import precision
+from symq.algebra.derivation.field import Field
+from symq.algebra.rational.region import Point
 from symq.errors import PrecisionError
+from symq.runtime.working import precision
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.kernel import Measure
 

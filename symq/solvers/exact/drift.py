@@ -6,19 +6,19 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.gth import stationary_weights
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.signs import proven_sign
-from symq.algebra.forms.shape import length
+from symq.algebra.derivation.field import Field
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.gth import stationary_weights
+from symq.algebra.rational.shape import length
+from symq.algebra.rational.signs import proven_sign
 from symq.solvers.exact.blocks import ExactBlocks
 
-__all__ = ["Drift", "drifts", "positivity"]
+__all__ = ["ExactDrift", "drifts", "positivity"]
 
 _MAX_SHAPED_TERMS = 400
 
 
-class Drift(NamedTuple):
+class ExactDrift(NamedTuple):
     """The mean rates at which the level rises and falls in one closed class of phases."""
 
     up: RationalFunction
@@ -30,7 +30,7 @@ class Drift(NamedTuple):
         return self.down - self.up
 
 
-def drifts(blocks: ExactBlocks, field: Field) -> list[Drift]:
+def drifts(blocks: ExactBlocks, field: Field) -> list[ExactDrift]:
     """The drift of each closed class. The chain is stable when each falls faster than it rises.
 
     Other classes are left after a time of finite mean, whatever their drift, and a class with
@@ -66,7 +66,7 @@ def positivity(
     return sympy.StrictLessThan(*sides, evaluate=False)
 
 
-def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> Drift:
+def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> ExactDrift:
     rates: dict[int, dict[int, Any]] = {phase: {} for phase in phases}
     jumps = [jump for jump in blocks.jumps() if jump[1] in rates]
     for _, source, target, rate in jumps:
@@ -78,7 +78,7 @@ def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> Drift:
         field.dot((weights[i], abs(span) * rate) for span, i, _, rate in jumps if span * sign > 0)
         for sign in (1, -1)
     )
-    return Drift(up / total, down / total, phases)
+    return ExactDrift(up / total, down / total, phases)
 
 
 def _clutter(left: sympy.Expr, right: sympy.Expr) -> float:

@@ -11,12 +11,12 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from symq.algebra.exact import linear
-from symq.algebra.exact.elimination import CONSTANT
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.polynomials import Polynomial, multiplied, stripped, value_of
-from symq.algebra.exact.quotients import Factor, Quotient, product_of
-from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.derivation import linear
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.quotients import Factor, Quotient, product_of
+from symq.algebra.rational.elimination import CONSTANT
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.polynomials import Polynomial, multiplied, stripped, value_of
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.kernel_poles import outer_factors
 

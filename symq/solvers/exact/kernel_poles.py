@@ -6,13 +6,13 @@ from typing import NamedTuple
 
 from flint import fmpz_poly
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.linear import SingularSystem, determinant
-from symq.algebra.exact.names import UNKNOWN
-from symq.algebra.exact.polynomials import Polynomial, divided, multiplied
-from symq.algebra.exact.quotients import Factor, polynomial_in
-from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.linear import SingularSystem, determinant
+from symq.algebra.derivation.quotients import Factor, polynomial_in
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.polynomials import Polynomial, divided, multiplied
 from symq.errors import NoClosedForm
+from symq.inputs.symbols import UNKNOWN
 from symq.solvers.exact.blocks import ExactBlocks
 
 __all__ = ["outer_factors"]

@@ -6,20 +6,21 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.exact import linear
-from symq.algebra.exact.elimination import CONSTANT
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.quotients import Quotient
-from symq.algebra.exact.rational import RationalFunction
+from symq.algebra.derivation import linear
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.quotients import Quotient
 from symq.algebra.forms.shortening import shortest
-from symq.algebra.mode import EXACT
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import z
-from symq.algebra.working import cached_property
+from symq.algebra.rational.elimination import CONSTANT
+from symq.algebra.rational.functions import RationalFunction
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import z
 from symq.laws.rational.discrete import RationalDiscreteLaw
 from symq.laws.rational.transform import RationalTransform
-from symq.solvers.blocks import Blocks, Rates
+from symq.numerics.evaluation.mode import EXACT
+from symq.numerics.floating.sparse import Rates
+from symq.runtime.working import cached_property
+from symq.solvers.blocks import Blocks
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.kernel import Kernel, Measure
 

@@ -7,12 +7,12 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.exact.field import Field
-from symq.algebra.exact.quotients import Factor, Quotient, grouped
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import TransformVariable
+from symq.algebra.derivation.field import Field
+from symq.algebra.derivation.quotients import Factor, Quotient, grouped
+from symq.algebra.rational.functions import RationalFunction
 from symq.errors import LimitError, ModelError, NoClosedForm
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import TransformVariable
 from symq.solvers.blocks import Blocks
 from symq.solvers.exact.kernel import Measure
 from symq.solvers.weights import LEVEL, Weights

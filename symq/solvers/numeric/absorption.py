@@ -10,13 +10,17 @@ from typing import Any
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
-from symq.algebra.floating.precision import Estimate
-from symq.laws.numeric.geometric_tail import GeometricTail
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.geometric_tail import GeometricTail
+from symq.numerics.floating.refiner import Bounded
+from symq.numerics.floating.sparse import Sparse
 from symq.solvers.blocks import Blocks
-from symq.solvers.numeric.cyclic_reduction import Descent, descend, descend_with_growth
+from symq.solvers.numeric.cyclic_reduction import (
+    FirstPassage,
+    first_passage,
+    first_passage_with_growth,
+)
 from symq.solvers.numeric.frontal import Transient
-from symq.solvers.numeric.graphs import Sparse
 from symq.solvers.numeric.regrouping import Grouped, group
 
 __all__ = ["Absorption"]
@@ -35,7 +39,7 @@ class _Folded:
     error: Any
     certain: bool
     """Whether every state that the start leads to leads on to the target."""
-    descent: Descent | None
+    descent: FirstPassage | None
 
 
 class Absorption:
@@ -73,9 +77,9 @@ class Absorption:
         rates = Sparse.read(ar, (grouped.blocks if grouped else blocks).boundary)
         return cls(ar, rates, start, target, grouped, recurrent)
 
-    def atom(self) -> Estimate:
+    def atom(self) -> Bounded:
         """P(T = 0)."""
-        return Estimate(self._start[self._target], self._start[self._target] * self.ar.eps)
+        return Bounded(self._start[self._target], self._start[self._target] * self.ar.eps)
 
     def is_certain(self) -> bool:
         """Whether no state that can be reached is cut off from the target."""
@@ -83,11 +87,11 @@ class Absorption:
             raise Breakdown  # underflow may have cut a link
         return self._unkilled().certain
 
-    def transform(self, ar: Arithmetic, s: Any) -> Estimate:
+    def transform(self, ar: Arithmetic, s: Any) -> Bounded:
         """E[exp(−sT); T < ∞], in an arithmetic that holds s. The bound is for s ≥ 0."""
         folded = self._unkilled() if s == 0 else self._fold(ar, s)
         value = ar.dot(self._start, folded.chances)
-        return Estimate(value, abs(value) * folded.error + ar.tiny)
+        return Bounded(value, abs(value) * folded.error + ar.tiny)
 
     def exponential_moment(self, rate: Any) -> Any:
         """E[exp(rate·T); T < ∞], or None if that may be infinite.
@@ -103,7 +107,7 @@ class Absorption:
             proved &= (folded.descent.times >= 0).all() & (folded.descent.killing >= 0).all()
         return self.ar.dot(self._start, folded.chances) if proved else None
 
-    def moment(self, order: int) -> Estimate:
+    def moment(self, order: int) -> Bounded:
         """E[T^order], where absorption is certain and the repeating levels drift down."""
         ar, folded, grouped = self.ar, self._unkilled(), self._grouped
         if grouped and folded.descent and self._trips is None:
@@ -123,7 +127,7 @@ class Absorption:
         coefficient = ar.dot(self._start, series[order])
         relative = order * (folded.error + (2 * self._trips.error if self._trips else 0))
         factorial = ar.number(math.factorial(order))
-        return Estimate(coefficient * factorial, (coefficient * relative + ar.tiny) * factorial)
+        return Bounded(coefficient * factorial, (coefficient * relative + ar.tiny) * factorial)
 
     def _unkilled(self) -> _Folded:
         if self._at_zero is None:
@@ -137,12 +141,12 @@ class Absorption:
             count = len(grouped.reset_targets)
             moves, kill = (grouped.down, grouped.local, grouped.up), grouped.resets
             if s == 0:
-                descent = descend(ar, *moves, kill, stable=self._recurrent)
+                descent = first_passage(ar, *moves, kill, stable=self._recurrent)
             elif s.real < 0:
-                descent = descend_with_growth(ar, *moves, kill, s)
+                descent = first_passage_with_growth(ar, *moves, kill, s)
             else:
                 kill = np.hstack([kill, ar.zeros((len(kill), 1)) + s])
-                descent = descend(ar, *moves, kill, stable=False)
+                descent = first_passage(ar, *moves, kill, stable=False)
             entered = ar.dot(grouped.entries, descent.times)
             ends = np.concatenate([grouped.targets, grouped.reset_targets])
             returns = ar.dot(entered, np.hstack([grouped.exits, descent.killing[:, :count]]))
@@ -171,7 +175,7 @@ class _Trips:
     With W = (−U)⁻¹·up, each order of G solves X = B + W·X·G, and so is a sum of positive terms.
     """
 
-    def __init__(self, ar: Arithmetic, grouped: Grouped, descent: Descent) -> None:
+    def __init__(self, ar: Arithmetic, grouped: Grouped, descent: FirstPassage) -> None:
         self._ar, self._times, self._exits = ar, descent.times, len(grouped.targets)
         self._climb = GeometricTail(ar, None, ar.dot(descent.times, grouped.up))
         self.error = self._climb.sum_error

@@ -7,17 +7,17 @@ With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
 from dataclasses import dataclass
 from typing import Any
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown, everywhere
-from symq.algebra.floating.mmatrix import occupation
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, everywhere
+from symq.numerics.floating.mmatrix import occupation
 
-__all__ = ["Descent", "descend", "descend_with_growth"]
+__all__ = ["FirstPassage", "first_passage", "first_passage_with_growth"]
 
 _AGREEMENT = 32  # roundings by which an early end may be off
 _POWER_STEPS = 8
 
 
 @dataclass(frozen=True)
-class Descent:
+class FirstPassage:
     """What happens from a level until the chain first goes below it, or is killed."""
 
     times: Array
@@ -30,9 +30,9 @@ class Descent:
     """Trips over more than 2**steps levels had no effect on the result."""
 
 
-def descend(
+def first_passage(
     ar: Arithmetic, down: Array, local: Array, up: Array, kill: Array, stable: bool
-) -> Descent:
+) -> FirstPassage:
     """Solve a QBD whose phases are killed at the rates in the columns of ``kill``.
 
     ``stable`` promises that the chain does not drift off upwards.
@@ -59,15 +59,15 @@ def descend(
                 if stable
                 else _negligible(ar, ar.row_sums(abs(returns)), slack)
             ):
-                return Descent(occupation(ar, within, slack), killing, escape, step)
+                return FirstPassage(occupation(ar, within, slack), killing, escape, step)
         if not ar.finite(rising).all():
             break
     raise Breakdown
 
 
-def descend_with_growth(
+def first_passage_with_growth(
     ar: Arithmetic, down: Array, local: Array, up: Array, kill: Array, s: Any
-) -> Descent:
+) -> FirstPassage:
     """The same with one more rate of killing s, of negative real part, which joins ``escape``.
 
     G may now be above 1, and a diagonal found from the huge ``down`` would lose every digit.
@@ -85,13 +85,15 @@ def descend_with_growth(
         if _negligible(ar, returns, within) and _negligible(ar, deaths, killing):
             slack = total - ar.row_sums(within)
             escape = slack - leaving - ar.row_sums(killing)
-            return Descent(occupation(ar, within, slack), killing, escape, step)
+            return FirstPassage(occupation(ar, within, slack), killing, escape, step)
         kill = kill + deaths + ar.dot(down, to_kill)
         down, local, up = _censored(ar, down, local, up, times, to_down, returns)
     raise Breakdown
 
 
-def _certain_descent(ar: Arithmetic, down: Array, local: Array, up: Array, none: Array) -> Descent:
+def _certain_descent(
+    ar: Arithmetic, down: Array, local: Array, up: Array, none: Array
+) -> FirstPassage:
     """The same where G is stochastic, which allows an earlier end."""
     leaving = falling = ar.row_sums(down)
     within, rising = local, ar.row_sums(up)
@@ -107,7 +109,7 @@ def _certain_descent(ar: Arithmetic, down: Array, local: Array, up: Array, none:
             if _negligible(ar, rising, scale) and _negligible(ar, returns, within):
                 whole = within
         if whole is not None:
-            return Descent(occupation(ar, whole, leaving), none, 0 * rising, step)
+            return FirstPassage(occupation(ar, whole, leaving), none, 0 * rising, step)
         down, local, up = _censored(ar, down, local, up, times, to_down, returns)
         falling = ar.row_sums(down)
     raise Breakdown

@@ -8,11 +8,11 @@ import numpy as np
 import sympy
 from flint import fmpq, fmpq_mat
 
-from symq.algebra.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
-from symq.algebra.floating.mmatrix import dense_stationary
-from symq.algebra.numbers import to_exact
+from symq.inputs.numbers import to_exact
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
+from symq.numerics.floating.mmatrix import dense_stationary
+from symq.numerics.floating.sparse import Sparse, dense
 from symq.solvers.blocks import Blocks
-from symq.solvers.numeric.graphs import Sparse, dense
 
 __all__ = ["Drift", "amplitude", "drifts", "free_classes", "mean_speeds"]
 

@@ -11,10 +11,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
-from symq.algebra.floating.mmatrix import occupation
 from symq.errors import LimitError
-from symq.solvers.numeric.graphs import Sparse
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.mmatrix import occupation
+from symq.numerics.floating.sparse import Sparse
 
 __all__ = ["Transient", "sparse_stationary"]
 

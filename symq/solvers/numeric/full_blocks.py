@@ -9,10 +9,10 @@ import math
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array
-from symq.algebra.floating.mmatrix import occupation
+from symq.numerics.floating.arithmetic import Arithmetic, Array
+from symq.numerics.floating.mmatrix import occupation
 
-__all__ = ["full_descent"]
+__all__ = ["full_first_passage"]
 
 _LEAST_SIZE = 64
 _AGREEMENT = 32  # roundings within which the equation for U must hold, entry by entry
@@ -20,7 +20,7 @@ _LEAST_GAIN = 100  # in each step; any less, and cyclic reduction is quicker
 _ROW_STEPS = 3
 
 
-def full_descent(
+def full_first_passage(
     ar: Arithmetic, down: Array, local: Array, up: Array
 ) -> tuple[Array, Array] | None:
     """(−U)⁻¹ and R; or None where cyclic reduction is the quicker way."""

@@ -9,16 +9,16 @@ import math
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array
-from symq.algebra.floating.mmatrix import occupation
+from symq.numerics.floating.arithmetic import Arithmetic, Array
+from symq.numerics.floating.mmatrix import occupation
 
-__all__ = ["low_rank_descent"]
+__all__ = ["low_rank_first_passage"]
 
 _AGREEMENT = 8  # roundings within which rows count as proportional, and iterates as equal
 _TRIAL = 8  # steps over which the speed of convergence is judged
 
 
-def low_rank_descent(
+def low_rank_first_passage(
     ar: Arithmetic, down: Array, local: Array, up: Array
 ) -> tuple[Array, Array] | None:
     """(−U)⁻¹ and R; or None where cyclic reduction is the quicker way."""

@@ -6,10 +6,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array
 from symq.errors import LimitError
-from symq.solvers.blocks import Blocks, Rates
-from symq.solvers.numeric.graphs import dense
+from symq.numerics.floating.arithmetic import Arithmetic, Array
+from symq.numerics.floating.sparse import Rates, dense
+from symq.solvers.blocks import Blocks
 
 __all__ = ["Grouped", "group", "unrolled"]
 

@@ -2,16 +2,16 @@
 
 from dataclasses import dataclass
 
-from symq.algebra.floating.arithmetic import Arithmetic, Array, Breakdown
-from symq.algebra.floating.mmatrix import STATIONARY_ROUNDINGS, dense_stationary
 from symq.errors import ModelError
-from symq.laws.numeric.geometric_tail import GeometricTail
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.geometric_tail import GeometricTail
+from symq.numerics.floating.mmatrix import STATIONARY_ROUNDINGS, dense_stationary
+from symq.numerics.floating.sparse import Sparse, dense
 from symq.solvers.blocks import Blocks
-from symq.solvers.numeric.cyclic_reduction import descend
+from symq.solvers.numeric.cyclic_reduction import first_passage
 from symq.solvers.numeric.frontal import sparse_stationary
-from symq.solvers.numeric.full_blocks import full_descent
-from symq.solvers.numeric.graphs import Sparse, dense
-from symq.solvers.numeric.low_rank import low_rank_descent
+from symq.solvers.numeric.full_blocks import full_first_passage
+from symq.solvers.numeric.low_rank import low_rank_first_passage
 from symq.solvers.numeric.regrouping import Grouped, group
 
 __all__ = ["Stationary", "finite_stationary", "stationary"]
@@ -44,9 +44,11 @@ def stationary(ar: Arithmetic, blocks: Blocks) -> Stationary:
     down, local, up = grouped.down, grouped.local, grouped.up
     found = None
     if not len(grouped.reset_targets):
-        found = low_rank_descent(ar, down, local, up) or full_descent(ar, down, local, up)
+        found = low_rank_first_passage(ar, down, local, up) or full_first_passage(
+            ar, down, local, up
+        )
     if found is None:
-        descent = descend(ar, down, local, up, grouped.resets, stable=True)
+        descent = first_passage(ar, down, local, up, grouped.resets, stable=True)
         found = descent.times, ar.dot(up, descent.times)
     times, ratio = found
     entered = ratio if grouped.entries is up else ar.dot(grouped.entries, times)

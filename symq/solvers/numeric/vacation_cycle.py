@@ -20,14 +20,14 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb, fmpq_mat
 
-from symq.algebra.floating.arithmetic import Breakdown, Multiprecision
-from symq.algebra.symbols import s
-from symq.algebra.transforms.nodes import ball_of
-from symq.algebra.transforms.series import expand
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.working import cached_property, precision, working_bits
+from symq.algebra.nodes.transform import ball_of
+from symq.algebra.series.expansion import expand
+from symq.algebra.series.rings import BallRing
+from symq.inputs.symbols import s
 from symq.laws.transforms.matrix_argument import bits_of, diagonalised, largest, series_function
-from symq.solvers.numeric.cyclic_reduction import descend, descend_with_growth
+from symq.numerics.floating.arithmetic import Breakdown, Multiprecision
+from symq.runtime.working import cached_property, precision, working_bits
+from symq.solvers.numeric.cyclic_reduction import first_passage, first_passage_with_growth
 
 __all__ = ["Cycle", "InfiniteMoment", "RestingQbd", "ones"]
 
@@ -99,8 +99,10 @@ class Cycle:
             np.fill_diagonal(within, arb(0))
             none = ar.zeros((len(up), 0))
             if discount is None:
-                return acb_mat(descend(ar, down, within, up, none, True).times.tolist())
-            return acb_mat(descend_with_growth(ar, down, within, up, none, discount).times.tolist())
+                return acb_mat(first_passage(ar, down, within, up, none, True).times.tolist())
+            return acb_mat(
+                first_passage_with_growth(ar, down, within, up, none, discount).times.tolist()
+            )
 
     def counting(self, z: acb) -> acb_mat:
         """L + zF."""

@@ -10,14 +10,14 @@ from collections.abc import Iterator
 
 from flint import acb, acb_mat, arb, arb_poly, fmpq
 
-from symq.algebra.floating.arithmetic import Breakdown
-from symq.algebra.symbols import s
-from symq.algebra.transforms.series import expand
-from symq.algebra.transforms.series_rings import BallRing
-from symq.algebra.working import precision, working_bits
+from symq.algebra.series.expansion import expand
+from symq.algebra.series.rings import BallRing
 from symq.errors import LimitError
+from symq.inputs.symbols import s
 from symq.laws.phases import STAND_IN
 from symq.laws.transforms.matrix_argument import diagonalised
+from symq.numerics.floating.arithmetic import Breakdown
+from symq.runtime.working import precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle
 
 __all__ = ["MAX_LEVELS", "level_times"]

@@ -9,11 +9,11 @@ import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import TransformVariable, canonical_name
-from symq.algebra.transforms.abstract import Moment, abstract_laws
-from symq.algebra.values import match_symbols
+from symq.algebra.series.abstract import Moment, abstract_laws
 from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import TransformVariable, canonical_name
+from symq.inputs.values import match_symbols
 
 __all__ = ["entries_of", "is_condition", "is_long_float", "renamed", "variables_of"]
 

@@ -7,14 +7,10 @@ from typing import Any
 
 import sympy
 from flint import acb, arb, fmpq
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.balls import BallFold, to_float
-from symq.algebra.cautions import collected_warnings
-from symq.algebra.evaluate import PoleError, holds, value_at
-from symq.algebra.exact.region import Region
-from symq.algebra.working import precision
+from symq.algebra.rational.region import Region
 from symq.chains.chain import Chain
-from symq.chains.reading.reader import plain_number
 from symq.chains.undecided import Undecided
 from symq.errors import (
     LimitError,
@@ -23,6 +19,11 @@ from symq.errors import (
     PrecisionError,
     UnstableError,
 )
+from symq.numerics.evaluation.balls import BallFold, to_float
+from symq.numerics.evaluation.evaluate import PoleError, holds, value_at
+from symq.rules.functions.reader import plain_number
+from symq.runtime.cautions import collected_warnings
+from symq.runtime.working import precision
 from symq.studies.checking.claims import is_condition
 from symq.studies.checking.rounded import Reading, Rounded
 from symq.studies.checking.samples import Point
@@ -49,7 +50,7 @@ class Finding:
 class Domain:
     """Where a model is valid, and where it is stable."""
 
-    def __init__(self, model: Any, condition: Any) -> None:
+    def __init__(self, model: Any, condition: Boolean) -> None:
         self.model = model
         self.condition = condition
         """That of stability; None if the model can tell only when it has numbers."""

@@ -6,10 +6,10 @@ from typing import Any
 import sympy
 from sympy.core.relational import Relational
 
-from symq.algebra.effort import Budget
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.symbols import ProbabilitySymbol, z
+from symq.algebra.rational.functions import RationalFunction
 from symq.errors import SymqError
+from symq.inputs.symbols import ProbabilitySymbol, z
+from symq.runtime.effort import Budget
 from symq.studies.checking.signs import Signs, margin_of
 from symq.studies.checking.tower import Tower, Unproved
 

@@ -13,10 +13,10 @@ import sympy
 from flint import acb, arb, fmpq
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.numbers import to_exact
-from symq.algebra.symbols import s, z
-from symq.algebra.transforms.nodes import Opaque
+from symq.algebra.nodes.transform import Opaque
 from symq.errors import NoClosedForm
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
 from symq.studies.checking.claims import entries_of, is_long_float
 
 __all__ = ["Reading", "Rounded"]

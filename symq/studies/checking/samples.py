@@ -9,7 +9,7 @@ from typing import Any
 import sympy
 from sympy import Rational
 
-from symq.algebra.symbols import ProbabilitySymbol, TransformVariable, z
+from symq.inputs.symbols import ProbabilitySymbol, TransformVariable, z
 
 __all__ = ["Point", "Sampler", "complexity"]
 

@@ -1,17 +1,17 @@
 """Signs that are proved, not sampled, over a region given by inequalities."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.exact.signs import proven_sign
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.signs import proven_sign
 
 __all__ = ["Signs", "margin_of"]
 
 
-def margin_of(condition: Any) -> RationalFunction | None:
+def margin_of(condition: Boolean) -> RationalFunction | None:
     """The function that is positive just where a strict inequality holds."""
     if isinstance(condition, sympy.StrictLessThan | sympy.StrictGreaterThan):
         return RationalFunction.of(condition.gts - condition.lts)
@@ -21,7 +21,7 @@ def margin_of(condition: Any) -> RationalFunction | None:
 class Signs:
     """The region in which the symbols are positive, and a conjunction holds."""
 
-    def __init__(self, condition: Any) -> None:
+    def __init__(self, condition: Boolean) -> None:
         self._margins = list(filter(None, map(margin_of, sympy.And.make_args(condition))))
         self._charts = [chart for margin in self._margins for chart in _charts(margin)]
 

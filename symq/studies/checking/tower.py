@@ -12,10 +12,10 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.effort import Budget
-from symq.algebra.exact.quotients import polynomial_in
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.folding import Fold
+from symq.algebra.derivation.quotients import polynomial_in
+from symq.algebra.rational.functions import RationalFunction
+from symq.numerics.evaluation.folding import Fold
+from symq.runtime.effort import Budget
 from symq.studies.checking.signs import Signs
 
 __all__ = ["Tower", "Unproved"]

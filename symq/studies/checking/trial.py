@@ -7,12 +7,10 @@ from typing import Any
 import sympy
 from sympy.core.relational import Relational
 
-from symq.algebra.effort import Budget, spent
-from symq.algebra.evaluate import holds
-from symq.algebra.exact.rational import RationalFunction
-from symq.algebra.symbols import ProbabilitySymbol, z
-from symq.algebra.transforms.abstract import abstract_laws
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.series.abstract import abstract_laws
 from symq.errors import SymqError, UnstableError
+from symq.inputs.symbols import ProbabilitySymbol, z
 from symq.laws.families.deterministic import Deterministic
 from symq.laws.families.general import from_pgf, specialize
 from symq.laws.families.stages import (
@@ -22,6 +20,8 @@ from symq.laws.families.stages import (
     Hyperexponential,
     NegativeBinomial,
 )
+from symq.numerics.evaluation.evaluate import holds
+from symq.runtime.effort import Budget, spent
 from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Finding, Truth, compare
 from symq.studies.checking.samples import Point, Predicate, Sampler, complexity
 from symq.studies.subject import ByName

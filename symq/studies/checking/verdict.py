@@ -6,7 +6,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.working import Exclusive
+from symq.runtime.working import Exclusive
 from symq.studies.subject import ByName, written
 
 __all__ = ["Counterexample", "Verdict"]

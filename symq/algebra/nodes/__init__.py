@@ -1,0 +1,3 @@
+"""SymPy nodes that print as a name and evaluate as their definition."""
+
+__all__: list[str] = []

@@ -1,0 +1,236 @@
+"""The solution of x = F(x) in the unit disc, as a SymPy node: a root or an implicit transform."""
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+from typing import Any
+
+import flint
+import numpy as np
+import sympy
+from flint import acb, arb
+
+from symq.algebra.nodes.transform import Node, Opaque, Transform, ball_of, fuzzy_disc
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.shape import shaped
+from symq.errors import ModelError, PrecisionError
+from symq.inputs.spelling import name_latex
+from symq.inputs.symbols import TransformVariable, s, z
+from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.doubles import Approximation, DoubleFold
+from symq.numerics.evaluation.folding import Fold
+from symq.runtime.working import cached_property, precision, working_bits
+
+__all__ = ["FixedPoint", "Template"]
+
+_UNKNOWN = sympy.Dummy("x", dummy_index=2)
+_GOOD_START_BITS = 48
+
+
+class Template(Opaque):
+    """``Template(label, body, variables, option)``: a formula whose symbols are numbered slots.
+
+    The first slots stand for the transform ``variables``, given by name.
+    """
+
+    @classmethod
+    def around(
+        cls, label: str, body: sympy.Expr, bound: sympy.Symbol, option: Any
+    ) -> tuple["Template", list[sympy.Symbol]]:
+        """The template of a formula with one bound symbol, and the symbols that fill its slots."""
+        symbols = sorted(
+            body.free_symbols - {bound}, key=lambda x: (type(x) is not TransformVariable, x.name)
+        )
+        slots = {symbol: _slot(position) for position, symbol in enumerate(symbols)}
+        variables = tuple(x.name for x in symbols if isinstance(x, TransformVariable))
+        return cls(label, body.xreplace({**slots, bound: _UNKNOWN}), variables, option), symbols
+
+    label = property(lambda self: self.data[0])
+    body = property(lambda self: self.data[1])
+    variables = property(lambda self: self.data[2])
+    option = property(lambda self: self.data[3])
+
+    @cached_property
+    def is_number(self) -> bool:
+        return all(atom.is_number for atom in self.body.atoms(Opaque))
+
+    def _key(self) -> Hashable:
+        return self.label, sympy.srepr(self.body), self.variables, self.option
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return self._text, self.body  # two named parts may print alike
+
+    @cached_property
+    def slope(self) -> sympy.Expr:
+        return self.body.diff(_UNKNOWN)
+
+    @cached_property
+    def roots(self) -> dict[bool, tuple[int, acb]]:
+        """The most precise value so far of a root without arguments, with its precision."""
+        return {}
+
+    def filled(self, arguments: Sequence[Any], bound: sympy.Expr) -> sympy.Expr:
+        return self.body.xreplace(self.assignment(arguments, bound))
+
+    @staticmethod
+    def assignment(arguments: Sequence[Any], bound: Any) -> dict[sympy.Symbol, Any]:
+        return {_UNKNOWN: bound, **{_slot(i): value for i, value in enumerate(arguments)}}
+
+
+@functools.cache
+def _slot(position: int) -> sympy.Dummy:
+    return sympy.Dummy(f"slot{position}", dummy_index=100 + position)
+
+
+class FixedPoint(Node):
+    """The solution of x = F(x) of least modulus, where F maps the unit disc into itself.
+
+    If the template's option is set, it is the transform of a law, and so is 1 at s = 0, z = 1.
+    """
+
+    def __new__(cls, template: Template, *arguments: Any) -> Any:
+        arguments = tuple(sympy.sympify(x, strict=True) for x in arguments)
+        if _is_neutral(template, arguments) or _is_critical(template, arguments):
+            return sympy.S.One
+        if sympy.S.Zero in arguments and template.filled(arguments, sympy.S.Zero) == 0:
+            return sympy.S.Zero
+        if sympy.S.Zero in arguments:
+            image = template.filled(arguments, _UNKNOWN)
+            if not image.has(_UNKNOWN, sympy.nan, sympy.zoo):
+                return image
+        return super().__new__(cls, template, *arguments)
+
+    @classmethod
+    def of(cls, image: sympy.Expr, x: sympy.Symbol, label: str, proper: bool) -> "FixedPoint":
+        template, symbols = Template.around(label, image, x, proper)
+        return cls(template, *symbols)
+
+    @property
+    def template(self) -> Template:
+        return self.args[0]
+
+    def image(self, x: sympy.Expr) -> sympy.Expr:
+        """F(x)."""
+        return self.template.filled(self.args[1:], x)
+
+    def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+        """The fixed point of ``change(F)``, at the same values of the transform variables."""
+        template, x = self.template, sympy.Dummy("x")
+        count = len(template.variables)
+        variables = [{"s": s, "z": z}[name] for name in template.variables]
+        image = change(template.filled([*variables, *self.args[1 + count :]], x))
+        points = dict(zip(variables, map(change, self.args[1 : 1 + count]), strict=True))
+        return FixedPoint.of(image, x, template.label, template.option).xreplace(points)
+
+    def written_out(self) -> sympy.Expr:
+        """The root in radicals if its equation is a quadratic, and else the node itself."""
+        x = sympy.Dummy("x")
+        equation = RationalFunction.of(self.image(x) - x).as_fraction()[0]
+        if any(generator != x and generator.has(x) for generator in equation.degrees()):
+            return self
+        if equation.degrees().get(x) == 3 and not equation.substitute(x, 1):
+            equation = equation / RationalFunction.of(x - 1)
+        if equation.degrees().get(x) != 2 or not equation.coefficients(x)[1]:
+            return self
+        constant, middle, top = equation.coefficients(x)
+        # The principal square root gives the least modulus, at complex points too.
+        radical = sympy.sqrt(shaped(1 - 4 * top * constant / middle**2))
+        return shaped(-2 * constant / middle) / (1 + radical)
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        x = sympy.Dummy("x")
+        image = self.image(x)
+        return (image.diff(symbol) / (1 - image.diff(x))).xreplace({x: self})
+
+    def _eval_evalf(self, prec: int) -> Any:
+        laws = self.template.body.atoms(Transform)
+        if not (self.is_number and any(node.family.rounded for node in laws)):
+            return super()._eval_evalf(prec)
+        # No precision makes up for a law that is known only in doubles.
+        with precision(128):
+            ball = ball_of([self], {})[0]
+        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
+
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if all(x.is_extended_real for x in self.args[1:]) else None
+
+    def _fold(self, fold: Fold, values: Sequence[Any]) -> Any:
+        if not isinstance(fold, DoubleFold):
+            return fold.other(self, values)
+        template, arguments = self.template, values[1:]
+        known = template.assignment(arguments, arguments[0] if arguments else fold.rational(0, 1))
+        root = fold.least_fixed_point(template.body, template.slope, _UNKNOWN, known)
+        if not (template.option and template.variables):
+            return root
+        # A law's transform is 1 at s = 0 or z = 1 by definition, which may not be the least root.
+        neutral = arguments[0].value == int(template.variables[0] == "z")
+        return Approximation(root.value, np.where(neutral, np.inf, root.error), root.sign)
+
+    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
+        template, *values = arguments
+        if _is_neutral(template, values):
+            return flint.fmpq(1)
+        if values:
+            return self._by_newton(template, values, acb(0), trusting)
+        bits, root = template.roots.get(trusting, (0, acb(0)))
+        if bits < working_bits():
+            # From below, so as not to pass a root that lies close to the one at 1.
+            good = root.imag == 0 and root.rel_accuracy_bits() > _GOOD_START_BITS
+            start = acb((root.real - 16 * root.rad()).lower() if good else 0)
+            root = self._by_newton(template, values, start, trusting)
+            template.roots[trusting] = working_bits(), root
+        return +root
+
+    def _by_newton(self, template: Template, values: Sequence[Any], x: acb, trusting: bool) -> acb:
+        real = all(acb(value).imag == 0 for value in values)
+        for _ in range(working_bits() + 200):
+            known = template.assignment(values, x)
+            image, slope = ball_of([template.body, template.slope], known, trusting)
+            residual, gap = image - x, 1 - slope
+            if not (residual.is_finite() and gap.is_finite()) or gap.contains(0):
+                return acb(arb.nan(), arb.nan())
+            if real and gap.real < 0 and residual.real > 0:
+                raise ModelError(f"{self} has no value there: the transform diverges.")
+            step = residual / gap
+            if residual.contains(0) or abs(step) < abs(x) * arb(2) ** (4 - working_bits()):
+                return fuzzy_disc(x + step, abs(step))
+            # From 0, Newton's method rises to the least real root. Off the real line it may leave
+            # the disc, and F itself never does.
+            x = (x + step if real or abs(x + step) < 1 else image).mid()
+        raise PrecisionError(f"The equation of {self} did not converge. Move away from load 1.")
+
+    def _shown(self) -> Sequence[sympy.Expr]:
+        return self.args[1 : 1 + len(self.template.variables)]
+
+    def _sympystr(self, printer: Any) -> str:
+        shown = printer.stringify(self._shown(), ", ")
+        return self.template.label + (f"({shown})" if shown else "")
+
+    def _latex_base(self, printer: Any) -> str:
+        name = name_latex(self.template.label)
+        shown = ", ".join(map(printer._print, self._shown()))
+        return rf"{{{name}\left({shown}\right)}}" if shown else name
+
+    def _generic(self) -> "FixedPoint":
+        variables = [{"s": s, "z": z}[name] for name in self.template.variables]
+        return FixedPoint(self.template, *variables, *self.args[1 + len(variables) :])
+
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [*self._shown(), self._generic().image(_UNKNOWN)]
+
+    def _where_line(self, print_latex: Callable[[Any], str]) -> str:
+        node = self._generic()
+        equation = f"{print_latex(node)} = {print_latex(node.image(node))}"
+        return equation + r"\quad\text{(the root of least modulus)}"
+
+
+def _is_critical(template: Template, arguments: Sequence[Any]) -> bool:
+    """Whether 1 is a double root, as at load 1. Under a name, SymPy would take 0/(1 - x) for 0."""
+    if len({x for x in arguments if x.is_Symbol}) == len(arguments):
+        return False
+    at_one = template.assignment(arguments, sympy.S.One)
+    return all(x.xreplace(at_one) == 1 for x in (template.body, template.slope))
+
+
+def _is_neutral(template: Template, arguments: Sequence[Any]) -> bool:
+    pairs = zip(template.variables, arguments, strict=False)
+    return bool(template.option and all(value == int(name == "z") for name, value in pairs))

@@ -1,0 +1,256 @@
+"""The solution of a first-order kernel equation in Kummer functions, as SymPy nodes.
+
+Let masses f(k), with f(0) = 1, be in balance from k = 1 on under jumps up at the rate λ (``up``),
+from k + 1 down at δ + kξ (``down`` and ``slope``), and away at θ (``leave``). With r = f(1), their
+generating function F solves
+
+    ξz(1 - z) F' + [(δ - ξ - λz)(1 - z) - θz] F = (δ - ξ)(1 - z) - (λ + θ - δr) z.
+
+The integrating factor is z^(δ/ξ - 1) (1 - z)^(θ/ξ) exp(-λz/ξ). F is bounded at 1 only if the
+integral of the right side from 0 to 1 vanishes, and that is Euler's integral for M = ₁F₁. So
+
+    f(k) = (λ/ξ)^k M(θ/ξ, γ + k, λ/ξ) / ((γ)_k M(θ/ξ, γ, λ/ξ)),   γ = (δ + θ)/ξ.
+
+The nodes keep the rates as their arguments, and so have their right value at ξ = 0 too.
+"""
+
+import functools
+import math
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import sympy
+from flint import acb, fmpq
+
+from symq.algebra.nodes.kummer import values as kummer_values
+from symq.algebra.nodes.kummer.node import KummerNode
+from symq.algebra.nodes.names import Definition, NamedPart
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import shaped
+from symq.errors import NoClosedForm
+from symq.numerics.evaluation.balls import BallFold
+from symq.numerics.evaluation.doubles import DoubleFold
+
+__all__ = ["DiscountedTimes", "Generating", "KummerNode", "Ratio", "Term"]
+
+_Print = Callable[[Any], str]
+_RATES = sympy.symbols("up down leave slope", nonnegative=True)
+
+
+class Ratio(KummerNode):
+    """r = f(1) / f(0), a quotient of two Kummer functions."""
+
+    _letter, _variables = "r", 0
+
+    def _known(self) -> sympy.Expr | None:
+        up, down, leave, _ = self.rates
+        return up / down if leave == 0 else None
+
+    def _form(self, *rates: Any) -> sympy.Expr:
+        return _term_form(sympy.S.One, *rates)
+
+    def _value(self, *rates: Any) -> acb:
+        return kummer_values.term(fmpq(1), *rates)
+
+    def _fold(self, fold: Any, values: Sequence[Any]) -> Any:
+        if isinstance(fold, DoubleFold) and not any(self.orders):
+            return kummer_values.ratio_in_doubles(values[1:])
+        return fold.other(self, values)
+
+    def _eval_is_extended_positive(self) -> bool | None:
+        return True if not any(self.orders) and all(x.is_positive for x in self.rates) else None
+
+    def _where_line(self, write: _Print) -> str:
+        if (plain := Ratio.of(self.suffix, *self.rates)).is_Atom or plain.is_Mul:
+            plain = sympy.Symbol("r" + self.suffix)
+        return f"{write(plain)} = {write(self._form(*self.rates))}"
+
+
+class Term(KummerNode):
+    """f(k)."""
+
+    _letter, _variables = "f", 1
+
+    def _known(self) -> sympy.Expr | None:
+        k = self.args[1]
+        if k == 1:
+            return Ratio.of(self.suffix, *self.rates)
+        return sympy.Integer(int(k == 0)) if k.is_Integer and k <= 0 else None
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        if self.args[1].has(symbol):
+            raise NoClosedForm(f"{self} is known at whole numbers only. Take a difference.")
+        return super()._eval_derivative(symbol)
+
+    def _form(self, *arguments: Any) -> sympy.Expr:
+        return _term_form(*arguments)
+
+    def _value(self, *values: Any) -> acb:
+        return kummer_values.term(*values)
+
+    def _where_line(self, write: _Print) -> str:
+        return f"{write(_general_term(self))} = {write(self._form(self._free('k'), *self.rates))}"
+
+
+class Generating(KummerNode):
+    """F(z), the sum of f(k) z^k."""
+
+    _letter, _variables = "F", 1
+
+    def coefficient(self, k: int) -> sympy.Expr:
+        """In terms of r, so that it cancels with the masses below it."""
+        up, down, leave, slope = self.rates
+        if k < 2 or any(self.orders):
+            return super().coefficient(k)
+        terms = [RationalFunction.of(self.coefficient(j)) for j in range(2)]
+        for j in range(1, k):
+            out = RationalFunction.of(up + leave + down + (j - 1) * slope)
+            flow = out * terms[-1] - RationalFunction.of(up) * terms[-2]
+            terms.append(flow / RationalFunction.of(down + j * slope))
+        return terms[-1].to_sympy()
+
+    def at_one(self, order: int) -> sympy.Expr:
+        """A further derivative at 1, written out in terms of r."""
+        return _at_one(self.suffix, self.rates, order + self.orders[0])
+
+    def _known(self) -> sympy.Expr | None:
+        point, order = self.args[1], self.orders[0]
+        if point == 0:
+            return math.factorial(order) * Term.of(self.suffix, order, *self.rates)
+        if point == 1 and self.rates[2] != 0:
+            return _moment(self.suffix, order).xreplace(dict(zip(_RATES, self.rates, strict=True)))
+        if point == 1 and order and self.rates[3] != 0:
+            return self.at_one(0)
+        return None
+
+    def _form(self, point: Any, *rates: Any) -> sympy.Expr:
+        up, down, leave, slope = rates
+        if slope == 0:
+            return 1 / (1 - _term_form(sympy.S.One, *rates) * point)
+        if leave == 0:
+            return sympy.hyper([1], [down / slope], up * point / slope)
+        k = sympy.Dummy("k", integer=True, nonnegative=True)
+        return sympy.Sum(_term_form(k, *rates) * point**k, (k, 0, sympy.oo))
+
+    def _value(self, *values: Any) -> acb:
+        return kummer_values.generating(self.orders[0], *values)
+
+    def _balls_at_zero(self, count: int) -> Sequence[acb] | None:
+        """Many Taylor coefficients at once, for `symq.algebra.series.expansion`."""
+        if any(self.orders) or not all(rate.is_number for rate in self.rates):
+            return None
+        return kummer_values.first_terms(tuple(map(BallFold({}), self.rates)), count)
+
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [_general_term(self)]
+
+    def _where_line(self, write: _Print) -> str:
+        x, k = self._free("x"), write(self._free("k"))
+        left = write(self.of(self.suffix, x, *self.rates))
+        return rf"{left} = \sum_{{{k} \ge 0}} {write(_general_term(self))} {write(x)}^{{{k}}}"
+
+
+class DiscountedTimes(KummerNode):
+    """X(z, s): the generating function of the time, discounted at the rate s, that a falling level
+    spends at each k, if it starts there at the rate f(k).
+
+    The level leaves k at the rate ``out`` + k ``step``, and falls from k + 1 at ``fall`` + k
+    ``step``.
+    """
+
+    _letter, _variables = "X", 2
+    _roles = ("out", "fall", "step", *KummerNode._roles)
+
+    def coefficient(self, k: int) -> sympy.Expr:
+        """In terms of X(0, s), where the level can fall that far."""
+        s, out, fall, step = self.args[2:6]
+        if not k or any(self.orders) or fall + (k - 1) * step == 0:
+            return super().coefficient(k)
+        entering = Generating.of(self.suffix, self.args[1], *self.rates).coefficient(k - 1)
+        rest = (s + out + (k - 1) * step) * self.coefficient(k - 1) - entering
+        return rest / (fall + (k - 1) * step)
+
+    def _value(self, *values: Any) -> acb:
+        return kummer_values.descent(self.orders[0], *values)
+
+    def _where_parts(self) -> Sequence[sympy.Expr]:
+        return [_general_term(self)]
+
+    def _where_line(self, write: _Print) -> str:
+        x, y, index = map(self._free, "xyk")
+        out, fall, step = self.args[3:6]
+        k, left = write(index), write(self.of(self.suffix, x, y, *self.args[3:]))
+        return (
+            rf"{left} = \sum_{{{k} \ge 0}} c_{{{k}}} {write(x)}^{{{k}}},\quad "
+            rf"c_{{{k}}} = \frac{{{write(_general_term(self))} + ({write(fall + index * step)})"
+            rf" c_{{{k} + 1}}}}{{{write(y + out + index * step)}}} \to 0"
+        )
+
+
+def _general_term(node: KummerNode) -> sympy.Expr:
+    return Term.of(node.suffix, node._free("k"), *node.rates)
+
+
+def _term_form(k: Any, up: Any, down: Any, leave: Any, slope: Any) -> sympy.Expr:
+    if slope == 0:
+        total = up + down + leave
+        return (2 * up / (total + sympy.sqrt(total**2 - 4 * up * down))) ** k
+    bottom = (down + leave) / slope
+
+    def kummer(shift: Any) -> sympy.Expr:
+        return sympy.hyper([leave / slope], [bottom + shift], up / slope) if leave else sympy.S.One
+
+    rising = bottom if k == 1 else sympy.RisingFactorial(bottom, k, evaluate=False)
+    return (up / slope) ** k / rising * kummer(k) / kummer(0)
+
+
+class KummerMoment(NamedPart):
+    """m_k, the k-th derivative of F at 1. It is defined once for all rates, so that it is the same
+    node whether z or the rates get their values first."""
+
+    def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
+        node = super().__new__(cls, definition, *arguments, evaluate=evaluate)
+        if evaluate and isinstance(node, cls) and node.bindings.get(_RATES[1]) == 0:
+            return node._written_out()  # r drops out
+        return node
+
+    def _written_out(self) -> sympy.Expr:
+        stem, _, order = self.definition.label.rpartition("_")
+        return _at_one(stem[1:], tuple(self.bindings.get(x, x) for x in _RATES), int(order))
+
+    def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
+        return self._written_out().rewrite(sympy.hyper)
+
+
+@functools.lru_cache(maxsize=256)
+def _at_one(suffix: str, rates: tuple[sympy.Expr, ...], order: int) -> sympy.Expr:
+    """A derivative of F at 1, in terms of r. With no way to leave, F(1) itself stays open."""
+    if order == 0 and rates[2] == 0:
+        return Generating.of(suffix, 1, *rates)
+    lower = [_at_one(suffix, rates, k) for k in range(order)[-2:]]
+    return shaped(_next_at_one(suffix, rates, order, lower))
+
+
+@functools.lru_cache(maxsize=2048)
+def _moment(suffix: str, order: int) -> KummerMoment:
+    lower = [_moment(suffix, k) for k in range(order)[-2:]]
+    body = _next_at_one(suffix, _RATES, order, lower)
+    definition = Definition(f"m{suffix}_{order}", body, None, True, Region())
+    return KummerMoment(definition, *definition.formals)
+
+
+def _next_at_one(
+    suffix: str, rates: Sequence[sympy.Expr], order: int, lower: Sequence[sympy.Expr]
+) -> RationalFunction:
+    """The differential equation is singular at 1, and so gives each derivative there from the two
+    before it."""
+    up, down, leave, slope = map(RationalFunction.of, rates)
+    known = [RationalFunction.of(value) for value in lower]
+    if order == 0:
+        flow = up + leave - down * RationalFunction.of(Ratio.of(suffix, *rates))
+    elif order == 1:
+        flow = (up - down + slope) * known[0] + down - slope
+    else:
+        flow = (up - down - leave - (order - 2) * slope) * known[1] + (order - 1) * up * known[0]
+    return (max(order, 1) * flow / (leave + order * slope)).trimmed()

@@ -1,0 +1,338 @@
+"""Named roots and named parts: SymPy nodes that print as a name and evaluate as their definition.
+
+A node is a function applied to the model's parameters. Its definition is one opaque atom, so
+SymPy's tree walks see only those parameters, however many other names stand behind it.
+"""
+
+import hashlib
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import flint
+import mpmath
+import sympy
+from sympy.core.expr import AtomicExpr
+
+from symq.algebra.nodes.base import Guarded
+from symq.algebra.rational.functions import RationalFunction, sparse_terms
+from symq.algebra.rational.plain_roots import rational_root
+from symq.errors import NoClosedForm
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import UNKNOWN, TransformVariable, z
+from symq.inputs.values import Substitution
+from symq.numerics.evaluation.balls import BallFold, to_float
+from symq.numerics.evaluation.evaluate import PoleError, value_at
+from symq.numerics.evaluation.folding import Fold, SparseTerm
+from symq.numerics.traversal import post_order
+from symq.runtime.effort import spend
+from symq.runtime.working import cached_property, precision
+
+__all__ = ["Definition", "Named", "NamedPart", "NamedRoot", "bind", "names_in"]
+
+_EXACT_BITS = 10**8
+_QUICK_BITS = 192
+_PICKLE_DEPTH = 16
+_MAX_PLAIN_DEPTH = 3
+
+
+class Definition(AtomicExpr):
+    """What a name stands for: ``body``, or with an ``index`` that root of the polynomial ``body``.
+
+    Roots are counted from the least in modulus, starting at 0. ``region`` tells a printer which
+    factors are positive; it has no bearing on the value.
+    """
+
+    is_commutative = True
+    is_number = True
+    _opaque = True
+
+    label: str
+    body: RationalFunction
+    index: int | None
+    real: bool
+    region: Any
+    formals: tuple[sympy.Symbol, ...]
+    depth: int
+    _digest: str
+    _slopes: dict[sympy.Symbol, sympy.Expr]
+
+    def __new__(
+        cls, label: str, body: RationalFunction, index: int | None, real: bool, region: Any
+    ) -> "Definition":
+        self = super().__new__(cls)
+        self.label, self.index, self.real, self.region = label, index, real, region
+        self.body = body = body.over(tuple(sorted(body.degrees(), key=_identity)))
+        symbols = set().union(*(generator.free_symbols for generator in body.generators))
+        spend(50 + 3 * sum(len(generator.args) for generator in body.generators))
+        self.formals = tuple(sorted(symbols - {UNKNOWN}, key=_identity))
+        named = [g for g in body.generators if isinstance(g, Named)]
+        self.depth = 1 + max((g.definition.depth for g in named), default=0)
+        content = (label, index, body.numerator, body.denominator, *map(_identity, body.generators))
+        self._digest = hashlib.blake2b(repr(content).encode(), digest_size=16).hexdigest()
+        self._slopes = {}
+        return self
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self._digest,)
+
+    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+        # Pickling the deepest names first keeps the recursion shallow.
+        first = names_in(*self.body.generators) if self.depth % _PICKLE_DEPTH == 0 else []
+        return _unpickled, (first, self.label, self.body, self.index, self.real, self.region)
+
+    def __deepcopy__(self, memo: Any) -> "Definition":
+        return self
+
+    def sort_key(self, order: Any = None) -> Any:
+        return self.class_key(), (1, (self.label, self._digest)), sympy.S.One.sort_key(), 1
+
+    def _eval_evalf(self, prec: int) -> None:
+        return None
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"<definition of {self.label}>"
+
+    _sympyrepr = _sympystr
+
+    @cached_property
+    def generic(self) -> "Named":
+        """The name applied to the symbols in which it was defined."""
+        kind = NamedPart if self.index is None else NamedRoot
+        return kind(self, *self.formals, evaluate=False)
+
+    @cached_property
+    def polynomials(self) -> list[list[SparseTerm]]:
+        """A part's numerator and denominator, or the coefficients of a root's polynomial."""
+        if self.index is None:
+            return [sparse_terms(self.body.numerator), sparse_terms(self.body.denominator)]
+        top = self.body.as_fraction()[0]
+        return [sparse_terms(c.numerator) for c in top.coefficients(UNKNOWN)]
+
+    def slope(self, formal: sympy.Symbol) -> sympy.Expr:
+        """The derivative in one of the formal symbols, itself a named part unless it is short."""
+        if formal not in self._slopes:
+            for name in names_in(self.generic):
+                pending = name.definition
+                if formal in pending.formals and formal not in pending._slopes:
+                    pending._slopes[formal] = pending._differentiate(formal)
+        return self._slopes[formal]
+
+    def _differentiate(self, formal: sympy.Symbol) -> sympy.Expr:
+        slope = self.body * 0
+        for generator in self.body.generators:
+            if formal in generator.free_symbols:
+                inner = RationalFunction.of(generator.diff(formal))
+                slope += self.body.derivative(generator) * inner
+        if self.index is not None:
+            slope = -slope / self.body.derivative(UNKNOWN)
+            slope = slope.substitute(UNKNOWN, RationalFunction.of(self.generic))
+        if slope.size <= 2:
+            return slope.to_sympy()
+        return Definition(
+            f"{self.label}_{formal.name}", slope, None, self.real, self.region
+        ).generic
+
+
+class Named(Guarded):
+    """A definition applied to values of its formal symbols."""
+
+    is_commutative = True
+    _max_terms = 12
+
+    def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
+        arguments = tuple(sympy.sympify(argument, strict=True) for argument in arguments)
+        if evaluate and any(argument in (sympy.nan, sympy.zoo) for argument in arguments):
+            return sympy.nan
+        node = super().__new__(cls, definition, *arguments)
+        if evaluate and arguments and all(x.is_Rational or x.is_Float for x in arguments):
+            return node._at_numbers()
+        return node if not evaluate or (plain := node.plain) is None else plain
+
+    @property
+    def definition(self) -> Definition:
+        return self.args[0]
+
+    @property
+    def bindings(self) -> dict[sympy.Symbol, sympy.Expr]:
+        """The value of each formal symbol that doesn't stand for itself."""
+        pairs = zip(self.definition.formals, self.args[1:], strict=True)
+        return {formal: value for formal, value in pairs if formal != value}
+
+    @cached_property
+    def plain(self) -> sympy.Expr | None:
+        """The value with no name in it, where the arguments make its roots rational."""
+        definition, arguments = self.definition, self.bindings.values()
+        if not arguments or definition.depth > _MAX_PLAIN_DEPTH:
+            return None
+        if any(x.has(sympy.Float, sympy.oo) or not x.is_rational_function() for x in arguments):
+            return None
+        pairs = list(zip(definition.body.generators, self._inputs, strict=True))
+        if definition.index is None and definition.depth == 1:
+            return None
+        values = {g: x.plain if isinstance(g, Named) else x for g, x in pairs if g != UNKNOWN}
+        if None in values.values():
+            return None
+        top, bottom = (
+            RationalFunction.of(x.to_sympy().xreplace(values))
+            for x in definition.body.as_fraction()
+        )
+        if not bottom:
+            return None
+        if definition.index is None:
+            return (top / bottom).to_sympy()
+        return rational_root(top, definition.index)
+
+    @cached_property
+    def _inputs(self) -> Sequence[Any]:
+        bindings = self.bindings
+        generators = self.definition.body.generators
+        return [sympy.S.One if g == UNKNOWN else bind(g, bindings) for g in generators]
+
+    def _fold(self, fold: Fold, values: Sequence[Any]) -> Any:
+        definition = self.definition
+        parts = [fold.polynomial(terms, values) for terms in definition.polynomials]
+        if definition.index is None:
+            value = fold.quotient(*parts)
+        else:
+            value = fold.root(parts, definition.index)
+        return fold.real_part(value) if definition.real else value
+
+    def _at_numbers(self) -> sympy.Expr:
+        """A Float from Floats, and a rational where the definition gives one."""
+        if floats := [argument for argument in self.args[1:] if argument.is_Float]:
+            value = self._eval_evalf(max(number._prec for number in floats))
+            return self if value is None else value
+        with precision(64):
+            value = BallFold({}, exact_bits=_EXACT_BITS)(self)
+        return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, flint.fmpq) else self
+
+    def _eval_evalf(self, prec: int) -> Any:
+        if self.free_symbols:
+            return None
+        digits = mpmath.libmp.prec_to_dps(prec) + 1
+        if not self.definition.formals and prec < _QUICK_BITS // 2:
+            # SymPy asks this of every part to learn its sign, and the region remembers them all.
+            with precision(_QUICK_BITS):
+                ball = self.definition.region.points[0].ball(RationalFunction.of(self))
+            if ball.imag == 0 and ball.rel_accuracy_bits() > prec + 8:
+                return to_float(ball.real, digits)
+        pairs = zip(self.definition.formals, self.args[1:], strict=True)
+        point = {formal: x if x is sympy.oo else to_exact(x) for formal, x in pairs}
+        try:
+            return value_at(self.definition.generic, point, digits)
+        except PoleError:
+            return sympy.nan
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        pairs = zip(self.definition.formals, self.args[1:], strict=True)
+        return sympy.Add(
+            *(
+                bind(self.definition.slope(formal), self.bindings) * value.diff(symbol)
+                for formal, value in pairs
+                if symbol in value.free_symbols
+            )
+        )
+
+    def _eval_is_extended_real(self) -> bool | None:
+        known = self.definition.real and all(x.is_extended_real for x in self.args[1:])
+        return True if known else None
+
+    def _eval_subs(self, old: Any, new: Any) -> sympy.Expr | None:
+        # A limit shifts a positive symbol and may then negate it, where another root is least.
+        if old.is_Symbol and new.is_Add and old in new.args:
+            arguments = (x._subs(old, new) for x in self.args[1:])
+            return type(self)(self.definition, *arguments, evaluate=False)
+        return None
+
+    def _eval_expand_mul(self, **hints: Any) -> sympy.Expr:
+        """A root that is a transform is 1 at s = 0 or z = 1. SymPy expands before it cancels."""
+        pairs = self.bindings.items()
+        at = {x: y for x, y in pairs if isinstance(x, TransformVariable) and y == int(x == z)}
+        if self.definition.index is None or not at:
+            return self
+        gap = RationalFunction.of(bind(self.definition.generic, at) - 1)
+        is_one = all(point.vanishes(gap) for point in self.definition.region.points)
+        return sympy.S.One if is_one else self
+
+    def _written_out(self) -> sympy.Expr:
+        from symq.algebra.nodes.definitions import expand_names  # which builds on this module
+
+        expanded = expand_names(self)
+        if roots := names_in(expanded):
+            raise NoClosedForm(
+                f"SymPy would need {roots[0]} in radicals here, and it has no such form. "
+                "sq.evaluate (which also takes limits) and sq.lambdify work without one."
+            )
+        return expanded
+
+    def sort_key(self, order: Any = None) -> Any:
+        # Like a symbol, so that sums and products print in the order of their names.
+        symbol = sympy.Symbol(self.definition.label)
+        rest = tuple(x.sort_key(order) for x in self.args)
+        return symbol.class_key(), (1, (symbol.name, rest)), sympy.S.One.sort_key(), sympy.S.One
+
+    def _sympystr(self, printer: Any) -> str:
+        return self.definition.label
+
+    def _pretty(self, printer: Any) -> Any:
+        return printer._print(sympy.Symbol(self.definition.label))
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        if hasattr(printer, "print_name"):
+            name = printer.print_name(self)
+        else:
+            name = printer._print(sympy.Symbol(self.definition.label))
+        if exp is None:
+            return str(name)
+        return rf"\left({name}\right)^{{{exp}}}" if "^" in name else f"{name}^{{{exp}}}"
+
+    def _code(self, printer: Any) -> str:
+        return f"({printer._print(self._written_out())})"
+
+    _numpycode = _mpmathcode = _pythoncode = _lambdacode = _ccode = _octave = _mcode = _code
+
+
+class NamedPart(Named):
+    """A large or repeated part of a formula."""
+
+
+class NamedRoot(Named):
+    """A root of a polynomial, told from the others by its rank in modulus."""
+
+
+def bind(expr: Any, bindings: Substitution) -> Any:
+    """Substitute for symbols, but keep every name a name."""
+    if not bindings:
+        return expr
+    rebound = {
+        name: type(name)(
+            name.definition, *(bind(x, bindings) for x in name.args[1:]), evaluate=False
+        )
+        for name in expr.atoms(Named)
+    }
+    return expr.xreplace({**bindings, **rebound})
+
+
+def names_in(*exprs: Any) -> list[Named]:
+    """The names in some expressions and in their definitions, each after those that it uses."""
+    nodes = post_order(exprs, _parts)
+    return [node for node in nodes if isinstance(node, Named)]
+
+
+def _parts(node: Any) -> Iterable[Any]:
+    return node._inputs if isinstance(node, Named) else node.args
+
+
+def _identity(expr: Any) -> str:
+    """A text that is the same for equal expressions in every process."""
+    if isinstance(expr, Definition):
+        return expr._digest
+    if expr.is_Symbol:
+        return f"{expr.name} {type(expr).__name__} {expr.is_positive} {expr.is_integer}"
+    if not expr.args:
+        return f"~{expr}"
+    return f"~{type(expr).__name__}({', '.join(map(_identity, expr.args))})"
+
+
+def _unpickled(first: Any, *arguments: Any) -> Definition:
+    return Definition(*arguments)

@@ -1,0 +1,51 @@
+"""Roots that special values make rational, such as the root 1 at load 1."""
+
+from collections.abc import Sequence
+
+import sympy
+
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.signs import proven_sign
+from symq.inputs.symbols import UNKNOWN, TransformVariable
+
+__all__ = ["rational_root"]
+
+_MAX_DEGREE = 8
+
+
+def rational_root(polynomial: RationalFunction, index: int) -> sympy.Expr | None:
+    """The root of this rank in modulus, if it is proved to be the same rational function of the
+    symbols for all their positive values."""
+    polynomial = polynomial.as_fraction()[0]
+    degree = polynomial.degrees().get(UNKNOWN, 0)
+    if index >= degree:
+        return None
+    if not any(polynomial.coefficients(UNKNOWN)[: index + 1]):
+        return sympy.S.Zero  # under a name, SymPy would cancel it from a 0/0
+    if degree > 1 and any(isinstance(x, TransformVariable) for x in polynomial.degrees()):
+        return None
+    for factor, power in polynomial.factor()[1]:
+        if factor.degrees().get(UNKNOWN) == 1:
+            constant, slope = factor.coefficients(UNKNOWN)
+            root = -constant / slope
+            smaller = _roots_within((polynomial / factor**power).coefficients(UNKNOWN), root)
+            if smaller is not None and smaller <= index < smaller + power:
+                return root.to_sympy()
+    return None
+
+
+def _roots_within(coefficients: Sequence[RationalFunction], radius: RationalFunction) -> int | None:
+    """The Schur-Cohn count, if the coefficients prove each sign that it turns on."""
+    if len(coefficients) == 1 or not radius:
+        return 0
+    if len(coefficients) > _MAX_DEGREE + 1:
+        return None
+    terms = [c * radius**power for power, c in enumerate(coefficients)]
+    first, last = terms[0], terms[-1]
+    sign = proven_sign(first - last) * proven_sign(first + last)
+    if not sign:
+        return None
+    pairs = zip(terms[:-1], terms[:0:-1], strict=True)
+    lower = [(first * a - last * b) / (first**2 - last**2) for a, b in pairs]
+    within = _roots_within(lower, radius**0)
+    return within if within is None or sign > 0 else len(terms) - 1 - within

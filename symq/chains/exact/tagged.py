@@ -1,0 +1,185 @@
+"""The law of a stay in closed form: the kernel method, with the stationary flow as its source."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from contextlib import suppress
+from dataclasses import dataclass, replace
+
+import sympy
+
+from symq.algebra.derivation.field import Field, Swollen
+from symq.algebra.derivation.partial_fractions import principal_parts
+from symq.algebra.derivation.quotients import Factor, Quotient, combined
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.polynomials import added, stripped
+from symq.chains.exact.backend import ExactBackend
+from symq.chains.exact.passage import passage_moment
+from symq.errors import LimitError, ModelError
+from symq.inputs.numbers import to_exact
+from symq.inputs.symbols import s, z
+from symq.laws.base import Law
+from symq.laws.rational.recognition import law_of
+from symq.laws.rational.transform import RationalTransform
+from symq.laws.transforms.transform_law import law_from_transform
+from symq.numerics.evaluation.mode import EXACT
+from symq.rules.tagged import ENDED, TaggedPassage
+from symq.solvers.exact.blocks import ExactBlocks
+from symq.solvers.exact.kernel import Kernel, Measure
+
+__all__ = ["ending_chance", "stay_time"]
+
+
+def stay_time(stay: TaggedPassage, backend: ExactBackend) -> Law:
+    """The transform is the flow that ends before it is killed at rate s, or (1 - z)/z in slots."""
+    variable = z if stay.main.discrete else s
+    killing, valid = (1 - z) / z if variable == z else s, backend.setting.stability
+
+    def derivation(work: Field) -> Law:
+        source = _source(stay, backend, work)
+        if work.staged and not stay.rises:
+            with suppress(Swollen, LimitError):
+                terms = _by_poles(stay, source, variable, killing, work)
+                return law_of(RationalTransform(terms, variable, work), EXACT, valid)
+        if not (ending := _ending(stay, source, work, killing)):
+            raise ModelError("In the long run no such time begins and ends, so it has no law.")
+        if all(x == variable or variable not in x.free_symbols for x in ending.degrees()):
+            terms = [Quotient.of(ending, variable).cancelled(work)]
+            return law_of(RationalTransform(terms, variable, work), EXACT, valid)
+        transform = work.export(ending / _total(stay, source, work))
+        return law_from_transform(transform, variable, EXACT, _Moments(stay, backend), valid=valid)
+
+    return backend.field.derive(derivation)
+
+
+def ending_chance(stay: TaggedPassage, backend: ExactBackend) -> sympy.Expr:
+    """The share of the stays that are not lost."""
+
+    def derivation(work: Field) -> sympy.Expr:
+        source = _source(stay, backend, work)
+        # The stay's own chain may be small, though the stationary law is long.
+        return _flat(work).derive(lambda x: x.export(_ending(stay, source, x) / source.total(x)))
+
+    return backend.field.derive(derivation)
+
+
+@dataclass(frozen=True)
+class _Moments:
+    stay: TaggedPassage
+    backend: ExactBackend
+
+    def __call__(self, order: int) -> sympy.Expr:
+        stay = self.stay
+
+        def derivation(work: Field) -> sympy.Expr:
+            source, discrete = _source(stay, self.backend, work), stay.main.discrete
+            kernel = _kernel(stay, work, sympy.S.Zero)
+            moment = passage_moment(kernel, source, ENDED, order, discrete, stay.may_be_lost)
+            assert moment is not None  # the stay is part of a stable chain
+            return work.export(moment / _total(stay, source, work))
+
+        return self.backend.field.derive(derivation)
+
+
+def _by_poles(
+    stay: TaggedPassage, source: Measure, variable: sympy.Symbol, killing: sympy.Expr, work: Field
+) -> list[Quotient]:
+    """The terms of a rational transform, one for each geometric part of the source.
+
+    Each is small enough to be derived flat. So s hides in no name, and the poles can be read off.
+    """
+    if any(factor.degree > 1 for tail in source.tails.values() for factor in tail.factors):
+        raise Swollen
+    flat, one = _flat(work), work.of(1)
+    heads: dict[int, Quotient] = {}
+    parts: dict[Factor, dict[int, Quotient]] = defaultdict(dict)
+    for phase, tail in source.tails.items():
+        geometric = []
+        for pole, weights in principal_parts([tail], z, work):
+            factor = _known(Factor([one, -1 / pole]), parts, work)
+            powers = [Quotient([weight], {factor: j}) for j, weight in enumerate(weights, 1)]
+            geometric.append(combined(powers, work))
+            parts[factor][phase] = geometric[-1]
+        count = max(0, tail.degree + 1)
+        padded = [*[one * 0] * tail.shift, *tail.series(max(0, count - tail.shift), work)]
+        series = [padded, *(part.scaled(-one).series(count, work) for part in geometric)]
+        if head := stripped(added(series, work)[:count]):
+            heads[phase] = Quotient(head, {})
+    terms: list[Quotient] = []
+    for piece in (Measure(source.boundary, heads), *(Measure({}, x) for x in parts.values())):
+        if ending := _ending(stay, piece, flat, killing):
+            term = Quotient.of(ending, variable)
+            known = [factor for other in terms for factor in other.factors]
+            factors = {_known(factor, known, work): k for factor, k in term.factors.items()}
+            terms.append(Quotient([work.keep(c) for c in term.numerator], factors, term.shift))
+    if not terms:
+        raise Swollen
+    return terms
+
+
+def _known(factor: Factor, known: Iterable[Factor], work: Field) -> Factor:
+    """The object that already stands for this factor, if there is one."""
+    for other in known:
+        pairs = zip(factor.coefficients, other.coefficients, strict=False)
+        if other.degree == factor.degree and all(work.region.is_zero(a - b) for a, b in pairs):
+            return other
+    return factor
+
+
+def _flat(work: Field) -> Field:
+    flat = work.fresh()
+    flat.staged = False
+    return flat
+
+
+def _kernel(stay: TaggedPassage, work: Field, killing: sympy.Expr) -> Kernel:
+    blocks = ExactBlocks(stay.structure.blocks, work)
+    return Kernel(blocks, work, work.of(killing), [ENDED], inner_first=killing != 0)
+
+
+def _ending(
+    stay: TaggedPassage, source: Measure, work: Field, killing: sympy.Expr = sympy.S.Zero
+) -> RationalFunction:
+    return _kernel(stay, work, killing).occupation(source).boundary.get(ENDED, work.of(0))
+
+
+def _total(stay: TaggedPassage, source: Measure, work: Field) -> RationalFunction:
+    return _ending(stay, source, work) if stay.may_be_lost else source.total(work)
+
+
+def _source(stay: TaggedPassage, backend: ExactBackend, work: Field) -> Measure:
+    """The rate at which stays begin in each of their states, up to a factor."""
+    main, measure = stay.main.blocks, backend.measure
+    size, width = main.boundary_size, main.phase_count
+    masses = dict(measure.boundary)
+    heights = (stay.listed.shape[0] - size) // max(1, width) + 1
+    for phase, tail in measure.tails.items():
+        head = tail.series(max(0, heights - tail.shift), work)
+        masses.update({size + k * width + phase: x for k, x in enumerate(head, tail.shift) if x})
+
+    def above(phase: int, level: int) -> Quotient:
+        """A phase's tail from a level on, which becomes the power 0."""
+        tail, height = measure.tails[phase], level - main.first_level
+        rest = tail.split(max(0, height - tail.shift), work)[1]
+        return replace(rest, shift=rest.shift - height)
+
+    flows, tails = defaultdict(list), defaultdict(list)
+    for state, target, rate in stay.listed:
+        if state in masses:
+            flows[target].append(masses[state] * work.of(to_exact(rate)))
+    for phase, target, rate in stay.fixed:
+        if phase in measure.tails:
+            mass = above(phase, stay.first).value(work.of(1), work)
+            flows[target].append(mass * work.of(to_exact(rate)))
+    for step, block in stay.moves.items():
+        for phase, target, rate in block:
+            if phase in measure.tails:
+                rest = above(phase, stay.structure.blocks.first_level - step)
+                tails[target].append(rest.scaled(work.of(to_exact(rate))))
+    boundary = {state: work.keep(work.sum(terms)) for state, terms in flows.items()}
+    series = {phase: combined(terms, work) for phase, terms in tails.items()}
+    if len(boundary) == 1 and not series:  # the only start's rate would cancel in the end
+        boundary = {state: work.of(int(bool(flow))) for state, flow in boundary.items()}
+    return Measure(
+        {state: flow for state, flow in boundary.items() if flow},
+        {phase: tail for phase, tail in series.items() if any(tail.numerator)},
+    )

@@ -1,0 +1,198 @@
+"""Laws whose probabilities are, from some point on, the terms of a hypergeometric series."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import sympy
+from sympy.logic.boolalg import Boolean
+
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import tidy
+from symq.errors import ModelError
+from symq.inputs.symbols import z
+from symq.inputs.values import Given, Values
+from symq.laws.arguments import exact_values, mode_after
+from symq.laws.base import DiscreteLaw
+from symq.laws.rational.base import Index
+from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.mode import Mode
+from symq.rules.functions.tracing import value_at
+from symq.solvers.level_dependent.birth_death import Hypergeometric
+from symq.solvers.weights import LEVEL
+
+__all__ = ["HypergeometricLaw", "HypergeometricMeasure", "mass_of"]
+
+
+@dataclass(frozen=True)
+class HypergeometricMeasure:
+    """Masses at some integers, and the mass ``anchor`` × t(n) at each n of a series."""
+
+    head: Mapping[int, sympy.Expr]
+    anchor: sympy.Expr
+    series: Hypergeometric
+
+    def total(self, weight: sympy.Expr = sympy.S.One) -> sympy.Expr:
+        head = sum(mass * value_at(weight, value) for value, mass in self.head.items())
+        return head + (self.anchor * self.series.total(weight) if self.anchor else sympy.S.Zero)
+
+    def extended(self) -> "HypergeometricMeasure":
+        """The same measure, with as much of the head as follows the pattern in the series."""
+        head, anchor, start = dict(self.head), self.anchor, self.series.start
+        while anchor and start - 1 in head and max(head) < start:
+            ratio = value_at(sympy.cancel(self.series.ratio), start - 1)
+            if ratio.has(sympy.zoo, sympy.nan) or sympy.cancel(head[start - 1] * ratio - anchor):
+                break
+            start -= 1
+            anchor = head.pop(start)
+        return HypergeometricMeasure(head, anchor, self.series.from_level(start))
+
+    def replaced(self, values: Values) -> "HypergeometricMeasure":
+        head = {value: mass.xreplace(values) for value, mass in self.head.items()}
+        anchor, ratio = self.anchor.xreplace(values), self.series.ratio.xreplace(values)
+        if sympy.Tuple(anchor, ratio, *head.values()).has(sympy.nan, sympy.zoo):
+            raise ModelError("A rate vanishes at these values. Substitute them in the chain.")
+        if ratio == 0:
+            head[self.series.start] = head.get(self.series.start, 0) + anchor
+            anchor, ratio = sympy.S.Zero, sympy.S.One
+        return HypergeometricMeasure(head, anchor, Hypergeometric(self.series.start, ratio))
+
+
+class HypergeometricLaw(DiscreteLaw):
+    """A law in which, from some point on, P(k + 1) / P(k) is a rational function of k."""
+
+    _any_mode = True
+
+    def __init__(self, measure: HypergeometricMeasure, valid: Boolean, mode: Mode) -> None:
+        if not measure.head and not measure.anchor:
+            raise ModelError("The condition has probability 0, so it gives no law. Widen it.")
+        self._measure, self._valid, self._mode = measure, valid, mode
+
+    def _normalised(self, mass: sympy.Expr) -> sympy.Expr:
+        if isinstance(mass, sympy.Piecewise):
+            stable = {self._valid: True, getattr(self._valid, "reversed", None): True}
+            pieces = ((self._normalised(x), stable.get(where, where)) for x, where in mass.args)
+            return sympy.Piecewise(*pieces)
+        if mass.has(sympy.Piecewise):
+            return self._normalised(sympy.piecewise_fold(mass))
+        if mass.has(sympy.oo, -sympy.oo):
+            return next(iter(mass.atoms(type(sympy.oo), type(-sympy.oo))))
+        return self._shortened(mass / self._total())
+
+    def _total(self) -> sympy.Expr:
+        def converged() -> sympy.Expr:
+            total = self._measure.total()
+            return total.replace(sympy.Piecewise, lambda *pieces: pieces[0][0])
+
+        return self._once("total", converged)
+
+    def _shortened(self, expr: sympy.Expr) -> sympy.Expr:
+        """Factored, with special functions kept whole and exponentials merged."""
+        region = self._once("region", lambda: Region.where(self._valid))
+        return _shortened(expr, region)
+
+    def _transform(self) -> sympy.Expr:
+        return self._once("pgf", lambda: self._normalised(self._measure.total(z**LEVEL)))
+
+    def _transform_at(self, point: sympy.Expr) -> Any:
+        if point == 0:
+            return self._pmf(point)
+        if point.is_number and (abs(point) > 1) is sympy.true:  # the series may diverge there
+            return self._normalised(self._measure.total(point**LEVEL))
+        return super()._transform_at(point)
+
+    def _moment(self, order: int) -> sympy.Expr:
+        return self._normalised(self._measure.total(LEVEL**order))
+
+    def _factorial_moment(self, order: int) -> sympy.Expr:
+        return self._normalised(self._measure.total(sympy.prod(LEVEL - j for j in range(order))))
+
+    def _variance(self) -> sympy.Expr:
+        second = self._raw_moment(2)
+        if isinstance(second, sympy.Piecewise):
+            value, where = second.args[0]
+            mean = self._raw_moment(1).replace(sympy.Piecewise, lambda *pieces: pieces[0][0])
+            return sympy.Piecewise((self._shortened(value - mean**2), where), (sympy.oo, True))
+        return second if second.is_infinite else self._shortened(second - self._raw_moment(1) ** 2)
+
+    def _pmf(self, k: sympy.Expr) -> sympy.Expr:
+        return self._normalised(mass_of(self._measure, k))
+
+    def _sf(self, x: sympy.Expr) -> sympy.Expr:
+        measure, series = self._measure, self._measure.series
+        if x.is_number and (x < series.start + 20 or not measure.anchor):
+            below = sum(mass for value, mass in measure.head.items() if value <= x)
+            if measure.anchor:
+                below += sum(measure.anchor * series.term(n) for n in range(series.start, x + 1))
+            return 1 - self._normalised(sympy.S(below))
+        last = max([series.start - 1 if measure.anchor else 0, *measure.head])
+        if not x.is_number and last > 0:
+            low = [(self._sf(sympy.S(k)), Index(x) < k + 1) for k in range(last)]
+        else:
+            low = []
+        tail = sympy.S.Zero
+        if measure.anchor:
+            rest = series.from_level(x + 1).plain_total()
+            tail = measure.anchor * series.term(x + 1) * rest
+        if x.is_number:
+            tail += sum(mass for value, mass in measure.head.items() if value > x)
+        return sympy.Piecewise(*low, (self._normalised(tail), True))
+
+    def _support(self) -> tuple[Any, Any]:
+        measure = self._measure
+        if measure.anchor:
+            return min([measure.series.start, *measure.head]), sympy.oo
+        return min(measure.head), max(measure.head)
+
+    def _symbols(self) -> Iterable[sympy.Symbol]:
+        measure = self._measure
+        parts = sympy.Tuple(measure.anchor, measure.series.ratio, *measure.head.values())
+        return (parts.free_symbols | self._valid.free_symbols) - {LEVEL}
+
+    def _substitute(self, values: Given) -> "HypergeometricLaw":
+        exact = exact_values(values)
+        if self._valid.free_symbols <= {x for x in exact if exact[x].is_number}:
+            evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)
+        mode = mode_after(values, self.parameters)
+        return HypergeometricLaw(self._measure.replaced(exact), self._valid.xreplace(exact), mode)
+
+
+def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
+    if expr.is_number:
+        return tidy(expr)
+
+    def is_special(node: sympy.Expr) -> bool:
+        return node.is_Function or (node.is_Pow and not node.exp.is_Integer)
+
+    # Each exponential stands for a positive symbol, and exp(-x) for one over it.
+    slots: dict[sympy.Expr, sympy.Expr] = {}
+
+    def hidden(node: sympy.Expr) -> sympy.Expr:
+        if not is_special(node):
+            return node.func(*map(hidden, node.args)) if node.args else node
+        base, exponent = node.as_base_exp()
+        if exponent.could_extract_minus_sign():
+            return 1 / hidden(base**-exponent)
+        return slots.setdefault(node, sympy.Dummy(positive=True))
+
+    short = tidy(hidden(expr), region).xreplace({slot: node for node, slot in slots.items()})
+    if short.has(sympy.exp):
+        short = sympy.powsimp(short, combine="exp")
+        short = short.replace(sympy.exp, lambda exponent: sympy.exp(sympy.factor(exponent)))
+    return short
+
+
+def mass_of(measure: HypergeometricMeasure, k: sympy.Expr) -> sympy.Expr:
+    series = measure.series
+    if k.is_number:
+        reached = measure.anchor and k >= series.start
+        tail = measure.anchor * series.term(k) if reached else sympy.S.Zero
+        return measure.head.get(int(k), 0) + tail
+    index = Index(k)
+    pieces = [(mass_of(measure, sympy.S(j)), sympy.Eq(index, j)) for j in sorted(measure.head)]
+    if not measure.anchor:
+        return sympy.Piecewise(*pieces, (0, True))
+    formula = measure.anchor * series.term(k)
+    if all(value in measure.head for value in range(series.start)):
+        return sympy.Piecewise(*pieces, (formula, True))
+    return sympy.Piecewise(*pieces, (formula, index >= series.start), (0, True))

@@ -1,0 +1,287 @@
+"""The law of a stay in numbers, as that of the time to absorption in a finite chain.
+
+Where the main chain's tail is y·R^k and the stay's level falls one at a time, no cut-off is needed.
+The number of levels left is then drawn as the stay goes down, by the chain that R reversed defines
+(Ozawa, "Sojourn time distributions in the queue defined by a general QBD process").
+"""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from flint import arb
+
+from symq.chains.numeric.cutoff import CutStationary, ladder
+from symq.chains.numeric.passage import passage_time, staying
+from symq.errors import ModelError
+from symq.inputs.numbers import to_exact
+from symq.laws.base import Law
+from symq.laws.numeric.absorption import AbsorptionTime, DiscreteAbsorptionTime
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
+from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
+from symq.numerics.floating.sparse import Rates, Sparse, dense
+from symq.numerics.floating.uniformization import Uniformization
+from symq.rules.structure import Passage
+from symq.rules.tagged import ENDED, TaggedPassage
+from symq.runtime.working import cached_property
+from symq.solvers.numeric.absorption import Absorption
+from symq.solvers.numeric.frontal import Transient
+from symq.solvers.numeric.stationary import Stationary
+
+__all__ = ["ending_chance", "stay_time"]
+
+_FEW_PAIRS = 256  # of a main phase and one of the stay's
+_MOST_PAIRS = 3000
+_LEFT_OUT = 1e-14
+
+
+def stay_time(stay: TaggedPassage, solved: Refiner[Stationary]) -> Law:
+    if stay.rises and not (stay.moves or len(stay.fixed) or stay.may_be_lost):
+        return _from_few_starts(stay, solved)
+    kind = DiscreteAbsorptionTime if stay.main.discrete else AbsorptionTime
+    finite = _finite(stay, solved)
+    return kind(finite, finite, finite)
+
+
+def ending_chance(stay: TaggedPassage, solved: Refiner[Stationary]) -> Any:
+    """The share of the stays that are not lost."""
+    return _finite(stay, solved).value(lambda x: Bounded(x.share, 2 * x.error * x.share))
+
+
+def _finite(stay: TaggedPassage, solved: Refiner[Stationary]) -> Refiner["_Finite"]:
+    if stay.main.kind == "finite" or _reverses(stay, solved):
+        return Refiner(solved.mode, partial(_whole, stay, solved))
+    least = max(stay.first, stay.structure.blocks.first_level) + 16
+    cutoffs = tuple(top for top in solved.cutoffs if top >= least)
+    if len(cutoffs) < 4:
+        cutoffs = ladder(max([least, *solved.cutoffs[:1]]), len(stay.structure.phases))
+    return Refiner(solved.mode, partial(_cut_off, stay, solved), cutoffs)
+
+
+@dataclass(frozen=True, eq=False)
+class _Finite:
+    """A finite chain that is sure to end. Its start and rates are right to a relative ``error``."""
+
+    ar: Arithmetic
+    rates: Sparse
+    start: Array
+    stay: Array
+    """The chances of staying put; None in continuous time."""
+    error: Any
+    share: Any
+    """That of these stays among all, of which the others are lost."""
+    left_out: Any = 0
+    """The main chain's probability near and past a cut-off, if a float could show it."""
+
+    def atom(self) -> Bounded:
+        return self._widened(self._absorption.atom(), 2)
+
+    @property
+    def tick(self) -> float:
+        return self._course.tick
+
+    def is_certain(self) -> bool:
+        return True
+
+    def moment(self, order: int) -> Bounded:
+        return self._widened(self._absorption.moment(order), order + 1)
+
+    def transform(self, ar: Arithmetic, s: Any) -> Bounded:
+        return self._widened(self._absorption.transform(ar, s), 3)
+
+    def exponential_moment(self, rate: Any) -> Any:
+        return self._absorption.exponential_moment(rate)
+
+    def probabilities(self, kind: str, times: Array, patient: bool) -> Bounded:
+        if self.left_out and kind != "cdf":
+            # Two cut-offs can agree on a tail that is far too small, as when both underflow.
+            reached = np.array([max(time - int(kind == "pmf"), 0) for time in times.tolist()])
+            tails = self._course.probabilities("sf", reached, patient).value
+            if (tails < 1e3 * self.left_out).any() and self.start[ENDED] < 1:
+                raise TooLow("stays that begin higher up may still matter")
+        estimate = self._course.probabilities(kind, times, patient)
+        decays = [abs(float(arb(x).log())) if x > 0 else 0 for x in estimate.value]
+        return self._widened(estimate, 2 + self.ar.read(np.array(decays)) / 2)
+
+    def _widened(self, estimate: Bounded, factor: Any) -> Bounded:
+        return estimate + Bounded(0, abs(estimate.value) * self.error * factor)
+
+    @cached_property
+    def _absorption(self) -> Absorption:
+        return Absorption(self.ar, self.rates, self.start, ENDED)
+
+    @cached_property
+    def _course(self) -> Uniformization:
+        return Uniformization(self.ar, self.rates, self.start, ENDED, self.stay)
+
+
+def _from_few_starts(stay: TaggedPassage, solved: Refiner[Stationary]) -> Law:
+    """An ordinary passage, whose start is known to more digits than its results have."""
+
+    def shares(stationary: Stationary, places: Array) -> Bounded:
+        flow = _boundary_flow(stay, stationary)
+        values = flow[places] / _total(stationary.ar, flow)
+        return Bounded(values, 2 * stationary.error * values + stationary.ar.tiny)
+
+    places = np.unique(stay.listed.columns)
+    weights = [1] if len(places) == 1 else solved.values(shares, places).tolist()
+    exact = [to_exact(weight) for weight in weights]
+    start = tuple((at, x / sum(exact)) for at, x in zip(places.tolist(), exact, strict=True) if x)
+    states = tuple(stay.structure.states[at] for at, _ in start)
+    return passage_time(Passage(stay.structure, start, ENDED, None, states), solved.mode)
+
+
+def _reverses(stay: TaggedPassage, solved: Refiner[Stationary]) -> bool:
+    """Whether the chain of pairs of phases is there, and is less work than a cut-off."""
+    main, own = stay.main.blocks, stay.structure.blocks
+    if stay.main.kind != "repeating" or stay.structure.kind == "level-dependent":
+        return False
+    if not ({*main.moves} <= {-1, 0, 1} and {*main.entries} <= {0} and {*own.moves} <= {-1, 0}):
+        return False
+    pairs = main.phase_count * own.phase_count
+    depth = solved.first(lambda x: float(x.tail.sum_error / x.tail.step_error) if x.tail else 0)
+    return pairs <= _FEW_PAIRS or (pairs <= _MOST_PAIRS and main.phase_count**2 < 200 * depth)
+
+
+def _whole(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, _: None) -> _Finite:
+    stationary, blocks = solved.at(ar), stay.structure.blocks
+    rates, start = Sparse.read(ar, blocks.boundary), _boundary_flow(stay, stationary)
+    tail, size, width = stationary.tail, blocks.boundary_size, blocks.phase_count
+    lowest = stay.structure.cut_off(blocks.first_level) if width else stay
+    still = ar.read(staying(lowest.structure.blocks.boundary)) if stay.main.discrete else None
+    if tail is None or not stay.moves:
+        return _conditioned(ar, rates, start, still, stationary.error)
+
+    highest = max(stay.moves)
+    height = blocks.first_level - highest - stationary.blocks.first_level
+    row = tail.rows(np.array([height]))[0]
+    entry: Array = sum(ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in stay.moves.items())
+    ahead = ar.dot(row, tail.sums)
+    kept = np.flatnonzero(ahead > 0)
+    if ar.tiny and ahead[kept].min(initial=1) < 1e-150:
+        raise Breakdown
+    row, ahead, count = row[kept], ahead[kept], len(kept)
+    back = (ahead[:, None] * tail.ratio[np.ix_(kept, kept)] / ahead).T
+    bases, sure = size + width * np.arange(count), ar.ones(count)
+    sources, targets = np.nonzero(back > 0)
+    parts = [
+        (rates.rows, rates.columns, rates.values),
+        _copies(ar, blocks.moves.get(0), bases, bases, sure),
+        _copies(ar, blocks.moves.get(-1), bases[sources], bases[targets], back[sources, targets]),
+        _copies(ar, blocks.exits.get(0), bases, 0 * bases, row / ahead),
+        _copies(ar, blocks.resets, bases, 0 * bases, sure),
+    ]
+    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
+    start = np.concatenate([start, (ahead[:, None] * entry[kept]).ravel()])
+    moved = rows != columns
+    if still is not None:
+        still = np.concatenate([still[:size], np.tile(still[size:], count)])
+        still += ar.collect(rows[~moved], values[~moved], len(start))
+    rates = Sparse(len(start), rows[moved], columns[moved], values[moved])
+    return _conditioned(ar, rates, start, still, stationary.error + height * tail.step_error)
+
+
+def _copies(
+    ar: Arithmetic, block: Rates | None, rows: Array, columns: Array, factors: Array
+) -> tuple[Array, Array, Array]:
+    """The entries of a block at each of these corners, times that corner's factor."""
+    block = Rates.from_entries((0, 0)) if block is None else block
+    return (
+        np.add.outer(rows, block.rows).ravel(),
+        np.add.outer(columns, block.columns).ravel(),
+        np.multiply.outer(factors, ar.read(block.weights)).ravel(),
+    )
+
+
+def _cut_off(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, top: int) -> _Finite:
+    stationary = solved.at(ar, top if solved.cutoffs else None)
+    main, own, error = stay.main.blocks, stay.structure, stationary.error
+    masses = _masses(stay, stationary, top + 1)[main.boundary_size :].reshape(-1, main.phase_count)
+    left_out = masses[-len(masses) // 8 :].sum()
+    if left_out > _LEFT_OUT:
+        raise TooLow("some of the probability still lies higher up")
+    if stationary.tail is not None:
+        error = error + len(masses) * stationary.tail.step_error
+    start = [_boundary_flow(stay, stationary)]
+    if own.phases:
+        first = own.blocks.first_level
+        table = ar.zeros((top + 1 - first, len(own.phases)))
+        for step, block in stay.moves.items():
+            sources = masses[first - step - main.first_level :][: len(table)]
+            table[: len(sources)] += ar.dot(sources, dense(ar, block))
+        start.append(table.ravel())
+        own = own.cut_off(top, doubles=ar is DOUBLES and not own.discrete).structure
+    rates = own.blocks.boundary
+    still = ar.read(staying(rates)) if own.discrete else None
+    finite = _conditioned(ar, Sparse.read(ar, rates), np.concatenate(start), still, error)
+    unseen = not solved.mode.digits and left_out < 1e-305
+    return replace(finite, left_out=0 if unseen else left_out)
+
+
+def _masses(stay: TaggedPassage, stationary: Stationary, stop: int) -> Array:
+    """The probabilities of the main boundary, and then of each phase at each level below stop."""
+    main, ar = stay.main, stationary.ar
+    size, first, width = len(main.states), main.blocks.first_level, len(main.phases)
+    count = size + max(0, stop - first) * width
+    if isinstance(stationary, CutStationary):
+        column = {phase: at for at, phase in enumerate(main.phases)}
+        high = stationary.structure.states[size:]
+        places = [*range(size), *(size + (x[0] - first) * width + column[x[1:]] for x in high)]
+        return ar.collect(np.array(places), stationary.boundary, max(count, places[-1] + 1))[:count]
+    if stationary.tail is None or count <= len(stationary.boundary):
+        return stationary.boundary[:count]
+    groups = (count - len(stationary.boundary)) // len(stationary.tail.start) + 1
+    rows = stationary.tail.rows(np.arange(groups))
+    return np.concatenate([stationary.boundary, rows.ravel()])[:count]
+
+
+def _boundary_flow(stay: TaggedPassage, stationary: Stationary) -> Array:
+    """The rate at which stays begin in each state of their boundary."""
+    ar, listed, main = stationary.ar, stay.listed, stay.main.blocks
+    width, tail = main.phase_count, stationary.tail
+    stop = main.first_level + (listed.shape[0] - main.boundary_size) // max(1, width) + 1
+    flows = _masses(stay, stationary, stop)[listed.rows] * ar.read(listed.weights)
+    flow = ar.collect(listed.columns, flows, listed.shape[1])
+    if not len(stay.fixed):
+        return flow
+    stop, rest = stationary.blocks.first_level, ar.zeros(0)
+    if tail is not None:
+        span = len(tail.start) // width
+        groups = max(0, -((stop - stay.first) // span))
+        stop, rest = stop + groups * span, tail.binomial_sums(groups, 0)[0]
+    low = main.boundary_size + (stay.first - main.first_level) * width
+    high = np.concatenate([_masses(stay, stationary, stop)[low:], rest, ar.zeros(width)])
+    return flow + ar.dot(high.reshape(-1, width).sum(axis=0), dense(ar, stay.fixed))
+
+
+def _conditioned(ar: Arithmetic, rates: Sparse, start: Array, stay: Array, error: Any) -> _Finite:
+    """The chain of the stays that end as they should, by Doob's transform."""
+    ended, begun = np.arange(rates.size) == ENDED, start.sum()
+    reached, hopeful = rates.reached_from(start > 0) | ended, rates.leading_to(ended)
+    kept = np.flatnonzero(reached & hopeful)
+    if not hopeful[reached].all():
+        ending = rates.rates_into(ar, ended)[kept[1:]]
+        solver = Transient(
+            ar, rates.among(kept[1:]), ending + rates.rates_into(ar, ~hopeful)[kept[1:]]
+        )
+        chances = ar.zeros(rates.size)
+        chances[ENDED], chances[kept[1:]] = ar.number(1), solver.solve(ending)
+        if ar.tiny and chances[kept].min() < 1e-250:
+            raise Breakdown
+        rates, chances = rates.among(kept), chances[kept]
+        rates = replace(rates, values=rates.values * chances[rates.columns] / chances[rates.rows])
+        start, error = start[kept] * chances, error + solver.loss * ar.eps
+    else:
+        rates, start = rates.among(kept), start[kept]
+    stay = None if stay is None else stay[kept]
+    total = _total(ar, start)
+    return _Finite(ar, rates, start / total, stay, error, total / begun)
+
+
+def _total(ar: Arithmetic, flow: Array) -> Any:
+    if not (total := flow.sum()) > 1e200 * ar.tiny:
+        if ar.tiny:
+            raise Breakdown
+        raise ModelError("In the long run no such time begins and ends, so it has no law.")
+    return total

@@ -1,3 +1,0 @@
-"""From a user's rule, matrices and functions to blocks and weights."""
-
-__all__: list[str] = []

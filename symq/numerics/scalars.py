@@ -1,0 +1,18 @@
+"""What an algorithm that is written once may ask of the numbers that it is given."""
+
+from typing import Protocol, Self, TypeVar
+
+__all__ = ["Number", "Scalar"]
+
+
+class Scalar(Protocol):
+    """An element of a field: a fraction, a rational function, a ball, or a value with an error."""
+
+    def __add__(self, other: Self, /) -> Self: ...
+    def __sub__(self, other: Self, /) -> Self: ...
+    def __mul__(self, other: Self, /) -> Self: ...
+    def __truediv__(self, other: Self, /) -> Self: ...
+    def __neg__(self) -> Self: ...
+
+
+Number = TypeVar("Number", bound=Scalar)

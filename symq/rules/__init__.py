@@ -1,0 +1,3 @@
+"""A user's rule or matrices in, blocks out."""
+
+__all__: list[str] = []

@@ -1,0 +1,276 @@
+"""From a rule to its structure: the exact reachable set, and the level from which it repeats.
+
+States below a limit are visited one by one. The phases that wait at the limit are traced at a
+large level. Once every trace holds from the limit on, their descents tell which lower states the
+high levels lead back to, and which phases go on for ever. Until then the limit rises.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+
+from symq.errors import LimitError, ModelError, SymqError
+from symq.inputs.matrices import sign_of
+from symq.inputs.numbers import to_exact
+from symq.rules.exploration.assembly import assemble, cut_off_search, in_order
+from symq.rules.exploration.reachability import Descents, bits, union
+from symq.rules.exploration.search import (
+    MAX_STATES,
+    MAX_UNORDERED_STATES,
+    NoLevel,
+    Search,
+    endless_first_entry,
+)
+from symq.rules.functions.reader import Reader
+from symq.rules.functions.recording import Changed
+from symq.rules.functions.tracing import Trace, grows, trace, value_at
+from symq.rules.structure import CutOff, Row, State, Structure
+
+__all__ = ["Explorer"]
+
+MAX_PHASES = 5000
+"""Of the repeating levels."""
+MAX_SPAN = 10_000
+"""Of one jump among the repeating levels."""
+_MAX_NEGATIVE_STATES = 20_000
+_PATIENCE = 50_000
+"""The states visited before a threshold that is out of reach is refused."""
+_DEEP = 100
+_OPAQUE_LEVELS = 256
+"""How far an opaque rule is followed past its thresholds, in case the chain ends there."""
+
+
+class Explorer:
+    """The exploration of one rule. With ``keep_starts``, the starts stay in the boundary."""
+
+    def __init__(self, reader: Reader, starts: Sequence[State], keep_starts: bool = False) -> None:
+        self.reader = reader
+        self.starts = starts
+        self.known: dict[State, Row] = {}
+        """Every row of a reachable state that the rule has given."""
+        self._keep_starts = keep_starts
+        self._traces: dict[State, Trace] = {}
+        self._descents: tuple[set[State], list[State], list[State], Descents] | None = None
+
+    def structure(self) -> Structure:
+        try:
+            return self._from_lower_start() or self._by_levels(self.starts)
+        except NoLevel as error:
+            limit = _MAX_NEGATIVE_STATES if error.negative else MAX_UNORDERED_STATES
+            try:
+                search = Search(self.reader, self.starts, self.known, limit)
+                search.visit_below()
+            except SymqError as failure:
+                if error.negative and not isinstance(failure, Changed):
+                    raise ModelError(str(error)) from None
+                firsts, rests = {x[:1] for x in self.known}, {x[1:] for x in self.known}
+                if isinstance(failure, LimitError) and len(firsts) > len(rests):
+                    raise endless_first_entry(error.state) from None
+                raise
+            return assemble(search, has_levels=False)
+
+    def cut_off(self, top: int, doubles: bool) -> CutOff:
+        search = Search(self.reader, self.starts, self.known)
+        search.visit_below(top + 1)
+        return cut_off_search(search, top, doubles)
+
+    def _from_lower_start(self) -> Structure | None:
+        """The same structure from a lower start, if the start is deep in the repeating part."""
+        search = Search(self.reader, self.starts, self.known)
+        level, *phase = self.starts[0]
+        traces = None if self._keep_starts or level < _DEEP else self._traces_ahead(search)
+        if traces is None or any(one.obstacle or one.threshold > level for one in traces):
+            return None
+        threshold = max(one.threshold for one in traces)
+        height = _descents_of(traces)[2].equivalent_height(0, level - threshold)
+        structure = self._by_levels([(threshold + height, *phase)])
+        return structure if {one.phase for one in traces} <= {*structure.phases} else None
+
+    def _by_levels(self, starts: Sequence[State]) -> Structure:
+        search = Search(self.reader, starts, self.known)
+        base = max(start[0] for start in starts)
+        limit, quiet_until = base + 1, 0
+        while True:
+            search.visit_below(limit)
+            if not search.waiting:
+                return assemble(search)
+            further = max(2 * limit - base, min(state[0] for state in search.waiting) + 1)
+            if len(search.rows) < quiet_until:
+                limit = further
+                continue
+            traces = self._traces_ahead(search)
+            search.sprawling = traces is None
+            if traces is None:
+                limit = further
+                quiet_until = len(self._traces)
+                continue
+            threshold = max(one.threshold for one in traces)
+            if threshold > limit:
+                _refuse_far_threshold(search, traces, limit)
+                limit = min(threshold, further)
+                continue
+            for one in traces:
+                if not one.obstacle:
+                    one.confirm(self.reader, len(traces))
+            if any(one.threshold > limit for one in traces):
+                continue
+            if any(one.obstacle for one in traces):
+                opaque = self._probe(search, traces, limit)
+                if opaque is not None:
+                    return opaque
+                limit += _OPAQUE_LEVELS
+                continue
+            repeating, passing_below = self._follow(search, traces, limit)
+            if passing_below > limit:
+                limit = passing_below
+            elif repeating:
+                return assemble(search, repeating, self._lowest(search, repeating, limit))
+
+    def _traces_ahead(self, search: Search) -> list[Trace] | None:
+        """The traces of all phases that the waiting ones lead to; None if they are too many."""
+        phases = list(dict.fromkeys(state[1:] for state in search.waiting))
+        for state in search.waiting[:MAX_PHASES]:
+            reached = self._trace(state[1:])
+            if reached.trail.error is not None:
+                raise reached.trail.error
+            reached.watch(self.reader, state[0])
+        met = set(phases)
+        budget = min(MAX_PHASES, 1000 + 2 * len(search.phases))
+        for phase in phases:
+            if len(phases) > budget:
+                return None
+            for relative, _, target, _ in self._trace(phase).jumps:
+                if relative and target not in met:
+                    met.add(target)
+                    phases.append(target)
+        return [self._traces[phase] for phase in phases]
+
+    def _trace(self, phase: State) -> Trace:
+        if phase not in self._traces:
+            self._traces[phase] = trace(self.reader, phase)
+        return self._traces[phase]
+
+    def _probe(self, search: Search, traces: list[Trace], limit: int) -> Structure | None:
+        """The opaque structure, unless some way up the phases at fault have died out."""
+        faulty = [one for one in traces if one.obstacle]
+        top = limit
+        try:
+            while top < limit + _OPAQUE_LEVELS and (top == limit or len(search.rows) < _PATIENCE):
+                top += 8
+                search.visit_below(top)
+        except ModelError as error:
+            # A table that ends, or an overflow, may lie above any level that a solver will ask for.
+            if (
+                isinstance(error, NoLevel | Changed)
+                or top == limit + 8
+                or not faulty[0].trail.obstacle
+            ):
+                raise
+        else:
+            ahead = self._traces_ahead(search)
+            if ahead is not None and not any(one.obstacle for one in ahead):
+                return None
+            if ahead is not None and max(one.threshold for one in ahead) > top:
+                return None
+        return replace(
+            assemble(search),
+            kind="opaque",
+            threshold=limit,
+            obstacle=faulty[0].obstacle,
+            cutter=self.cut_off,
+        )
+
+    def _follow(self, search: Search, traces: list[Trace], limit: int) -> tuple[list[Trace], int]:
+        """Follow the waiting states through the high levels.
+
+        If that leads to new lower states, they are added and no traces are returned. Else this
+        gives the repeating phases, and a level above all other phases.
+        """
+        if self._descents is None or self._descents[0] != {one.phase for one in traces}:
+            self._descents = ({one.phase for one in traces}, *_descents_of(traces))
+        _, phases, fixed, descents = self._descents
+        index = {phase: at for at, phase in enumerate(phases)}
+        heights: dict[int, int] = defaultdict(int)
+        for state in search.waiting:
+            heights[state[0] - limit] |= 1 << index[state[1:]]
+        if max(heights) > MAX_SPAN:
+            raise _long_jump(max(heights))
+        passed, landings = descents.sink(heights)
+        size = len(phases)
+        lower = [(limit - 1 - at // size, *phases[at % size]) for at in bits(landings)]
+        hit = union(descents.hits[p] for p in bits(descents.phases_in(passed)))
+        lower += [fixed[at] for at in bits(hit)]
+        if sum(search.add(state) for state in lower):
+            return [], limit
+        occupancy = descents.occupancy(heights)
+        lasting = union(occupancy.cycle)
+        passing = [height for height, mask in enumerate(occupancy.lead) if mask & ~lasting]
+        search.phases.update(dict.fromkeys(phases[p] for p in bits(lasting)))
+        repeating = {phases[p] for p in bits(lasting)}
+        ordered = [self._traces[phase] for phase in in_order(search.phases) if phase in repeating]
+        return ordered, limit + max(passing, default=-1) + 1
+
+    def _lowest(self, search: Search, repeating: list[Trace], limit: int) -> int:
+        """The lowest level from which every reachable state does as its trace says."""
+        traces = {one.phase: one for one in repeating}
+        by_level: dict[int, list[State]] = defaultdict(list)
+        for state in search.rows:
+            by_level[state[0]].append(state)
+        jumps = [jump for one in repeating for jump in one.jumps]
+        floor = max([min(by_level), *(step for relative, step, _, _ in jumps if not relative)])
+        if self._keep_starts:
+            floor = max(floor, *(start[0] for start in self.starts))
+        growing = {jump[3] for jump in jumps if type(jump[3]) is not float and grows(jump[3])}
+        traced_from = max(one.threshold for one in repeating)
+        for level in sorted(by_level, reverse=True):
+            if level <= floor:
+                break
+            for state in by_level[level]:
+                one = traces.get(state[1:])
+                if one is None or not one.matches(search.rows[state], level):
+                    return limit
+            between = range(level, min(limit, traced_from)) if growing else ()
+            if not all(_is_positive(rate, n) for n in between for rate in growing):
+                break
+            limit = level
+        return limit
+
+
+def _is_positive(rate: object, level: int) -> bool:
+    try:
+        return sign_of(to_exact(value_at(rate, level))) in (1, None)
+    except ModelError:
+        return False
+
+
+def _descents_of(traces: list[Trace]) -> tuple[list[State], list[State], Descents]:
+    """The phases, the fixed targets, and the descents in terms of their numbers."""
+    index = {one.phase: at for at, one in enumerate(traces)}
+    fixed: dict[State, int] = {}
+    steps: dict[int, list[int]] = defaultdict(lambda: [0] * len(traces))
+    resets = [0] * len(traces)
+    for source, one in enumerate(traces):
+        for relative, step, phase, _ in one.jumps:
+            if relative:
+                steps[step][source] |= 1 << index[phase]
+            else:
+                resets[source] |= 1 << fixed.setdefault((step, *phase), len(fixed))
+    if (span := max(map(abs, steps), default=0)) > MAX_SPAN:
+        raise _long_jump(span)
+    return list(index), list(fixed), Descents(dict(steps), resets)
+
+
+def _long_jump(span: int) -> LimitError:
+    return LimitError(
+        f"A jump spans about {span:,} levels, and the limit is {MAX_SPAN:,}. Count the level in "
+        "larger units."
+    )
+
+
+def _refuse_far_threshold(search: Search, traces: list[Trace], limit: int) -> None:
+    nearest = min(level for one in traces for level in one.trail.thresholds if level > limit)
+    if len(search.rows) > _PATIENCE and nearest * len(search.rows) > 1.1 * MAX_STATES * limit:
+        raise LimitError(
+            f"The rule changes at about level {nearest:,}, with more than {MAX_STATES:,} states "
+            "below. Lower that threshold or capacity, or leave it out if it is never reached."
+        )

@@ -1,0 +1,137 @@
+"""A chain as the solvers see it: its blocks, and the states that they stand for."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, Literal
+
+import sympy
+
+from symq.numerics.floating.sparse import Rates
+from symq.solvers.blocks import Blocks
+
+__all__ = [
+    "CutOff",
+    "Kind",
+    "Passage",
+    "Row",
+    "State",
+    "Structure",
+    "finite_blocks",
+    "has_level",
+    "shown",
+]
+
+State = tuple[Any, ...]
+"""Always a tuple: a bare state n is (n,). All but the first entry make up its phase."""
+Row = list[tuple[State, Any]]
+"""The targets and positive weights of the transitions out of a state."""
+Kind = Literal["finite", "repeating", "level-dependent", "opaque"]
+
+
+@dataclass(frozen=True, eq=False)
+class Structure:
+    """The reachable states of a chain and the weights between them.
+
+    ========= ==================================================================================
+    finite    ``blocks`` is all boundary.
+    repeating ``blocks`` is the whole chain.
+    growing   The same, but ``moves`` and ``resets`` hold expressions in ``LEVEL``, the level that
+              is left. They are positive from ``blocks.first_level`` on, which is the threshold.
+    opaque    Nothing is known of high levels. ``blocks`` holds the lowest; ask for a ``cut_off``.
+    ========= ==================================================================================
+
+    Every boundary state can be reached, and so can every repeating phase at unboundedly high
+    levels. A pair of repeating level and phase that can't be reached is transient.
+    """
+
+    kind: Kind
+    blocks: Blocks
+    states: tuple[State, ...]
+    """The boundary states, in the order of the blocks."""
+    phases: tuple[State, ...]
+    """The repeating phases: phase j at level n is the state ``(n, *phases[j])``."""
+    discrete: bool
+    positive: tuple[sympy.Expr, ...] = ()
+    """The distinct weights that hold parameters, self loops too. Each must be positive."""
+    parameters: tuple[sympy.Symbol, ...] = ()
+    """The symbols in the weights, in order of name."""
+    exact: bool = False
+    """Whether the type of some weight asks for exact results."""
+    has_levels: bool = True
+    """False if the states are mere labels; ``blocks.levels`` then only numbers them."""
+    threshold: int = 0
+    """A level above the start and all known changes of behaviour. Cut off above it."""
+    obstacle: str = ""
+    """What an opaque rule does that can't be followed to high levels."""
+    cutter: Callable[[int, bool], "CutOff"] | None = None
+    """How to cut an opaque chain off."""
+    loops: Mapping[int, Sequence[Any]] = field(default_factory=dict)
+    """The self loops of a discrete rule, by boundary index; phase j has the index B + j."""
+    starts: tuple[State, ...] = ()
+    """What the states are reached from. A chain given by matrices has none: all states count."""
+    one_class: bool = False
+    """Whether its maker knows that all states lead to one of the boundary, which saves a search."""
+
+    def cut_off(self, top: int, *, doubles: bool = False) -> "CutOff":
+        """The chain on its states up to level ``top``; not for a finite one.
+
+        It takes linear time, and asks the rule about no state twice. With ``doubles``, the
+        weights are rounded to doubles.
+        """
+        from symq.rules.exploration.unrolling import unroll  # which builds structures itself
+
+        return self.cutter(top, doubles) if self.cutter else unroll(self, top, doubles)
+
+
+@dataclass(frozen=True, eq=False)
+class CutOff:
+    """A finite part of a chain, and the jumps that leave it.
+
+    Those jumps are missing from the blocks, so a state near the top may have no way out.
+    """
+
+    structure: Structure
+    overflow: Rates
+    """From the states kept to the states ``beyond``. Empty if the chain ends below the top."""
+    beyond: tuple[State, ...]
+    top: int
+
+
+@dataclass(frozen=True, eq=False)
+class Passage:
+    """A chain explored from its start states, with the states that end a passage merged.
+
+    The merged states are absorbing and at level 0. They come first among the boundary states,
+    reachable or not, and keep their indices in each cut-off.
+    """
+
+    structure: Structure
+    start: tuple[tuple[int, Any], ...]
+    """Boundary indices and their exact weights, which sum to 1. ``target`` may be among them."""
+    target: int
+    before: int | None
+    """The index of the states to be avoided; None for a passage time."""
+    start_states: tuple[State, ...] = ()
+    """The states of ``start``, in the same order."""
+
+    def on(self, structure: Structure) -> "Passage":
+        """The same passage on a cut-off, which must reach ``self.structure.threshold``."""
+        index = {state: at for at, state in enumerate(structure.states)}
+        pairs = zip(self.start_states, self.start, strict=True)
+        start = tuple((index[state], weight) for state, (_, weight) in pairs)
+        return replace(self, structure=structure, start=start)
+
+
+def shown(state: State) -> Any:
+    """A state as users write it."""
+    return state[0] if len(state) == 1 else state
+
+
+def has_level(state: State) -> bool:
+    return bool(state) and isinstance(state[0], int) and 0 <= state[0] < 2**62
+
+
+def finite_blocks(levels: Any, boundary: Rates) -> Blocks:
+    """The blocks of a chain that is all boundary."""
+    first_level = int(levels[-1]) + 1 if len(levels) else 0
+    return Blocks(levels, first_level, boundary, {}, {}, {}, Rates.from_entries((0, len(levels))))
