@@ -1,6 +1,6 @@
 from . import models
 from .algebra.derivation.substitution import subs
-from .algebra.nodes.definitions import expand_names
+from .algebra.walks import expand_names
 from .chains.chain import Chain
 from .errors import (
     LimitError,

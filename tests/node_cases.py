@@ -10,11 +10,11 @@ import textbook_queues as queues
 from textbook_queues import lam, mu
 
 import symq as sq
-from symq.algebra.nodes.ball_moments import sealed
+from symq.algebra.forms.naming import sealed
 from symq.algebra.nodes.finite_sum import finite_sum
+from symq.algebra.nodes.index import Index
 from symq.algebra.nodes.kummer.functions import DiscountedTimes, Generating, Ratio, Term
 from symq.algebra.nodes.transform import Transform
-from symq.laws.rational.base import Index
 from symq.laws.transforms.quadrature import LomaxFamily
 
 x = sq.rates("x")

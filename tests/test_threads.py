@@ -21,7 +21,7 @@ from node_cases import case, kinds_of_node, x
 from test_public_surface import results
 
 import symq as sq
-from symq.algebra.nodes.base import Guarded
+from symq.algebra.nodes.guard import Guarded
 from symq.runtime.working import Settings, cached_property, exclusive
 
 lam, mu = sq.rates("lambda mu")

@@ -1,11 +1,15 @@
-"""Users' names and text in LaTeX. Text stays text, whatever it holds."""
+"""Users' names and text in LaTeX, where text stays text; and labels that avoid those names."""
 
+import itertools
 import re
 import unicodedata
+from collections.abc import Iterable
+
+import sympy
 
 from symq.inputs.symbols import canonical_name
 
-__all__ = ["escape_text", "name_latex"]
+__all__ = ["escape_text", "free_label", "name_latex"]
 
 _LETTERS = """
     alpha beta gamma delta epsilon varepsilon zeta eta theta vartheta iota kappa lambda mu nu xi pi
@@ -105,3 +109,10 @@ def _word(word: str) -> str:
     if word.isascii() and word.isalnum():
         return rf"\mathit{{{word}}}"
     return rf"\textit{{{escape_text(word)}}}"
+
+
+def free_label(label: str, symbols: Iterable[sympy.Symbol]) -> str:
+    """The label, with a number after it if one of these symbols has that name."""
+    taken = {canonical_name(symbol.name).replace("_", "") for symbol in symbols}
+    labels = itertools.chain([label], (f"{label}_{k}" for k in itertools.count()))
+    return next(x for x in labels if x.replace("_", "") not in taken)

@@ -6,15 +6,16 @@ from typing import Any
 import sympy
 from flint import fmpq, fmpq_mat
 
+from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
 from symq.inputs.symbols import s, z
 from symq.laws.phases import Phases
 
-__all__ = ["Field", "Stay", "transform_of"]
+__all__ = ["ExactNumbers", "PhaseTimes", "transform_of"]
 
 
-class Field:
+class ExactNumbers:
     """Fractions if all of some values are rational numbers, and else rational functions."""
 
     def __init__(self, values: Iterable[sympy.Expr]) -> None:
@@ -37,7 +38,7 @@ class Field:
         return product
 
 
-class Stay:
+class PhaseTimes:
     """Solves −T x = y (in discrete time, (I − T) x = y), without a subtraction.
 
     With ``extra``, each phase is also left at that rate. ``phases`` are exact, and the field
@@ -48,42 +49,26 @@ class Stay:
         self, phases: Phases, extra: sympy.Expr = sympy.S.Zero, others: Iterable[sympy.Expr] = ()
     ) -> None:
         values = (value for table in phases[1:4] for value in table.values())
-        self.field = field = Field([extra, *values, *others])
+        self.field = field = ExactNumbers([extra, *values, *others])
         self.start, self.moves = field.table(phases.start), field.table(phases.moves)
-        slack = [field.read(phases.exits.get(i, 0) + extra) for i in range(phases.order)]
-        rows: list[dict[int, Any]] = [{} for _ in slack]
-        sources: list[set[int]] = [set() for _ in slack]
+        rows: dict[int, dict[int, Any]] = {i: {} for i in range(phases.order)}
+        for i, row in rows.items():
+            if (leaving := phases.exits.get(i, 0) + extra) != 0:
+                row[-1] = field.read(leaving)
         for (i, j), rate in self.moves.items():
             if i != j:
                 rows[i][j] = rate
-                sources[j].add(i)
-        self._rows, self._steps = rows, []
-        for k in reversed(range(phases.order)):
-            total = sum(rows[k].values(), slack[k])
-            shares = {i: rows[i].pop(k) / total for i in sources[k] if i < k}
-            for i, share in shares.items():
-                slack[i] += share * slack[k]
-                for j, rate in rows[k].items():
-                    if j != i:
-                        rows[i][j] = rows[i].get(j, field.zero) + share * rate
-                        sources[j].add(i)
-            self._steps.append((k, total, shares))
+        self._order, self._reduction = phases.order, StateReduction(rows)
 
     def __call__(self, rewards: Sequence[Any]) -> list[Any]:
-        x = list(rewards)
-        for k, _, shares in self._steps:
-            for i, share in shares.items():
-                x[i] += share * x[k]
-        for k, total, _ in reversed(self._steps):
-            x[k] = sum((rate * x[j] for j, rate in self._rows[k].items()), x[k]) / total
-        return x
+        return self._reduction.accumulated(rewards)
 
     def from_start(self, vector: Sequence[Any]) -> Any:
         return sum((weight * vector[i] for i, weight in self.start.items()), self.field.zero)
 
     def moment(self, order: int, discrete: bool) -> Any:
         """k! α (−T)^−k 1; in discrete time the factorial moment k! α (I − T)^−k T^(k−1) 1."""
-        vector = self([self.field.one] * len(self._rows))
+        vector = self([self.field.one] * self._order)
         for k in range(2, order + 1):
             vector = [
                 k * x for x in self(self.field.times(self.moves, vector) if discrete else vector)
@@ -94,12 +79,12 @@ class Stay:
 def transform_of(phases: Phases) -> sympy.Expr:
     """α (sI − T)⁻¹ t. The PGF is the same function of T − I, at s = (1 − z)/z."""
     values = [value for table in phases[1:4] for value in table.values()]
-    if Field(values).is_rational and len(phases.moves) > 3 * phases.order:
+    if ExactNumbers(values).is_rational and len(phases.moves) > 3 * phases.order:
         function = _by_determinants(phases)
     else:
-        stay = Stay(phases, s)
-        exits = [stay.field.read(phases.exits.get(i, sympy.S.Zero)) for i in range(phases.order)]
-        function = stay.from_start(stay(exits))
+        times = PhaseTimes(phases, s)
+        exits = [times.field.read(phases.exits.get(i, sympy.S.Zero)) for i in range(phases.order)]
+        function = times.from_start(times(exits))
     if phases.discrete:
         function = function.substitute(s, RationalFunction.of((1 - z) / z))
     return shaped(function)
@@ -107,7 +92,7 @@ def transform_of(phases: Phases) -> sympy.Expr:
 
 def _by_determinants(phases: Phases) -> RationalFunction:
     """1 − det(sI − T − tα)/det(sI − T), which is quicker for a dense matrix of numbers."""
-    field, order = Field([]), phases.order
+    field, order = ExactNumbers([]), phases.order
     matrix = fmpq_mat(order, order)
     exits, start = fmpq_mat(order, 1), fmpq_mat(1, order)
     for (i, j), rate in field.table(phases.moves).items():

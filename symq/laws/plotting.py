@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.errors import ModelError, SymqError
 
 __all__ = ["new_axes", "plot"]

@@ -10,9 +10,10 @@ import sympy
 
 from symq.algebra.rational.shape import tidy
 from symq.algebra.series.taylor import value_or_limit
+from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.inputs.numbers import to_exact
-from symq.laws.transforms.accuracy import holds_rounded_law, rounded_value
+from symq.laws.transforms.accuracy import rounded_value
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.algebra.nodes.definitions import definition_of, polynomial_of
+from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.names import Named, NamedRoot
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
@@ -157,13 +157,13 @@ def _entries(x: Any) -> list[Any]:
 
 
 def _has_line(node: Any) -> bool:
-    return hasattr(node, "_where_line")
+    return isinstance(node, Node) and type(node).where_line is not Node.where_line
 
 
 def _parts(node: Any) -> Sequence[Any]:
     if _has_line(node):
-        return [*node._where_parts(), *node.args]
-    return node._inputs if isinstance(node, Named) else node.args
+        return [*node.where_parts(), *node.args]
+    return node.inputs if isinstance(node, Named) else node.args
 
 
 def _place(node: Any) -> tuple[Any, ...]:
@@ -177,18 +177,18 @@ def _place(node: Any) -> tuple[Any, ...]:
 def _polynomial_or_self(node: Any) -> Any:
     """What the roots that can be defined in one line have in common."""
     if isinstance(node, NamedRoot) and len(node.definition.polynomials) > 3:
-        return polynomial_of(node)
+        return node.polynomial()
     return node
 
 
 def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
     node, printed = nodes[0], layout.printer.doprint
     if _has_line(node):
-        line = node._where_line(printed)
+        line = node.where_line(printed)
         if printed_width(line) > layout.width:
-            line = node._where_line(lambda part: layout.fitted(part, layout.width / 3))
+            line = node.where_line(lambda part: layout.fitted(part, layout.width / 3))
         return [line]
-    if (value := definition_of(node, to_print=True)) is not None:
+    if (value := node.formula(to_print=True)) is not None:
         return layout.equation(f"{printed(node)} = ", value)
     names = ", ".join(map(printed, nodes if len(nodes) <= 4 else nodes[:2]))
     ranks = [root.definition.index + 1 for root in nodes]
@@ -202,7 +202,7 @@ def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
     else:
         place = "is the root of least modulus"
     opening = rf"{names} \text{{ {place} of }}"
-    rows = layout.equation(r"\quad ", sympy.Eq(polynomial_of(node), 0, evaluate=False))
+    rows = layout.equation(r"\quad ", sympy.Eq(node.polynomial(), 0, evaluate=False))
     line = opening + rows[0].removeprefix(r"\quad")
     return [line] if len(rows) == 1 and printed_width(line) < layout.width else [opening, *rows]
 

@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from typing import Any
 
 import sympy
@@ -26,7 +26,7 @@ class Printer(LatexPrinter):
         self._printed: dict[sympy.Expr, str] = {}
         for symbol in sorted(symbols, key=lambda x: (isinstance(x, TransformVariable), x.name)):
             if not hasattr(symbol, "_latex"):
-                self._name(symbol, symbol.name)
+                self.name(symbol, symbol.name)
 
     def copy(self) -> "Printer":
         """A printer that goes on from here, and leaves this one as it is."""
@@ -36,15 +36,12 @@ class Printer(LatexPrinter):
 
     def fresh_name(self, name: str) -> str:
         """A name for something that is no formula, with primes if a symbol has it already."""
-        return self._name(name, name)
-
-    def print_name(self, node: Named) -> str:
-        return self._name(node, node.definition.label)
+        return self.name(name, name)
 
     def abbreviation(self, number: int, variables: Iterable[sympy.Symbol]) -> sympy.Dummy:
         """A new symbol for a long piece of a formula, which shows the variables that it holds."""
         symbol = sympy.Dummy("H")
-        name = self._name(symbol, f"H_{number}")
+        name = self.name(symbol, f"H_{number}")
         if arguments := ", ".join(sorted(map(self.doprint, variables))):
             self._names[symbol] = f"{name}({arguments})"
         return symbol
@@ -53,7 +50,8 @@ class Printer(LatexPrinter):
         """The terms of a sum, in the order in which they print."""
         return self._as_ordered_terms(expr)
 
-    def _name(self, thing: Any, name: str) -> str:
+    def name(self, thing: Hashable, name: str) -> str:
+        """The LaTeX of a thing's name, with primes if another thing has it already."""
         if thing not in self._names:
             taken = set(self._names.values())
             while name_latex(name) in taken:
@@ -70,7 +68,7 @@ class Printer(LatexPrinter):
         return self._printed[expr]
 
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
-        return self._name(expr, expr.name)
+        return self.name(expr, expr.name)
 
     def _as_ordered_terms(self, expr: sympy.Expr, order: Any = None) -> list[sympy.Expr]:
         terms = expr.as_ordered_terms()

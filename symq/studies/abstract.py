@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.laws.base import Law
 from symq.laws.coercion import as_law
 from symq.laws.families.general import DiscreteGeneral, General, specialize

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 import sympy
 
+from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.provisos import closure, split
 from symq.laws.families.general import specialize
-from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.runtime.cautions import warn
 from symq.runtime.effort import Budget
 from symq.runtime.working import exclusive, released

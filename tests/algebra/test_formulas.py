@@ -16,9 +16,9 @@ from hypothesis import strategies as st
 from textbook_queues import lam, mu, mu_b, mu_v, theta
 
 import symq as sq
-from symq.algebra.nodes.names import names_in
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import tidy
+from symq.algebra.walks import names_in
 from symq.inputs.numbers import to_exact
 
 K = sq.integers("K")

@@ -11,8 +11,8 @@ from node_cases import NAMES, case, kinds_of_node, x
 from textbook_queues import gamma, lam, mu
 
 import symq as sq
-from symq.algebra.nodes.base import Guarded
-from symq.algebra.series.abstract import all_nodes
+from symq.algebra.nodes.guard import Guarded
+from symq.algebra.walks import all_nodes
 from symq.chains.undecided import Undecided
 
 STEP = sympy.Rational(1, 10**10)
@@ -41,9 +41,15 @@ def assert_tends_to(limit, formula, point):
 def test_every_kind_of_node_has_a_case():
     covered = {type(node) for name in NAMES for node in all_nodes(case(name).formula)}
     # An atom is a symbol or a constant, and an undecided condition holds only its reason.
-    kinds = {kind for kind in kinds_of_node() if not kind.is_Atom} - {Undecided}
+    kinds = {kind for kind in kinds_of_node() if not kind.is_Atom} - {Undecided, *Guarded.mro()[1:]}
     assert all(issubclass(kind, Guarded) for kind in kinds)
-    assert {kind.__name__ for kind in kinds - covered} == {"Guarded", "Named", "Node", "KummerNode"}
+    assert {kind.__name__ for kind in kinds - covered} == {
+        "Guarded",
+        "Named",
+        "Node",
+        "Root",
+        "KummerNode",
+    }
 
 
 @each_kind

@@ -9,7 +9,7 @@ import textbook_queues as queues
 from textbook_queues import alpha, gamma, lam, mu, mu_b, mu_v, p, q, theta
 
 import symq as sq
-from symq.algebra.nodes.names import names_in
+from symq.algebra.walks import names_in
 
 z, k, t = sq.z, sq.integers("k"), sq.rates("t")
 rho = lam / mu

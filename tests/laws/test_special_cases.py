@@ -10,7 +10,7 @@ from flint import acb
 
 import symq as sq
 from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.transform import ball_of
+from symq.numerics.evaluation.balls import ball_of
 
 s, z, oo = sq.s, sq.z, sympy.oo
 A = sympy.Rational(5, 3)

@@ -12,13 +12,8 @@ from scipy import linalg
 
 import symq as sq
 from symq import s, z
-from symq.algebra.derivation.steps import (
-    implicit_transform,
-    named_root,
-    no_pole,
-    solve_constants,
-    total_mass,
-)
+from symq.algebra.derivation.steps import implicit_transform, no_pole, solve_constants, total_mass
+from symq.algebra.nodes.fixed_point import named_root
 from symq.algebra.nodes.names import Definition
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region

@@ -16,7 +16,6 @@ import symq as sq
 from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import length
-from symq.algebra.series.rings import respelled
 
 z = sq.z
 lam, theta, mu, nu = sq.probabilities("lambda theta mu nu")
@@ -37,7 +36,7 @@ def by_masses(masses):
 
 
 def respelled_all(formula):
-    return formula.xreplace({node: respelled(node) for node in formula.atoms(Transform)})
+    return formula.xreplace({node: node.respelled() for node in formula.atoms(Transform)})
 
 
 def agree(first, second, digits=30):

@@ -5,7 +5,8 @@ from typing import TypeVar
 
 import sympy
 
-from symq.algebra.forms.labels import Labels, provisional_part
+from symq.algebra.forms.labels import Labels
+from symq.algebra.forms.naming import deserves_name, named
 from symq.algebra.forms.presentation import merge_parts, presented
 from symq.algebra.forms.shortening import shrunk
 from symq.algebra.nodes.names import Definition, NamedRoot
@@ -93,10 +94,7 @@ class Field:
                 raise Swollen
             return value
         value = value.trimmed()
-        short = len(value.numerator) <= 2 and len(value.denominator) == 1
-        if short and len(value.generators) <= 3:
-            return value
-        return self.named(value)
+        return self.named(value) if deserves_name(value, "step") else value
 
     def named(self, value: RationalFunction) -> RationalFunction:
         """The value as plus or minus a name, in a flat field too."""
@@ -105,8 +103,7 @@ class Field:
         self._parts += 1
         if self._parts > _MAX_PARTS:
             raise self._too_large(value, f"it needs over {_MAX_PARTS:,} named parts")
-        sign = self.region.points[0].sign(value) or 1
-        return sign * self.of(provisional_part(sign * value, self.region))
+        return self.of(named(value, self.region))
 
     def sum(self, terms: Iterable[RationalFunction]) -> RationalFunction:
         """The sum, not yet kept. A hidden zero comes out as zero."""

@@ -1,7 +1,7 @@
 """Exact linear systems whose entries may hide identities behind names."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from contextlib import suppress
 
 from flint import acb, arb
 
@@ -10,7 +10,8 @@ from symq.algebra.rational.elimination import CONSTANT, back_substitute, elimina
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.signs import proven_sign
 from symq.errors import PrecisionError
-from symq.runtime.working import precision, working_bits
+from symq.numerics.escalation import escalate, rising
+from symq.runtime.working import working_bits
 
 __all__ = ["Equation", "SingularSystem", "determinant", "nonzero_unknowns", "solve", "solve_flat"]
 
@@ -77,7 +78,9 @@ class _Exact:
             return None
         return self.keep(difference) if difference.size > 6 else difference
 
-    def dot(self, pairs: Iterable[tuple[Any, Any]]) -> RationalFunction | None:
+    def dot(
+        self, pairs: Iterable[tuple[RationalFunction, RationalFunction]]
+    ) -> RationalFunction | None:
         products = (a * b for a, b in pairs)
         total = self._field.sum(products) if self._naming else sum(products, self._field.of(0))
         return None if self._field.region.is_zero(total) else total
@@ -100,21 +103,21 @@ class _Balls:
         self._sample = sample
         self._noise = arb(2) ** -(working_bits() // 2)
 
-    def keep(self, value: Any) -> Any:
+    def keep(self, value: acb) -> acb:
         self._field.watch(self._sample)
         return value
 
-    def minus(self, value: Any, other: Any) -> Any:
+    def minus(self, value: acb, other: acb) -> acb | None:
         return self._unless_zero(value - other, abs(value))
 
-    def dot(self, pairs: Iterable[tuple[Any, Any]]) -> Any:
+    def dot(self, pairs: Iterable[tuple[acb, acb]]) -> acb | None:
         terms = [a * b for a, b in pairs]
         return self._unless_zero(sum(terms), abs(terms[0])) if terms else None
 
-    def cost(self, value: Any) -> float:
+    def cost(self, value: acb) -> float:
         return 0
 
-    def _unless_zero(self, value: Any, scale: Any) -> Any:
+    def _unless_zero(self, value: acb, scale: arb) -> acb | None:
         if value.rel_accuracy_bits() > 64 and not value.contains(0):
             return value
         if value.contains(0) and abs(value) < scale * self._noise:
@@ -129,21 +132,22 @@ def _at_sample_point(equations: Sequence[Equation], field: Field) -> tuple[list[
     entries = [entry for row in equations for entry in row.values()]
     height = max((c.bit_length() for x in entries for c in x.numerator.coeffs()), default=0)
     sample = max(entries, key=lambda entry: entry.size, default=field.of(1))
-    bits = _FIRST_BITS + 8 * height + 16 * len(unknowns)
-    while True:
-        with precision(bits):
-            scalars = _Balls(field, sample)
-            rows = [{j: point.ball(entry) for j, entry in row.items()} for row in equations]
-            try:
-                pivots = eliminate(rows, scalars)
-                if free := unknowns - {pivot.column for pivot in pivots}:
-                    raise SingularSystem(back_substitute(pivots, {min(free): acb(1)}, scalars))
-                values = back_substitute(pivots, {CONSTANT: acb(1)}, scalars)
-                return [pivot.row for pivot in pivots], set(values)
-            except _TooFewBits:
-                bits *= 2
-        if bits > _MAX_BITS:
-            raise PrecisionError(
-                f"{_MAX_BITS:,} bits don't settle which of the balance equations are independent. "
-                "Give numbers for the parameters, and call solve(digits=30)."
-            )
+    first = _FIRST_BITS + 8 * height + 16 * len(unknowns)
+
+    def attempt(_: int) -> tuple[list[int], set[int]] | None:
+        scalars = _Balls(field, sample)
+        rows = [{j: point.ball(entry) for j, entry in row.items()} for row in equations]
+        with suppress(_TooFewBits):
+            pivots = eliminate(rows, scalars)
+            if free := unknowns - {pivot.column for pivot in pivots}:
+                raise SingularSystem(back_substitute(pivots, {min(free): acb(1)}, scalars))
+            values = back_substitute(pivots, {CONSTANT: acb(1)}, scalars)
+            return [pivot.row for pivot in pivots], set(values)
+        return None
+
+    if found := escalate(attempt, rising(first, max(first, _MAX_BITS))):
+        return found
+    raise PrecisionError(
+        f"{_MAX_BITS:,} bits don't settle which of the balance equations are independent. "
+        "Give numbers for the parameters, and call solve(digits=30)."
+    )

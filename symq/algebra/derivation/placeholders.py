@@ -13,17 +13,19 @@ import sympy
 from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.atoms import Abstract, Concrete, Moment
 from symq.algebra.derivation.steps import solve_constants
-from symq.algebra.nodes.ball_moments import ball_moment, sealed
-from symq.algebra.nodes.definitions import definition_of
-from symq.algebra.nodes.names import Definition, NamedPart, names_in
+from symq.algebra.forms.naming import deserves_name, named, sealed
+from symq.algebra.nodes.ball_moments import ball_moment
+from symq.algebra.nodes.names import NamedPart
 from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import length, rough_length, shaped
-from symq.algebra.series.abstract import Abstract, Concrete, Moment, make_concrete
-from symq.algebra.series.rings import NamingRing
+from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import moments, region_where, shortened
-from symq.inputs.symbols import ProbabilitySymbol, canonical_name, s, z
+from symq.algebra.walks import make_concrete, names_in
+from symq.inputs.spelling import free_label
+from symq.inputs.symbols import ProbabilitySymbol, s, z
 from symq.numerics.traversal import post_order
 
 __all__ = ["Placeholders", "Statistic", "Style", "generic_statistic", "transform_moment"]
@@ -31,7 +33,6 @@ __all__ = ["Placeholders", "Statistic", "Style", "generic_statistic", "transform
 Statistic = Literal["moment", "factorial", "variance"]
 
 _MAX_FLAT_TERMS = 150
-_MAX_UNNAMED_TERMS = 6
 
 
 class Style:
@@ -39,43 +40,37 @@ class Style:
 
     def __init__(self, valid: Boolean, taken: Iterable[str], exact: bool) -> None:
         self.valid, self._exact, self._count = valid, exact, 0
-        self._taken = {canonical_name(name).replace("_", "") for name in taken}
+        self._taken = [sympy.Symbol(name) for name in taken]
 
     def named(self, label: str, value: sympy.Expr) -> sympy.Expr:
         """A name for the value, unless it is a number or a few plain terms."""
         if not value.free_symbols:
             return value if self._exact else sealed(value)
         body = RationalFunction.of(value)
-        plain = len(body.denominator) == 1 and all(g.is_Symbol for g in body.degrees())
-        if (
-            len(body.numerator) <= (_MAX_UNNAMED_TERMS if plain else 1)
-            and len(body.denominator) < 2
-        ):
-            return value
-        return self._name(label, body)
+        return self._name(label, body) if deserves_name(body, "ingredient") else value
 
     def series_moment(self, transform: sympy.Expr, variable: Any, order: int) -> sympy.Expr:
         """One of `taylor.moments`, kept from swelling. All moments must be finite."""
         if not self._exact:
             return ball_moment(transform, variable, order)
-        ring = NamingRing(self.valid, self._numbered)
+        ring = ExactRing(self.valid, self._numbered)
         return self.shortest(moments(transform, variable, order, self.valid, ring)[order])
 
-    def _numbered(self, body: RationalFunction) -> sympy.Expr:
+    def _numbered(self, body: RationalFunction) -> RationalFunction:
+        if not deserves_name(body, "coefficient"):
+            return body.trimmed()
         self._count += 1
-        return self._name(f"K_{self._count}", body)
+        return RationalFunction.of(self._name(f"K_{self._count}", body))
 
     def _name(self, label: str, body: RationalFunction) -> sympy.Expr:
-        while label.replace("_", "") in self._taken:
-            label += "_0"
-        return Definition(label, body, None, True, region_where(self.valid)).generic
+        return named(body, region_where(self.valid), free_label(label, self._taken))
 
     def shortest(self, staged: sympy.Expr) -> sympy.Expr:
         """The formula as it stands, or as one fraction, with or without its names."""
         if not self._exact:
             return staged if staged.free_symbols else sealed(staged)
         if isinstance(staged, NamedPart):
-            return self.shortest(definition_of(staged))
+            return self.shortest(staged.formula())
         if staged.is_Atom or staged.has(sympy.oo):
             return staged
         names = [name for name in names_in(staged) if isinstance(name, NamedPart)]

@@ -1,13 +1,14 @@
 """The steps of a derivation with transforms: roots, implicit transforms, unknown constants."""
 
-import itertools
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.derivation.linear import Equation
 from symq.algebra.nodes.fixed_point import FixedPoint
+from symq.algebra.rational.elimination import CONSTANT, back_substitute, eliminate
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
 from symq.algebra.series.expansion import laurent
@@ -15,47 +16,9 @@ from symq.algebra.series.identities import vanishes
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import shortened, taylor
 from symq.errors import ModelError
-from symq.inputs.symbols import TransformVariable, canonical_name
+from symq.inputs.symbols import TransformVariable
 
-__all__ = [
-    "free_label",
-    "implicit_transform",
-    "named_root",
-    "no_pole",
-    "root_cancelled",
-    "solve_constants",
-    "total_mass",
-]
-
-
-def named_root(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:
-    """The root of x = image in the unit disc that is least in modulus, as a node with this name.
-
-    ``image`` has a power series in x with no negative coefficient. If it is rational and only
-    one root other than 1 remains, that root is returned as a formula.
-
-    >>> import symq as sq
-    >>> lam, mu = sq.rates("lambda mu")
-    >>> named_root(sq.Exponential(lam).lst(mu - mu * sq.z), sq.z, "sigma")
-    lambda/mu
-    >>> named_root(sq.General("A").lst(mu - mu * sq.z), sq.z, "sigma")
-    sigma
-    """
-    equation = RationalFunction.of(image - x).as_fraction()[0]
-    if all(generator == x or not generator.has(x) for generator in equation.degrees()):
-        if equation.degrees().get(x, 0) > 1 and not equation.substitute(x, 1):
-            equation = equation / RationalFunction.of(x - 1)
-        if equation.degrees().get(x) == 1:
-            constant, slope = equation.coefficients(x)
-            return shortened(-constant / slope)
-    return FixedPoint.of(image, x, free_label(label, image.free_symbols - {x}), proper=False)
-
-
-def free_label(label: str, symbols: Iterable[sympy.Symbol]) -> str:
-    """The label, with a number after it if one of these symbols has that name."""
-    taken = {canonical_name(symbol.name).replace("_", "") for symbol in symbols}
-    labels = itertools.chain([label], (f"{label}_{k}" for k in itertools.count()))
-    return next(x for x in labels if x.replace("_", "") not in taken)
+__all__ = ["implicit_transform", "no_pole", "root_cancelled", "solve_constants", "total_mass"]
 
 
 def implicit_transform(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:
@@ -121,32 +84,48 @@ def solve_constants(
     >>> solve_constants([total_mass(size, sq.z) - 1], [empty])
     {p_0: 1 - lambda}
     """
-    rows = [_row(condition, unknowns) for condition in conditions]
-    solved: list[list[RationalFunction]] = []
-    for column, unknown in enumerate(unknowns):
-        rows.sort(key=lambda row: sum(entry.size for entry in row))
-        place = next((i for i, row in enumerate(rows) if not vanishes(row[column], valid)), None)
-        if place is None:
-            raise ModelError(f"The conditions leave {unknown} open. The model has no one answer.")
-        pivot = rows.pop(place)
-        pivot = [entry / pivot[column] for entry in pivot]
-        for row in (*rows, *solved):
-            row[:] = [entry - row[column] * other for entry, other in zip(row, pivot, strict=True)]
-        solved.append(pivot)
-    if not all(vanishes(row[-1], valid) for row in rows):
-        raise ModelError("The conditions contradict each other. Check the model's equations.")
+    rows, scalars = [_row(x, unknowns, valid) for x in conditions], _Identities(valid)
+    pivots = eliminate(rows, scalars)
+    if free := set(range(len(unknowns))) - {pivot.column for pivot in pivots}:
+        raise ModelError(
+            f"The conditions leave {unknowns[min(free)]} open. The model has no one answer."
+        )
+    one = {CONSTANT: RationalFunction.of(1)}
+    values, used = one | back_substitute(pivots, one, scalars), {pivot.row for pivot in pivots}
+    for row in (row for at, row in enumerate(rows) if at not in used):
+        if scalars.dot((x, values[j]) for j, x in row.items() if j in values) is not None:
+            raise ModelError("The conditions contradict each other. Check the model's equations.")
     return {
-        unknown: shortened(-row[-1], valid) for unknown, row in zip(unknowns, solved, strict=True)
+        x: shortened(values[j], valid) if j in values else sympy.S.Zero
+        for j, x in enumerate(unknowns)
     }
 
 
-def _row(condition: sympy.Expr, unknowns: Sequence[sympy.Symbol]) -> list[RationalFunction]:
+def _row(condition: sympy.Expr, unknowns: Sequence[sympy.Symbol], valid: Boolean) -> Equation:
     """The coefficient of each unknown, and the constant term."""
-    rest = RationalFunction.of(condition).as_fraction()[0]
-    row = []
-    for unknown in unknowns:
-        row.append(rest.derivative(unknown))
-        rest = rest.substitute(unknown, 0)
-    if any(generator.has(*unknowns) for entry in (*row, rest) for generator in entry.degrees()):
+    rest, row = RationalFunction.of(condition).as_fraction()[0], {}
+    for column, unknown in enumerate(unknowns):
+        row[column], rest = rest.derivative(unknown), rest.substitute(unknown, 0)
+    if any(g.has(*unknowns) for entry in (*row.values(), rest) for g in entry.degrees()):
         raise ModelError(f"The condition {condition} = 0 is not linear in the unknown constants.")
-    return [*row, rest]
+    return {j: x for j, x in row.items() if not vanishes(x, valid)} | {CONSTANT: rest}
+
+
+class _Identities(NamedTuple):
+    """Scalars for elimination, in which transforms may hide a zero wherever ``valid`` holds."""
+
+    valid: Boolean
+
+    def keep(self, value: RationalFunction) -> RationalFunction:
+        return value
+
+    def minus(self, value: RationalFunction, other: RationalFunction) -> RationalFunction | None:
+        return None if vanishes(difference := value - other, self.valid) else difference
+
+    def dot(
+        self, pairs: Iterable[tuple[RationalFunction, RationalFunction]]
+    ) -> RationalFunction | None:
+        return self.minus(sum((a * b for a, b in pairs), zero := RationalFunction.of(0)), zero)
+
+    def cost(self, value: RationalFunction) -> float:
+        return value.size

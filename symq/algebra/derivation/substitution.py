@@ -6,7 +6,6 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.nodes.definitions import expand_names
 from symq.algebra.nodes.fixed_point import FixedPoint
 from symq.algebra.nodes.names import Named, NamedRoot
 from symq.algebra.rational.functions import RationalFunction
@@ -15,10 +14,12 @@ from symq.algebra.rational.shape import length, tidy
 from symq.algebra.series.expansion import BranchPoint, Pole, laurent
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import shortened, value_or_limit
+from symq.algebra.walks import expand_names
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError, UnstableError
 from symq.inputs.numbers import to_exact
 from symq.inputs.provisos import provided, split
 from symq.inputs.values import Substitution, Values, checked_value, match_values
+from symq.numerics.escalation import escalate
 from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.evaluate import is_infinite
 from symq.numerics.evaluation.steps import with_steps_held
@@ -153,11 +154,13 @@ def _has_singular_part(expr: sympy.Basic, values: Substitution) -> bool:
 
 def _any_without_value(suspects: list[sympy.Expr], expr: sympy.Basic, values: Substitution) -> bool:
     point, enough = _sample(expr, values)
-    for bits in (192, enough):
-        with precision(bits):
-            fold = BallFold(point)
-            suspects = [x for x in suspects if not fold.has_value(x)]
-    return bool(suspects)
+
+    def all_have_values(_: int) -> bool | None:
+        fold = BallFold(point)
+        suspects[:] = [x for x in suspects if not fold.has_value(x)]
+        return not suspects or None
+
+    return not escalate(all_have_values, (192, enough))
 
 
 def _sample(expr: sympy.Basic, values: Substitution) -> tuple[Substitution, int]:

@@ -4,10 +4,10 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.nodes.transform import Node
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, shaped, tidy
+from symq.algebra.walks import is_special_function
 from symq.inputs.symbols import ProbabilitySymbol
 
 __all__ = ["in_cases"]
@@ -51,7 +51,7 @@ def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
         is_load = (
             part.is_Pow and part.base.is_Mul and region.sign(1 - RationalFunction.of(part.base)) > 0
         )
-        kind = ProbabilitySymbol if isinstance(part, Node) or is_load else sympy.Symbol
+        kind = ProbabilitySymbol if is_special_function(part) or is_load else sympy.Symbol
         return slots.setdefault(part, kind(f"part {len(slots)}", positive=True))
 
     def hidden(node: sympy.Expr) -> sympy.Expr:

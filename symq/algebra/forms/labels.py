@@ -3,25 +3,14 @@
 from collections.abc import Iterable
 from typing import Any
 
-from symq.algebra.nodes.names import Definition, Named, names_in
+from symq.algebra.forms.naming import is_provisional, is_real
+from symq.algebra.nodes.names import Definition, Named
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.rational.region import Region
+from symq.algebra.walks import names_in
 from symq.inputs.symbols import canonical_name
 from symq.numerics.traversal import post_order
-from symq.runtime.working import precision
 
-__all__ = ["Labels", "is_provisional", "provisional_part"]
-
-_PROVISIONAL = "?"
-
-
-def provisional_part(body: RationalFunction, region: Region) -> Named:
-    """A named part that gets its label only if some result turns out to need it."""
-    return Definition(_PROVISIONAL, body, None, _is_real(body, region), region).generic
-
-
-def is_provisional(generator: Any) -> bool:
-    return isinstance(generator, Named) and generator.definition.label == _PROVISIONAL
+__all__ = ["Labels"]
 
 
 class Labels:
@@ -50,7 +39,7 @@ class Labels:
             label = self._numbered(stem) if stem.endswith("_") or stem in self._taken else stem
             self._taken.add(label)
             region = anonymous.region
-            real = _is_real(RationalFunction.of(anonymous.generic), region, check=True)
+            real = is_real(RationalFunction.of(anonymous.generic), region, check=True)
             definition = Definition(label, anonymous.body, anonymous.index, real, region)
             self._roots[anonymous] = definition.generic
         return self._roots[anonymous]
@@ -79,11 +68,3 @@ class Labels:
 def _own_names(value: RationalFunction) -> list[Named]:
     """The names that stand for themselves; those given arguments came from a finished result."""
     return [g for g in value.generators if isinstance(g, Named) and not g.bindings]
-
-
-def _is_real(body: RationalFunction, region: Region, check: bool = False) -> bool:
-    named = (g for g in body.degrees() if isinstance(g, Named))
-    if not check and all(generator.definition.real for generator in named):
-        return True
-    with precision(192):
-        return all(point.ball(body).imag.contains(0) for point in region.points)

@@ -5,9 +5,9 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.forms.labels import Labels, is_provisional, provisional_part
+from symq.algebra.forms.labels import Labels
+from symq.algebra.forms.naming import MAX_FACTOR_TERMS, deserves_name, is_provisional, named
 from symq.algebra.forms.shortening import equivalents
-from symq.algebra.nodes.definitions import definition_of
 from symq.algebra.nodes.names import NamedPart, NamedRoot
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
@@ -17,7 +17,6 @@ from symq.numerics.traversal import post_order
 
 __all__ = ["merge_parts", "presented"]
 
-_MAX_FACTOR_TERMS = 40  # a longer factor gets a line of its own
 _MAX_MERGED_PARTS = 150
 _LINE_LENGTH = 45
 _LINE_COST = 4  # of a name, its equals sign, and the reader's jump
@@ -28,10 +27,10 @@ def presented(value: RationalFunction, region: Region, labels: Labels) -> sympy.
     if value.is_constant:
         return value.to_sympy()
     if any(isinstance(generator, NamedPart) for generator in value.degrees()):
-        value = value if value.size <= 3 * _MAX_FACTOR_TERMS else _long_factors_named(value, region)
+        value = value if value.size <= 3 * MAX_FACTOR_TERMS else _long_factors_named(value, region)
         return short_form(merge_parts([value], region, labels)[0], region)
     forms = equivalents(value, region)
-    if forms[0].size > _MAX_FACTOR_TERMS:
+    if forms[0].size > MAX_FACTOR_TERMS:
         forms = [_long_factors_named(forms[0], region)]
     bound = 1.6 * rough_length(forms[0])
     near = [labels.finalized(form) for form in forms if rough_length(form) <= bound]
@@ -41,7 +40,7 @@ def presented(value: RationalFunction, region: Region, labels: Labels) -> sympy.
 def _with_radicals(expr: sympy.Expr) -> sympy.Expr:
     """A number that solves a quadratic needs no name."""
     roots = (root for root in expr.atoms(NamedRoot) if not root.free_symbols)
-    radicals = {root: radical for root in roots if (radical := definition_of(root)) is not None}
+    radicals = {root: radical for root in roots if (radical := root.formula()) is not None}
     if not radicals:
         return expr
 
@@ -54,22 +53,19 @@ def _with_radicals(expr: sympy.Expr) -> sympy.Expr:
 
 
 def _long_factors_named(value: RationalFunction, region: Region) -> RationalFunction:
-    def named(part: RationalFunction) -> RationalFunction:
-        if part.size <= _MAX_FACTOR_TERMS // 4:
-            return part
-        sign = region.points[0].sign(part) or 1
-        return sign * RationalFunction.of(provisional_part(sign * part, region))
+    def short(part: RationalFunction) -> RationalFunction:
+        return RationalFunction.of(named(part, region)) if deserves_name(part, "factor") else part
 
     constant, factors = value.factor()
     result = RationalFunction.of(constant)
     for factor, power in factors:
         variables = [g for g in factor.degrees() if isinstance(g, TransformVariable | sympy.Dummy)]
-        if factor.size > _MAX_FACTOR_TERMS and variables:  # a function shows its variable
+        if factor.size > MAX_FACTOR_TERMS and variables:  # a function shows its variable
             variable = RationalFunction.of(variables[0])
             terms = enumerate(factor.coefficients(variables[0]))
-            factor = sum((named(c) * variable**i for i, c in terms), RationalFunction.of(0))
-        elif factor.size > _MAX_FACTOR_TERMS:
-            factor = named(factor)
+            factor = sum((short(c) * variable**i for i, c in terms), RationalFunction.of(0))
+        elif factor.size > MAX_FACTOR_TERMS:
+            factor = short(factor)
         result *= factor**power
     return result
 

@@ -6,14 +6,15 @@ from typing import Any
 import sympy
 from flint import acb
 
-from symq.algebra.nodes.transform import Family, Node, Transform
+from symq.algebra.atoms import Family
+from symq.algebra.nodes.transform import Transform
 from symq.algebra.series.expansion import expand
 from symq.algebra.series.identities import safe_bits
 from symq.algebra.series.rings import BallRing
 from symq.inputs.symbols import s, z
 from symq.runtime.working import cached_property, precision, working_bits
 
-__all__ = ["ball_moment", "sealed"]
+__all__ = ["ball_moment"]
 
 
 def ball_moment(transform: sympy.Expr, variable: sympy.Symbol, order: int) -> sympy.Expr:
@@ -26,25 +27,6 @@ def ball_moment(transform: sympy.Expr, variable: sympy.Symbol, order: int) -> sy
     discrete = variable == z
     node = Transform(_Formula(transform, discrete), order, int(discrete))
     return node if discrete else (-1) ** order * node
-
-
-def sealed(number: sympy.Expr) -> sympy.Expr:
-    """A finite number as one node. SymPy is slow to find the signs of all its parts."""
-    return number if number.is_Atom or isinstance(number, _Sealed) else _Sealed(number)
-
-
-class _Sealed(Node):
-    is_number = True
-    is_extended_real = True
-
-    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
-        return arguments[0]
-
-    def _sympystr(self, printer: Any) -> str:
-        return f"({printer._print(self.args[0])})"
-
-    def _latex_base(self, printer: Any) -> str:
-        return rf"\left({printer._print(self.args[0])}\right)"
 
 
 class _Formula(Family):

@@ -1,109 +1,126 @@
-"""How SymPy's solvers, limits, series and integrals see a node of ours: rightly, or not at all."""
+"""The one base of symq's named nodes.
 
-import inspect
-import traceback
-from types import FrameType, FunctionType
-from typing import Any
+A node is ``Kind(definition, *arguments)``. Its definition is one opaque atom, so SymPy's tree walks
+see only the arguments. A new kind says four things, and gets all else from here.
 
+- How it is *defined*: its atom, and ``__new__`` for the arguments at which it is something simpler.
+  `text`, `latex` and `where_line` show that to a reader.
+- How it is *evaluated*: `Foldable.ball`; or `Foldable.folded`, which serves doubles and series too.
+- How it is *differentiated*: `partial`, in one argument.
+- How it is *expanded*: the methods of `Expandable`. Their defaults use its derivatives.
+"""
+
+import functools
+from collections.abc import Callable, Hashable, Sequence
+
+import mpmath
 import sympy
+from sympy.printing.pretty.stringpict import prettyForm
+from sympy.printing.printer import Printer
 
-from symq.errors import NoClosedForm
-from symq.runtime.working import exclusive
+from symq.algebra.atoms import Opaque
+from symq.algebra.nodes.guard import Guarded
+from symq.algebra.walks import expand_names, holds_rounded_law, names_in
+from symq.errors import ModelError, NoClosedForm
+from symq.inputs.numbers import Value, to_exact
+from symq.numerics.evaluation.balls import ball_of, to_float
+from symq.numerics.evaluation.evaluate import value_at
+from symq.runtime.working import precision
 
-__all__ = ["Guarded", "NoSeries"]
+__all__ = ["Node", "Write"]
 
-_LEADING_TERMS = (1, 2, 4, 8)
-_INTEGRATORS = {"sympy.integrals.heurisch", "sympy.integrals.manualintegrate"}
-_LEADING_OF_SUM = sympy.Add._eval_as_leading_term.__code__
-_EXPANSIONS = {sympy.Limit.doit.__code__, sympy.Expr.series.__code__}
-_PERIODS = "sympy.calculus.util"
-
-
-class _OutOfReach(NoClosedForm, NotImplementedError):
-    """No ValueError, after which ``sympy.limit`` would just substitute."""
-
-
-class NoSeries(_OutOfReach):
-    """``NoSeries(node)``."""
-
-    def __str__(self) -> str:
-        return (
-            f"SymPy needs a series of {self.args[0]} here, and none can be vouched for. "
-            "Take values beside the point with sq.evaluate."
-        )
+Write = Callable[[sympy.Basic], str]
+"""Prints a part of a formula."""
 
 
-class Guarded(sympy.Expr):
-    """A function of its arguments that SymPy must not take for constant, or for continuous.
+class Node(Guarded):
+    """A function of ``args[1:]`` that the atom ``args[0]`` defines."""
 
-    SymPy calls a node from the user's own code, so its constructor and hooks are `exclusive`.
-    """
+    is_commutative = True
 
-    __slots__ = ()
+    def __new__(cls, definition: Opaque, *arguments: Value) -> sympy.Expr:
+        exact = (sympy.sympify(x, strict=True) for x in arguments)
+        return sympy.Expr.__new__(cls, definition, *exact)
 
-    is_Function = True  # or sympy.solve takes it for a constant
-    #: How long a series may be. Each is checked against values, whose cost rises with its length.
-    _max_terms = 8
+    def partial(self, place: int) -> sympy.Expr:
+        """The derivative in ``args[place]``."""
+        raise NotImplementedError
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
-        for name, member in list(vars(cls).items()):
-            if name == "__new__":
-                setattr(cls, name, staticmethod(exclusive(member.__func__)))
-            elif name.startswith("_eval_") and isinstance(member, FunctionType):
-                setattr(cls, name, exclusive(member))
-        super().__init_subclass__(**keywords)
+    def text(self, write: Write) -> str:
+        """The node in plain text."""
+        raise NotImplementedError
 
-    @exclusive
-    def _eval_nseries(self, x: sympy.Symbol, n: int, logx: Any, cdir: int = 0) -> sympy.Expr:
-        from symq.algebra.series import local_series as local
+    def latex(self, write: Write, name: Callable[[Hashable, str], str]) -> str:
+        """The node in LaTeX. ``name(key, label)`` adds primes if another key has that label."""
+        raise NotImplementedError
 
-        frames = _callers()
-        try:
-            if not any(frame.f_code is local.check_sums.__code__ for frame in frames):
-                calls = [frame.f_locals for frame in frames if frame.f_code is _LEADING_OF_SUM]
-                local.check_sums(self, x, [c["self"] for c in calls if c["x"] == x], cdir)
-            if x not in self.free_symbols:
-                return self
-            return local.local_series(self, x, max(int(n), 1), cdir == -1)
-        except (ValueError, sympy.PoleError) as error:
-            raise NoSeries(self) from error
+    def where_line(self, write: Write) -> str | None:
+        """Its definition in LaTeX, unless that is a plain equation, or it needs none."""
+        return None
 
-    def _eval_as_leading_term(self, x: sympy.Symbol, logx: Any, cdir: int) -> sympy.Expr:
-        if x not in self.free_symbols:
-            return self._eval_nseries(x, 1, logx, cdir)
-        for count in _LEADING_TERMS:
-            if (terms := self._eval_nseries(x, count, logx, cdir).removeO()) != 0:
-                return terms.as_leading_term(x, logx=logx, cdir=cdir)
-        raise NoSeries(self)
+    def where_parts(self) -> Sequence[sympy.Basic]:
+        """The formulas in its definition, whose own nodes need lines too."""
+        return ()
 
-    def _eval_is_meromorphic(self, x: sympy.Symbol, point: Any) -> bool | None:
-        return None if x in self.free_symbols else True
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        moving = ((place, x) for place, x in enumerate(self.args) if symbol in x.free_symbols)
+        return sympy.Add(*(self.partial(place) * x.diff(symbol) for place, x in moving))
 
-    def _eval_rewrite_as_tractable(self, *arguments: Any, **hints: Any) -> None:
-        """SymPy's general limit algorithm takes functions of one argument, or else substitutes."""
-        if (x := hints.get("limitvar")) is not None and sum(y.has(x) for y in arguments) > 1:
-            raise NoSeries(self)
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
+        if not self.is_number:
+            return None
+        digits = mpmath.libmp.prec_to_dps(prec) + 1
+        value = _value(self, -(-digits // 16) * 16)
+        return None if value is None else value.evalf(digits)
 
-    def _subs(self, old: Any, new: Any, **hints: Any) -> Any:
-        # To expand a function of the node, such as atan, SymPy just substitutes in the node.
-        if new is sympy.S.Zero and old in self.free_symbols:
-            codes = {frame.f_code for frame in _callers()}
-            if codes & _EXPANSIONS and not any(code.co_name == "local_series" for code in codes):
-                self._eval_nseries(old, 1, None)  # which raises if the node may jump
-        # SymPy's searches for an antiderivative or a period may not end, and the first passes over
-        # jumps. They have no hook, but both begin by putting in a dummy.
-        if getattr(new, "is_Dummy", False) and (old == self or old in self.free_symbols):
-            callers = {frame.f_globals.get("__name__") for frame in _callers()}
-            if callers & _INTEGRATORS:
-                raise sympy.PolynomialError(self)  # on which the integral stays unevaluated
-            if _PERIODS in callers:
-                raise _OutOfReach(
-                    f"SymPy can't solve an inequality that holds {self}. Find where its sides are "
-                    "equal with sq.lambdify and scipy.optimize.brentq."
-                )
-        return super()._subs(old, new, **hints)
+    def _eval_is_extended_real(self) -> bool | None:
+        return True if all(x.is_extended_real for x in self.args[1:]) else None
+
+    def _rounded_to_floats(self) -> sympy.Expr:
+        """A Float, if an argument is one and there is a value; else the node."""
+        bits = [x._prec for x in self.args if x.is_Float]
+        value = self._eval_evalf(max(bits)) if bits else None
+        return self if value is None else value
+
+    def _sympystr(self, printer: Printer) -> str:
+        return self.text(printer._print)
+
+    def _pretty(self, printer: Printer) -> prettyForm:
+        label = sympy.sstr(self)
+        return printer._print(sympy.Symbol(label)) if self.is_name else prettyForm(label)
+
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
+        """SymPy leaves it to a function to print its own power."""
+        write = printer._print
+        text = self.latex(write, getattr(printer, "name", lambda _, x: write(sympy.Symbol(x))))
+        if exp is None:
+            return text
+        bare = text.startswith(("{", r"\left")) or "^" not in text
+        return f"{text}^{{{exp}}}" if bare else rf"\left({text}\right)^{{{exp}}}"
+
+    def _code(self, printer: Printer) -> str:
+        form = expand_names(self)
+        if roots := names_in(form):
+            raise NoClosedForm(
+                f"SymPy would need {roots[0]} in radicals here, and it has no such form. "
+                "sq.evaluate (which also takes limits) and sq.lambdify work without one."
+            )
+        if form.has(Node) or any(type(x) is sympy.Sum for x in form.atoms(sympy.Sum)):
+            raise NoClosedForm(f"{self} has no form in SymPy's own functions. Use sq.lambdify.")
+        return f"({printer._print(form)})"
+
+    _numpycode = _mpmathcode = _pythoncode = _lambdacode = _ccode = _octave = _mcode = _code
 
 
-def _callers() -> list[FrameType]:
-    """SymPy tells a node neither what it is a part of, nor which algorithm is at work."""
-    return [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]
+@functools.lru_cache(maxsize=256)
+def _value(node: Node, digits: int) -> sympy.Expr | None:
+    """Remembered, as SymPy asks again for each sum or product that it builds around a node."""
+    if holds_rounded_law(node):  # no precision makes up for a law that is known only in doubles
+        with precision(128):
+            ball = ball_of([node], {}, trusting=node.is_root)[0]
+        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
+    try:
+        exact = node.xreplace({x: to_exact(x) for x in node.atoms(sympy.Float)})
+        return value_at(exact, {}, digits)
+    except ModelError:
+        return None

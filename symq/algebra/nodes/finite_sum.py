@@ -6,7 +6,7 @@ from typing import Any
 import mpmath
 import sympy
 
-from symq.algebra.nodes.base import Guarded
+from symq.algebra.nodes.guard import Guarded
 from symq.numerics.evaluation.evaluate import evaluate
 
 __all__ = ["FiniteSum", "finite_sum"]

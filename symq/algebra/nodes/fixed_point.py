@@ -1,7 +1,7 @@
 """The solution of x = F(x) in the unit disc, as a SymPy node: a root or an implicit transform."""
 
 import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import flint
@@ -9,18 +9,25 @@ import numpy as np
 import sympy
 from flint import acb, arb
 
-from symq.algebra.nodes.transform import Node, Opaque, Transform, ball_of, fuzzy_disc
+from symq.algebra.atoms import Abstract, Concrete, Opaque
+from symq.algebra.interface import Change
+from symq.algebra.nodes.base import Write
+from symq.algebra.nodes.root import Root
+from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
+from symq.algebra.series.expansion import Pole
+from symq.algebra.series.taylor import shortened
+from symq.algebra.walks import abstract_laws
 from symq.errors import ModelError, PrecisionError
-from symq.inputs.spelling import name_latex
+from symq.inputs.spelling import free_label, name_latex
 from symq.inputs.symbols import TransformVariable, s, z
-from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.balls import ball_of, fuzzy_disc
 from symq.numerics.evaluation.doubles import Approximation, DoubleFold
 from symq.numerics.evaluation.folding import Fold
-from symq.runtime.working import cached_property, precision, working_bits
+from symq.runtime.working import cached_property, working_bits
 
-__all__ = ["FixedPoint", "Template"]
+__all__ = ["FixedPoint", "Template", "named_root"]
 
 _UNKNOWN = sympy.Dummy("x", dummy_index=2)
 _GOOD_START_BITS = 48
@@ -48,6 +55,7 @@ class Template(Opaque):
     body = property(lambda self: self.data[1])
     variables = property(lambda self: self.data[2])
     option = property(lambda self: self.data[3])
+    hidden = property(lambda self: [self.body])
 
     @cached_property
     def is_number(self) -> bool:
@@ -81,11 +89,15 @@ def _slot(position: int) -> sympy.Dummy:
     return sympy.Dummy(f"slot{position}", dummy_index=100 + position)
 
 
-class FixedPoint(Node):
+class FixedPoint(Root):
     """The solution of x = F(x) of least modulus, where F maps the unit disc into itself.
 
     If the template's option is set, it is the transform of a law, and so is 1 at s = 0, z = 1.
     """
+
+    is_finite = True
+    is_one_if_unstable = property(lambda self: not self.template.option)
+    may_meet_one = property(lambda self: not self.template.variables)
 
     def __new__(cls, template: Template, *arguments: Any) -> Any:
         arguments = tuple(sympy.sympify(x, strict=True) for x in arguments)
@@ -112,48 +124,50 @@ class FixedPoint(Node):
         """F(x)."""
         return self.template.filled(self.args[1:], x)
 
-    def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
-        """The fixed point of ``change(F)``, at the same values of the transform variables."""
+    def equation(self, x: sympy.Symbol) -> sympy.Expr:
+        return self.image(x) - x
+
+    def reduced(self, function: RationalFunction) -> RationalFunction:
+        if not any(isinstance(g, Transform) and g.has(self) for g in function.degrees()):
+            return function
+        image = self.image(self)
+        nodes = {node: node.respelled() for node in image.atoms(Transform) if node.has(self)}
+        equation = RationalFunction.of(image.xreplace(nodes) - self).as_fraction()[0]
+        for node in sorted(nodes.values(), key=sympy.default_sort_key):
+            if equation.degrees().get(node) == 1 and node in function.degrees():
+                constant, slope = equation.coefficients(node)
+                try:
+                    return function.substitute(node, -constant / slope)
+                except ZeroDivisionError as error:
+                    raise Pole(f"The formula has a pole at the root {self}.") from error
+        return function
+
+    def specialized(
+        self, change: Change, laws: Mapping[Abstract, Concrete], keep_names: bool
+    ) -> sympy.Expr | None:
+        """The fixed point of the concrete F; in closed form, if that has one."""
+        if not abstract_laws(self) & laws.keys():
+            return None
         template, x = self.template, sympy.Dummy("x")
         count = len(template.variables)
         variables = [{"s": s, "z": z}[name] for name in template.variables]
         image = change(template.filled([*variables, *self.args[1 + count :]], x))
         points = dict(zip(variables, map(change, self.args[1 : 1 + count]), strict=True))
-        return FixedPoint.of(image, x, template.label, template.option).xreplace(points)
+        root = FixedPoint.of(image, x, template.label, template.option).xreplace(points)
+        is_constant = isinstance(root, FixedPoint) and not root.template.variables
+        return named_root(root.image(x), x, template.label) if is_constant else root
 
-    def written_out(self) -> sympy.Expr:
+    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
         """The root in radicals if its equation is a quadratic, and else the node itself."""
         x = sympy.Dummy("x")
-        equation = RationalFunction.of(self.image(x) - x).as_fraction()[0]
-        if any(generator != x and generator.has(x) for generator in equation.degrees()):
+        if len(coefficients := _polynomial(self.image(x), x, 3)) != 3 or not coefficients[1]:
             return self
-        if equation.degrees().get(x) == 3 and not equation.substitute(x, 1):
-            equation = equation / RationalFunction.of(x - 1)
-        if equation.degrees().get(x) != 2 or not equation.coefficients(x)[1]:
-            return self
-        constant, middle, top = equation.coefficients(x)
+        constant, middle, top = coefficients
         # The principal square root gives the least modulus, at complex points too.
         radical = sympy.sqrt(shaped(1 - 4 * top * constant / middle**2))
         return shaped(-2 * constant / middle) / (1 + radical)
 
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        x = sympy.Dummy("x")
-        image = self.image(x)
-        return (image.diff(symbol) / (1 - image.diff(x))).xreplace({x: self})
-
-    def _eval_evalf(self, prec: int) -> Any:
-        laws = self.template.body.atoms(Transform)
-        if not (self.is_number and any(node.family.rounded for node in laws)):
-            return super()._eval_evalf(prec)
-        # No precision makes up for a law that is known only in doubles.
-        with precision(128):
-            ball = ball_of([self], {})[0]
-        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
-
-    def _eval_is_extended_real(self) -> bool | None:
-        return True if all(x.is_extended_real for x in self.args[1:]) else None
-
-    def _fold(self, fold: Fold, values: Sequence[Any]) -> Any:
+    def folded(self, fold: Fold[Any], values: Sequence[Any]) -> Any:
         if not isinstance(fold, DoubleFold):
             return fold.other(self, values)
         template, arguments = self.template, values[1:]
@@ -165,7 +179,7 @@ class FixedPoint(Node):
         neutral = arguments[0].value == int(template.variables[0] == "z")
         return Approximation(root.value, np.where(neutral, np.inf, root.error), root.sign)
 
-    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
+    def ball(self, arguments: Sequence[Any], trusting: bool) -> Any:
         template, *values = arguments
         if _is_neutral(template, values):
             return flint.fmpq(1)
@@ -201,26 +215,54 @@ class FixedPoint(Node):
     def _shown(self) -> Sequence[sympy.Expr]:
         return self.args[1 : 1 + len(self.template.variables)]
 
-    def _sympystr(self, printer: Any) -> str:
-        shown = printer.stringify(self._shown(), ", ")
+    def text(self, write: Write) -> str:
+        shown = ", ".join(map(write, self._shown()))
         return self.template.label + (f"({shown})" if shown else "")
 
-    def _latex_base(self, printer: Any) -> str:
-        name = name_latex(self.template.label)
-        shown = ", ".join(map(printer._print, self._shown()))
-        return rf"{{{name}\left({shown}\right)}}" if shown else name
+    def latex(self, write: Write, name: Callable[[Hashable, str], str]) -> str:
+        label = name_latex(self.template.label)
+        shown = ", ".join(map(write, self._shown()))
+        return rf"{{{label}\left({shown}\right)}}" if shown else label
 
     def _generic(self) -> "FixedPoint":
         variables = [{"s": s, "z": z}[name] for name in self.template.variables]
         return FixedPoint(self.template, *variables, *self.args[1 + len(variables) :])
 
-    def _where_parts(self) -> Sequence[sympy.Expr]:
+    def where_parts(self) -> Sequence[sympy.Expr]:
         return [*self._shown(), self._generic().image(_UNKNOWN)]
 
-    def _where_line(self, print_latex: Callable[[Any], str]) -> str:
+    def where_line(self, write: Write) -> str:
         node = self._generic()
-        equation = f"{print_latex(node)} = {print_latex(node.image(node))}"
+        equation = f"{write(node)} = {write(node.image(node))}"
         return equation + r"\quad\text{(the root of least modulus)}"
+
+
+def named_root(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:
+    """The root of x = image in the unit disc that is least in modulus, as a node with this name.
+
+    ``image`` has a power series in x with no negative coefficient. If it is rational and only
+    one root other than 1 remains, that root is returned as a formula.
+
+    >>> import symq as sq
+    >>> lam, mu = sq.rates("lambda mu")
+    >>> named_root(sq.Exponential(lam).lst(mu - mu * sq.z), sq.z, "sigma")
+    lambda/mu
+    >>> named_root(sq.General("A").lst(mu - mu * sq.z), sq.z, "sigma")
+    sigma
+    """
+    if len(coefficients := _polynomial(image, x, 2)) == 2:
+        return shortened(-coefficients[0] / coefficients[1])
+    return FixedPoint.of(image, x, free_label(label, image.free_symbols - {x}), proper=False)
+
+
+def _polynomial(image: sympy.Expr, x: sympy.Symbol, least: int) -> list[RationalFunction]:
+    """The coefficients of image − x, if it is rational. From this degree on, a root 1 goes."""
+    equation = RationalFunction.of(image - x).as_fraction()[0]
+    if any(generator != x and generator.has(x) for generator in equation.degrees()):
+        return []
+    if equation.degrees().get(x, 0) >= least and not equation.substitute(x, 1):
+        equation = equation / RationalFunction.of(x - 1)
+    return equation.coefficients(x)
 
 
 def _is_critical(template: Template, arguments: Sequence[Any]) -> bool:

@@ -5,59 +5,60 @@ SymPy's tree walks see only those parameters, however many other names stand beh
 """
 
 import hashlib
-from collections.abc import Iterable, Sequence
+import operator
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import flint
 import mpmath
 import sympy
-from sympy.core.expr import AtomicExpr
 
-from symq.algebra.nodes.base import Guarded
+from symq.algebra.atoms import Abstract, Concrete, Opaque
+from symq.algebra.interface import Change
+from symq.algebra.nodes.base import Node, Write
+from symq.algebra.nodes.root import Root
 from symq.algebra.rational.functions import RationalFunction, sparse_terms
-from symq.algebra.rational.plain_roots import rational_root
-from symq.errors import NoClosedForm
+from symq.algebra.rational.plain_roots import radicals, rational_root
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import shaped, short_form
+from symq.algebra.walks import abstract_laws, bind, names_in
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import UNKNOWN, TransformVariable, z
-from symq.inputs.values import Substitution
 from symq.numerics.evaluation.balls import BallFold, to_float
 from symq.numerics.evaluation.evaluate import PoleError, value_at
 from symq.numerics.evaluation.folding import Fold, SparseTerm
-from symq.numerics.traversal import post_order
 from symq.runtime.effort import spend
 from symq.runtime.working import cached_property, precision
 
-__all__ = ["Definition", "Named", "NamedPart", "NamedRoot", "bind", "names_in"]
+__all__ = ["Definition", "Named", "NamedPart", "NamedRoot"]
 
 _EXACT_BITS = 10**8
 _QUICK_BITS = 192
 _PICKLE_DEPTH = 16
 _MAX_PLAIN_DEPTH = 3
+_MAX_NESTED_SIZE = 2_000  # past this, parts within parts are multiplied out and not nested
 
 
-class Definition(AtomicExpr):
+class Definition(Opaque):
     """What a name stands for: ``body``, or with an ``index`` that root of the polynomial ``body``.
 
     Roots are counted from the least in modulus, starting at 0. ``region`` tells a printer which
     factors are positive; it has no bearing on the value.
     """
 
-    is_commutative = True
-    is_number = True
-    _opaque = True
-
     label: str
     body: RationalFunction
     index: int | None
     real: bool
-    region: Any
+    region: Region
     formals: tuple[sympy.Symbol, ...]
     depth: int
     _digest: str
     _slopes: dict[sympy.Symbol, sympy.Expr]
 
     def __new__(
-        cls, label: str, body: RationalFunction, index: int | None, real: bool, region: Any
+        cls, label: str, body: RationalFunction, index: int | None, real: bool, region: Region
     ) -> "Definition":
         self = super().__new__(cls)
         self.label, self.index, self.real, self.region = label, index, real, region
@@ -85,9 +86,6 @@ class Definition(AtomicExpr):
 
     def sort_key(self, order: Any = None) -> Any:
         return self.class_key(), (1, (self.label, self._digest)), sympy.S.One.sort_key(), 1
-
-    def _eval_evalf(self, prec: int) -> None:
-        return None
 
     def _sympystr(self, printer: Any) -> str:
         return f"<definition of {self.label}>"
@@ -133,11 +131,11 @@ class Definition(AtomicExpr):
         ).generic
 
 
-class Named(Guarded):
+class Named(Node):
     """A definition applied to values of its formal symbols."""
 
-    is_commutative = True
-    _max_terms = 12
+    is_name = True
+    max_terms = 12
 
     def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
         arguments = tuple(sympy.sympify(argument, strict=True) for argument in arguments)
@@ -158,6 +156,27 @@ class Named(Guarded):
         pairs = zip(self.definition.formals, self.args[1:], strict=True)
         return {formal: value for formal, value in pairs if formal != value}
 
+    @property
+    def region(self) -> Region:
+        return self.definition.region
+
+    def formula(self, to_print: bool = False) -> sympy.Expr | None:
+        """What the name stands for, if it can be written. With ``to_print``, SymPy is kept from
+        multiplying out a fraction and splitting a radical."""
+        return bind(short_form(self.definition.body, self.region), self.bindings)
+
+    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
+        return self if (formula := self.formula()) is None else formula
+
+    def partial(self, place: int) -> sympy.Expr:
+        return bind(self.definition.slope(self.definition.formals[place - 1]), self.bindings)
+
+    def text(self, write: Write) -> str:
+        return self.definition.label
+
+    def latex(self, write: Write, name: Callable[[Hashable, str], str]) -> str:
+        return name(self, self.definition.label)
+
     @cached_property
     def plain(self) -> sympy.Expr | None:
         """The value with no name in it, where the arguments make its roots rational."""
@@ -166,7 +185,7 @@ class Named(Guarded):
             return None
         if any(x.has(sympy.Float, sympy.oo) or not x.is_rational_function() for x in arguments):
             return None
-        pairs = list(zip(definition.body.generators, self._inputs, strict=True))
+        pairs = list(zip(definition.body.generators, self.inputs, strict=True))
         if definition.index is None and definition.depth == 1:
             return None
         values = {g: x.plain if isinstance(g, Named) else x for g, x in pairs if g != UNKNOWN}
@@ -183,12 +202,12 @@ class Named(Guarded):
         return rational_root(top, definition.index)
 
     @cached_property
-    def _inputs(self) -> Sequence[Any]:
+    def inputs(self) -> Sequence[Any]:
         bindings = self.bindings
         generators = self.definition.body.generators
         return [sympy.S.One if g == UNKNOWN else bind(g, bindings) for g in generators]
 
-    def _fold(self, fold: Fold, values: Sequence[Any]) -> Any:
+    def folded(self, fold: Fold[Any], values: Sequence[Any]) -> Any:
         definition = self.definition
         parts = [fold.polynomial(terms, values) for terms in definition.polynomials]
         if definition.index is None:
@@ -199,9 +218,8 @@ class Named(Guarded):
 
     def _at_numbers(self) -> sympy.Expr:
         """A Float from Floats, and a rational where the definition gives one."""
-        if floats := [argument for argument in self.args[1:] if argument.is_Float]:
-            value = self._eval_evalf(max(number._prec for number in floats))
-            return self if value is None else value
+        if any(argument.is_Float for argument in self.args):
+            return self._rounded_to_floats()
         with precision(64):
             value = BallFold({}, exact_bits=_EXACT_BITS)(self)
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, flint.fmpq) else self
@@ -222,16 +240,6 @@ class Named(Guarded):
             return value_at(self.definition.generic, point, digits)
         except PoleError:
             return sympy.nan
-
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        pairs = zip(self.definition.formals, self.args[1:], strict=True)
-        return sympy.Add(
-            *(
-                bind(self.definition.slope(formal), self.bindings) * value.diff(symbol)
-                for formal, value in pairs
-                if symbol in value.free_symbols
-            )
-        )
 
     def _eval_is_extended_real(self) -> bool | None:
         known = self.definition.real and all(x.is_extended_real for x in self.args[1:])
@@ -254,73 +262,91 @@ class Named(Guarded):
         is_one = all(point.vanishes(gap) for point in self.definition.region.points)
         return sympy.S.One if is_one else self
 
-    def _written_out(self) -> sympy.Expr:
-        from symq.algebra.nodes.definitions import expand_names  # which builds on this module
-
-        expanded = expand_names(self)
-        if roots := names_in(expanded):
-            raise NoClosedForm(
-                f"SymPy would need {roots[0]} in radicals here, and it has no such form. "
-                "sq.evaluate (which also takes limits) and sq.lambdify work without one."
-            )
-        return expanded
-
     def sort_key(self, order: Any = None) -> Any:
         # Like a symbol, so that sums and products print in the order of their names.
         symbol = sympy.Symbol(self.definition.label)
         rest = tuple(x.sort_key(order) for x in self.args)
         return symbol.class_key(), (1, (symbol.name, rest)), sympy.S.One.sort_key(), sympy.S.One
 
-    def _sympystr(self, printer: Any) -> str:
-        return self.definition.label
-
-    def _pretty(self, printer: Any) -> Any:
-        return printer._print(sympy.Symbol(self.definition.label))
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        if hasattr(printer, "print_name"):
-            name = printer.print_name(self)
-        else:
-            name = printer._print(sympy.Symbol(self.definition.label))
-        if exp is None:
-            return str(name)
-        return rf"\left({name}\right)^{{{exp}}}" if "^" in name else f"{name}^{{{exp}}}"
-
-    def _code(self, printer: Any) -> str:
-        return f"({printer._print(self._written_out())})"
-
-    _numpycode = _mpmathcode = _pythoncode = _lambdacode = _ccode = _octave = _mcode = _code
-
 
 class NamedPart(Named):
     """A large or repeated part of a formula."""
 
+    def expanded_in(self, varies: Callable[[sympy.Basic], bool]) -> Sequence[sympy.Basic]:
+        return self.inputs
 
-class NamedRoot(Named):
+    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
+        memo = {} if memo is None else memo
+        sizes, flat = memo.setdefault("sizes", {}), memo.setdefault("flat", {})
+        for name in () if self in sizes else names_in(self):
+            terms = (term for polynomial in name.definition.polynomials for term in polynomial)
+            sizes[name] = sum(
+                sizes.get(name.inputs[i], 1) for _, powers in terms for i, _ in powers
+            )
+        if sizes[self] <= _MAX_NESTED_SIZE:
+            return self.formula()
+        for part in names_in(self):  # each as one rational function of the symbols and roots
+            if isinstance(part, NamedPart) and part not in flat:
+                inputs = [flat[x] if x in flat else RationalFunction.of(x) for x in part.inputs]
+                top, bottom = (_polynomial_at(x, inputs) for x in part.definition.polynomials)
+                flat[part] = top / bottom
+        return shaped(flat[self], self.region)
+
+    def specialized(
+        self, change: Change, laws: Mapping[Abstract, Concrete], keep_names: bool
+    ) -> sympy.Expr | None:
+        if not abstract_laws(self) & laws.keys():
+            return None
+        old = self.definition
+        value = change(bind(old.body.to_sympy(), self.bindings))
+        if not keep_names or value.is_Atom or value.has(sympy.nan, sympy.zoo, sympy.oo, -sympy.oo):
+            return value
+        return Definition(old.label, RationalFunction.of(value), None, old.real, old.region).generic
+
+
+class NamedRoot(Named, Root):
     """A root of a polynomial, told from the others by its rank in modulus."""
 
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return Node._eval_derivative(self, symbol)  # its slope has a name, as those of parts have
 
-def bind(expr: Any, bindings: Substitution) -> Any:
-    """Substitute for symbols, but keep every name a name."""
-    if not bindings:
-        return expr
-    rebound = {
-        name: type(name)(
-            name.definition, *(bind(x, bindings) for x in name.args[1:]), evaluate=False
+    def equation(self, x: sympy.Symbol) -> sympy.Expr:
+        return bind(self.definition.body.to_sympy().xreplace({UNKNOWN: x}), self.bindings)
+
+    def formula(self, to_print: bool = False) -> sympy.Expr | None:
+        if self.plain is not None:
+            return self.plain
+        coefficients = self.definition.body.as_fraction()[0].coefficients(UNKNOWN)
+        if len(coefficients) != 3:
+            return None
+        is_second = self.definition.index
+        scale, middle, square = (
+            bind(x, self.bindings) for x in radicals(self.region, *coefficients)
         )
-        for name in expr.atoms(Named)
-    }
-    return expr.xreplace({**bindings, **rebound})
+        radical = sympy.Pow(square, sympy.S.Half, evaluate=not to_print or square.is_number)
+        top = middle + radical if is_second else middle - radical
+        if scale.could_extract_minus_sign() and not is_second:
+            scale, top = -scale, radical - middle
+        return sympy.Mul(*sympy.Mul.make_args(scale), top, evaluate=not to_print or scale == 1)
+
+    def polynomial(self) -> sympy.Expr:
+        """The polynomial that defines the root, in powers of ``UNKNOWN``."""
+        coefficients = self.definition.body.as_fraction()[0].coefficients(UNKNOWN)
+        sign, terms = -1 if self.region.sign(coefficients[-1]) < 0 else 1, []
+        for power, coefficient in enumerate(sign * c for c in coefficients):
+            own = self.region.sign(coefficient) or 1
+            terms.append(sympy.Mul(own, shaped(own * coefficient, self.region), UNKNOWN**power))
+        return bind(sympy.Add(*terms), self.bindings)
 
 
-def names_in(*exprs: Any) -> list[Named]:
-    """The names in some expressions and in their definitions, each after those that it uses."""
-    nodes = post_order(exprs, _parts)
-    return [node for node in nodes if isinstance(node, Named)]
-
-
-def _parts(node: Any) -> Iterable[Any]:
-    return node._inputs if isinstance(node, Named) else node.args
+def _polynomial_at(
+    terms: Sequence[SparseTerm], values: Sequence[RationalFunction]
+) -> RationalFunction:
+    total = RationalFunction.of(0)
+    for coefficient, monomial in terms:
+        powers = (values[position] ** exponent for position, exponent in monomial)
+        total += reduce(operator.mul, powers, RationalFunction.of(int(coefficient)))
+    return total
 
 
 def _identity(expr: Any) -> str:

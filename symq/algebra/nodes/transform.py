@@ -1,131 +1,30 @@
 """The transform of an abstract law, or of one that needs quadrature, as a SymPy node."""
 
-import functools
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
-import mpmath
 import sympy
 from flint import acb, arb
-from sympy.core.expr import AtomicExpr
 from sympy.functions.combinatorial.numbers import stirling
-from sympy.printing.pretty.stringpict import prettyForm
 
-from symq.algebra.nodes.base import Guarded
-from symq.errors import ModelError, NoClosedForm
-from symq.inputs.numbers import to_exact
+from symq.algebra.atoms import Abstract, Concrete, Family
+from symq.algebra.interface import Change, Ring
+from symq.algebra.nodes.base import Node, Write
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.series.rings import ExactRing, spelled
+from symq.algebra.series.taylor import value_or_limit
+from symq.errors import NoClosedForm
 from symq.inputs.spelling import name_latex
-from symq.numerics.evaluation.balls import BallFold, to_float
-from symq.numerics.evaluation.evaluate import value_at
-from symq.numerics.traversal import post_order
-from symq.runtime.working import cached_property, precision
+from symq.inputs.symbols import s, z
+from symq.numerics.evaluation.balls import fuzzy_disc
 
-__all__ = ["Family", "Node", "Opaque", "Transform", "TrustingFold", "ball_of", "fuzzy_disc"]
-
-
-class Opaque(AtomicExpr):
-    """An atom that carries data which SymPy's tree walks must not see."""
-
-    is_commutative = True
-    is_number = True
-    _opaque = True
-
-    data: tuple[Any, ...]
-
-    def __new__(cls, *data: Any) -> Any:
-        self = super().__new__(cls)
-        self.data = data
-        return self
-
-    def _key(self) -> Hashable:
-        return self.data
-
-    @cached_property
-    def _text(self) -> str:
-        return f"{type(self).__name__}{self._key()}"
-
-    def _hashable_content(self) -> tuple[Any, ...]:
-        return (self._text,)
-
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
-        return type(self), self.data
-
-    def sort_key(self, order: Any = None) -> Any:
-        return self.class_key(), (1, (self._text,)), sympy.S.One.sort_key(), sympy.S.One
-
-    def _eval_evalf(self, prec: int) -> None:
-        return None
-
-    def _sympystr(self, printer: Any) -> str:
-        return self._text
-
-    _sympyrepr = _sympystr
-
-
-class Family(Opaque):
-    """Laws whose transform is a `Transform` node. They may have parameters, such as a shape."""
-
-    label: str
-    discrete = False
-    #: Whether the law is known only to the accuracy of doubles.
-    rounded = False
-
-    def moment(self, order: int, parameters: Sequence[sympy.Expr]) -> sympy.Expr | None:
-        """E[X^order] exactly; None to leave it to ``taylor``."""
-        raise NotImplementedError
-
-    def taylor(self, point: acb, parameters: Sequence[acb], count: int) -> list[acb]:
-        """The transform's first Taylor coefficients, at FLINT's current precision."""
-        raise NotImplementedError
-
-    def uncertainty(self, point: acb, order: int) -> arb:
-        """How far a coefficient may be from that of the true law, if this one is rounded."""
-        return arb(0)
-
-    def describe(self, parameters: Sequence[str]) -> str | None:
-        """The law, in LaTeX, for a "where" line."""
-        return None
-
-
-class Node(Guarded):
-    """A function of ``args[1:]``, defined by the opaque atom ``args[0]``, that has ``_ball``."""
-
-    is_commutative = True
-    is_finite = True
-
-    def _eval_evalf(self, prec: int) -> Any:
-        if not self.is_number:
-            return None
-        digits = mpmath.libmp.prec_to_dps(prec) + 1
-        value = _value(self, -(-digits // 16) * 16)
-        return None if value is None else value.evalf(digits)
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        """SymPy leaves it to a function to print its own power."""
-        return str(self._latex_base(printer)) + ("" if exp is None else f"^{{{exp}}}")
-
-    def _pretty(self, printer: Any) -> Any:
-        return prettyForm(sympy.sstr(self))
-
-
-@functools.lru_cache(maxsize=256)
-def _value(node: Node, digits: int) -> Any:
-    """Remembered, as SymPy asks again for each sum or product that it builds around a node."""
-    parts = post_order([node], lambda x: [x.body] if hasattr(x, "filled") else x.args)
-    if any(isinstance(part, Family) and part.rounded for part in parts):
-        with precision(128):
-            ball = acb(BallFold({})(node))
-        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
-    try:
-        return value_at(
-            node.xreplace({x: to_exact(x) for x in node.atoms(sympy.Float)}), {}, digits
-        )
-    except ModelError:
-        return None
+__all__ = ["Transform"]
 
 
 class Transform(Node):
     """``Transform(family, order, point, *parameters)``: a derivative of a PGF or an LST."""
+
+    is_finite = True
 
     def __new__(cls, family: Family, order: Any, point: Any, *parameters: Any) -> Any:
         rest = [sympy.sympify(x, strict=True) for x in (order, point, *parameters)]
@@ -144,14 +43,47 @@ class Transform(Node):
     def point(self) -> sympy.Expr:
         return self.args[2]
 
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr | None:
-        family, order, point, *parameters = self.args
-        if any(parameter.has(symbol) for parameter in parameters):
+    def partial(self, place: int) -> sympy.Expr:
+        family, order, *rest = self.args
+        if place > 2:
             raise NoClosedForm(
                 f"The transform of a {family.label} law has no formula for its derivative in the "
                 "shape. Take a difference of two values from sq.evaluate."
             )
-        return Transform(family, order + 1, point, *parameters) * point.diff(symbol)
+        return Transform(family, order + 1, *rest)
+
+    def expanded_in(self, varies: Callable[[sympy.Basic], bool]) -> Sequence[sympy.Basic]:
+        if any(map(varies, self.args[3:])):
+            raise NoClosedForm(f"No series in the shape is known for {self}. Use sq.evaluate.")
+        return [self.point]
+
+    def taylor_terms(self, ring: Ring[Any], point: Any, count: int) -> list[Any]:
+        family, order, _, *parameters = self.args
+        if not isinstance(ring, ExactRing):
+            balls = family.taylor(
+                point, [ring.value(x, {}) for x in parameters], int(order) + count
+            )
+            return [x * arb(k + 1).rising(int(order)) for k, x in enumerate(balls[order:])]
+        neutral, terms = int(family.discrete), []
+        where = neutral if ring.is_zero(point - neutral) else spelled(point)
+        for k in range(count):
+            value = Transform(family, order + k, where, *parameters)
+            if value.is_infinite:
+                value = ring.infinite.setdefault((family, order + k, *parameters), sympy.Dummy())
+            terms.append(RationalFunction.of(value / sympy.factorial(k)))
+        return terms
+
+    def respelled(self) -> sympy.Expr:
+        return Transform(*self.args[:2], spelled(RationalFunction.of(self.point)), *self.args[3:])
+
+    def specialized(
+        self, change: Change, laws: Mapping[Abstract, Concrete], keep_names: bool
+    ) -> sympy.Expr | None:
+        if self.family not in laws:
+            return None
+        variable = z if self.family.discrete else s
+        formula = laws[self.family].transform.diff(variable, self.args[1])
+        return value_or_limit(formula, variable, change(self.point))
 
     def _eval_is_extended_real(self) -> bool | None:
         return True if self.point.is_extended_real else None
@@ -159,8 +91,7 @@ class Transform(Node):
     def _eval_is_extended_positive(self) -> bool | None:
         return True if self.args[1] == 0 and self.point.is_positive else None
 
-    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> acb:
-        """With ``trusting``, a rounded law is taken as it stands, and so has any precision."""
+    def ball(self, arguments: Sequence[Any], trusting: bool) -> acb:
         family, order, point, *parameters = arguments
         order, point = int(order.p), acb(point)
         value = family.taylor(point, [acb(x) for x in parameters], order + 1)[order]
@@ -168,29 +99,29 @@ class Transform(Node):
             value = fuzzy_disc(value, family.uncertainty(point, order))
         return value * arb.fac_ui(order)
 
-    def _sympystr(self, printer: Any) -> str:
+    def text(self, write: Write) -> str:
         order = int(self.args[1])
         marks = "*" * (not self.family.discrete) + ("'" * order if order < 4 else f"^({order})")
-        return f"{self.family.label}{marks}({printer.stringify(self.args[2:], ', ')})"
+        return f"{self.family.label}{marks}({', '.join(map(write, self.args[2:]))})"
 
-    def _latex_base(self, printer: Any) -> str:
-        return self._applied(int(self.args[1]), printer._print(self.point), printer._print)
+    def latex(self, write: Write, name: Callable[[Hashable, str], str]) -> str:
+        return self._applied(int(self.args[1]), write(self.point), write)
 
-    def _applied(self, order: int, point: str, print_latex: Callable[[Any], str]) -> str:
+    def _applied(self, order: int, point: str, write: Write) -> str:
         marks = "*" * (not self.family.discrete)
         marks += r"\prime" * order if order < 4 else f"({order})"
         name = name_latex(self.family.label) + (f"^{{{marks}}}" if marks else "")
-        shown = "; ".join([point, *map(print_latex, self.args[3:])])
+        shown = "; ".join([point, *map(write, self.args[3:])])
         return rf"{{{name}\left({shown}\right)}}"
 
-    def _where_parts(self) -> Sequence[sympy.Expr]:
+    def where_parts(self) -> Sequence[sympy.Expr]:
         return self.args[2:]
 
-    def _where_line(self, print_latex: Callable[[Any], str]) -> str:
+    def where_line(self, write: Write) -> str:
         discrete = self.family.discrete
-        law = self.family.describe([print_latex(x) for x in self.args[3:]])
+        law = self.family.describe([write(x) for x in self.args[3:]])
         variable, mean = ("z", "z^{X}") if discrete else ("s", "e^{-sX}")
-        left = self._applied(0, variable, print_latex)
+        left = self._applied(0, variable, write)
         return rf"{left} = \mathrm{{E}}[{mean}],\quad X \sim {law}"
 
 
@@ -204,25 +135,3 @@ def _at_neutral_point(family: Family, order: int, parameters: Any) -> sympy.Expr
         return highest * (1 if family.discrete else (-1) ** order)
     weights = ((j, stirling(order, j, kind=1, signed=True)) for j in range(1, order + 1))
     return sympy.Add(*(weight * family.moment(j, parameters) for j, weight in weights))
-
-
-class TrustingFold(BallFold):
-    """Balls in which a law known only in doubles is taken as it stands."""
-
-    def other(self, node: Any, values: Sequence[Any]) -> Any:
-        if isinstance(node, Node):
-            return node._ball(values, trusting=True)
-        return super().other(node, values)
-
-
-def ball_of(exprs: Sequence[sympy.Expr], known: dict[Any, Any], trusting: bool = True) -> list[acb]:
-    """Some expressions at the current precision, given balls for their symbols."""
-    fold = (TrustingFold if trusting else BallFold)({})
-    fold.known.update(known)
-    return [acb(fold(expr)) for expr in exprs]
-
-
-def fuzzy_disc(value: acb, radius: arb) -> acb:
-    """A ball widened by a radius; a real one stays real."""
-    error = arb(0, radius.abs_upper())
-    return value + (acb(error) if value.imag == 0 else acb(error, error))

@@ -1,10 +1,22 @@
-"""Sparse Gaussian elimination over any scalars, with pivots chosen for little fill."""
+"""Exact linear systems: sparse elimination over any scalars.
 
-from collections.abc import Iterable, Mapping, Sequence
+`eliminate` takes any system, and picks pivots by Markowitz's rule for little fill. `StateReduction`
+takes the rates of a chain, and subtracts nothing (Grassmann, Taksar and Heyman, "Regenerative
+analysis and steady state distributions for Markov chains", 1985). So it puts no difference into a
+denominator, and its formulas have no removable singularities.
+"""
+
+import heapq
+import operator
+from collections import defaultdict
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import reduce
 from itertools import islice
-from typing import Any, NamedTuple, Protocol
+from typing import Generic, NamedTuple, Protocol
 
-__all__ = ["CONSTANT", "Pivot", "Scalars", "back_substitute", "eliminate"]
+from symq.numerics.scalars import Number
+
+__all__ = ["CONSTANT", "Pivot", "Scalars", "StateReduction", "back_substitute", "eliminate"]
 
 CONSTANT = -1
 """The column of the constant term. A row stands for: the sum of entry times unknown is zero."""
@@ -12,28 +24,30 @@ CONSTANT = -1
 _ROWS_SEARCHED = 150
 
 
-class Scalars(Protocol):
-    def keep(self, value: Any) -> Any:
+class Scalars(Protocol[Number]):
+    def keep(self, value: Number) -> Number:
         """An equal value that is cheap to use again."""
 
-    def minus(self, value: Any, other: Any) -> Any:
+    def minus(self, value: Number, other: Number) -> Number | None:
         """The difference, or None if it is zero."""
 
-    def dot(self, pairs: Iterable[tuple[Any, Any]]) -> Any:
-        """The sum of the products."""
+    def dot(self, pairs: Iterable[tuple[Number, Number]]) -> Number | None:
+        """The sum of the products, or None if it is zero."""
 
-    def cost(self, value: Any) -> float:
+    def cost(self, value: Number) -> float:
         """How bad a pivot the value makes."""
 
 
-class Pivot(NamedTuple):
+class Pivot(NamedTuple, Generic[Number]):
     row: int
     column: int
-    value: Any
-    rest: dict[int, Any]
+    value: Number
+    rest: dict[int, Number]
 
 
-def eliminate(equations: Sequence[Mapping[int, Any]], scalars: Scalars) -> list[Pivot]:
+def eliminate(
+    equations: Sequence[Mapping[int, Number]], scalars: Scalars[Number]
+) -> list[Pivot[Number]]:
     """The pivots, in order. Rows that depend on the others get none."""
     rows = {i: dict(row) for i, row in enumerate(equations) if row.keys() - {CONSTANT}}
     columns: dict[int, set[int]] = {}
@@ -72,8 +86,8 @@ def eliminate(equations: Sequence[Mapping[int, Any]], scalars: Scalars) -> list[
 
 
 def back_substitute(
-    pivots: Sequence[Pivot], given: Mapping[int, Any], scalars: Scalars
-) -> dict[int, Any]:
+    pivots: Sequence[Pivot[Number]], given: Mapping[int, Number], scalars: Scalars[Number]
+) -> dict[int, Number]:
     """The unknowns that aren't zero. Columns without a pivot are as given, or else zero."""
     values = dict(given)
     for pivot in reversed(pivots):
@@ -82,3 +96,67 @@ def back_substitute(
             values[pivot.column] = scalars.keep(-total / pivot.value)
     values.pop(CONSTANT, None)
     return values
+
+
+class StateReduction(Generic[Number]):
+    """A chain whose states are censored one by one.
+
+    ``rates[i][j]`` is the rate from i to another state j, or to an exit if j is negative.
+    ``keep`` sees every value that is used again, and may return an equal one that is cheaper.
+    """
+
+    def __init__(
+        self,
+        rates: Mapping[int, Mapping[int, Number]],
+        keep: Callable[[Number], Number] = lambda value: value,
+    ) -> None:
+        self._keep = keep
+        self._steps: list[tuple[Pivot[Number], dict[int, Number]]] = []
+        self._left = outgoing = {state: dict(row) for state, row in rates.items()}
+        incoming: dict[int, set[int]] = defaultdict(set)
+        for state, row in outgoing.items():
+            for target in row:
+                incoming[target].add(state)
+
+        def priority(state: int) -> tuple[int, int]:
+            # Least fill first, and of equals the highest, so that the first state is the unit.
+            return len(incoming[state]) * len(outgoing[state]), -state
+
+        queue = sorted(map(priority, outgoing))
+        while queue:
+            entry = heapq.heappop(queue)
+            if not outgoing.get(state := -entry[1]) or entry != priority(state):
+                continue
+            row, sources = outgoing.pop(state), sorted(incoming.pop(state))
+            if len(sources) > 1:
+                row = {target: keep(rate) for target, rate in row.items()}
+            total = keep(reduce(operator.add, row.values()))
+            shares = {source: keep(outgoing[source].pop(state) / total) for source in sources}
+            for target, rate in row.items():
+                incoming[target].discard(state)
+                for source, share in shares.items():
+                    if source != target:
+                        known, detour = outgoing[source].get(target), share * rate
+                        outgoing[source][target] = detour if known is None else keep(known) + detour
+                        incoming[target].add(source)
+            for neighbour in {*sources, *row} & outgoing.keys():
+                heapq.heappush(queue, priority(neighbour))
+            self._steps.append((Pivot(state, state, total, row), shares))
+
+    def stationary(self, one: Number) -> dict[int, Number]:
+        """Weights in proportion to the stationary law, if the chain is irreducible."""
+        weights = dict.fromkeys(self._left, one)
+        for pivot, shares in reversed(self._steps):
+            flows = (weights[source] * share for source, share in shares.items())
+            weights[pivot.row] = self._keep(reduce(operator.add, flows))
+        return weights
+
+    def accumulated(self, rewards: Sequence[Number]) -> list[Number]:
+        """From each of the states 0, 1, ..., the reward earned at these rates before an exit."""
+        x = list(rewards)
+        for pivot, shares in self._steps:
+            for source, share in shares.items():
+                x[source] += share * x[pivot.row]
+        for (state, _, total, row), _ in reversed(self._steps):
+            x[state] = sum((rate * x[j] for j, rate in row.items() if j >= 0), x[state]) / total
+        return x

@@ -1,14 +1,16 @@
-"""Roots that special values make rational, such as the root 1 at load 1."""
+"""Roots that can be written out: in radicals, or as special values make them rational."""
 
 from collections.abc import Sequence
 
 import sympy
 
 from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.algebra.rational.shape import length, shaped
 from symq.algebra.rational.signs import proven_sign
 from symq.inputs.symbols import UNKNOWN, TransformVariable
 
-__all__ = ["rational_root"]
+__all__ = ["radicals", "rational_root"]
 
 _MAX_DEGREE = 8
 
@@ -49,3 +51,25 @@ def _roots_within(coefficients: Sequence[RationalFunction], radius: RationalFunc
     lower = [(first * a - last * b) / (first**2 - last**2) for a, b in pairs]
     within = _roots_within(lower, radius**0)
     return within if within is None or sign > 0 else len(terms) - 1 - within
+
+
+def radicals(
+    region: Region, c: RationalFunction, b: RationalFunction, a: RationalFunction
+) -> tuple[sympy.Expr, sympy.Expr, sympy.Expr]:
+    """x, y and d such that a quadratic's first root is x (y - √d), and its second x (y + √d)."""
+    if not b:
+        return sympy.S.One, sympy.S.Zero, shaped(-c / a, region)
+    sign = -region.sign(b)
+    if not sign:  # the familiar formula would swap the roots where b changes its sign
+        return shaped(-b / (2 * a), region), sympy.S.One, 1 - shaped(4 * a * c / (b * b), region)
+    # A factor whose square divides the discriminant stands before the radical.
+    common = b.numerator.gcd((a * c).numerator)
+    scale = a.polynomial(common.gcd((a * c).numerator / common))
+    scale = scale * proven_sign(scale) if proven_sign(scale) else a * 0 + 1
+    middle, product = -sign * b / scale, a * c / (scale * scale)
+    discriminant = min(
+        shaped(middle, region) ** 2 - shaped(4 * product, region),
+        shaped(middle * middle - 4 * product, region),
+        key=lambda form: length(form) * (1 if form.is_Mul else 1.2),
+    )
+    return shaped(scale / (2 * sign * a), region), shaped(middle, region), discriminant

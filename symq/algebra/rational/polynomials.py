@@ -2,13 +2,33 @@
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Protocol
 
-from symq.algebra.derivation.field import Field
 from symq.algebra.rational.functions import RationalFunction
 
-__all__ = ["Polynomial", "added", "divided", "multiplied", "recentred", "stripped", "value_of"]
+__all__ = [
+    "Polynomial",
+    "Workspace",
+    "added",
+    "divided",
+    "multiplied",
+    "recentred",
+    "stripped",
+    "value_of",
+]
 
 Polynomial = Sequence[RationalFunction]
+
+
+class Workspace(Protocol):
+    """Where coefficients are added up. A derivation's `Field` also names the long ones."""
+
+    def of(self, value: int, /) -> RationalFunction: ...
+    def sum(self, terms: Iterable[RationalFunction], /) -> RationalFunction: ...
+    def keep(self, value: RationalFunction, /) -> RationalFunction: ...
+    def dot(
+        self, pairs: Iterable[tuple[RationalFunction, RationalFunction]], /
+    ) -> RationalFunction: ...
 
 
 def stripped(coefficients: Iterable[RationalFunction]) -> Polynomial:
@@ -19,7 +39,7 @@ def stripped(coefficients: Iterable[RationalFunction]) -> Polynomial:
     return kept
 
 
-def added(polynomials: Sequence[Polynomial], field: Field) -> Polynomial:
+def added(polynomials: Sequence[Polynomial], field: Workspace) -> Polynomial:
     if len(polynomials) == 1:
         return polynomials[0]
     powers = range(max(map(len, polynomials), default=0))
@@ -29,7 +49,7 @@ def added(polynomials: Sequence[Polynomial], field: Field) -> Polynomial:
 
 
 def multiplied(
-    polynomials: Iterable[Polynomial], field: Field, terms: int | None = None
+    polynomials: Iterable[Polynomial], field: Workspace, terms: int | None = None
 ) -> Polynomial:
     """The product, or its first so many terms."""
     a: Polynomial | None = None
@@ -44,16 +64,16 @@ def multiplied(
     return [field.of(1)] if a is None else a
 
 
-def divided(top: Polynomial, bottom: Polynomial, terms: int, field: Field) -> Polynomial:
+def divided(top: Polynomial, bottom: Polynomial, terms: int, field: Workspace) -> Polynomial:
     """The first terms of the power series of a quotient."""
     series: list[RationalFunction] = []
     for n in range(terms):
-        known = [-bottom[i] * series[n - i] for i in range(1, min(n + 1, len(bottom)))]
+        known = [-b * series[n - i] for i, b in enumerate(bottom[1 : n + 1], 1) if b]
         series.append(field.keep(field.sum([*top[n : n + 1], *known]) / bottom[0]))
     return series
 
 
-def value_of(polynomial: Polynomial, point: RationalFunction, field: Field) -> RationalFunction:
+def value_of(polynomial: Polynomial, point: RationalFunction, field: Workspace) -> RationalFunction:
     return field.dot((c, point**power) for power, c in enumerate(polynomial) if c)
 
 
@@ -62,7 +82,7 @@ def recentred(
     centre: RationalFunction,
     step: RationalFunction,
     terms: int,
-    field: Field,
+    field: Workspace,
     shift: int = 0,
 ) -> Polynomial:
     """The first terms in u of x^shift p(x), where x = centre + step u."""

@@ -13,6 +13,7 @@ from symq.algebra.rational.functions import RationalFunction, sparse_terms
 from symq.algebra.rational.signs import proven_sign
 from symq.errors import ModelError, PrecisionError
 from symq.inputs.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
+from symq.numerics.escalation import escalate, rising
 from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.roots import roots_by_modulus
 from symq.runtime.working import precision, working_bits
@@ -50,50 +51,51 @@ class Point:
 
     def sign(self, function: RationalFunction) -> int:
         """1 or -1; 0 where the value is zero or not real."""
-        for bits in (_SIGN_BITS, 8 * _SIGN_BITS):
-            with precision(bits):
-                ball = self.ball(function)
-            if not ball.contains(0):
-                return (ball.real > 0) - (ball.real < 0) if ball.imag.contains(0) else 0
-        return 0
+
+        def attempt(_: int) -> int | None:
+            if (ball := self.ball(function)).contains(0):
+                return None
+            return (ball.real > 0) - (ball.real < 0) if ball.imag.contains(0) else 0
+
+        return escalate(attempt, (_SIGN_BITS, 8 * _SIGN_BITS)) or 0
 
     def vanishes(self, function: RationalFunction) -> bool:
         """Whether the terms cancel here to far more bits than their coefficients have."""
         terms = sparse_terms(function.numerator)
         needed = _ZERO_BITS + 4 * max(coefficient.bit_length() for coefficient, _ in terms)
-        bits = _SIGN_BITS
-        while bits < 64 * needed:
-            with precision(bits):
-                values = self._values(function.generators, terms)
-                fold = self._fold()
-                ball = acb(fold.polynomial(terms, values))
-                if not ball.contains(0):
-                    return False
-                scale = acb(fold.polynomial(terms[:1], values))
-                if abs(ball) < abs(scale) * arb(2) ** -needed:
-                    return True
-            bits *= 8 if bits == _SIGN_BITS else 2
-        if not ball.is_finite():
+
+        def attempt(bits: int) -> bool | None:
+            values, fold = self._values(function.generators, terms), self._fold()
+            if not (ball := acb(fold.polynomial(terms, values))).contains(0):
+                return False
+            if 2 * bits >= 64 * needed and ball.is_finite():
+                return True
+            return (
+                abs(ball) < abs(acb(fold.polynomial(terms[:1], values))) * arb(2) ** -needed or None
+            )
+
+        verdict = escalate(attempt, (_SIGN_BITS, *rising(8 * _SIGN_BITS, 64 * needed - 1)))
+        if verdict is None:
             raise PrecisionError(
                 "A part of the formula has no value at a sample point, so the derivation can't be "
                 "vouched for. Give numbers for the parameters, and call solve(digits=n)."
             )
-        return True
+        return verdict
 
     def roots_in_disc(self, coefficients: Sequence[RationalFunction]) -> int | None:
         """How many roots of a polynomial lie inside the unit circle; None if one may be on it."""
-        for bits in (96, 512, 4096, 32768):
-            with precision(bits):
-                balls = [self.ball(coefficient) for coefficient in coefficients]
-                total = sum(map(abs, balls))
-                for power, ball in enumerate(balls):
-                    if 2 * abs(ball) > total:  # Rouché's theorem
-                        return power
-                roots = roots_by_modulus(balls)
-                moduli = [abs(acb(root)) for root in roots]
-                if roots and all(modulus < 1 or modulus > 1 for modulus in moduli):
-                    return sum(modulus < 1 for modulus in moduli)
-        return None
+
+        def attempt(_: int) -> int | None:
+            balls = [self.ball(coefficient) for coefficient in coefficients]
+            total = sum(map(abs, balls))
+            for power, ball in enumerate(balls):
+                if 2 * abs(ball) > total:  # Rouché's theorem
+                    return power
+            moduli = [abs(acb(root)) for root in roots_by_modulus(balls)]
+            apart = moduli and all(modulus < 1 or modulus > 1 for modulus in moduli)
+            return sum(modulus < 1 for modulus in moduli) if apart else None
+
+        return escalate(attempt, (96, 512, 4096, 32768))
 
     def _fold(self) -> BallFold:
         bits = working_bits()

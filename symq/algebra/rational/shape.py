@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symq.algebra.nodes.names import NamedRoot
 from symq.algebra.rational.functions import RationalFunction, factored, sparse_terms
 from symq.algebra.rational.region import Region
 from symq.errors import LimitError
 from symq.inputs.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
+from symq.numerics.evaluation.folding import is_name
 
 __all__ = ["length", "quick_length", "rough_length", "shaped", "short_form", "tidy"]
 
@@ -99,7 +99,7 @@ def length(expr: Any) -> float:
         return sum(length(factor) + _BRACKETS * factor.is_Add for factor in expr.args)
     if expr.is_Pow:
         return length(expr.base) + _BRACKETS * expr.base.is_Add + min(length(expr.exp), 3)
-    if expr.is_Atom or hasattr(expr, "definition"):
+    if expr.is_Atom or is_name(expr):
         return 1
     return 1 + sum(length(argument) for argument in expr.args)
 
@@ -195,7 +195,11 @@ class _Shaper:
             if plain and not leads:
                 continue
             bases = [variable]
-            if generator == z or isinstance(generator, ProbabilitySymbol | NamedRoot):
+            if (
+                generator == z
+                or isinstance(generator, ProbabilitySymbol)
+                or (is_name(generator) and generator.is_root)
+            ):
                 bases.append(variable - 1)
             if isinstance(generator, ProbabilitySymbol) and degree == 1 and not is_function:
                 slope, never = divmod(polynomial, variable)

@@ -2,21 +2,18 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple
 
 import sympy
-from flint import acb
 
-from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.names import NamedRoot, bind
-from symq.algebra.nodes.transform import Node, Transform
+from symq.algebra.interface import Expandable, Ring
 from symq.algebra.series.special import power_split, series_at_zero
+from symq.algebra.walks import is_special_function
 from symq.errors import ModelError, NoClosedForm
-from symq.inputs.symbols import UNKNOWN
 from symq.numerics.evaluation.folding import Fold
 from symq.numerics.traversal import post_order
 
-__all__ = ["BranchPoint", "Pole", "Ring", "Series", "expand", "laurent"]
+__all__ = ["BranchPoint", "Pole", "Series", "expand", "laurent"]
 
 _MAX_LOST_TERMS = 256
 _BASE = sympy.Dummy("x")
@@ -37,30 +34,6 @@ class BranchPoint(NoClosedForm):
         self.degree = degree
 
 
-class Ring(Protocol):
-    """The arithmetic of the coefficients."""
-
-    zero: Any
-
-    def value(self, expr: sympy.Expr, known: Mapping[Any, Any]) -> Any:
-        """An expression, given coefficients for some of its symbols."""
-
-    def is_zero(self, coefficient: Any) -> bool: ...
-
-    def times(self, a: Polynomial, b: Polynomial, count: int) -> Polynomial: ...
-
-    def inverse(self, a: Polynomial, count: int) -> Polynomial: ...
-
-    def exp(self, inner: Polynomial, count: int) -> Polynomial:
-        """exp(inner), where inner has no constant term."""
-
-    def compose(self, outer: Polynomial, inner: Polynomial, count: int) -> Polynomial:
-        """outer(inner), where inner has no constant term."""
-
-    def transform(self, node: Transform, point: Any, count: int) -> Polynomial:
-        """The Taylor coefficients of a node as a function of its point."""
-
-
 class Series(NamedTuple):
     """u^start (terms[0] + terms[1] u + ...), of which ``length`` terms are known."""
 
@@ -77,7 +50,9 @@ class _TooShort(Exception):
     """Every known term of a denominator is zero."""
 
 
-def laurent(expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring, end: int) -> Series:
+def laurent(
+    expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring[Any], end: int
+) -> Series:
     """The series in u up to u^end, exclusive, where each input symbol is a polynomial in u."""
     length = max(end, 1)
     while length <= end + _MAX_LOST_TERMS:
@@ -93,14 +68,14 @@ def laurent(expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring, end:
 
 
 def expand(
-    expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring, count: int
+    expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring[Any], count: int
 ) -> Polynomial:
     """Exactly ``count`` Taylor coefficients, where any singularity is removable."""
     terms = _regular(laurent(expr, inputs, ring, count), ring).terms[:count]
     return terms + [ring.zero] * (count - len(terms))
 
 
-def _regular(series: Series, ring: Ring) -> Series:
+def _regular(series: Series, ring: Ring[Any]) -> Series:
     """The same series from u^0 on."""
     if series.start >= 0:
         return Series(0, [ring.zero] * series.start + series.terms, series.end)
@@ -109,6 +84,10 @@ def _regular(series: Series, ring: Ring) -> Series:
     if not all(ring.is_zero(term) for term in series.terms[: -series.start]):
         raise Pole("The formula is infinite at this point. Check that the model is stable.")
     return Series(0, series.terms[-series.start :] or [ring.zero], series.end)
+
+
+def _has_terms(node: sympy.Basic) -> bool:
+    return isinstance(node, Expandable) and type(node).taylor_terms is not Expandable.taylor_terms
 
 
 def _added(a: Polynomial, b: Polynomial) -> Polynomial:
@@ -127,10 +106,7 @@ def _with_slots(node: Any, moving: tuple[Any, ...]) -> tuple[list[sympy.Dummy], 
 def _equation(node: Any) -> tuple[sympy.Dummy, sympy.Expr, sympy.Expr]:
     """An unknown, what vanishes when that is the root, and minus its derivative."""
     x = sympy.Dummy("x")
-    if isinstance(node, FixedPoint):
-        equation = node.image(x) - x
-    else:
-        equation = bind(node.definition.body.to_sympy().xreplace({UNKNOWN: x}), node.bindings)
+    equation = node.equation(x)
     return x, equation, -equation.diff(x)
 
 
@@ -147,22 +123,16 @@ def _plan(expr: sympy.Expr, symbols: frozenset[Any]) -> dict[Any, Sequence[Any] 
     def needs(node: Any) -> Sequence[Any] | None:
         if node not in varying:
             return None
-        if isinstance(node, Transform):
-            if any(x in varying for x in node.args[3:]):
-                raise NoClosedForm(f"No series in the shape is known for {node}. Use sq.evaluate.")
-            return [node.point]
-        if isinstance(node, NamedRoot | FixedPoint):
-            return [x for x in node.args[1:] if x.has(*symbols)]
-        if node.is_Add or node.is_Mul or hasattr(node, "_inputs"):
-            return Fold.children(node)
-        return [x for x in node.args if x in varying]
+        if isinstance(node, Expandable):
+            return node.expanded_in(lambda x: x in varying or x.has(*symbols))
+        return [x for x in node.args if node.is_Add or node.is_Mul or x in varying]
 
     order = post_order([expr], lambda node: needs(node) or (), symbols)
     return {node: needs(node) for node in order}
 
 
-class _SeriesFold(Fold):
-    def __init__(self, inputs: Mapping[Any, Polynomial], ring: Ring, length: int) -> None:
+class _SeriesFold(Fold[Series]):
+    def __init__(self, inputs: Mapping[Any, Polynomial], ring: Ring[Any], length: int) -> None:
         super().__init__()
         self.inputs, self.ring, self.length = inputs, ring, length
         self._needs: dict[Any, Any] = {}
@@ -175,7 +145,7 @@ class _SeriesFold(Fold):
         for node, needs in plan.items():
             if needs is None:
                 known[node] = self._constant(self.ring.value(node, {}))
-            elif isinstance(node, FixedPoint | NamedRoot):
+            elif isinstance(node, Expandable) and node.is_root:
                 known[node] = self._implicit(node, [known[x] for x in needs])
             else:
                 known[node] = self._combine(node, [known[x] for x in needs])
@@ -223,9 +193,9 @@ class _SeriesFold(Fold):
             return self(sympy.exp(node.exp * sympy.log(node.base), evaluate=False))
         if isinstance(node, sympy.tanh | sympy.coth | sympy.sech | sympy.csch):
             return self(node.func(_BASE).rewrite(sympy.exp).xreplace({_BASE: node.args[0]}))
-        if len(values) > 1 and isinstance(node, Node) and isinstance(node, sympy.Function):
+        if len(values) > 1 and is_special_function(node) and isinstance(node, sympy.Function):
             return self._in_several(node, [_regular(value, self.ring) for value in values])
-        if len(values) != 1 or not isinstance(node, Transform | sympy.Function):
+        if len(values) != 1 or not (isinstance(node, sympy.Function) or _has_terms(node)):
             raise NoClosedForm(f"No series is known for {node}. Write it with simpler functions.")
         try:
             inner = _regular(values[0], self.ring)
@@ -241,9 +211,8 @@ class _SeriesFold(Fold):
                 return self(split)
             if (terms := series_at_zero(node, inner.length)) and self.ring.is_zero(point):
                 return self._composed([self.ring.value(x, {}) for x in terms], inner)
-        if isinstance(node, Transform):
-            return self._composed(self.ring.transform(node, point, inner.length), inner)
-        return self._composed(self._by_derivatives(node, point, inner.length), inner)
+        own = node.taylor_terms(self.ring, point, inner.length) if _has_terms(node) else None
+        return self._composed(own or self._by_derivatives(node, point, inner.length), inner)
 
     def _leading(self, series: Series) -> Series:
         """The same series, with a first term that isn't zero."""
@@ -271,12 +240,9 @@ class _SeriesFold(Fold):
         outer = [self.ring.value(x**exponent, {x: first})]
         for k in range(1, base.length):
             outer.append(outer[-1] * (power - (k - 1)) * reciprocal / k)
-        return self._composed(outer, base)._replace(start=int(start))
+        return Series(int(start), *self._composed(outer, base)[1:])
 
     def _by_derivatives(self, node: Any, point: Any, count: int) -> Polynomial:
-        many = hasattr(node, "_balls_at_zero") and isinstance(point, acb) and point == 0
-        if many and (terms := node._balls_at_zero(count)):
-            return list(terms)
         (x,), function = _with_slots(node, tuple(self._needs[node]))
         if not isinstance(node, sympy.exp) and self.ring.is_zero(point):
             point = self.ring.zero
@@ -334,7 +300,7 @@ class _SeriesFold(Fold):
 
     def _meets_the_root_at_one(self, node: Any) -> bool:
         """Whether 1 solves the equation all along the line, and twice at its start: at load 1."""
-        if not isinstance(node, FixedPoint) or node.template.variables:
+        if not node.may_meet_one:
             return False
         ring, (x, equation, slope) = self.ring, _equation(node)
         one = ring.value(sympy.S.One, {})

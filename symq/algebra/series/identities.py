@@ -9,21 +9,16 @@ import sympy
 from flint import acb
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.transform import ball_of
+from symq.algebra.atoms import Abstract, Concrete
+from symq.algebra.interface import Expandable
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.series.abstract import (
-    Abstract,
-    Concrete,
-    abstract_laws,
-    all_nodes,
-    make_concrete,
-)
+from symq.algebra.walks import abstract_laws, all_nodes, make_concrete
 from symq.errors import NoClosedForm
 from symq.inputs.symbols import ProbabilitySymbol, s, z
+from symq.numerics.escalation import escalate
+from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.evaluation.evaluate import holds
 from symq.numerics.evaluation.steps import around_steps
-from symq.runtime.working import precision
 
 __all__ = ["is_unstable", "random_law", "safe_bits", "telling_ball", "vanishes", "verdicts"]
 
@@ -82,7 +77,7 @@ def verdicts(
 
 def is_unstable(number: sympy.Expr) -> bool:
     """Whether a root has run into 1. That marks an unstable point, where other identities hold."""
-    return any(_is_zero(1 - root) for root in number.atoms(FixedPoint) if not root.template.option)
+    return any(_is_zero(1 - root) for root in number.atoms(Expandable) if root.is_one_if_unstable)
 
 
 def safe_bits(expr: sympy.Expr) -> int:
@@ -98,12 +93,14 @@ def _is_zero(number: sympy.Expr) -> bool:
 
 def telling_ball(number: sympy.Expr) -> acb:
     """A ball that is finite if the number has a value, and holds 0 only if that is 0."""
-    for bits in (64, 256 + 2 * safe_bits(number)):
-        with precision(bits):
-            ball = ball_of([number], {})[0]
-        if ball.is_finite() and (ball == 0 or not ball.contains(0)):
-            break
-    return ball
+    enough = 256 + 2 * safe_bits(number)
+
+    def attempt(bits: int) -> acb | None:
+        ball = ball_of([number], {})[0]
+        tells = ball.is_finite() and (ball == 0 or not ball.contains(0))
+        return ball if tells or bits == enough else None
+
+    return escalate(attempt, (64, enough))
 
 
 def _random_value(symbol: Any, generator: random.Random) -> sympy.Rational:

@@ -12,22 +12,24 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.nodes.base import Guarded, NoSeries
-from symq.algebra.nodes.definitions import expand_names
-from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.names import Named, bind
+from symq.algebra.interface import Expandable
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.rational.region import Region
-from symq.algebra.series.abstract import abstract_laws, all_nodes, make_concrete
 from symq.algebra.series.expansion import laurent
 from symq.algebra.series.identities import is_unstable, random_law, safe_bits, telling_ball
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import shortened
+from symq.algebra.walks import (
+    abstract_laws,
+    bind,
+    expand_names,
+    holds_rounded_law,
+    make_concrete,
+)
 from symq.errors import NoClosedForm, SymqError
 from symq.inputs.symbols import ProbabilitySymbol, TransformVariable
 from symq.numerics.evaluation.evaluate import value_at
 
-__all__ = ["check_sums", "local_series"]
+__all__ = ["NoSeries", "OutOfReach", "check_sums", "local_series"]
 
 _Terms = dict[int, sympy.Expr]
 _Point = dict[sympy.Symbol, Any]
@@ -38,17 +40,31 @@ _LOG = sympy.Dummy("logx", dummy_index=3)
 _JUST_ABOVE = sympy.Rational(1, 32)
 
 
+class OutOfReach(NoClosedForm, NotImplementedError):
+    """No ValueError, after which ``sympy.limit`` would just substitute."""
+
+
+class NoSeries(OutOfReach):
+    """``NoSeries(node)``."""
+
+    def __str__(self) -> str:
+        return (
+            f"SymPy needs a series of {self.args[0]} here, and none can be vouched for. "
+            "Take values beside the point with sq.evaluate."
+        )
+
+
 @functools.lru_cache(maxsize=256)
-def local_series(node: Guarded, x: sympy.Symbol, end: int, from_left: bool) -> sympy.Expr:
+def local_series(node: Expandable, x: sympy.Symbol, end: int, from_left: bool) -> sympy.Expr:
     """The terms below x^end and the order of the rest."""
     # SymPy asks for ever more terms of a sum that is 0 in disguise.
-    if end > node._max_terms:
+    if end > node.max_terms:
         raise NoSeries(node)
-    if isinstance(node, FixedPoint) and not _zeros(node, x, node.subs(x, 0)):
+    if node.is_root and not node.is_name and not _zeros(node, x, node.subs(x, 0)):
         raise NoSeries(node)  # as at load 1, where the search for a stable sample would be long
     # On its way to a limit from the left, SymPy forgets the side at times. So both must agree.
     sides, found = (1, -1) if from_left else (1,), []
-    swells = end > _MAX_DERIVATIVES and isinstance(node, Named | FixedPoint)
+    swells = end > _MAX_DERIVATIVES and (node.is_name or node.is_root)
     for method in (_by_derivatives, _by_arithmetic)[swells:]:
         with contextlib.suppress(SymqError):
             terms = (_unhidden(node, x, c) * x**k for k, c in method(node, x, end).items())
@@ -56,7 +72,9 @@ def local_series(node: Guarded, x: sympy.Symbol, end: int, from_left: bool) -> s
             if _approaches(node, found[-1], x, end, sides):
                 return found[-1] + sympy.Order(x**end, x)
     form = expand_names(node)
-    if not from_left and not form.has(Guarded, sympy.hyper):  # SymPy's series of that are not safe
+    if not from_left and not form.has(
+        Expandable, sympy.hyper
+    ):  # SymPy's series of that are not safe
         # Plain symbols count as positive, and SymPy must know that to take square roots.
         plain = (y for y in form.free_symbols if type(y) is sympy.Symbol and y.is_positive is None)
         positive = {y: sympy.Dummy(positive=True) for y in plain}
@@ -69,7 +87,7 @@ def local_series(node: Guarded, x: sympy.Symbol, end: int, from_left: bool) -> s
     raise NoSeries(node)
 
 
-def check_sums(node: Guarded, x: sympy.Symbol, sums: Iterable[sympy.Expr], cdir: int) -> None:
+def check_sums(node: Expandable, x: sympy.Symbol, sums: Iterable[sympy.Expr], cdir: int) -> None:
     """Refuse if what SymPy takes for a sum's leading term is 0, by an identity of the nodes."""
     for total in sums:
         leading = total.as_leading_term(x, logx=_LOG, cdir=cdir)
@@ -80,7 +98,7 @@ def check_sums(node: Guarded, x: sympy.Symbol, sums: Iterable[sympy.Expr], cdir:
             )
 
 
-def _by_derivatives(node: Guarded, x: sympy.Symbol, end: int) -> _Terms:
+def _by_derivatives(node: Expandable, x: sympy.Symbol, end: int) -> _Terms:
     """Spelled as ``diff`` and ``subs`` spell them, so that they cancel with a user's own terms."""
     terms, derivative = {}, node
     for k in range(end):
@@ -91,13 +109,13 @@ def _by_derivatives(node: Guarded, x: sympy.Symbol, end: int) -> _Terms:
     return terms
 
 
-def _by_arithmetic(node: Guarded, x: sympy.Symbol, end: int) -> _Terms:
+def _by_arithmetic(node: Expandable, x: sympy.Symbol, end: int) -> _Terms:
     """For a name that has a pole, or reads 0/0."""
     series = laurent(node, {x: [RationalFunction.of(0), RationalFunction.of(1)]}, ExactRing(), end)
     return {k: shortened(term) for k, term in enumerate(series.terms, series.start) if k < end}
 
 
-def _unhidden(node: Guarded, x: sympy.Symbol, term: sympy.Expr) -> sympy.Expr:
+def _unhidden(node: Expandable, x: sympy.Symbol, term: sympy.Expr) -> sympy.Expr:
     """A coefficient, but 0 if it hides that."""
     if term.has(*_UNDEFINED, sympy.Derivative) or x in term.free_symbols:
         raise NoSeries(node)
@@ -106,7 +124,7 @@ def _unhidden(node: Guarded, x: sympy.Symbol, term: sympy.Expr) -> sympy.Expr:
     return sympy.S.Zero if zeros == {True} else term
 
 
-def _zeros(node: Guarded, x: sympy.Symbol, term: sympy.Expr) -> set[bool]:
+def _zeros(node: Expandable, x: sympy.Symbol, term: sympy.Expr) -> set[bool]:
     """Whether a term is 0, at those samples where it has a value."""
     balls = []
     for (part,), point in _samples(node, x, term):
@@ -118,10 +136,10 @@ def _zeros(node: Guarded, x: sympy.Symbol, term: sympy.Expr) -> set[bool]:
 
 
 def _approaches(
-    node: Guarded, terms: sympy.Expr, x: sympy.Symbol, order: Any, sides: tuple[int, ...]
+    node: Expandable, terms: sympy.Expr, x: sympy.Symbol, order: Any, sides: tuple[int, ...]
 ) -> bool:
     """Whether the rest is of this order at some sample. At the others the model may be unstable."""
-    if any(getattr(part, "rounded", False) for part in all_nodes(node)):
+    if holds_rounded_law(node):
         return True  # a law that is known only in doubles has too few digits to tell
     for (function, polynomial), point in _samples(node, x, node, terms):
         right, left = (
@@ -158,10 +176,10 @@ def _step(function: sympy.Expr) -> sympy.Rational:
 
 
 def _samples(
-    node: Guarded, x: sympy.Symbol, *exprs: sympy.Expr
+    node: Expandable, x: sympy.Symbol, *exprs: sympy.Expr
 ) -> Iterator[tuple[sympy.Tuple, _Point]]:
     """Some formulas with concrete laws, and values for their symbols in the node's own region."""
-    region = node.definition.region if isinstance(node, Named) else Region()
+    region = node.region
     parts, generator = sympy.Tuple(*exprs), random.Random(0)
     families = sorted(abstract_laws(parts), key=str)
     if families:

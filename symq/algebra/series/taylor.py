@@ -7,13 +7,12 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.transform import Transform
+from symq.algebra.interface import Expandable
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import shaped
-from symq.algebra.series.expansion import BranchPoint, Pole, expand
-from symq.algebra.series.rings import ExactRing, respelled
+from symq.algebra.series.expansion import BranchPoint, expand
+from symq.algebra.series.rings import ExactRing
 from symq.errors import ModelError, NoClosedForm
 from symq.inputs.symbols import s, z
 
@@ -95,9 +94,14 @@ def moments(
 
 def shortened(function: RationalFunction, valid: Boolean = sympy.true) -> sympy.Expr:
     """A result as a paper would print it. The equation of each root removes one transform."""
-    roots = {root for g in function.degrees() for root in g.atoms(FixedPoint)}
+    roots = {
+        root
+        for g in function.degrees()
+        for root in g.atoms(Expandable)
+        if root.is_root and not root.is_name
+    }
     for root in sorted(roots, key=sympy.default_sort_key):
-        function = _use_equation(function, root)
+        function = root.reduced(function)
     if not any(generator.free_symbols for generator in function.degrees()):
         return function.to_sympy()
     return shaped(function, region_where(valid))
@@ -107,22 +111,6 @@ def shortened(function: RationalFunction, valid: Boolean = sympy.true) -> sympy.
 def region_where(valid: Boolean) -> Region:
     """Where a condition holds, so that each factor is written with its true sign."""
     return Region.where(valid)
-
-
-def _use_equation(function: RationalFunction, root: FixedPoint) -> RationalFunction:
-    if not any(isinstance(g, Transform) and g.has(root) for g in function.degrees()):
-        return function
-    image = root.image(root)
-    nodes = {node: respelled(node) for node in image.atoms(Transform) if node.has(root)}
-    equation = RationalFunction.of(image.xreplace(nodes) - root).as_fraction()[0]
-    for node in sorted(nodes.values(), key=sympy.default_sort_key):
-        if equation.degrees().get(node) == 1 and node in function.degrees():
-            constant, slope = equation.coefficients(node)
-            try:
-                return function.substitute(node, -constant / slope)
-            except ZeroDivisionError as error:
-                raise Pole(f"The formula has a pole at the root {root}.") from error
-    return function
 
 
 def _is_infinite(term: RationalFunction, ring: ExactRing) -> bool:

@@ -8,8 +8,8 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.derivation.field import Field, Swollen
 from symq.algebra.derivation.quotients import Quotient
 from symq.algebra.forms.shortening import shortest
+from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.rational.gth import stationary_weights
 from symq.algebra.rational.shape import rough_length
 from symq.chains.exact.passage import hitting_probability, passage_time
 from symq.chains.exact.setting import Setting
@@ -115,4 +115,4 @@ def _finite(blocks: ExactBlocks, field: Field) -> Measure:
     for (source, target), rate in blocks.boundary.items():
         if source in rates:
             rates[source][target] = rate
-    return Measure(stationary_weights(rates, field.of(1), field.keep), {})
+    return Measure(StateReduction(rates, field.keep).stationary(field.of(1)), {})

@@ -9,6 +9,7 @@ from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
+from symq.algebra.nodes.index import Index
 from symq.algebra.rational.functions import RationalFunction
 from symq.chains.conditions import NoNegativeWeight
 from symq.chains.exact.rederivation import passage_at
@@ -19,7 +20,6 @@ from symq.inputs.symbols import s, z
 from symq.inputs.values import Given, Substitution, then
 from symq.laws.arguments import exact_values
 from symq.laws.base import Law
-from symq.laws.rational.base import Index
 from symq.laws.rational.recognition import from_function
 from symq.laws.transforms.transform_law import law_from_transform
 from symq.numerics.evaluation.evaluate import holds

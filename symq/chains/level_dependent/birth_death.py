@@ -7,8 +7,8 @@ import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.rational.gth import stationary_weights
 from symq.algebra.rational.shape import length, tidy
 from symq.chains.level_dependent.birth_death_law import (
     HypergeometricLaw,
@@ -142,7 +142,7 @@ def _boundary_masses(structure: Structure) -> list[sympy.Expr]:
         if source in rates:
             rate = RationalFunction.of(to_exact(weight), structure.parameters)
             rates[source][target] = rate + rates[source].get(target, 0)
-    weights = stationary_weights(rates, one)
+    weights = StateReduction(rates).stationary(one)
     return [tidy(weights[i].to_sympy()) if i in weights else sympy.S.Zero for i in range(size + 1)]
 
 

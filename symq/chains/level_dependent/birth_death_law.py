@@ -7,6 +7,7 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.nodes.index import Index
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError
@@ -14,7 +15,6 @@ from symq.inputs.symbols import z
 from symq.inputs.values import Given, Values
 from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import DiscreteLaw
-from symq.laws.rational.base import Index
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import Mode
 from symq.rules.functions.tracing import value_at

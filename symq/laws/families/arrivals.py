@@ -5,7 +5,7 @@ from typing import Any, ClassVar
 import numpy as np
 import sympy
 
-from symq.algebra.rational.gth import stationary_weights
+from symq.algebra.rational.elimination import StateReduction
 from symq.errors import ModelError
 from symq.inputs.frames import Axis
 from symq.inputs.matrices import check_row_sums, check_signs, read_matrix, sign_of
@@ -21,7 +21,7 @@ from symq.laws.arguments import (
     shown,
 )
 from symq.laws.families.phase_type import from_phases
-from symq.laws.phase_algebra import Field, Stay
+from symq.laws.phase_algebra import ExactNumbers, PhaseTimes
 from symq.laws.phases import (
     Phases,
     Table,
@@ -122,20 +122,20 @@ class ArrivalProcess(Exclusive):
         """The correlation between two times between arrivals that are ``lag`` apart."""
         # The covariance is a small difference, so it is always found exactly.
         table = exact_table(self._arriving)
-        stay = Stay(self._phases(self._exact_flow()[1]).exact(), others=table.values())
-        field = stay.field
+        times = PhaseTimes(self._phases(self._exact_flow()[1]).exact(), others=table.values())
+        field = times.field
         arriving = field.table(table)
-        later = [stay([field.one] * self._order)]
-        mean = stay.from_start(later[0])
-        variance = stay.moment(2, self._discrete) + mean * int(self._discrete) - mean * mean
+        later = [times([field.one] * self._order)]
+        mean = times.from_start(later[0])
+        variance = times.moment(2, self._discrete) + mean * int(self._discrete) - mean * mean
 
         def at(given: Any) -> Any:
             steps = pointwise.check_order(given, "lag")
             if not variance:
                 raise ModelError("The times between arrivals are constant, so have no correlation.")
             while len(later) <= steps:
-                later.append(stay(field.times(arriving, later[-1])))
-            covariance = stay.from_start(stay(later[steps])) - mean * mean if steps else variance
+                later.append(times(field.times(arriving, later[-1])))
+            covariance = times.from_start(times(later[steps])) - mean * mean if steps else variance
             return pointwise.present(self._mode, field.write(covariance / variance))
 
         return pointwise.broadcast(at, lag)
@@ -200,13 +200,13 @@ class ArrivalProcess(Exclusive):
 
     def _exact_flow(self) -> tuple[sympy.Expr, Table]:
         tables = [exact_table(self._silent), exact_table(self._arriving)]
-        field = Field(value for table in tables for value in table.values())
+        field = ExactNumbers(value for table in tables for value in table.values())
         silent, arriving = map(field.table, tables)
         rates: dict[int, dict[int, Any]] = {phase: {} for phase in self._recurrent}
         for (i, j), value in (*silent.items(), *arriving.items()):
             if i in rates and i != j:
                 rates[i][j] = rates[i].get(j, field.zero) + value
-        weights, flow = stationary_weights(rates, field.one), Table()
+        weights, flow = StateReduction(rates).stationary(field.one), Table()
         for (i, j), value in arriving.items():
             if i in weights:
                 flow[j] = flow.get(j, field.zero) + weights[i] * value

@@ -7,13 +7,14 @@ import sympy
 from flint import acb
 from sympy.core.function import AppliedUndef
 
+from symq.algebra.atoms import Abstract, Concrete
 from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.series.abstract import Abstract, Concrete, abstract_laws, make_concrete
 from symq.algebra.series.expansion import BranchPoint, Pole, expand
 from symq.algebra.series.identities import safe_bits, verdicts
 from symq.algebra.series.rings import BallRing
 from symq.algebra.series.taylor import moments, taylor
+from symq.algebra.walks import abstract_laws, holds_rounded_law, make_concrete
 from symq.errors import ModelError, NoClosedForm
 from symq.inputs.frames import as_dict
 from symq.inputs.matrices import ROUNDING
@@ -23,7 +24,6 @@ from symq.laws.base import Law
 from symq.laws.coercion import as_law
 from symq.laws.conditions import Arguments
 from symq.laws.families.stages import Exponential, Geometric
-from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw, law_from_transform
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 from symq.runtime.working import exclusive, precision

@@ -12,7 +12,7 @@ from symq.laws.arguments import exact_values, mode_after, shown
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
 from symq.laws.numeric.uniformization import Uniformized
-from symq.laws.phase_algebra import Stay, transform_of
+from symq.laws.phase_algebra import PhaseTimes, transform_of
 from symq.laws.phases import Phases, as_matrix, read_phases
 from symq.laws.pointwise import raw_value
 from symq.laws.transforms.transform_law import law_from_transform
@@ -70,8 +70,8 @@ class _PhaseTypeLaw(ByName):
     def _transform(self) -> sympy.Expr:
         return self._once("transform", lambda: transform_of(self._exact_phases()))
 
-    def _stay(self) -> Stay:
-        return self._once("stay", lambda: Stay(self._exact_phases()))
+    def _times(self) -> PhaseTimes:
+        return self._once("phase times", lambda: PhaseTimes(self._exact_phases()))
 
     def _phase_moment(self, order: int) -> Any:
         """A raw moment, or in discrete time a factorial one."""
@@ -80,7 +80,7 @@ class _PhaseTypeLaw(ByName):
                 return self._moment_in_doubles(order)
             except Breakdown:
                 pass
-        return self._stay().field.write(self._stay().moment(order, self._discrete))
+        return self._times().field.write(self._times().moment(order, self._discrete))
 
     def _arrays(self) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The start, the moves and the exits in doubles."""

@@ -14,7 +14,7 @@ import numpy as np
 import sympy
 from flint import acb, acb_poly, acb_series, arb, arb_poly
 
-from symq.algebra.nodes.transform import Family
+from symq.algebra.atoms import Family
 from symq.errors import ModelError, PrecisionError
 from symq.inputs.spelling import escape_text
 from symq.runtime.working import cached_property, precision, series_length, working_bits

@@ -2,14 +2,13 @@
 
 from abc import abstractmethod
 from collections.abc import Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
-from symq.algebra.nodes.base import Guarded
+from symq.algebra.nodes.index import POINT
 from symq.algebra.nodes.names import Named
 from symq.algebra.rational.region import Region
 from symq.errors import ModelError
@@ -21,10 +20,7 @@ from symq.numerics.evaluation.evaluate import evaluate, value_at
 from symq.numerics.evaluation.lambdify import lambdify
 from symq.numerics.evaluation.mode import Mode
 
-__all__ = ["POINT", "Index", "RationalLaw", "with_common_factor"]
-
-POINT = sympy.Dummy("k", nonnegative=True, dummy_index=2)
-"""The argument of the formulas for pmf, pdf and sf, until the user names it."""
+__all__ = ["RationalLaw", "with_common_factor"]
 
 _GUARD_DIGITS = 5
 _MAX_SHOWN_TERMS = 40
@@ -129,34 +125,3 @@ def with_common_factor(terms: Sequence[tuple[sympy.Expr, sympy.Expr]]) -> sympy.
         common = sympy.Mul(*(factor for factor in shared if not factor.is_number))
     summands = (sympy.Mul(*sympy.Mul.make_args(c / common), function) for c, function in terms)
     return common * sympy.Add(*summands)
-
-
-class Index(Guarded, sympy.Function):
-    """The argument itself, with its sign hidden for as long as it is a positive symbol.
-
-    SymPy would drop the case k = 0 for a positive k, and then be wrong when k is set to 0.
-    """
-
-    is_extended_real = True
-
-    @classmethod
-    def eval(cls, k: sympy.Expr) -> sympy.Expr | None:
-        return k if k.is_number or not (k.is_positive or k == POINT) else None
-
-    def fdiff(self, argindex: int = 1) -> sympy.Expr:
-        return sympy.S.One
-
-    def _eval_simplify(self, **options: Any) -> sympy.Expr:
-        return self.args[0]
-
-    def _fold(self, fold: Any, values: Sequence[Any]) -> Any:
-        return values[0]
-
-    def _sympystr(self, printer: Any) -> Any:
-        return printer._print(self.args[0])
-
-    _pretty = _numpycode = _mpmathcode = _pythoncode = _lambdacode = _sympystr
-
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        text = str(printer._print(self.args[0]))
-        return text if exp is None else rf"\left({text}\right)^{{{exp}}}"

@@ -6,8 +6,9 @@ import numpy as np
 import sympy
 
 from symq.algebra.derivation.field import Field
+from symq.algebra.nodes.index import POINT
 from symq.laws.base import ContinuousLaw
-from symq.laws.rational.base import POINT, RationalLaw, with_common_factor
+from symq.laws.rational.base import RationalLaw, with_common_factor
 
 __all__ = ["RationalContinuousLaw"]
 

@@ -9,11 +9,12 @@ import sympy
 from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.partial_fractions import PrincipalPart
 from symq.algebra.derivation.quotients import Factor
+from symq.algebra.nodes.index import POINT, Index
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import length
 from symq.errors import LimitError
 from symq.laws.base import DiscreteLaw
-from symq.laws.rational.base import POINT, Index, RationalLaw, with_common_factor
+from symq.laws.rational.base import RationalLaw, with_common_factor
 
 __all__ = ["RationalDiscreteLaw"]
 

@@ -9,7 +9,7 @@ from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.quotients import Quotient
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.inputs.symbols import sorted_parameters, z
 from symq.laws.base import Law
 from symq.laws.rational.base import RationalLaw

@@ -6,20 +6,12 @@ from typing import Any, NamedTuple
 import sympy
 from flint import arb
 
-from symq.algebra.nodes.transform import Transform, ball_of
-from symq.algebra.series.abstract import all_nodes
 from symq.errors import PrecisionError
-from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.balls import ball_of, to_float
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import precision
 
-__all__ = [
-    "ROUNDED_LAW_ERROR",
-    "Accuracy",
-    "holds_rounded_law",
-    "rounded_law_error",
-    "rounded_value",
-]
+__all__ = ["ROUNDED_LAW_ERROR", "Accuracy", "rounded_law_error", "rounded_value"]
 
 _GUARD_DIGITS = 4
 _LEAST_DOUBLE_BITS = 35  # 1e-10, with a little to spare
@@ -61,11 +53,6 @@ class Accuracy(NamedTuple):
         return (
             sympy.S.Zero if ball.contains(0) else to_float(ball, math.ceil(self.bits * 0.302) + 2)
         )
-
-
-def holds_rounded_law(expr: sympy.Expr) -> bool:
-    """Whether a formula holds the transform of a law that is known only in doubles."""
-    return any(isinstance(node, Transform) and node.family.rounded for node in all_nodes(expr))
 
 
 def rounded_value(expr: sympy.Expr, mode: Mode) -> float | complex:

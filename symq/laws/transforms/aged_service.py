@@ -19,7 +19,10 @@ import numpy as np
 import sympy
 from flint import acb, arb, fmpq
 
-from symq.algebra.nodes.transform import Family, Node, Transform, ball_of, fuzzy_disc
+from symq.algebra.atoms import Family
+from symq.algebra.nodes.base import Node
+from symq.algebra.nodes.transform import Transform
+from symq.algebra.walks import is_special_function
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.inputs.symbols import s
 from symq.laws.base import Law
@@ -27,6 +30,7 @@ from symq.laws.pointwise import raw_value
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.delays import Listed
 from symq.laws.transforms.quadrature import power_sums
+from symq.numerics.evaluation.balls import ball_of, fuzzy_disc
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.runtime.working import cached_property, precision, working_bits
 
@@ -61,7 +65,7 @@ def _tail(law: Law, name: str) -> sympy.Expr:
         tail = sympy.S(raw_value(law._in_mode(EXACT), "sf", t))
     except NoClosedForm:
         tail = None
-    if tail is None or tail.has(Node):
+    if tail is None or any(map(is_special_function, tail.atoms(Node))):
         raise NoClosedForm(
             f'switch="age" needs a formula for the tail of {name}, and {law!r} has none. Use one '
             'of symq\'s named laws, a mixture or a shift of them, or switch="restart".'

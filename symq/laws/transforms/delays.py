@@ -14,12 +14,12 @@ import sympy
 from flint import acb, fmpq
 
 from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.transform import TrustingFold
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.series.expansion import expand
 from symq.algebra.series.rings import BallRing
 from symq.inputs.symbols import s
 from symq.laws.transforms.singularities import abscissa_of, hides_delay, periods_of, slope_in_s
+from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.traversal import post_order
 
@@ -57,7 +57,7 @@ class Listed:
 
     def sample(self, points: Sequence[acb], count: int) -> list[Any]:
         """The values of each of the first pieces at these points."""
-        fold = _ManyPoints({})
+        fold = _ManyPoints({}, trusting=True)
         fold.known[s] = np.array(points, dtype=object)
         values = [fold(formula) for formula in self._formulas[:count]]
         return [v if isinstance(v, np.ndarray) else [acb(v)] * len(points) for v in values]
@@ -191,7 +191,7 @@ def _sums_by_power(delays: list[fmpq], powers: list[int], end: int) -> dict[int,
     return sums
 
 
-class _ManyPoints(TrustingFold):
+class _ManyPoints(BallFold):
     """Values that are arrays of balls, so that the tree is walked once for all points."""
 
     def whole_power(self, base: Any, exponent: int) -> Any:
@@ -200,7 +200,7 @@ class _ManyPoints(TrustingFold):
         return super().whole_power(base, exponent)
 
     def root(self, coefficients: Sequence[Any], index: int) -> Any:
-        return self._each(lambda *row: TrustingFold.root(self, row, index), coefficients)
+        return self._each(lambda *row: BallFold.root(self, row, index), coefficients)
 
     def other(self, node: Any, values: Sequence[Any]) -> Any:
         if isinstance(node, sympy.exp) and isinstance(values[0], np.ndarray):
@@ -208,7 +208,7 @@ class _ManyPoints(TrustingFold):
         if node.is_Pow and isinstance(values[0], np.ndarray) and isinstance(values[1], fmpq):
             halves = values[1].q == 2
             return np.sqrt(values[0]) ** int(values[1].p) if halves else values[0] ** acb(values[1])
-        return self._each(lambda *row: TrustingFold.other(self, node, row), values)
+        return self._each(lambda *row: BallFold.other(self, node, row), values)
 
     @staticmethod
     def _each(function: Any, values: Sequence[Any]) -> Any:

@@ -1,18 +1,21 @@
 """The cdf, tail or density of a law that has no formula for them, as a SymPy node."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import sympy
 from flint import acb, arb, fmpq
 
+from symq.algebra.atoms import Abstract, Concrete
 from symq.algebra.derivation.substitution import replaced
+from symq.algebra.interface import Change
+from symq.algebra.nodes.base import Node, Write
 from symq.algebra.nodes.fixed_point import Template
-from symq.algebra.nodes.transform import Node
 from symq.algebra.rational.shape import tidy
+from symq.algebra.walks import abstract_laws, holds_rounded_law
 from symq.errors import ModelError, NoClosedForm
 from symq.inputs.symbols import s
-from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.transforms.accuracy import Accuracy, rounded_law_error
 from symq.laws.transforms.inversion import Inverter
 from symq.laws.transforms.singularities import limit_at_infinity
 from symq.runtime.working import working_bits
@@ -25,10 +28,8 @@ _LETTERS = {"cdf": "F", "sf": r"\bar{F}", "pdf": "f"}
 class InverseTransform(Node):
     """``InverseTransform(template, t, *parameters)``. It evaluates by numerical inversion."""
 
-    _max_terms = 0  # it may jump, and inversion can't tell a jump from a steep rise
-
-    def __new__(cls, template: Template, *arguments: Any) -> Any:
-        return super().__new__(cls, template, *(sympy.sympify(x, strict=True) for x in arguments))
+    is_finite = True
+    max_terms = 0  # it may jump, and inversion can't tell a jump from a steep rise
 
     @classmethod
     def of(cls, name: str, transform: sympy.Expr, time: sympy.Expr) -> sympy.Expr:
@@ -43,10 +44,14 @@ class InverseTransform(Node):
         return _filled(self.args[0], self.args[2:])
 
     @property
-    def _jumps_in(self) -> Sequence[sympy.Expr]:
+    def jumps_in(self) -> Sequence[sympy.Expr]:
         return self.args[1:2]
 
-    def rebuilt(self, change: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
+    def specialized(
+        self, change: Change, laws: Mapping[Abstract, Concrete], keep_names: bool
+    ) -> sympy.Expr | None:
+        if not abstract_laws(self) & laws.keys():
+            return None
         return self.of(self.args[0].label, change(self.transform), change(self.args[1]))
 
     def _eval_is_extended_real(self) -> bool:
@@ -62,7 +67,7 @@ class InverseTransform(Node):
             total += self.of("pdf" if name == "pdf" else "cdf", self.transform.diff(symbol), time)
         return sign * total
 
-    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> Any:
+    def ball(self, arguments: Sequence[Any], trusting: bool) -> Any:
         template, *values = arguments
         time, *parameters = map(_fraction, values)
         if time < 0:
@@ -77,20 +82,20 @@ class InverseTransform(Node):
         accuracy = Accuracy(bits, bits - 8, arb(2) ** -max(1100, 2 * bits))
         return acb(Inverter(transform).values(template.label, [time], accuracy)[0])
 
-    def _sympystr(self, printer: Any) -> str:
-        return f"{self.args[0].label}({printer._print(self.args[1])})"
+    def text(self, write: Write) -> str:
+        return f"{self.args[0].label}({write(self.args[1])})"
 
-    def _latex_base(self, printer: Any) -> str:
-        return rf"{{{_LETTERS[self.args[0].label]}\left({printer._print(self.args[1])}\right)}}"
+    def latex(self, write: Write, name: Callable[[Hashable, str], str]) -> str:
+        return rf"{{{_LETTERS[self.args[0].label]}\left({write(self.args[1])}\right)}}"
 
-    def _where_parts(self) -> Sequence[sympy.Expr]:
+    def where_parts(self) -> Sequence[sympy.Expr]:
         return [self.transform]
 
-    def _where_line(self, print_latex: Callable[[Any], str]) -> str:
+    def where_line(self, write: Write) -> str:
         name = self.args[0].label
         what = {"cdf": "cdf", "sf": "tail", "pdf": "density"}[name]
         opening = rf"{_LETTERS[name]} \text{{ is the {what} of the law with the transform }}"
-        return f"{opening} {print_latex(self.transform)}"
+        return f"{opening} {write(self.transform)}"
 
 
 def _filled(template: Template, arguments: Sequence[Any]) -> sympy.Expr:

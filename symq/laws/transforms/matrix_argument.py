@@ -20,10 +20,11 @@ from symq.algebra.series.expansion import expand
 from symq.algebra.series.identities import safe_bits
 from symq.algebra.series.rings import BallRing
 from symq.algebra.series.taylor import taylor
+from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
 from symq.inputs.matrices import read_matrix
 from symq.laws.pointwise import present
-from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.transforms.accuracy import Accuracy, rounded_law_error
 from symq.laws.transforms.delays import to_fmpq
 from symq.numerics.evaluation.balls import to_float
 from symq.numerics.evaluation.mode import DOUBLE

@@ -7,7 +7,7 @@ from flint import acb
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.rational.region import Region
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.inputs.symbols import z
 from symq.laws.base import Law
 from symq.numerics.evaluation.balls import BallFold

@@ -12,8 +12,9 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb
 
-from symq.algebra.nodes.transform import Family, ball_of, fuzzy_disc
+from symq.algebra.atoms import Family
 from symq.errors import ModelError, PrecisionError
+from symq.numerics.evaluation.balls import ball_of, fuzzy_disc
 from symq.runtime.working import precision, working_bits
 
 __all__ = ["LognormalFamily", "LomaxFamily", "WeibullFamily", "power_sums"]

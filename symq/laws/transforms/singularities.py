@@ -4,11 +4,13 @@ import numpy as np
 import sympy
 from flint import acb
 
+from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.nodes.transform import Node, Transform
+from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.series.expansion import laurent
 from symq.algebra.series.rings import BallRing
+from symq.algebra.walks import is_special_function
 from symq.errors import ModelError, PrecisionError
 from symq.inputs.symbols import s
 from symq.numerics.evaluation.folding import Fold
@@ -62,11 +64,15 @@ def hides_delay(transform: sympy.Expr) -> bool:
         if isinstance(node, FixedPoint):
             if node.has(s) and hides_delay(node.image(sympy.Rational(1, 2))):
                 return True
-        elif isinstance(node, sympy.Function) and not isinstance(node, Node) and node.has(s):
+        elif isinstance(node, sympy.Function) and not is_special_function(node) and node.has(s):
             if not isinstance(node, _ELEMENTARY):
                 return True
             rest = sympy.expand_mul(node.args[0] - slope_in_s(node.args[0]) * s)
-            if isinstance(node, sympy.log) or rest.has(Node) or rest.free_symbols != {s}:
+            if (
+                isinstance(node, sympy.log)
+                or any(map(is_special_function, rest.atoms(Node)))
+                or rest.free_symbols != {s}
+            ):
                 continue
             if abs((rest / s).xreplace({s: _FAR}).evalf(5)) > 1e-12:
                 return True
@@ -75,7 +81,7 @@ def hides_delay(transform: sympy.Expr) -> bool:
 
 def limit_at_infinity(transform: sympy.Expr, *bounded: sympy.Expr) -> sympy.Expr | None:
     """A transform's limit as s grows, which is its atom at 0; None unless it is plain to see."""
-    nodes = post_order([transform], lambda node: () if isinstance(node, Node) else node.args)
+    nodes = post_order([transform], lambda node: () if is_special_function(node) else node.args)
     if len(nodes) > _MAX_LIMIT_NODES:
         return None
     # Each part that is not rational becomes its limit, plus a symbol for what vanishes.

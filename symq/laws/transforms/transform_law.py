@@ -12,14 +12,15 @@ import sympy
 from flint import arb, fmpq
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.atoms import Moment
 from symq.algebra.derivation.substitution import Singular, replaced
+from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.names import Named
-from symq.algebra.nodes.transform import Node
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.series.abstract import Moment, abstract_laws, make_concrete
 from symq.algebra.series.expansion import Pole, expand
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import moments, shortened
+from symq.algebra.walks import abstract_laws, holds_rounded_law, make_concrete
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.symbols import TransformVariable, z
 from symq.inputs.values import Given
@@ -28,17 +29,13 @@ from symq.laws.arguments import exact_values, mode_after
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
 from symq.laws.by_name import ByName
 from symq.laws.pointwise import tidied
-from symq.laws.transforms.accuracy import (
-    ROUNDED_LAW_ERROR,
-    Accuracy,
-    holds_rounded_law,
-    rounded_law_error,
-)
+from symq.laws.transforms.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
 from symq.laws.transforms.coefficients import Coefficients
 from symq.laws.transforms.delays import to_fmpq
 from symq.laws.transforms.inverse_node import InverseTransform
 from symq.laws.transforms.inversion import Inverter
 from symq.numerics.evaluation.evaluate import evaluate
+from symq.numerics.evaluation.folding import is_name
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 
 __all__ = ["LstLaw", "PgfLaw", "law_from_transform"]
@@ -177,7 +174,7 @@ class _TransformLaw(ByName):
 
             powers = [x for x in self._formula.atoms(sympy.Pow) if x.exp.is_Integer]
             nodes = [x for x in powers if abs(x.exp) > _MAX_CLOSED_POWER]
-            nodes += self._formula.atoms(sympy.Function, Node)
+            nodes += (x for x in self._formula.atoms(sympy.Function, Node) if not is_name(x))
             if abstract_laws(self._formula) or any(x.has(self._variable) for x in nodes):
                 return None
             try:

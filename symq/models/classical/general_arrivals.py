@@ -17,20 +17,21 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
-from symq.algebra.derivation.steps import named_root
-from symq.algebra.nodes.transform import ball_of
+from symq.algebra.nodes.fixed_point import named_root
 from symq.algebra.rational.region import Region
 from symq.algebra.series.taylor import moments
+from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.inputs.symbols import s
 from symq.laws.base import Law
 from symq.laws.phases import STAND_IN
-from symq.laws.transforms.accuracy import Accuracy, holds_rounded_law, rounded_law_error
+from symq.laws.transforms.accuracy import Accuracy, rounded_law_error
 from symq.laws.transforms.transform_law import law_from_transform
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
 from symq.models.classical.system import mean_time, transform_of
 from symq.models.shared.measures import measure
+from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import cached_property, precision
 from symq.solvers.level_dependent.stretches import Stretch

@@ -9,7 +9,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.derivation.steps import implicit_transform, solve_constants, total_mass
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import tidy
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.inputs.symbols import s, z
 from symq.laws.base import Law
 from symq.laws.composite import CountSum, TimeSum

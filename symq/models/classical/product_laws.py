@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import sympy
 
 from symq.algebra.forms.cases import in_cases
+from symq.algebra.nodes.index import Index
 from symq.algebra.rational.region import Region
 from symq.errors import NoClosedForm, PrecisionError
 from symq.inputs.symbols import z
 from symq.inputs.values import Given
 from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
-from symq.laws.rational.base import Index
 from symq.numerics.evaluation.mode import DOUBLE, EXACT
 from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL

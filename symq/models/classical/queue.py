@@ -7,7 +7,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.rational.shape import tidy
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain
 from symq.errors import LimitError, NoClosedForm, UnstableError
 from symq.laws.families.arrivals import ArrivalProcess

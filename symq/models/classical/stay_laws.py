@@ -4,8 +4,9 @@ from typing import Any
 
 import sympy
 
+from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.finite_sum import finite_sum
-from symq.algebra.nodes.transform import Node
+from symq.algebra.walks import is_special_function
 from symq.inputs.symbols import s
 from symq.laws.base import ContinuousLaw
 from symq.models.classical.product_laws import MeasureLaw, Sizes
@@ -101,7 +102,7 @@ class StayLaw(MeasureLaw, ContinuousLaw):
             )
         decay = self._decay
         delayed = (sympy.exp(-decay * time) - lasting) / (self._service - decay)
-        if self._pace != self._service and not decay.has(Node):
+        if self._pace != self._service and not any(map(is_special_function, decay.atoms(Node))):
             tie = sympy.Eq(*sympy.cancel(decay / self._service).as_numer_denom())
             delayed = sympy.Piecewise((time * lasting, tie), (delayed, True))
         return self._at_once * lasting + self._places.total() * decay * delayed

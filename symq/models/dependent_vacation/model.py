@@ -8,7 +8,7 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.inputs.matrices import read_matrix

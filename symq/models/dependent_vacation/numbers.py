@@ -8,16 +8,12 @@ from typing import Any
 import sympy
 from flint import acb, arb
 
+from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, PrecisionError
 from symq.inputs.numbers import to_exact
 from symq.laws.base import Law
 from symq.laws.phases import STAND_IN
-from symq.laws.transforms.accuracy import (
-    ROUNDED_LAW_ERROR,
-    Accuracy,
-    holds_rounded_law,
-    rounded_law_error,
-)
+from symq.laws.transforms.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.environment import Environment

@@ -8,7 +8,6 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb
 
-from symq.algebra.nodes.transform import ball_of
 from symq.errors import LimitError, NoClosedForm
 from symq.laws.base import DiscreteLaw
 from symq.laws.by_name import ByName
@@ -16,6 +15,7 @@ from symq.laws.phases import STAND_IN
 from symq.laws.transforms.accuracy import Accuracy
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.dependent_vacation.numbers import CycleNumbers
+from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle, ones

@@ -9,7 +9,8 @@ from typing import Any
 import sympy
 from flint import acb, arb
 
-from symq.algebra.nodes.transform import Family, Transform, ball_of, fuzzy_disc
+from symq.algebra.atoms import Family
+from symq.algebra.nodes.transform import Transform
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.inputs.symbols import s
 from symq.laws.base import Law
@@ -20,7 +21,7 @@ from symq.laws.transforms.matrix_argument import bits_of
 from symq.laws.transforms.transform_law import LstLaw
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.models.dependent_vacation.sizes import FOR_A_FORMULA
-from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.balls import ball_of, fuzzy_disc, to_float
 from symq.numerics.floating.arithmetic import Breakdown
 from symq.runtime.working import cached_property, precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle

@@ -21,16 +21,12 @@ from symq.algebra.derivation.placeholders import (
     generic_statistic,
     transform_moment,
 )
-from symq.algebra.derivation.steps import (
-    free_label,
-    implicit_transform,
-    named_root,
-    root_cancelled,
-    solve_constants,
-)
+from symq.algebra.derivation.steps import implicit_transform, root_cancelled, solve_constants
+from symq.algebra.nodes.fixed_point import named_root
 from symq.algebra.rational.shape import tidy
 from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
+from symq.inputs.spelling import free_label
 from symq.inputs.symbols import s, z
 from symq.laws.families.stages import Exponential
 from symq.laws.transforms.aged_service import aged_transform

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.derivation.placeholders import Statistic
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
 from symq.laws.base import Law

@@ -9,12 +9,8 @@ import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.series.abstract import (
-    Abstract,
-    abstract_laws,
-    check_moment_names,
-    make_concrete,
-)
+from symq.algebra.atoms import Abstract
+from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
 from symq.chains.chain import Chain
 from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import asks_for_exact

@@ -7,12 +7,13 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation.steps import free_label, solve_constants
-from symq.algebra.nodes.names import Definition
+from symq.algebra.derivation.steps import solve_constants
+from symq.algebra.forms.naming import named
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, tidy
 from symq.algebra.series.taylor import moments
+from symq.inputs.spelling import free_label
 from symq.inputs.symbols import z
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition
@@ -69,9 +70,7 @@ class CountMeasures(Measures):
         if first == 0 or not whole.parameters:
             return whole
         share = RationalFunction.of(first / self._mass(total(products)))
-        weight = Definition(
-            free_label(label, self._model.parameters), share, None, True, Region.where(self._valid)
-        ).generic
+        weight = named(share, Region.where(self._valid), free_label(label, self._model.parameters))
         moment = partial(_of_mixture, whole, weight, [*map(self._sum, products)])
         return self._law(total(products), least, moment)
 

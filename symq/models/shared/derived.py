@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.placeholders import Placeholders, Statistic, Style, generic_statistic
 from symq.algebra.nodes.fixed_point import FixedPoint
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws, holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError, UnstableError
 from symq.inputs.symbols import z
 from symq.inputs.values import Given
@@ -20,7 +20,6 @@ from symq.laws.base import Law
 from symq.laws.coercion import as_law
 from symq.laws.families.scipy_laws import is_scipy
 from symq.laws.pointwise import present
-from symq.laws.transforms.accuracy import holds_rounded_law
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw
 from symq.models.shared.base import Model
 from symq.models.shared.measures import Measures

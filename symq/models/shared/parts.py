@@ -27,13 +27,13 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.rational.gth import stationary_weights
+from symq.algebra.rational.elimination import StateReduction
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.laws.arguments import not_negative, positive, whole
 from symq.laws.coercion import as_arrivals, as_law, as_phases
 from symq.laws.families.arrivals import ArrivalProcess, renewal
-from symq.laws.phase_algebra import Field
+from symq.laws.phase_algebra import ExactNumbers
 from symq.laws.phases import Phases, row_totals
 from symq.numerics.traversal import post_order
 from symq.rules.functions.large import Large
@@ -196,13 +196,13 @@ class Clock:
         for j, ending in enumerate(self.exits):
             for k, p in self.start if ending != 0 else ():
                 table[j, k] = table.get((j, k), 0) + to_exact(times(ending, p))
-        field = Field(table.values())
+        field = ExactNumbers(table.values())
         used = post_order([j for j, _ in self.start], lambda j: [k for k, _ in self.moves[j]])
         rates: dict[int, dict[int, Any]] = {j: {} for j in used}
         for (j, k), value in field.table(table).items():
             if j in rates and j != k:
                 rates[j][k] = value
-        weights = stationary_weights(rates, field.one)
+        weights = StateReduction(rates).stationary(field.one)
         whole_weight = sum(weights.values(), field.zero)
         return [(j, _weight(field.write(weights[j] / whole_weight))) for j in sorted(weights)]
 

@@ -15,7 +15,7 @@ from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s
 from symq.laws.coercion import as_law
-from symq.laws.phase_algebra import Stay
+from symq.laws.phase_algebra import PhaseTimes
 from symq.laws.phases import STAND_IN
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Choices, Clock, certainly
@@ -88,7 +88,7 @@ class SlowStart:
         """E[exp(−uX − wY); the vacation ends first]."""
         if self.rate == 0:
             return sympy.S.Zero
-        terms = (at(stay, u + self.rate) * at(rest, w) for stay, rest in self._handovers)
+        terms = (at(times, u + self.rate) * at(rest, w) for times, rest in self._handovers)
         return self.rate * sympy.Add(*terms)
 
     def whole(self, u: Any, w: Any) -> sympy.Expr:
@@ -120,12 +120,12 @@ class SlowStart:
         if self.switch not in ("resume", "equilibrium"):
             return [(self._slow_tail, self.normal_transform)]
         phases = self.normal._phases().exact()
-        normal = Stay(phases, s)
+        normal = PhaseTimes(phases, s)
         read, write, every = normal.field.read, normal.field.write, range(phases.order)
         rests = normal([read(phases.exits.get(k, sympy.S.Zero)) for k in every])
         if self.switch == "equilibrium":
             terms = (read(to_exact(p)) * rests[k] for k, p in self.next_phases[0])
             return [(self._slow_tail, write(sum(terms, normal.field.zero)))]
-        slow = Stay(self.slow._phases().exact(), s)  # type: ignore[union-attr]
+        slow = PhaseTimes(self.slow._phases().exact(), s)  # type: ignore[union-attr]
         stays = (slow.from_start(slow([read(sympy.S(int(j == k))) for j in every])) for k in every)
-        return [(write(stay), write(rest)) for stay, rest in zip(stays, rests, strict=True)]
+        return [(write(times), write(rest)) for times, rest in zip(stays, rests, strict=True)]

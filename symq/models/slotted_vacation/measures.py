@@ -10,9 +10,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation.steps import free_label, implicit_transform, named_root
+from symq.algebra.derivation.steps import implicit_transform
+from symq.algebra.nodes.fixed_point import named_root
 from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError
+from symq.inputs.spelling import free_label
 from symq.inputs.symbols import z
 from symq.laws.base import Law
 from symq.laws.decomposition import Decomposition

@@ -10,11 +10,12 @@ import sympy
 from flint import acb, arb, fmpq
 
 from symq.errors import LimitError, ModelError, SymqError
-from symq.numerics.evaluation.folding import Fold
+from symq.numerics.escalation import escalate
+from symq.numerics.evaluation.folding import Fold, Foldable
 from symq.numerics.evaluation.roots import roots_by_modulus
-from symq.runtime.working import precision, working_bits
+from symq.runtime.working import working_bits
 
-__all__ = ["BallFold", "to_float"]
+__all__ = ["BallFold", "ball_of", "fuzzy_disc", "to_float"]
 
 _MAX_SUMMANDS = 1_000_000
 _UNDEFINED = acb(arb.nan(), arb.nan())
@@ -85,22 +86,26 @@ _RELATIONS = {
 }
 
 
-class BallFold(Fold):
+class BallFold(Fold[Any]):
     """Values as fmpq or acb at FLINT's current precision; conditions as True, False or None.
 
     Where an expression is undefined its ball is not finite. A rational of more than
     ``exact_bits`` bits turns into a ball. With ``ties``, two sides that the precision can't
-    tell apart count as equal.
+    tell apart count as equal. ``trusting`` is as in `Foldable.ball`.
     """
 
     def __init__(
-        self, values: Mapping[Any, sympy.Expr], exact_bits: int = 0, ties: bool = False
+        self,
+        values: Mapping[Any, sympy.Expr],
+        exact_bits: int = 0,
+        ties: bool = False,
+        trusting: bool = False,
     ) -> None:
         super().__init__()
         self.values = values
         self._exact_bits = exact_bits or 16 * working_bits()
         self.cost = 0.7 + (working_bits() / 2500) ** 1.5
-        self._ties = ties
+        self._ties, self._trusting = ties, trusting
         self._is_real = not any(value.has(sympy.I) for value in values.values())
 
     def rational(self, numerator: int, denominator: int) -> Any:
@@ -134,10 +139,8 @@ class BallFold(Fold):
     def other(self, node: Any, values: Sequence[Any]) -> Any:
         if node.is_Symbol:
             return self(self.values[node])
-        if getattr(node, "_opaque", False):
-            return node
-        if hasattr(node, "_ball"):
-            return node._ball(list(values))
+        if isinstance(node, Foldable) and (ball := node.ball(values, self._trusting)) is not None:
+            return ball
         if node.is_Float:
             return self(sympy.Rational(node))
         if node in _CONSTANTS:
@@ -260,6 +263,21 @@ class BallFold(Fold):
         return self.real_part(fine + acb(arb(0, error), arb(0, error)))
 
 
+def ball_of(
+    exprs: Sequence[sympy.Expr], known: Mapping[sympy.Symbol, acb], trusting: bool = True
+) -> list[acb]:
+    """Some expressions at the current precision, given balls for their symbols."""
+    fold = BallFold({}, trusting=trusting)
+    fold.known.update(known)
+    return [acb(fold(expr)) for expr in exprs]
+
+
+def fuzzy_disc(value: acb, radius: arb) -> acb:
+    """A ball widened by a radius; a real one stays real."""
+    error = arb(0, radius.abs_upper())
+    return value + (acb(error) if value.imag == 0 else acb(error, error))
+
+
 def to_float(ball: Any, digits: int) -> sympy.Float:
     """The midpoint of a real ball, rounded to so many digits."""
     mantissa, exponent = ball.mid().man_exp()
@@ -283,12 +301,12 @@ def _without_loss(function: Callable[..., acb], balls: Sequence[acb]) -> acb:
     bits, value = working_bits(), function(*balls)
     if value.rel_accuracy_bits() > bits - 16 or not all(ball.is_finite() for ball in balls):
         return value
-    for factor in (3, 8):
-        with precision(factor * bits):
-            value = _across(lambda points: function(*points), balls)
-        if value.rel_accuracy_bits() > bits - 24:
-            break
-    return value
+
+    def attempt(tried: int) -> acb | None:
+        value = _across(lambda points: function(*points), balls)
+        return value if tried == 8 * bits or value.rel_accuracy_bits() > bits - 24 else None
+
+    return escalate(attempt, (3 * bits, 8 * bits))
 
 
 def _exact_if_whole(ball: Any) -> Any:

@@ -37,7 +37,7 @@ class Approximation(NamedTuple):
 _UNKNOWN = Approximation(np.float64("nan"), np.inf, 0)
 
 
-class DoubleFold(Fold):
+class DoubleFold(Fold[Approximation]):
     """Only sums of unlike signs pay for an error bound point by point.
 
     The range of doubles is watched only when ``careful``; otherwise the caller lets NumPy raise.

@@ -13,6 +13,7 @@ from symq.errors import LimitError, ModelError, PrecisionError, UnstableError
 from symq.inputs.numbers import to_exact
 from symq.inputs.provisos import Proviso, split
 from symq.inputs.values import Substitution, checked_value, match_values
+from symq.numerics.escalation import escalate, rising
 from symq.numerics.evaluation.balls import BallFold, to_float
 from symq.numerics.evaluation.steps import with_steps_held
 from symq.runtime.working import exclusive, precision
@@ -109,12 +110,11 @@ def holds(condition: Boolean, point: Substitution) -> bool:
     """Whether a condition holds at exact values. Sides that agree to 4096 bits are equal."""
     if any(value.is_infinite for value in point.values()):
         point = _beside(point, 4 * _height(point) + 256, seed=0, way=0)
-    for bits in (128, 1024, _ZERO_BITS + 4 * _height(point)):
-        with precision(bits):
-            verdict = BallFold(point, ties=bits > _ZERO_BITS)(condition)
-        if verdict is not None:
-            return bool(verdict)
-    return False
+
+    def verdict(bits: int) -> bool | None:
+        return BallFold(point, ties=bits > _ZERO_BITS)(condition)
+
+    return bool(escalate(verdict, (128, 1024, _ZERO_BITS + 4 * _height(point))))
 
 
 def value_at(expr: sympy.Expr, point: Substitution, digits: int) -> Any:
@@ -165,21 +165,21 @@ def _unstable(condition: Boolean, point: Substitution) -> UnstableError:
 
 def _enclose(expr: sympy.Expr, point: Substitution, bits: int) -> Any:
     """A ball with so many right bits, or None where the expression is undefined."""
-    extra = 48
-    while extra <= _MAX_CANCELLED_BITS:
-        with precision(bits + extra):
-            fold = BallFold(point, ties=extra >= _ZERO_BITS)
-            ball = acb(fold(expr))
-            if _is_accurate(ball, bits):
-                return ball
-            if extra >= _ZERO_BITS + 4 * (_span(fold) + _height(point)):
-                if not ball.is_finite():
-                    return None
-                if ball.contains(0):
-                    return acb(0)
-            elif not ball.is_finite() and _divides_by_zero(fold):
-                return None
-        extra *= 4
+
+    def attempt(tried: int) -> acb | None:
+        extra = tried - bits
+        fold = BallFold(point, ties=extra >= _ZERO_BITS)
+        ball = acb(fold(expr))
+        if _is_accurate(ball, bits):
+            return ball
+        is_final = extra >= _ZERO_BITS + 4 * (_span(fold) + _height(point))
+        if not ball.is_finite():
+            return acb("nan") if is_final or _divides_by_zero(fold) else None
+        return acb(0) if is_final and ball.contains(0) else None
+
+    ladder = (bits + extra for extra in rising(48, _MAX_CANCELLED_BITS, 4))
+    if (ball := escalate(attempt, ladder)) is not None:
+        return None if ball.real.is_nan() else ball
     raise PrecisionError(
         f"More than {_MAX_CANCELLED_BITS:,} bits cancel in this formula, so no digit can be "
         "vouched for. Use a form that cancels less, such as sf(x) in place of 1 - cdf(x)."

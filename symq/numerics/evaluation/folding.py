@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
@@ -10,7 +10,7 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symq.numerics.traversal import post_order
 from symq.runtime.effort import spend
 
-__all__ = ["Fold", "SparseTerm"]
+__all__ = ["Fold", "Foldable", "Folded", "SparseTerm", "is_name"]
 
 SparseTerm = tuple[int, tuple[tuple[int, int], ...]]
 """An integer coefficient, and the (generator's position, exponent) pairs of its monomial."""
@@ -18,20 +18,54 @@ SparseTerm = tuple[int, tuple[tuple[int, int], ...]]
 _BINDS_A_VARIABLE = (ExprWithLimits, sympy.Subs, sympy.Derivative, sympy.Lambda, sympy.CRootOf)
 
 
-class Fold(ABC):
-    """Computes expressions from the leaves up, and remembers the value of every node.
+Folded = TypeVar("Folded")
 
-    A named root or part takes its value from its definition: it lists its ``_inputs`` and
-    combines their values in ``_fold``.
-    """
+
+class Foldable(sympy.Expr):
+    """A SymPy object of symq's own, which says how it is evaluated. See `algebra.nodes.base`."""
+
+    __slots__ = ()
+    #: Whether it prints as one symbol, whatever its arguments are.
+    is_name = False
+    #: Whether it is a root of an equation.
+    is_root = False
+
+    @property
+    def inputs(self) -> Sequence[sympy.Basic]:
+        """What its value is computed from."""
+        return self.args
+
+    @property
+    def jumps_in(self) -> Sequence[sympy.Expr]:
+        """The arguments in which it may be discontinuous, as a cdf is in its time."""
+        return ()
+
+    def ball(self, values: Sequence[Any], trusting: bool) -> Any:
+        """Its value at the working precision, given those of its inputs; None if SymPy knows it.
+
+        With ``trusting``, a law that is known only in doubles is taken as it stands.
+        """
+        return None
+
+    def folded(self, fold: "Fold[Folded]", values: Sequence[Folded]) -> Folded:
+        """Its value in any arithmetic. Without this, it is computed in balls only."""
+        return fold.other(self, values)
+
+
+def is_name(node: sympy.Basic) -> bool:
+    return isinstance(node, Foldable) and node.is_name
+
+
+class Fold(ABC, Generic[Folded]):
+    """Computes expressions from the leaves up, and remembers the value of every node."""
 
     cost: float = 2
     """The steps that one operation takes."""
 
     def __init__(self) -> None:
-        self.known: dict[Any, Any] = {}
+        self.known: dict[sympy.Basic, Folded] = {}
 
-    def __call__(self, expr: Any) -> Any:
+    def __call__(self, expr: sympy.Basic) -> Folded:
         known = self.known
         if expr not in known:
             for node in post_order([expr], self.children, known):
@@ -40,14 +74,14 @@ class Fold(ABC):
         return known[expr]
 
     @staticmethod
-    def children(node: Any) -> Sequence[Any]:
+    def children(node: sympy.Basic) -> Sequence[sympy.Basic]:
         if isinstance(node, _BINDS_A_VARIABLE):
             return ()
-        return getattr(node, "_inputs", node.args)
+        return node.inputs if isinstance(node, Foldable) else node.args
 
-    def polynomial(self, terms: Sequence[SparseTerm], values: Sequence[Any]) -> Any:
+    def polynomial(self, terms: Sequence[SparseTerm], values: Sequence[Folded]) -> Folded:
         spend(self.cost * (1 + sum(2 + len(monomial) for _, monomial in terms)))
-        powers: dict[tuple[int, int], Any] = {}
+        powers: dict[tuple[int, int], Folded] = {}
         summands = []
         for coefficient, monomial in terms:
             for position, exponent in monomial:
@@ -57,34 +91,34 @@ class Fold(ABC):
             summands.append(self.product([self.rational(coefficient, 1), *factors]))
         return self.sum(summands or [self.rational(0, 1)])
 
-    def quotient(self, top: Any, bottom: Any) -> Any:
+    def quotient(self, top: Folded, bottom: Folded) -> Folded:
         return self.product([top, self.whole_power(bottom, -1)])
 
     @abstractmethod
-    def rational(self, numerator: int, denominator: int) -> Any: ...
+    def rational(self, numerator: int, denominator: int) -> Folded: ...
 
     @abstractmethod
-    def sum(self, terms: Sequence[Any]) -> Any: ...
+    def sum(self, terms: Sequence[Folded]) -> Folded: ...
 
     @abstractmethod
-    def product(self, factors: Sequence[Any]) -> Any: ...
+    def product(self, factors: Sequence[Folded]) -> Folded: ...
 
     @abstractmethod
-    def whole_power(self, base: Any, exponent: int) -> Any: ...
+    def whole_power(self, base: Folded, exponent: int) -> Folded: ...
 
     @abstractmethod
-    def root(self, coefficients: Sequence[Any], index: int) -> Any:
+    def root(self, coefficients: Sequence[Folded], index: int) -> Folded:
         """A polynomial's root, counted from the least in modulus. Coefficients start at x^0."""
 
     @abstractmethod
-    def other(self, node: Any, values: Sequence[Any]) -> Any:
+    def other(self, node: sympy.Basic, values: Sequence[Folded]) -> Folded:
         """The value of a symbol, constant, function or condition, given those of its children."""
 
-    def real_part(self, value: Any) -> Any:
+    def real_part(self, value: Folded) -> Folded:
         """A value that is real wherever the symbols are, freed of its imaginary noise."""
         return value
 
-    def _combine(self, node: Any, values: Sequence[Any]) -> Any:
+    def _combine(self, node: sympy.Basic, values: Sequence[Folded]) -> Folded:
         if node.is_Rational:
             return self.rational(node.p, node.q)
         if node.is_Add:
@@ -93,6 +127,6 @@ class Fold(ABC):
             return self.product(values)
         if node.is_Pow and node.exp.is_Integer:
             return self.whole_power(values[0], int(node.exp))
-        if hasattr(node, "_fold"):
-            return node._fold(self, values)
+        if isinstance(node, Foldable):
+            return node.folded(self, values)
         return self.other(node, values)

@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable, Sequence
 import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
-from symq.numerics.evaluation.folding import Fold
+from symq.numerics.evaluation.folding import Fold, Foldable
 from symq.numerics.traversal import post_order
 
 __all__ = ["around_steps", "with_steps_held"]
@@ -55,7 +55,7 @@ def _arguments(node: sympy.Basic) -> Sequence[sympy.Basic]:
         return node.args
     if isinstance(node, ExprWithLimits):
         return [end for _, *ends in node.limits for end in ends]
-    return [node.exp] if node.is_Pow else getattr(node, "_jumps_in", ())
+    return [node.exp] if node.is_Pow else node.jumps_in if isinstance(node, Foldable) else ()
 
 
 def _singular_symbols(

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import sympy
 
 from symq.algebra.derivation.field import Field
+from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.rational.gth import stationary_weights
 from symq.algebra.rational.shape import length
 from symq.algebra.rational.signs import proven_sign
 from symq.solvers.exact.blocks import ExactBlocks
@@ -72,7 +72,7 @@ def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> ExactDrift:
     for _, source, target, rate in jumps:
         if source != target:
             rates[source][target] = rates[source].get(target, 0) + rate
-    weights = stationary_weights(rates, field.of(1), field.keep)
+    weights = StateReduction(rates, field.keep).stationary(field.of(1))
     total = field.keep(field.sum(weights.values()))
     up, down = (
         field.dot((weights[i], abs(span) * rate) for span, i, _, rate in jumps if span * sign > 0)

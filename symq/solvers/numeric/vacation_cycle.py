@@ -20,11 +20,11 @@ import numpy as np
 import sympy
 from flint import acb, acb_mat, arb, fmpq_mat
 
-from symq.algebra.nodes.transform import ball_of
 from symq.algebra.series.expansion import expand
 from symq.algebra.series.rings import BallRing
 from symq.inputs.symbols import s
 from symq.laws.transforms.matrix_argument import bits_of, diagonalised, largest, series_function
+from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.floating.arithmetic import Breakdown, Multiprecision
 from symq.runtime.working import cached_property, precision, working_bits
 from symq.solvers.numeric.cyclic_reduction import first_passage, first_passage_with_growth

@@ -9,7 +9,8 @@ import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.series.abstract import Moment, abstract_laws
+from symq.algebra.atoms import Moment
+from symq.algebra.walks import abstract_laws
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import TransformVariable, canonical_name

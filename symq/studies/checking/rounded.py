@@ -4,7 +4,7 @@ The measure is shown a stand-in for the solution, whose numbers are atoms with a
 its own arithmetic is done later, in balls: 0.1 stays 1/10, and digits that cancel are seen to.
 """
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
 import mpmath
@@ -13,7 +13,7 @@ import sympy
 from flint import acb, arb, fmpq
 from sympy.core.function import AppliedUndef
 
-from symq.algebra.nodes.transform import Opaque
+from symq.algebra.atoms import Opaque
 from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
@@ -28,7 +28,6 @@ _DEFAULT_VARIABLE = {"pgf": z, "lst": s}
 class Rounded(Opaque):
     """``Rounded(number, digits)``: a real number of which so many digits are known."""
 
-    _opaque = False
     is_real = True
 
     def _key(self) -> Hashable:
@@ -37,7 +36,7 @@ class Rounded(Opaque):
     def _eval_evalf(self, prec: int) -> Any:
         return sympy.Float(self.data[0], precision=prec)
 
-    def _ball(self, arguments: Any) -> Any:
+    def ball(self, values: Sequence[object], trusting: bool) -> acb:
         exact = sympy.Rational(self.data[0])
         error = arb(0, arb(10) ** -self.data[1])
         # Doubles that the user's own arithmetic has touched may have cancelled.

@@ -8,7 +8,7 @@ import sympy
 from sympy.core.relational import Relational
 
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.series.abstract import abstract_laws
+from symq.algebra.walks import abstract_laws
 from symq.errors import SymqError, UnstableError
 from symq.inputs.symbols import ProbabilitySymbol, z
 from symq.laws.families.deterministic import Deterministic

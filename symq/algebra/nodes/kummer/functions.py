@@ -16,12 +16,14 @@ The nodes keep the rates as their arguments, and so have their right value at ξ
 
 import functools
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import sympy
 from flint import acb, fmpq
 
+from symq.algebra.interface import Ring
+from symq.algebra.nodes.base import Write
 from symq.algebra.nodes.kummer import values as kummer_values
 from symq.algebra.nodes.kummer.node import KummerNode
 from symq.algebra.nodes.names import Definition, NamedPart
@@ -31,10 +33,10 @@ from symq.algebra.rational.shape import shaped
 from symq.errors import NoClosedForm
 from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.doubles import DoubleFold
+from symq.numerics.evaluation.folding import Fold
 
 __all__ = ["DiscountedTimes", "Generating", "KummerNode", "Ratio", "Term"]
 
-_Print = Callable[[Any], str]
 _RATES = sympy.symbols("up down leave slope", nonnegative=True)
 
 
@@ -53,7 +55,7 @@ class Ratio(KummerNode):
     def _value(self, *rates: Any) -> acb:
         return kummer_values.term(fmpq(1), *rates)
 
-    def _fold(self, fold: Any, values: Sequence[Any]) -> Any:
+    def folded(self, fold: Fold[Any], values: Sequence[Any]) -> Any:
         if isinstance(fold, DoubleFold) and not any(self.orders):
             return kummer_values.ratio_in_doubles(values[1:])
         return fold.other(self, values)
@@ -61,7 +63,7 @@ class Ratio(KummerNode):
     def _eval_is_extended_positive(self) -> bool | None:
         return True if not any(self.orders) and all(x.is_positive for x in self.rates) else None
 
-    def _where_line(self, write: _Print) -> str:
+    def where_line(self, write: Write) -> str:
         if (plain := Ratio.of(self.suffix, *self.rates)).is_Atom or plain.is_Mul:
             plain = sympy.Symbol("r" + self.suffix)
         return f"{write(plain)} = {write(self._form(*self.rates))}"
@@ -78,10 +80,10 @@ class Term(KummerNode):
             return Ratio.of(self.suffix, *self.rates)
         return sympy.Integer(int(k == 0)) if k.is_Integer and k <= 0 else None
 
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        if self.args[1].has(symbol):
+    def partial(self, place: int) -> sympy.Expr:
+        if place == 1:
             raise NoClosedForm(f"{self} is known at whole numbers only. Take a difference.")
-        return super()._eval_derivative(symbol)
+        return super().partial(place)
 
     def _form(self, *arguments: Any) -> sympy.Expr:
         return _term_form(*arguments)
@@ -89,7 +91,7 @@ class Term(KummerNode):
     def _value(self, *values: Any) -> acb:
         return kummer_values.term(*values)
 
-    def _where_line(self, write: _Print) -> str:
+    def where_line(self, write: Write) -> str:
         return f"{write(_general_term(self))} = {write(self._form(self._free('k'), *self.rates))}"
 
 
@@ -136,16 +138,16 @@ class Generating(KummerNode):
     def _value(self, *values: Any) -> acb:
         return kummer_values.generating(self.orders[0], *values)
 
-    def _balls_at_zero(self, count: int) -> Sequence[acb] | None:
-        """Many Taylor coefficients at once, for `symq.algebra.series.expansion`."""
-        if any(self.orders) or not all(rate.is_number for rate in self.rates):
+    def taylor_terms(self, ring: Ring[Any], point: Any, count: int) -> list[Any] | None:
+        is_plain = not any(self.orders) and all(rate.is_number for rate in self.rates)
+        if not (is_plain and isinstance(point, acb) and point == 0):
             return None
-        return kummer_values.first_terms(tuple(map(BallFold({}), self.rates)), count)
+        return list(kummer_values.first_terms(tuple(map(BallFold({}), self.rates)), count))
 
-    def _where_parts(self) -> Sequence[sympy.Expr]:
+    def where_parts(self) -> Sequence[sympy.Expr]:
         return [_general_term(self)]
 
-    def _where_line(self, write: _Print) -> str:
+    def where_line(self, write: Write) -> str:
         x, k = self._free("x"), write(self._free("k"))
         left = write(self.of(self.suffix, x, *self.rates))
         return rf"{left} = \sum_{{{k} \ge 0}} {write(_general_term(self))} {write(x)}^{{{k}}}"
@@ -174,10 +176,10 @@ class DiscountedTimes(KummerNode):
     def _value(self, *values: Any) -> acb:
         return kummer_values.descent(self.orders[0], *values)
 
-    def _where_parts(self) -> Sequence[sympy.Expr]:
+    def where_parts(self) -> Sequence[sympy.Expr]:
         return [_general_term(self)]
 
-    def _where_line(self, write: _Print) -> str:
+    def where_line(self, write: Write) -> str:
         x, y, index = map(self._free, "xyk")
         out, fall, step = self.args[3:6]
         k, left = write(index), write(self.of(self.suffix, x, y, *self.args[3:]))
@@ -212,15 +214,15 @@ class KummerMoment(NamedPart):
     def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
         node = super().__new__(cls, definition, *arguments, evaluate=evaluate)
         if evaluate and isinstance(node, cls) and node.bindings.get(_RATES[1]) == 0:
-            return node._written_out()  # r drops out
+            return node._in_ratio()  # r drops out
         return node
 
-    def _written_out(self) -> sympy.Expr:
+    def _in_ratio(self) -> sympy.Expr:
         stem, _, order = self.definition.label.rpartition("_")
         return _at_one(stem[1:], tuple(self.bindings.get(x, x) for x in _RATES), int(order))
 
     def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
-        return self._written_out().rewrite(sympy.hyper)
+        return self._in_ratio().rewrite(sympy.hyper)
 
 
 @functools.lru_cache(maxsize=256)

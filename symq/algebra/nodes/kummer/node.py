@@ -1,19 +1,17 @@
 """What the Kummer functions share as SymPy nodes: derivatives and names."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any, ClassVar
 
 import sympy
 from flint import acb
 
+from symq.algebra.atoms import Opaque
+from symq.algebra.nodes.base import Node, Write
 from symq.algebra.nodes.kummer import values as kummer_values
-from symq.algebra.nodes.transform import Node, Opaque
-from symq.errors import NoClosedForm
 
 __all__ = ["KummerNode", "Tag"]
-
-_Print = Callable[[Any], str]
 
 
 class Tag(Opaque):
@@ -23,6 +21,7 @@ class Tag(Opaque):
 class KummerNode(Node, sympy.Function):
     """A function of some variables and then of rates, which end with up, down, leave and slope."""
 
+    is_finite = True
     _letter: ClassVar[str]
     _variables: ClassVar[int]
     _roles: ClassVar[tuple[str, ...]] = ("up", "down", "leave", "slope")
@@ -34,9 +33,7 @@ class KummerNode(Node, sympy.Function):
         node = sympy.Expr.__new__(cls, tag, *values)
         if not any(node.orders[min(1, cls._variables) :]) and (known := node._known()) is not None:
             return known
-        floats = [x._prec for x in values if x.is_Float]
-        value = node._eval_evalf(max(floats)) if floats else None
-        return node if value is None else value
+        return node._rounded_to_floats()
 
     @classmethod
     def of(cls, suffix: str, *arguments: Any, order: int = 0) -> Any:
@@ -64,7 +61,7 @@ class KummerNode(Node, sympy.Function):
         """That of z^k in a generating function."""
         return self.at(0, k) / math.factorial(k)
 
-    def written_out(self) -> sympy.Expr:
+    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
         """The same in SymPy's own functions, or the node itself if there is no such form."""
         slots = [sympy.Dummy(positive=True) for _ in self.orders]
         pairs = list(zip(slots, self.args[1:], self.orders, strict=True))
@@ -85,32 +82,18 @@ class KummerNode(Node, sympy.Function):
     def _value(self, *values: Any) -> acb:
         raise NotImplementedError
 
-    def _ball(self, arguments: Sequence[Any], *, trusting: bool = False) -> acb:
+    def ball(self, arguments: Sequence[Any], trusting: bool) -> acb:
         own = min(1, self._variables)  # derivatives in z are taken term by term
         return kummer_values.partial(self._value, (0,) * own + self.orders[own:], arguments[1:])
 
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        total, arguments = sympy.S.Zero, self.args[1:]
-        for place, argument in enumerate(arguments):
-            if argument.has(symbol):
-                orders = tuple(k + (at == place) for at, k in enumerate(self.orders))
-                total += type(self)(Tag(self.suffix, orders), *arguments) * argument.diff(symbol)
-        return total
-
-    def _eval_is_extended_real(self) -> bool | None:
-        return True if all(x.is_extended_real for x in self.args[1:]) else None
+    def partial(self, place: int) -> sympy.Expr:
+        orders = tuple(k + (at == place) for at, k in enumerate(self.orders, 1))
+        return type(self)(Tag(self.suffix, orders), *self.args[1:])
 
     def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
         return self.written_out()
 
-    def _code(self, printer: Any) -> str:
-        if (form := self.written_out()) == self or form.has(sympy.Sum):
-            raise NoClosedForm(f"{self} has no form in SymPy's own functions. Use sq.lambdify.")
-        return f"({printer._print(form)})"
-
-    _numpycode = _mpmathcode = _pythoncode = _lambdacode = _code
-
-    def _marks(self, write: _Print) -> list[str]:
+    def _marks(self, write: Write) -> list[str]:
         """What each derivative is taken in, apart from those in the variables."""
         rates, orders = self.args[1 + self._variables :], self.orders[self._variables :]
         alone = [x.is_Symbol and sum(y.has(x) for y in self.args[1:]) == 1 for x in rates]
@@ -120,27 +103,23 @@ class KummerNode(Node, sympy.Function):
         )
         return [name for name, order in zip(names, orders, strict=True) for _ in range(order)]
 
-    def _sympystr(self, printer: Any) -> str:
+    def text(self, write: Write) -> str:
         orders, variables = self.orders[: self._variables], self.args[1 : 1 + self._variables]
         name = "_".join([self._letter + self.suffix, *self._marks(str)])
         name += f"^({','.join(map(str, orders))})" * any(orders)
-        return f"{name}({printer.stringify(variables, ', ')})" if variables else name
+        return f"{name}({', '.join(map(write, variables))})" if variables else name
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
-        name, key = self._letter + self.suffix, (self._letter, self.args[1 + self._variables :])
-        text = printer._name(key, name) if hasattr(printer, "print_name") else name
+    def latex(self, write: Write, name: Callable[[Hashable, str], str]) -> str:
+        text = name((self._letter, self.args[1 + self._variables :]), self._letter + self.suffix)
         if any(orders := self.orders[: self._variables]):
             text = f"{{{text}}}^{{({','.join(map(str, orders))})}}"
         if variables := self.args[1 : 1 + self._variables]:
-            text += rf"\left({', '.join(map(printer._print, variables))}\right)"
-        if marks := self._marks(printer._print):
+            text += rf"\left({', '.join(map(write, variables))}\right)"
+        if marks := self._marks(write):
             text = "(" + "".join(rf"\partial_{{{mark}}} " for mark in marks) + text + ")"
-        return f"{{{text}}}" + (f"^{{{exp}}}" if exp else "")
+        return f"{{{text}}}"
 
     def _free(self, name: str) -> sympy.Symbol:
         """A variable for a definition, which is no rate's name."""
         taken = {x.name for rate in self.args[1 + self._variables :] for x in rate.free_symbols}
         return sympy.Symbol(next(x for x in (name, "j", "u", "v", name + "0") if x not in taken))
-
-    def _where_parts(self) -> Sequence[sympy.Expr]:
-        return []

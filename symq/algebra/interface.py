@@ -1,0 +1,89 @@
+"""What the series, the walks and the printers may ask of a node, whose kinds they don't know."""
+
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, Protocol
+
+import sympy
+
+from symq.algebra.atoms import Abstract, Concrete
+from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.region import Region
+from symq.numerics.evaluation.folding import Foldable
+from symq.numerics.scalars import Number
+
+__all__ = ["Change", "Expandable", "Ring"]
+
+Change = Callable[[sympy.Basic], sympy.Basic]
+
+
+class Ring(Protocol[Number]):
+    """The arithmetic of a series' coefficients, which are listed from the constant term up."""
+
+    zero: Number
+
+    def value(self, expr: sympy.Expr, known: Mapping[sympy.Symbol, Number]) -> Number:
+        """An expression, given coefficients for some of its symbols."""
+
+    def is_zero(self, coefficient: Number) -> bool: ...
+    def times(self, a: list[Number], b: list[Number], count: int) -> list[Number]: ...
+    def inverse(self, a: list[Number], count: int) -> list[Number]: ...
+
+    def exp(self, inner: list[Number], count: int) -> list[Number]:
+        """exp(inner), where inner has no constant term."""
+
+    def compose(self, outer: list[Number], inner: list[Number], count: int) -> list[Number]:
+        """outer(inner), where inner has no constant term."""
+
+
+class Expandable(Foldable):
+    """A node that says how it is expanded: in a series, in plain SymPy, and for a concrete law.
+
+    Each method has a default, which is right for a function that SymPy can differentiate.
+    """
+
+    __slots__ = ()
+    #: How long a series SymPy may get. Checking it against values costs more with each term.
+    max_terms = 8
+    #: Whether it is a root that runs into 1 where its model is unstable.
+    is_one_if_unstable = False
+    #: Whether 1 may solve its equation too, so that the two roots meet at load 1.
+    may_meet_one = False
+
+    @property
+    def region(self) -> Region:
+        """Sample values of its symbols at which it has a meaning."""
+        return Region()
+
+    def equation(self, x: sympy.Symbol) -> sympy.Expr:
+        """For a root, what vanishes when x is that root. Newton's method gives its series."""
+        raise NotImplementedError
+
+    def expanded_in(self, varies: Callable[[sympy.Basic], bool]) -> Sequence[sympy.Basic]:
+        """The arguments whose series make up its own."""
+        return [x for x in self.args if varies(x)]
+
+    def taylor_terms(self, ring: Ring[Number], point: Number, count: int) -> list[Number] | None:
+        """Its Taylor coefficients in the one argument that varies; None to take derivatives."""
+        return None
+
+    def respelled(self) -> sympy.Expr | None:
+        """The node with one spelling for its argument, so that equal nodes cancel."""
+        return None
+
+    def reduced(self, function: RationalFunction) -> RationalFunction:
+        """A function of this node, made shorter by the equation that defines the node."""
+        return function
+
+    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
+        """The node one step nearer to SymPy's own functions, or itself if it has no such form.
+
+        ``memo`` is shared by the nodes of one formula.
+        """
+        return self
+
+    def specialized(
+        self, change: Change, laws: Mapping[Abstract, Concrete], keep_names: bool
+    ) -> sympy.Expr | None:
+        """The node for concrete laws, which ``change`` puts into any formula; None if they can
+        only be in its arguments."""
+        return None
