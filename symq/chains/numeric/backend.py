@@ -164,7 +164,7 @@ class NumericBackend:
         return power, tail.sum_error + exponent * tail.step_error
 
     def _descent(self, solved: Stationary) -> tuple[Array, Any]:
-        assert solved.grouped is not None and solved.tail is not None
+        assert solved.grouped is not None and solved.tail is not None and solved.times is not None
         matrix, m = solved.ar.dot(solved.times, solved.grouped.down), solved.blocks.phase_count
         return matrix[:m, -m:], solved.tail.sum_error
 

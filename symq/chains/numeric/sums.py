@@ -193,7 +193,7 @@ def _tail_masses(
         level = Progressions(
             tail, listing.groups, columns, listing.stop + heights, np.full(span, span)
         )
-        return level, (), ()
+        return level, level.offsets[:0], weights[:0]
     if parts.size is None:
         offsets, slopes = listing.stop + np.arange(count) // (count // span), np.full(count, span)
     else:

@@ -66,7 +66,7 @@ class _Finite:
     ar: Arithmetic
     rates: Sparse
     start: Array
-    stay: Array
+    stay: Array | None
     """The chances of staying put; None in continuous time."""
     error: Any
     share: Any
@@ -156,7 +156,7 @@ def _whole(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, _: 
     highest = max(stay.moves)
     height = blocks.first_level - highest - stationary.blocks.first_level
     row = tail.rows(np.array([height]))[0]
-    entry: Array = sum(ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in stay.moves.items())
+    entry: Any = sum(ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in stay.moves.items())
     ahead = ar.dot(row, tail.sums)
     kept = np.flatnonzero(ahead > 0)
     if ar.tiny and ahead[kept].min(initial=1) < 1e-150:
@@ -255,7 +255,9 @@ def _boundary_flow(stay: TaggedPassage, stationary: Stationary) -> Array:
     return flow + ar.dot(high.reshape(-1, width).sum(axis=0), dense(ar, stay.fixed))
 
 
-def _conditioned(ar: Arithmetic, rates: Sparse, start: Array, stay: Array, error: Any) -> _Finite:
+def _conditioned(
+    ar: Arithmetic, rates: Sparse, start: Array, stay: Array | None, error: Any
+) -> _Finite:
     """The chain of the stays that end as they should, by Doob's transform."""
     ended, begun = np.arange(rates.size) == ENDED, start.sum()
     reached, hopeful = rates.reached_from(start > 0) | ended, rates.leading_to(ended)

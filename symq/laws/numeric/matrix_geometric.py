@@ -42,7 +42,7 @@ class MatrixGeometric(DiscreteLaw):
 
     def _factorial_moment(self, order: int) -> Any:
         def falling(values: Array) -> Array:
-            return math.prod(values - step for step in range(order))
+            return np.asarray(math.prod(values - step for step in range(order)))
 
         return self._masses.value(lambda masses: masses.expect(falling, order))
 

@@ -10,7 +10,7 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
@@ -22,10 +22,24 @@ from symq.numerics.evaluation.balls import BallFold
 from symq.runtime.effort import spend
 from symq.runtime.working import precision, working_bits
 
-__all__ = ["DOUBLES", "Arithmetic", "Array", "Breakdown", "Doubles", "Multiprecision", "everywhere"]
+__all__ = [
+    "DOUBLES",
+    "Arithmetic",
+    "Array",
+    "Breakdown",
+    "Doubles",
+    "Entry",
+    "Multiprecision",
+    "Real",
+    "everywhere",
+]
 
-Array = Any
-"""A NumPy array of an arithmetic's numbers, or one such number."""
+Array: TypeAlias = np.ndarray
+"""An array of an arithmetic's numbers, or of indices or truth values."""
+Real: TypeAlias = float | arb
+"""One real number of an arithmetic."""
+Entry: TypeAlias = float | complex | arb | acb
+"""One number of an arithmetic that may be complex."""
 
 _UNCOUNTED_ENTRIES = 500  # a smaller product takes hardly longer than counting it
 _LAPACK_ORDER = 64  # above this, inverting by halves is quicker, as it is nearly all products
@@ -47,9 +61,9 @@ class Arithmetic(ABC):
     """Numbers with ``bits`` binary digits. Use them only inside ``with arithmetic.working():``."""
 
     bits: int
-    eps: Any
+    eps: Real
     """The relative error of one rounding."""
-    tiny: Any
+    tiny: Real
     """The absolute error that underflow may leave in a probability."""
     is_complex: bool
     chunk: int
@@ -71,8 +85,8 @@ class Arithmetic(ABC):
     def zeros(self, shape: int | tuple[int, ...]) -> Array: ...
 
     @abstractmethod
-    def dot(self, left: Array, right: Array) -> Array:
-        """The product of matrices or vectors."""
+    def dot(self, left: Array, right: Array) -> Any:
+        """The product of matrices or vectors: an `Array`, or for two vectors an `Entry`."""
 
     @abstractmethod
     def inverse(self, matrix: Array, in_order: bool = False) -> Array | None:
@@ -83,10 +97,10 @@ class Arithmetic(ABC):
         """
 
     @abstractmethod
-    def exp(self, values: Array) -> Array: ...
+    def exp(self, value: Real) -> Real: ...
 
     @abstractmethod
-    def finite(self, values: Array) -> Array:
+    def finite(self, values: Array | Entry) -> Array | np.bool_:
         """Which entries are finite."""
 
     def number(self, value: Any) -> Any:
@@ -171,7 +185,7 @@ class Doubles(Arithmetic):
     def zeros(self, shape: int | tuple[int, ...]) -> Array:
         return np.zeros(shape, self._dtype)
 
-    def dot(self, left: Array, right: Array) -> Array:
+    def dot(self, left: Array, right: Array) -> Any:
         if left.size > _UNCOUNTED_ENTRIES:
             spend(4 + left.size * (right.shape[-1] if right.ndim > 1 else 8) // 20_000)
         return left.dot(right)
@@ -196,10 +210,10 @@ class Doubles(Arithmetic):
             return None
         return invert(factors, pivots, lwork=64 * size, overwrite_lu=True)[0].T
 
-    def exp(self, values: Array) -> Array:
-        return np.exp(values)
+    def exp(self, value: Real) -> Real:
+        return np.exp(value)
 
-    def finite(self, values: Array) -> Array:
+    def finite(self, values: Array | Entry) -> Array | np.bool_:
         return np.isfinite(values)
 
 
@@ -262,7 +276,7 @@ class Multiprecision(Arithmetic):
         totals[places] = values
         return totals
 
-    def dot(self, left: Array, right: Array) -> Array:
+    def dot(self, left: Array, right: Array) -> Any:
         shape = left.shape[:-1] + right.shape[1:]
         if not left.size or not right.size:
             return self.zeros(shape)[()]
@@ -311,10 +325,10 @@ class Multiprecision(Arithmetic):
         except ZeroDivisionError:
             return None
 
-    def exp(self, values: Array) -> Array:
-        return np.frompyfunc(lambda x: x.mid().exp().mid(), 1, 1)(values)
+    def exp(self, value: Real) -> Real:
+        return arb(value).mid().exp().mid()
 
-    def finite(self, values: Array) -> Array:
+    def finite(self, values: Array | Entry) -> Array | np.bool_:
         return np.asarray(np.frompyfunc(lambda x: x.is_finite(), 1, 1)(values), dtype=bool)
 
 

@@ -4,7 +4,7 @@ import functools
 
 import numpy as np
 
-from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, Entry, Real
 from symq.numerics.floating.mmatrix import geometric_sum
 from symq.numerics.floating.refiner import Bounded
 
@@ -67,7 +67,7 @@ class GeometricTail:
         return np.array(sums)
 
     def polynomial_sum(
-        self, table: Array, first: int, start_error: Array, columns: Array | None = None
+        self, table: Array, first: int, start_error: Real, columns: Array | None = None
     ) -> Bounded:
         """Σ y·R^(first + j)·columns·p(j), for polynomials with the exact values ``table[j]``.
 
@@ -84,7 +84,7 @@ class GeometricTail:
         error = relative * abs(terms).sum() + self.ar.tiny * abs(weights).sum()
         return Bounded(terms.sum(), error)
 
-    def generating(self, ar: Arithmetic, first: int, point: Array, column: Bounded) -> Bounded:
+    def generating(self, ar: Arithmetic, first: int, point: Entry, column: Bounded) -> Bounded:
         """y·R^first·(I − point·R)⁻¹·column, in an arithmetic that holds the point."""
         start = self.rows(np.array([first]))[0]
         inverse = ar.inverse(ar.eye(len(start)) - self.ratio * point)

@@ -7,7 +7,7 @@ diagonal is a sum. The library's fast inverse is tried first, and kept if it pas
 
 import numpy as np
 
-from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, everywhere
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, Entry, everywhere
 
 __all__ = ["STATIONARY_ROUNDINGS", "dense_stationary", "geometric_sum", "occupation"]
 
@@ -79,7 +79,7 @@ def dense_stationary(ar: Arithmetic, rates: Array) -> Array:
     return np.concatenate([first, ar.dot(first, into)])
 
 
-def _reciprocal(ar: Arithmetic, pivot: Array) -> Array:
+def _reciprocal(ar: Arithmetic, pivot: Entry) -> Array:
     if not abs(pivot) > 1e30 * ar.tiny:
         raise Breakdown
     return np.array([[1 / pivot]])

@@ -36,10 +36,10 @@ class TooLow(Exception):
 
 @dataclass(frozen=True)
 class Bounded:
-    """Values, and bounds on their absolute errors."""
+    """A number or an array, and bounds on its absolute errors. Operands broadcast as NumPy's."""
 
-    value: Array
-    error: Array
+    value: Any
+    error: Any
     final: bool = False
     """Whether the errors include that of the cut-off, so that no higher one need agree."""
 

@@ -2,12 +2,15 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 from symq.numerics.floating.arithmetic import Arithmetic, Array
+
+if TYPE_CHECKING:
+    from scipy.sparse import csr_array
 
 __all__ = ["Rates", "Sparse", "dense", "row_totals"]
 
@@ -89,11 +92,8 @@ class Sparse:
         places = self.rows * self.size + self.columns
         return ar.collect(places, self.values, self.size**2).reshape(self.size, self.size)
 
-    def pattern(self) -> Any:
-        from scipy.sparse import csr_array
-
-        ones = np.ones(len(self.rows))
-        return csr_array((ones, (self.rows, self.columns)), shape=(self.size, self.size))
+    def pattern(self) -> "csr_array":
+        return _pattern(self.size, self.rows, self.columns)
 
     def closed_classes(self) -> list[Array]:
         """The sets of states that communicate and can't be left."""
@@ -111,9 +111,9 @@ class Sparse:
 
         starts = np.flatnonzero(chosen)
         rows = np.concatenate([self.rows, np.full(len(starts), self.size)])
-        rooted = Sparse(self.size + 1, rows, np.concatenate([self.columns, starts]), None)
+        rooted = _pattern(self.size + 1, rows, np.concatenate([self.columns, starts]))
         reached = np.zeros(self.size + 1, dtype=bool)
-        reached[breadth_first_order(rooted.pattern(), self.size, return_predecessors=False)] = True
+        reached[breadth_first_order(rooted, self.size, return_predecessors=False)] = True
         return reached[:-1]
 
     def leading_to(self, chosen: Array) -> Array:
@@ -129,3 +129,9 @@ def dense(ar: Arithmetic, rates: Rates) -> Array:
 
 def row_totals(ar: Arithmetic, rates: Rates) -> Array:
     return ar.collect(rates.rows, ar.read(rates.weights), rates.shape[0])
+
+
+def _pattern(size: int, rows: Array, columns: Array) -> "csr_array":
+    from scipy.sparse import csr_array
+
+    return csr_array((np.ones(len(rows)), (rows, columns)), shape=(size, size))

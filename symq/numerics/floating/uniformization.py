@@ -40,7 +40,7 @@ class Uniformization:
         rates: Sparse,
         start: Array,
         target: int,
-        stay: Array = None,
+        stay: Array | None = None,
         overflow: int | None = None,
         inversion_seconds: float = MAX_SECONDS,
     ) -> None:

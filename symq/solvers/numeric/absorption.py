@@ -4,7 +4,9 @@ Trips into the repeating levels are folded into the boundary, which leaves a fin
 moments are the coefficients of E[exp(θT)], found order by order from sums of positive terms.
 """
 
+import functools
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -57,7 +59,7 @@ class Absorption:
         target: int,
         grouped: Grouped | None = None,
         recurrent: bool = True,
-        leak: Array = None,
+        leak: Array | None = None,
     ) -> None:
         self.ar, self._rates, self._target = ar, rates, target
         self._grouped, self._recurrent = grouped, recurrent
@@ -117,8 +119,8 @@ class Absorption:
             column, k = series[-1].copy(), len(series)
             if grouped and self._trips:
                 ends = np.concatenate([grouped.targets, grouped.reset_targets])
-                later = sum(
-                    ar.dot(self._trips.term(j), series[k - j][ends]) for j in range(1, k + 1)
+                later = _sum_of_products(
+                    ar, ((self._trips.term(j), series[k - j][ends]) for j in range(1, k + 1))
                 )
                 column[grouped.sources] += ar.dot(grouped.entries, later)
             term = ar.zeros(len(column))
@@ -177,7 +179,9 @@ class _Trips:
 
     def __init__(self, ar: Arithmetic, grouped: Grouped, descent: FirstPassage) -> None:
         self._ar, self._times, self._exits = ar, descent.times, len(grouped.targets)
-        self._climb = GeometricTail(ar, None, ar.dot(descent.times, grouped.up))
+        self._climb = GeometricTail(
+            ar, ar.zeros(len(grouped.up)), ar.dot(descent.times, grouped.up)
+        )
         self.error = self._climb.sum_error
         self._down = [ar.dot(descent.times, grouped.down)]
         self._down_squares = self._down[:]
@@ -190,9 +194,10 @@ class _Trips:
         while (k := len(ends)) <= order:
             known = dot(self._times, down[-1])
             if k > 1:
-                known += dot(climb.ratio, sum(dot(down[j], down[k - j]) for j in range(1, k)))
+                twice = _sum_of_products(self._ar, ((down[j], down[k - j]) for j in range(1, k)))
+                known += dot(climb.ratio, twice)
             down.append(self._two_sided_sum(known))
-            later = sum(dot(down[j], ends[k - j]) for j in range(1, k + 1))
+            later = _sum_of_products(self._ar, ((down[j], ends[k - j]) for j in range(1, k + 1)))
             term = dot(self._times, ends[-1]) + dot(climb.ratio, later)
             term[:, self._exits :] = dot(climb.sums, term[:, self._exits :])
             ends.append(term)
@@ -209,3 +214,7 @@ class _Trips:
             if (more <= ar.eps * total).all():
                 return total
         raise Breakdown
+
+
+def _sum_of_products(ar: Arithmetic, pairs: Iterable[tuple[Array, Array]]) -> Array:
+    return functools.reduce(np.add, (ar.dot(left, right) for left, right in pairs))

@@ -43,7 +43,7 @@ def free_classes(blocks: Blocks) -> list[Array]:
     none = np.zeros(0, dtype=np.intp)
     rows = np.concatenate([none, *(rates.rows for rates in blocks.moves.values())])
     columns = np.concatenate([none, *(rates.columns for rates in blocks.moves.values())])
-    classes = Sparse(blocks.phase_count, rows, columns, None).closed_classes()
+    classes = Sparse(blocks.phase_count, rows, columns, np.ones(len(rows))).closed_classes()
     return [phases for phases in classes if not np.isin(phases, blocks.resets.rows).any()]
 
 

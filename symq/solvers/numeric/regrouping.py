@@ -141,7 +141,9 @@ def _stacked(
     return states, matrix
 
 
-def _placed(rates: Rates, row_shifts: Array, column_shifts: Array) -> tuple[Array, Array, Array]:
+def _placed(
+    rates: Rates, row_shifts: Array | int, column_shifts: Array | int
+) -> tuple[Array, Array, Array]:
     """Copies of the entries, one for each pair of shifts."""
     down, across = np.broadcast_arrays(np.atleast_1d(row_shifts), np.atleast_1d(column_shifts))
     rows, columns = np.add.outer(down, rates.rows), np.add.outer(across, rates.columns)

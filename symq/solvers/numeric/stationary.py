@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from symq.errors import ModelError
-from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, Real
 from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.mmatrix import STATIONARY_ROUNDINGS, dense_stationary
 from symq.numerics.floating.sparse import Sparse, dense
@@ -27,11 +27,11 @@ class Stationary:
     blocks: Blocks
     """The chain. Its boundary may have been widened by whole levels."""
     boundary: Array
-    error: Array
+    error: Real
     tail: GeometricTail | None = None
     """Row j is the probabilities in the j-th group of repeating levels."""
     grouped: Grouped | None = None
-    times: Array = None
+    times: Array | None = None
     """(−U)⁻¹ for a group of levels."""
 
 
