@@ -13,7 +13,7 @@ from sympy.core.cache import clear_cache
 
 import symq as sq
 from symq.algebra.nodes.transform import Transform
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.calls.transforms import law_from_transform
 from symq.numerics.evaluation.mode import DOUBLE, Mode
 
 LOAD = sympy.Rational(9, 10)

@@ -12,24 +12,30 @@ from .errors import (
     UnstableError,
 )
 from .inputs.symbols import integers, probabilities, rates, s, z
-from .laws.combine import minimum, mixture
-from .laws.families.arrivals import DMAP, MAP
-from .laws.families.classical import Gamma, Lognormal, Uniform, Weibull
-from .laws.families.deterministic import Deterministic
-from .laws.families.fitting import fit_phase_type
-from .laws.families.general import DiscreteGeneral, General, from_lst, from_pgf, specialize
-from .laws.families.modulated import MMBP, MMPP
-from .laws.families.phase_type import DiscretePhaseType, PhaseType
-from .laws.families.stages import (
+from .laws.calls.arrivals import DMAP, MAP
+from .laws.calls.combine import minimum, mixture
+from .laws.calls.fitting import fit_phase_type
+from .laws.calls.little import little
+from .laws.calls.modulated import MMBP, MMPP
+from .laws.calls.transforms import from_lst, from_pgf, specialize
+from .laws.public import (
     Coxian,
+    Deterministic,
+    DiscreteGeneral,
+    DiscretePhaseType,
     Erlang,
     Exponential,
+    Gamma,
+    General,
     Geometric,
     Hyperexponential,
     Hypoexponential,
+    Lognormal,
     NegativeBinomial,
+    PhaseType,
+    Uniform,
+    Weibull,
 )
-from .laws.little import little
 from .models.classical.kendall import kendall
 from .numerics.evaluation.evaluate import evaluate
 from .numerics.evaluation.lambdify import lambdify

@@ -203,7 +203,7 @@ LAWS = [
         "pass the sum's cdf to sq.evaluate",
         lambda: sq.evaluate((emptying(exact=True) + sq.Uniform(0, 1)).cdf(1.5), {}),
         emptying_plus_uniform(1.5),
-        limits={"laws.convolution._TOLERANCE": 0},
+        limits={"laws.combining.convolution._TOLERANCE": 0},
     ),
     Remedy(
         lambda: sq.Lognormal(700, 10.0).ppf(0.99),

@@ -9,6 +9,7 @@ import vacation_reference
 from hypothesis import strategies as st
 
 import symq as sq
+from symq.laws.public import distribution_of
 
 CHAIN_NAMES = {"level", "probability", "expect", "given", "pmf", "R", "G", "R_power", "phases"}
 ARITHMETICS = [{}, {"digits": 20}]
@@ -57,7 +58,7 @@ def assert_same_law(first, second, rel=1e-9):
 def assert_little(solution, rate):
     """The means of the whole laws, which Little's law has no part in, obey it."""
     for time, size in (("waiting_time", "queue_size"), ("sojourn_time", "system_size")):
-        mean = getattr(solution, time)._whole.mean()
+        mean = distribution_of(getattr(solution, time)).whole.moment(1)
         assert rate * mean == pytest.approx(getattr(solution, size).mean(), rel=1e-9)
 
 

@@ -11,6 +11,7 @@ structure, and warns of the cut-off of an opaque one unless ``max_level`` is giv
 
 from typing import Any, Protocol
 
+from symq.laws.dispatch import Distribution
 from symq.solvers.weights import Weights
 
 __all__ = ["Backend"]
@@ -30,7 +31,7 @@ class Backend(Protocol):
     def expect(self, weights: Weights) -> Any:
         """The sum over all states of probability times weight."""
 
-    def law(self, size: Weights | None, weights: Weights | None) -> Any:
+    def law(self, size: Weights | None, weights: Weights | None) -> Distribution:
         """The law of ``size`` (None: the level), under the reweighted and normalised law."""
 
     def mass_at(self, level: Any, weights: Weights) -> Any:

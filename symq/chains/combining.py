@@ -13,7 +13,7 @@ from symq.chains.exact.backend import ExactBackend
 from symq.chains.numeric.backend import NumericBackend
 from symq.chains.numeric.sums import Parts, weighted_sum
 from symq.errors import ModelError
-from symq.laws.pointwise import tidied
+from symq.laws.basics.values import tidied
 from symq.numerics.floating.arithmetic import Arithmetic
 from symq.numerics.floating.refiner import Bounded, Refiner
 from symq.solvers.exact import sums as exact_sums

@@ -12,7 +12,7 @@ from symq.errors import ModelError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
 from symq.inputs.values import Substitution, then
-from symq.laws.arguments import exact_values
+from symq.laws.basics.arguments import exact_values
 from symq.numerics.traversal import post_order
 from symq.rules.functions.large import eventual_sign
 from symq.rules.structure import Structure, shown

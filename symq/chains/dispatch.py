@@ -13,6 +13,7 @@ from symq.chains.level_dependent import stability as growing
 from symq.chains.numeric import backend as numeric
 from symq.chains.undecided import Undecided
 from symq.errors import LimitError, ModelError, NoClosedForm, UnstableError
+from symq.laws.public import law_of
 from symq.numerics.evaluation.mode import Mode
 from symq.rules.exploration.classes import check_one_class
 from symq.rules.exploration.search import MAX_STATES
@@ -68,9 +69,9 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
 def passage_time(passage: Passage, mode: Mode) -> Any:
     _check_numbers(passage.structure, mode)
     if not mode.exact:
-        return numeric.passage_time(passage, mode)
+        return law_of(numeric.passage_time(passage, mode))
     _check_closed_form(passage.structure, "passage_time(start, until, exact=False)")
-    return exact.passage_time(passage)
+    return law_of(exact.passage_time(passage))
 
 
 def hitting_probability(passage: Passage, mode: Mode) -> Any:

@@ -15,6 +15,7 @@ from symq.chains.conditions import NoNegativeWeight
 from symq.chains.display import summary
 from symq.errors import ModelError, NoClosedForm, SymqError
 from symq.inputs.numbers import to_exact
+from symq.laws.public import law_of
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.rules.functions.reader import checked_state
@@ -114,8 +115,8 @@ class Solution(Exclusive):
     def _law(self, size: StateWeights | None, weights: StateWeights | None) -> Any:
         law = self._backend.law(size, weights)
         if not self._mode.exact:
-            law._derive_exactly = partial(_exact_law, self._structure, size, weights)
-        return law._under([self._condition] if self._structure.parameters else [])
+            law.derive_exactly = partial(_exact_law, self._structure, size, weights)
+        return law_of(law.under([self._condition] if self._structure.parameters else []))
 
     def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
         structure, precise = self._structure, self._mode != DOUBLE

@@ -1,3 +1,3 @@
-"""Internal: distributions, arrival processes, inversion, decomposition and fitting."""
+"""Laws. Users hold a `public.Law`, and the library works with its `dispatch.Distribution`."""
 
 __all__: list[str] = []

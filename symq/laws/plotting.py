@@ -7,6 +7,8 @@ import sympy
 
 from symq.algebra.walks import abstract_laws
 from symq.errors import ModelError, SymqError
+from symq.laws.dispatch import Distribution
+from symq.laws.quantiles import ppf
 
 __all__ = ["new_axes", "plot"]
 
@@ -18,9 +20,9 @@ _LEAST_ATOM = 0.005
 _MOST_ATOMS = 4
 
 
-def plot(law: Any, ax: Any) -> Any:
+def plot(law: Distribution, ax: Any) -> Any:
     """The pmf; or the density, with its atoms marked; or the cdf, if it is mostly atoms."""
-    if families := abstract_laws(sympy.Tuple(law._transform() or 0)):
+    if families := abstract_laws(sympy.Tuple(law.transform() or 0)):
         name = min(family.label for family in families)
         raise ModelError(
             f"Plots need numbers, but the law {name} is abstract. Make it concrete with "
@@ -28,13 +30,13 @@ def plot(law: Any, ax: Any) -> Any:
         )
     shown = _range(law)  # first, so that an error leaves no empty figure
     ax = new_axes() if ax is None else ax
-    (_plot_masses if law._discrete else _plot_density)(law, ax, *shown)
+    (_plot_masses if law.discrete else _plot_density)(law, ax, *shown)
     return ax
 
 
-def _plot_masses(law: Any, ax: Any, low: float, high: float) -> None:
+def _plot_masses(law: Distribution, ax: Any, low: float, high: float) -> None:
     k = np.unique(np.linspace(low, high, _MOST_POINTS).round().astype(int))
-    masses = np.asarray(law.pmf(k), dtype=float)
+    masses = np.asarray(law.probability("pmf", k), dtype=float)
     few = len(k) <= _MOST_STEMS
     (dots,) = ax.plot(k, masses, "o", markersize=5 if few else 2)
     if few:
@@ -44,11 +46,14 @@ def _plot_masses(law: Any, ax: Any, low: float, high: float) -> None:
     ax.set(xlabel="$k$", ylabel="$P(X = k)$")
 
 
-def _plot_density(law: Any, ax: Any, low: float, high: float) -> None:
+def _plot_density(law: Distribution, ax: Any, low: float, high: float) -> None:
     margin = (high - low or high or 10) / 10
     edges = np.linspace(max(low - margin, 0), high + margin, _CURVE_POINTS + 1)
     t = (edges[1:] + edges[:-1]) / 2
-    density, cdf = np.asarray(law.pdf(t), dtype=float), np.asarray(law.cdf(edges), dtype=float)
+    density, cdf = (
+        np.asarray(law.probability("pdf", t), dtype=float),
+        np.asarray(law.probability("cdf", edges), dtype=float),
+    )
     atoms = _atoms(law, cdf, np.diff(cdf) - density * np.diff(edges))
     if not density.any() or len(atoms) > _MOST_ATOMS:
         ax.step(edges, cdf, where="post")
@@ -63,12 +68,14 @@ def _plot_density(law: Any, ax: Any, low: float, high: float) -> None:
     ax.set(xlabel="$t$", ylabel="$f(t)$")
 
 
-def _atoms(law: Any, cdf: np.ndarray, unexplained: np.ndarray) -> dict[float, float]:
+def _atoms(law: Distribution, cdf: np.ndarray, unexplained: np.ndarray) -> dict[float, float]:
     """The mass at 0, and at each place where the cdf rises by more than the density explains."""
-    atoms = {0.0: at_zero} if (at_zero := float(law.cdf(0))) else {}
+    atoms = {0.0: at_zero} if (at_zero := float(law.probability("cdf", 0))) else {}
     for cell in () if law.signed else np.flatnonzero(unexplained > _LEAST_ATOM):
-        place = float(law.ppf((cdf[cell] + cdf[cell + 1]) / 2))
-        mass = float(law.cdf(place * (1 + 1e-9)) - law.cdf(place * (1 - 1e-9)))
+        place = float(ppf(law, (cdf[cell] + cdf[cell + 1]) / 2))
+        mass = float(
+            law.probability("cdf", place * (1 + 1e-9)) - law.probability("cdf", place * (1 - 1e-9))
+        )
         if mass > _LEAST_ATOM:
             atoms[place] = mass
         if len(atoms) > _MOST_ATOMS:
@@ -76,20 +83,22 @@ def _atoms(law: Any, cdf: np.ndarray, unexplained: np.ndarray) -> dict[float, fl
     return atoms
 
 
-def _range(law: Any) -> tuple[float, float]:
+def _range(law: Distribution) -> tuple[float, float]:
     """Where the mass lies, without a long tail that would squeeze the rest into a corner."""
-    low, high = (float(bound) for bound in law._support())
+    low, high = (float(bound) for bound in law.support())
     if law.signed:
-        spread = abs(float(law.mean())) + 6 * abs(float(law.var())) ** 0.5
+        spread = (
+            abs(float(law.moment(1))) + 6 * abs(float(law.as_moment(law.raw_variance()))) ** 0.5
+        )
         return low, min(high, low + spread + 1)
     # An atom at the start may hold nearly all: the picture is of what lies beyond it.
-    beyond = max(float(law.sf(low)), 1e-9)
+    beyond = max(float(law.probability("sf", low)), 1e-9)
     first, bulk, last = (
-        float(law.ppf(q)) for q in (_SHOWN_TAIL, 1 - beyond / 10, 1 - beyond * _SHOWN_TAIL)
+        float(ppf(law, q)) for q in (_SHOWN_TAIL, 1 - beyond / 10, 1 - beyond * _SHOWN_TAIL)
     )
     if bulk > first:
-        last = min(last, first + max(4 * (bulk - first), _MOST_POINTS * law._discrete))
-    start = low if law._discrete else 0
+        last = min(last, first + max(4 * (bulk - first), _MOST_POINTS * law.discrete))
+    start = low if law.discrete else 0
     return (first if first - start > last - first else start), last
 
 

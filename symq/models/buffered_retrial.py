@@ -9,7 +9,7 @@ from typing import Any
 
 from symq.errors import UnstableError
 from symq.inputs.numbers import to_exact
-from symq.laws.base import Law
+from symq.laws.public import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, Clock, certainly, count, rate, times

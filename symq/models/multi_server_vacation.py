@@ -8,7 +8,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from symq.inputs.numbers import to_exact
-from symq.laws.base import Law
+from symq.laws.public import Law, distribution_of
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, count, option, rate, times, total
@@ -187,7 +187,7 @@ class MultiServerMeasures(QueueMeasures):
         if model._patient:
             return self._by_little(level_of)
         service = self._combined(operator.truediv, model._busy_servers, model._departing)
-        return self.waiting_time._raw_moment(1) + service
+        return distribution_of(self.waiting_time).raw_moment(1) + service
 
 
 def _normal_servers(n: int, k: int, a: int) -> int:

@@ -6,9 +6,9 @@ From Patterson, "Modeling an M/M/1 Queue with Unreliable Service and a Working V
 from collections.abc import Iterator
 from typing import Any
 
-from symq.laws.arguments import not_negative, positive
-from symq.laws.base import Law
-from symq.laws.little import little
+from symq.laws.basics.arguments import not_negative, positive
+from symq.laws.calls.little import little
+from symq.laws.public import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import MarkovMeasures, measure
 from symq.models.shared.queue_measures import is_busy

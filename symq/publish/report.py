@@ -13,7 +13,8 @@ from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import escape_text
 from symq.inputs.symbols import s, z
-from symq.laws.families.parametric import Parametric
+from symq.laws.parametric.base import Parametric
+from symq.laws.public import unwrapped
 from symq.models.shared.base import Model
 from symq.printing.latex import Line
 from symq.printing.widths import printed_width
@@ -148,10 +149,10 @@ def _value(value: Any) -> Any:
 def _law(document: Document, left: str, law: Any) -> Iterator[Line]:
     """A law by its name and arguments, or else by its matrices or its transform."""
     kind = type(law).__name__
-    if isinstance(law, Parametric):
+    if isinstance(own := unwrapped(law), Parametric) and own.arguments:
         arguments = [
             f"({', '.join(map(document.inline, x))})" if isinstance(x, list) else document.inline(x)
-            for x in map(_sympy_entries, law._arguments)
+            for x in map(_sympy_entries, own.arguments)
         ]
         named = rf"\mathrm{{{kind}}}({', '.join(arguments)})"
         if printed_width(named) <= _LAW_WIDTH:

@@ -10,9 +10,8 @@ import sympy
 
 from symq.chains.undecided import Undecided
 from symq.errors import NoClosedForm
-from symq.laws.base import Law
-from symq.laws.deferred import Deferred
-from symq.laws.families.stages import Exponential, Geometric
+from symq.laws.lazy import Lazy
+from symq.laws.public import Exponential, Geometric, Law, distribution_of
 from symq.laws.rational.recognition import closed_form
 from symq.printing.latex import Line
 from symq.publish.chain_sections import state_latex
@@ -164,7 +163,11 @@ class _Results:
         x, is_time = document.name(letter), name.endswith("time")
         most = MAX_ROWS if not is_time else _TIME_ROWS if document.exact else _ROUNDED_TIME_ROWS
         document.add(f"Let ${x}$ be the {title.lower()}, in the steady state.")
-        transform = "generating function" if law._discrete else "Laplace--Stieltjes transform"
+        transform = (
+            "generating function"
+            if distribution_of(law).discrete
+            else "Laplace--Stieltjes transform"
+        )
         printed = False
         with document.part(f"The {transform}" + ", and with it the decomposition," * (not is_time)):
             document.check_time()
@@ -182,8 +185,9 @@ class _Results:
         if not is_time:
             with document.part("The start of the distribution"):
                 self._first_probabilities(law, x)
+        own = distribution_of(law)
         # A time that follows a customer through the chain is a mixture, and seldom a sum.
-        if printed and not (is_time and isinstance(law, Deferred)):
+        if printed and not (is_time and isinstance(own, Lazy) and not own.any_mode):
             with document.part("The decomposition"):
                 self._decomposition(law, letter, most, is_time)
 
@@ -198,11 +202,11 @@ class _Results:
     def _transform(self, law: Law, is_time: bool) -> sympy.Expr:
         formula, structure = None, getattr(self._solution, "_structure", None)
         if self._document.exact or (structure is None and is_time):
-            formula = law._transform()
+            formula = distribution_of(law).transform()
         elif structure is None or _is_small(structure, is_time):
-            whole = law._whole if isinstance(law, Deferred) else law
+            whole = distribution_of(law).whole
             # In lowest terms, since factors no longer cancel once they are rounded.
-            formula = (closed_form(whole) or whole._exact_twin() or whole)._transform()
+            formula = (closed_form(whole) or whole.exact_twin() or whole).transform()
         if formula is None:
             hint = " Fractions or symbols for the parameters ask for a formula."
             hopeless = self._document.exact or (
@@ -212,8 +216,8 @@ class _Results:
         return formula
 
     def _transform_name(self, law: Law, x: str) -> str:
-        variable = self._document.inline(law._variable)
-        power = f"{variable}^{{{x}}}" if law._discrete else f"e^{{-{variable} {x}}}"
+        variable = self._document.inline(distribution_of(law).variable)
+        power = f"{variable}^{{{x}}}" if distribution_of(law).discrete else f"e^{{-{variable} {x}}}"
         return rf"\mathrm{{E}}[{power}]"
 
     def _decomposition(self, law: Law, letter: str, most: int, is_time: bool) -> None:
@@ -239,7 +243,7 @@ class _Results:
         lines: list[Line] = []
         for name, part in zip(names, parts, strict=True):
             kinds.setdefault(_kind(part), []).append(f"${name}$")
-            if (formula := part._transform()) is None:
+            if (formula := distribution_of(part).transform()) is None:
                 lines.append((rf"\mathrm{{E}}[{name}]", part.mean()))
             else:
                 lines.append((self._transform_name(part, name), formula))

@@ -10,7 +10,7 @@ import sympy
 from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.provisos import closure, split
-from symq.laws.families.general import specialize
+from symq.laws.calls.transforms import specialize
 from symq.runtime.cautions import warn
 from symq.runtime.effort import Budget
 from symq.runtime.working import exclusive, released

@@ -14,7 +14,8 @@ from symq.inputs.frames import as_dict
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import canonical_name
 from symq.inputs.values import Values, match_values
-from symq.laws.base import Law
+from symq.laws.dispatch import Distribution
+from symq.laws.public import unwrapped
 from symq.studies.abstract import families_of, label_of, with_laws
 
 __all__ = [
@@ -57,8 +58,9 @@ def written(values: Values) -> str:
 
 def _typed(value: Any) -> str:
     """A value as a reader can type it, even a law that has no name."""
-    if isinstance(value, Law) and str(value).startswith("<") and value._transform() is not None:
-        return f"{'from_pgf' if value._discrete else 'from_lst'}({value._transform()})"
+    law = unwrapped(value)
+    if isinstance(law, Distribution) and str(law).startswith("<") and law.transform() is not None:
+        return f"{'from_pgf' if law.discrete else 'from_lst'}({law.transform()})"
     return str(value)
 
 

@@ -16,10 +16,10 @@ import symq as sq
 from symq import s, z
 from symq.algebra.derivation.steps import implicit_transform
 from symq.inputs.numbers import to_exact
-from symq.laws.coercion import as_law
-from symq.laws.transforms.accuracy import Accuracy
+from symq.laws.basics.accuracy import Accuracy
+from symq.laws.calls.coercion import as_law
+from symq.laws.calls.transforms import law_from_transform
 from symq.laws.transforms.inversion import Inverter
-from symq.laws.transforms.transform_law import law_from_transform
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 
 

@@ -13,7 +13,8 @@ from scipy import linalg
 
 import symq as sq
 from symq.inputs.numbers import asks_for_exact, to_exact
-from symq.laws.coercion import as_arrivals, as_law, as_phases
+from symq.laws.calls.arrivals import as_arrivals
+from symq.laws.calls.coercion import as_law, as_phases
 
 a, b, c, d, t = sq.rates("a b c d t")
 p, q = sq.probabilities("p q")

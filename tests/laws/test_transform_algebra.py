@@ -19,7 +19,8 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.series.taylor import moments, taylor
 from symq.inputs.symbols import UNKNOWN
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.calls.transforms import law_from_transform
+from symq.laws.public import distribution_of
 from symq.numerics.evaluation.mode import DOUBLE, EXACT
 
 lam, mu, theta, d = sq.rates("lambda mu theta d")
@@ -33,7 +34,9 @@ def same(first, second):
 
 
 def waiting(service, rate=lam):
-    return (1 - rate * service._raw_moment(1)) * s / (s - rate + rate * service.lst())
+    return (
+        (1 - rate * distribution_of(service).raw_moment(1)) * s / (s - rate + rate * service.lst())
+    )
 
 
 def busy(service, rate=lam):

@@ -9,6 +9,7 @@ from hypothesis import strategies as st
 from vacation_reference import ManyServers
 
 import symq as sq
+from symq.laws.public import distribution_of
 from symq.models import MultiServerVacation, Queue, WorkingVacation
 
 BASE = {
@@ -123,7 +124,7 @@ def test_little_and_flow_balance(**arguments):
     served = checks.arrival_rate(arguments["arrivals"]) * (1 - queue.abandon_probability)
     work = queue.normal_servers.mean() + arguments["slow_rate"] * queue.slow_servers.mean()
     assert [queue.throughput, work] == pytest.approx([served, served], rel=1e-9)
-    in_service = queue.sojourn_time._whole.mean() - queue.waiting_time.mean()
+    in_service = distribution_of(queue.sojourn_time).whole.moment(1) - queue.waiting_time.mean()
     assert served * in_service == pytest.approx(arguments["servers"] * queue.utilization, rel=1e-8)
 
 

@@ -13,6 +13,7 @@ from hypothesis import strategies as st
 from queue_reference import Reference
 
 import symq as sq
+from symq.laws.public import distribution_of
 from symq.models import Queue
 
 lam, mu, theta, t = sq.rates("lambda mu theta t")
@@ -120,7 +121,9 @@ def test_kronecker_blocks_are_those_of_the_rule(service):
     solution, level = model.solve(), by_rule.solve(digits=30).level
     assert abs(model.solve(digits=30).system_size.mean() - level.mean()) < 1e-28
     assert solution.sojourn_time.mean() == close(float(level.mean()) / (0.5 + 2 / 3))
-    assert solution.sojourn_time._whole.mean() == close(solution.sojourn_time.mean())
+    assert distribution_of(solution.sojourn_time).whole.moment(1) == close(
+        solution.sojourn_time.mean()
+    )
 
 
 def test_servers_are_counted_by_phase():

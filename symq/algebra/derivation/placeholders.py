@@ -7,7 +7,7 @@ in a few symbols, whatever stands behind them, and are found once for all models
 import functools
 from collections.abc import Callable, Iterable
 from operator import itemgetter
-from typing import Any, Literal
+from typing import Any
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
@@ -28,9 +28,8 @@ from symq.inputs.spelling import free_label
 from symq.inputs.symbols import ProbabilitySymbol, s, z
 from symq.numerics.traversal import post_order
 
-__all__ = ["Placeholders", "Statistic", "Style", "generic_statistic", "transform_moment"]
+__all__ = ["Placeholders", "Style", "generic_statistic", "transform_moment"]
 
-Statistic = Literal["moment", "factorial", "variance"]
 
 _MAX_FLAT_TERMS = 150
 
@@ -154,7 +153,7 @@ class Placeholders:
 
 @functools.lru_cache(maxsize=256)
 def generic_statistic(
-    transform: sympy.Expr, kind: Statistic, order: int, valid: Boolean, spare: Any = None
+    transform: sympy.Expr, kind: str, order: int, valid: Boolean, spare: Any = None
 ) -> sympy.Expr:
     """A moment, or the variance, of a transform that is written in placeholders.
 

@@ -82,7 +82,9 @@ class ExactBackend:
         return RationalDiscreteLaw(transform, EXACT, self.setting.stability)
 
     def mass_at(self, level: Any, weights: Weights) -> sympy.Expr:
-        return RationalDiscreteLaw(self._transform(None, weights, self.total), EXACT).pmf(level)
+        return RationalDiscreteLaw(self._transform(None, weights, self.total), EXACT).probability(
+            "pmf", level
+        )
 
     def R(self) -> sympy.ImmutableMatrix:
         return self._matrices.R()

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
@@ -18,12 +19,12 @@ from symq.errors import NoClosedForm
 from symq.inputs.provisos import Proviso
 from symq.inputs.symbols import s, z
 from symq.inputs.values import Given, Substitution, then
-from symq.laws.arguments import exact_values
-from symq.laws.base import Law
+from symq.laws.basics.arguments import exact_values
+from symq.laws.dispatch import Distribution, Origin
 from symq.laws.rational.recognition import from_function
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.evaluate import holds
-from symq.numerics.evaluation.mode import EXACT
+from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.rules.structure import Passage
 from symq.solvers.exact.kernel import Kernel, Measure
 
@@ -32,7 +33,7 @@ __all__ = ["hitting_probability", "passage_moment", "passage_time"]
 _MAX_OPEN_DRIFTS = 3
 
 
-def passage_time(passage: Passage) -> Law:
+def passage_time(passage: Passage) -> Distribution:
     """The transform is the chance to arrive before being killed at rate s.
 
     In discrete time the generator is P - I, and killing at rate (1 - z)/z gives the PGF.
@@ -44,12 +45,12 @@ def passage_time(passage: Passage) -> Law:
     valid = setting.stability if stable else sympy.true
     variable = z if passage.structure.discrete else s
 
-    def derivation(field: Field) -> Law:
+    def derivation(field: Field) -> Distribution:
         killing = field.of((1 - z) / z if variable == z else s)
         transform = _arrival(passage, setting, field, killing)
         closed = from_function(transform, variable, field, EXACT, valid)
         moments = _Moments(passage, setting, stable)
-        return closed or law_from_transform(
+        return closed or by_transform(
             field.export(transform), variable, EXACT, moments, valid=valid, mass=moments.mass
         )
 
@@ -60,21 +61,22 @@ def passage_time(passage: Passage) -> Law:
     whole = sympy.And(*(Index(weight) > 0 for weight in (*passage.structure.positive, *start)))
     law = (stable or setting.field).derive(derivation)
     condition = NoNegativeWeight(passage.structure, start, stationary=False)
-    law = law._under([condition], Proviso(valid, whole))
+    law = law.under([condition], Proviso(valid, whole))
     if law.parameters:
-        law._origin = _Origin(passage, valid, {})
+        law.origin = _Explored(passage, valid, {})
     return law
 
 
-class _Origin(NamedTuple):
+@dataclass(frozen=True)
+class _Explored(Origin):
     """What derives a passage again, at values for which its formulas don't hold."""
 
     passage: Passage
     valid: Boolean
     values: Substitution
 
-    def at(self, values: Given) -> "_Origin":
-        return self._replace(values=then(self.values, exact_values(values)))
+    def at(self, values: Given) -> "_Explored":
+        return replace(self, values=then(self.values, exact_values(values)))
 
     def is_special(self) -> bool:
         weights = (*self.passage.structure.positive, *(x for _, x in self.passage.start))
@@ -83,8 +85,8 @@ class _Origin(NamedTuple):
             not part.free_symbols and not holds(part, {}) for part in parts
         )
 
-    def law(self) -> Law:
-        return passage_time(passage_at(self.passage, self.values))
+    def law(self, mode: Mode) -> Distribution:
+        return passage_time(passage_at(self.passage, self.values)).in_mode(mode)
 
 
 def hitting_probability(passage: Passage) -> sympy.Expr:

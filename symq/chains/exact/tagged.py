@@ -17,10 +17,10 @@ from symq.chains.exact.passage import passage_moment
 from symq.errors import LimitError, ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
-from symq.laws.base import Law
-from symq.laws.rational.recognition import law_of
+from symq.laws.dispatch import Distribution
+from symq.laws.rational.recognition import rational_law
 from symq.laws.rational.transform import RationalTransform
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.mode import EXACT
 from symq.rules.tagged import ENDED, TaggedPassage
 from symq.solvers.exact.blocks import ExactBlocks
@@ -29,24 +29,24 @@ from symq.solvers.exact.kernel import Kernel, Measure
 __all__ = ["ending_chance", "stay_time"]
 
 
-def stay_time(stay: TaggedPassage, backend: ExactBackend) -> Law:
+def stay_time(stay: TaggedPassage, backend: ExactBackend) -> Distribution:
     """The transform is the flow that ends before it is killed at rate s, or (1 - z)/z in slots."""
     variable = z if stay.main.discrete else s
     killing, valid = (1 - z) / z if variable == z else s, backend.setting.stability
 
-    def derivation(work: Field) -> Law:
+    def derivation(work: Field) -> Distribution:
         source = _source(stay, backend, work)
         if work.staged and not stay.rises:
             with suppress(Swollen, LimitError):
                 terms = _by_poles(stay, source, variable, killing, work)
-                return law_of(RationalTransform(terms, variable, work), EXACT, valid)
+                return rational_law(RationalTransform(terms, variable, work), EXACT, valid)
         if not (ending := _ending(stay, source, work, killing)):
             raise ModelError("In the long run no such time begins and ends, so it has no law.")
         if all(x == variable or variable not in x.free_symbols for x in ending.degrees()):
             terms = [Quotient.of(ending, variable).cancelled(work)]
-            return law_of(RationalTransform(terms, variable, work), EXACT, valid)
+            return rational_law(RationalTransform(terms, variable, work), EXACT, valid)
         transform = work.export(ending / _total(stay, source, work))
-        return law_from_transform(transform, variable, EXACT, _Moments(stay, backend), valid=valid)
+        return by_transform(transform, variable, EXACT, _Moments(stay, backend), valid=valid)
 
     return backend.field.derive(derivation)
 

@@ -67,7 +67,7 @@ class BirthDeathBackend(VaryingBackend):
 
     def expect(self, weights: Weights) -> sympy.Expr:
         tail = tail_of(weights, 0)
-        measure = self._level._measure
+        measure = self._level.measure
         top = weights.tail_level
         if any(value_at(tail, n).has(sympy.zoo, sympy.nan) for n in range(min(top, MAX_TERMS))):
             rest = self._anchor * self._series.term(top)
@@ -76,7 +76,7 @@ class BirthDeathBackend(VaryingBackend):
         else:
             # Summing the formula over all levels keeps to the series that the total is made of.
             low = sum(m * (w - value_at(tail, n)) for n, m, w in self._low(weights, top))
-        normalised, high = self._level._normalised, measure.total(tail)
+        normalised, high = self._level.normalised, measure.total(tail)
         whole = normalised(low + high)
         if whole.is_infinite or whole.is_Piecewise:
             return whole
@@ -88,7 +88,7 @@ class BirthDeathBackend(VaryingBackend):
         return HypergeometricLaw(self._measure(size, weights), self._valid, EXACT)
 
     def mass_at(self, level: Any, weights: Weights) -> sympy.Expr:
-        return self._level._normalised(mass_of(self._measure(None, weights), sympy.S(level)))
+        return self._level.normalised(mass_of(self._measure(None, weights), sympy.S(level)))
 
     def _low(self, weights: Weights | None, top: int) -> list[tuple[int, sympy.Expr, sympy.Expr]]:
         """The level, mass and weight of each state below a level."""

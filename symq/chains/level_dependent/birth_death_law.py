@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -12,10 +11,10 @@ from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError
 from symq.inputs.symbols import z
-from symq.inputs.values import Given, Values
-from symq.laws.arguments import exact_values, mode_after
-from symq.laws.base import DiscreteLaw
-from symq.numerics.evaluation.evaluate import evaluate
+from symq.inputs.values import Given, Substitution, Values
+from symq.laws.basics.values import Kind, Raw
+from symq.laws.dispatch import Distribution
+from symq.laws.interface import Support
 from symq.numerics.evaluation.mode import Mode
 from symq.rules.functions.tracing import value_at
 from symq.solvers.level_dependent.birth_death import Hypergeometric
@@ -58,76 +57,82 @@ class HypergeometricMeasure:
         return HypergeometricMeasure(head, anchor, Hypergeometric(self.series.start, ratio))
 
 
-class HypergeometricLaw(DiscreteLaw):
+class HypergeometricLaw(Distribution):
     """A law in which, from some point on, P(k + 1) / P(k) is a rational function of k."""
 
-    _any_mode = True
+    discrete = True
+
+    any_mode = True
 
     def __init__(self, measure: HypergeometricMeasure, valid: Boolean, mode: Mode) -> None:
         if not measure.head and not measure.anchor:
             raise ModelError("The condition has probability 0, so it gives no law. Widen it.")
-        self._measure, self._valid, self._mode = measure, valid, mode
+        self.measure, self.valid, self.mode = measure, valid, mode
 
-    def _normalised(self, mass: sympy.Expr) -> sympy.Expr:
+    def normalised(self, mass: sympy.Expr) -> sympy.Expr:
         if isinstance(mass, sympy.Piecewise):
-            stable = {self._valid: True, getattr(self._valid, "reversed", None): True}
-            pieces = ((self._normalised(x), stable.get(where, where)) for x, where in mass.args)
+            stable = {self.valid: True, getattr(self.valid, "reversed", None): True}
+            pieces = ((self.normalised(x), stable.get(where, where)) for x, where in mass.args)
             return sympy.Piecewise(*pieces)
         if mass.has(sympy.Piecewise):
-            return self._normalised(sympy.piecewise_fold(mass))
+            return self.normalised(sympy.piecewise_fold(mass))
         if mass.has(sympy.oo, -sympy.oo):
             return next(iter(mass.atoms(type(sympy.oo), type(-sympy.oo))))
         return self._shortened(mass / self._total())
 
     def _total(self) -> sympy.Expr:
         def converged() -> sympy.Expr:
-            total = self._measure.total()
+            total = self.measure.total()
             return total.replace(sympy.Piecewise, lambda *pieces: pieces[0][0])
 
-        return self._once("total", converged)
+        return self.once("total", converged)
 
     def _shortened(self, expr: sympy.Expr) -> sympy.Expr:
         """Factored, with special functions kept whole and exponentials merged."""
-        region = self._once("region", lambda: Region.where(self._valid))
+        region = self.once("region", lambda: Region.where(self.valid))
         return _shortened(expr, region)
 
-    def _transform(self) -> sympy.Expr:
-        return self._once("pgf", lambda: self._normalised(self._measure.total(z**LEVEL)))
+    def transform(self) -> sympy.Expr:
+        return self.once("pgf", lambda: self.normalised(self.measure.total(z**LEVEL)))
 
-    def _transform_at(self, point: sympy.Expr) -> Any:
+    def _transform_at(self, point: sympy.Expr) -> Raw | None:
         if point == 0:
-            return self._pmf(point)
+            return self._at("pmf", point)
         if point.is_number and (abs(point) > 1) is sympy.true:  # the series may diverge there
-            return self._normalised(self._measure.total(point**LEVEL))
-        return super()._transform_at(point)
+            return self.normalised(self.measure.total(point**LEVEL))
+        return None
 
     def _moment(self, order: int) -> sympy.Expr:
-        return self._normalised(self._measure.total(LEVEL**order))
+        return self.normalised(self.measure.total(LEVEL**order))
 
     def _factorial_moment(self, order: int) -> sympy.Expr:
-        return self._normalised(self._measure.total(sympy.prod(LEVEL - j for j in range(order))))
+        return self.normalised(self.measure.total(sympy.prod(LEVEL - j for j in range(order))))
 
     def _variance(self) -> sympy.Expr:
-        second = self._raw_moment(2)
+        second: sympy.Expr = self.raw_moment(2)
         if isinstance(second, sympy.Piecewise):
             value, where = second.args[0]
-            mean = self._raw_moment(1).replace(sympy.Piecewise, lambda *pieces: pieces[0][0])
+            mean = sympy.S(self.raw_moment(1)).replace(
+                sympy.Piecewise, lambda *pieces: pieces[0][0]
+            )
             return sympy.Piecewise((self._shortened(value - mean**2), where), (sympy.oo, True))
-        return second if second.is_infinite else self._shortened(second - self._raw_moment(1) ** 2)
+        return second if second.is_infinite else self._shortened(second - self.raw_moment(1) ** 2)
 
-    def _pmf(self, k: sympy.Expr) -> sympy.Expr:
-        return self._normalised(mass_of(self._measure, k))
+    def _at(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
+        if kind == "pmf":
+            return self.normalised(mass_of(self.measure, x))
+        return self._tail(x) if kind == "sf" else None
 
-    def _sf(self, x: sympy.Expr) -> sympy.Expr:
-        measure, series = self._measure, self._measure.series
+    def _tail(self, x: sympy.Expr) -> sympy.Expr:
+        measure, series = self.measure, self.measure.series
         if x.is_number and (x < series.start + 20 or not measure.anchor):
             below = sum(mass for value, mass in measure.head.items() if value <= x)
             if measure.anchor:
                 below += sum(measure.anchor * series.term(n) for n in range(series.start, x + 1))
-            return 1 - self._normalised(sympy.S(below))
+            return 1 - self.normalised(sympy.S(below))
         last = max([series.start - 1 if measure.anchor else 0, *measure.head])
         if not x.is_number and last > 0:
-            low = [(self._sf(sympy.S(k)), Index(x) < k + 1) for k in range(last)]
+            low = [(self._tail(sympy.S(k)), Index(x) < k + 1) for k in range(last)]
         else:
             low = []
         tail = sympy.S.Zero
@@ -136,25 +141,21 @@ class HypergeometricLaw(DiscreteLaw):
             tail = measure.anchor * series.term(x + 1) * rest
         if x.is_number:
             tail += sum(mass for value, mass in measure.head.items() if value > x)
-        return sympy.Piecewise(*low, (self._normalised(tail), True))
+        return sympy.Piecewise(*low, (self.normalised(tail), True))
 
-    def _support(self) -> tuple[Any, Any]:
-        measure = self._measure
+    def support(self) -> Support:
+        measure = self.measure
         if measure.anchor:
             return min([measure.series.start, *measure.head]), sympy.oo
         return min(measure.head), max(measure.head)
 
     def _symbols(self) -> Iterable[sympy.Symbol]:
-        measure = self._measure
+        measure = self.measure
         parts = sympy.Tuple(measure.anchor, measure.series.ratio, *measure.head.values())
-        return (parts.free_symbols | self._valid.free_symbols) - {LEVEL}
+        return (parts.free_symbols | self.valid.free_symbols) - {LEVEL}
 
-    def _substitute(self, values: Given) -> "HypergeometricLaw":
-        exact = exact_values(values)
-        if self._valid.free_symbols <= {x for x in exact if exact[x].is_number}:
-            evaluate(1, {x: exact[x] for x in self._valid.free_symbols}, valid=self._valid)
-        mode = mode_after(values, self.parameters)
-        return HypergeometricLaw(self._measure.replaced(exact), self._valid.xreplace(exact), mode)
+    def _substitute(self, values: Given, exact: Substitution, mode: Mode) -> "HypergeometricLaw":
+        return HypergeometricLaw(self.measure.replaced(exact), self.valid.xreplace(exact), mode)
 
 
 def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:

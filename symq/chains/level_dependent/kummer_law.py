@@ -16,6 +16,7 @@ from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, rough_length, shaped
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.symbols import sorted_parameters, z
+from symq.laws.basics.values import Kind, Raw
 from symq.laws.transforms.transform_law import PgfLaw
 from symq.numerics.evaluation.mode import Mode
 from symq.solvers.level_dependent.kummer_series import (
@@ -48,10 +49,10 @@ class KummerLaw(PgfLaw):
             raise ModelError("The condition has probability 0, so it gives no law. Widen it.")
         total = value_at_point(function, sympy.S.One, work, True)
         formula = written(in_moments(function) / total, z, work)
-        super().__init__(formula, mode, None, valid, (0, sympy.oo), False)
+        super().__init__(formula, mode, None, valid)
 
     def _changed(self, change: Callable[[Any], Any], mode: Mode, moment: Any) -> Any:
-        valid = change(self._valid)
+        valid = change(self.valid)
         law = _law_of(change(self._function.to_sympy()), valid, mode)
         law.signed = self.signed
         return law
@@ -77,23 +78,23 @@ class KummerLaw(PgfLaw):
             mean = self._combination([0, 1], work, staged)
             return self._combination([0, 1, 1], work, staged) - mean**2
 
-        plain, whole = self._raw_moment(2) - self._raw_moment(1) ** 2, shortest(value, self._field)
+        plain, whole = self.raw_moment(2) - self.raw_moment(1) ** 2, shortest(value, self._field)
         return whole if whole.is_number else min(whole, plain, key=length)
 
-    def _at(self, name: str, x: sympy.Expr) -> Any:
+    def _at(self, kind: Kind, x: sympy.Expr) -> Raw:
         if not functions_in(self._function):
-            return super()._at(name, x)
-        if x.is_Integer and not self._mode.exact:
-            return self._number(name, int(x))
+            return super()._at(kind, x)
+        if x.is_Integer and not self.mode.exact:
+            return self._number(kind, int(x))
         function, work = self._function, self._field.fresh()
         total, rest = value_at_point(function, sympy.S.One, work, False), 1 - work.of(z)
-        series = {"pmf": function, "cdf": function / rest, "sf": (total - function) / rest}[name]
+        series = {"pmf": function, "cdf": function / rest, "sf": (total - function) / rest}[kind]
         return coefficient_of(series, function, x, self._field)
 
     def _is_polynomial(self) -> bool:
         return not functions_in(self._function) and super()._is_polynomial()
 
-    def _divided_by(self, base: sympy.Expr, valid: Boolean, mode: Mode) -> "KummerLaw | None":
+    def divided_by(self, base: sympy.Expr, valid: Boolean, mode: Mode) -> "KummerLaw | None":
         """The extra part over a law with a rational PGF."""
         if not base.is_rational_function(z):
             return None

@@ -23,8 +23,8 @@ from symq.chains.level_dependent.kummer_law import value_at_point, written
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s
-from symq.inputs.values import Given
-from symq.laws.base import Law
+from symq.inputs.values import Given, Substitution
+from symq.laws.dispatch import Distribution
 from symq.laws.transforms.transform_law import LstLaw
 from symq.numerics.evaluation.mode import Mode
 from symq.rules.tagged import ENDED, LOST, TaggedPassage
@@ -35,12 +35,12 @@ from symq.solvers.weights import Weights
 __all__ = ["stay_time"]
 
 _CANCELLING = 4  # terms beyond the order, for denominators that vanish at s = 0
-_Again = Callable[[Given], Law]
+_Again = Callable[[Given], Distribution]
 
 
 def stay_time(
     stay: TaggedPassage, backend: KummerBackend, ending: Weights | None, again: _Again
-) -> Law:
+) -> Distribution:
     """The law of the stays that are not lost.
 
     ``ending`` may give the rate at which those end, if some are lost. ``again`` gives the law
@@ -70,19 +70,19 @@ class _StayLaw(LstLaw):
     """With numbers, the chain gives probabilities far sooner than inversion does."""
 
     def __init__(self, transform: sympy.Expr, valid: Boolean, mode: Mode, again: _Again) -> None:
-        super().__init__(transform, mode, None, valid, (0, sympy.oo), False)
+        super().__init__(transform, mode, None, valid)
         self._again = again
 
     def _moment(self, order: int) -> sympy.Expr:
         """The same as from the transform's series, but without the roots that are 1 at s = 0."""
         formula, count = self._formula, order + _CANCELLING
-        region = Region.where(self._valid)
+        region = Region.where(self.valid)
         for root in [root for root in formula.atoms(NamedRoot) if root.has(s)]:
             if region.is_zero(RationalFunction.of(start := root.xreplace({s: 0})) - 1):
-                terms = (x.xreplace({start: 1}) for x in taylor(root, s, 0, count, self._valid))
+                terms = (x.xreplace({start: 1}) for x in taylor(root, s, 0, count, self.valid))
                 formula = formula.xreplace({root: sum(x * s**k for k, x in enumerate(terms))})
         line = [RationalFunction.of(0), RationalFunction.of(-1)]
-        value = expand(formula, {s: line}, ExactRing(self._valid), order + 1)[order]
+        value = expand(formula, {s: line}, ExactRing(self.valid), order + 1)[order]
         field = Field(region, self.parameters)
         field.labels.reserve(formula)
         value = in_moments(value * math.factorial(order))
@@ -98,7 +98,7 @@ class _StayLaw(LstLaw):
             *terms, field.export((rest / scale).trimmed())
         )
 
-    def _substitute(self, values: Given) -> Law:
+    def _substitute(self, values: Given, exact: Substitution, mode: Mode) -> Distribution:
         return self._again(values)
 
 

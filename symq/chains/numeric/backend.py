@@ -12,8 +12,8 @@ from symq.chains.numeric import sums as numeric_sums
 from symq.chains.numeric.cutoff import cutoffs_for, solve_cut_off, warn_of_cutoff
 from symq.chains.numeric.passage import hitting_probability, passage_time
 from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
+from symq.laws.basics.values import present
 from symq.laws.numeric.matrix_geometric import MatrixGeometric
-from symq.laws.pointwise import present
 from symq.numerics.evaluation.mode import Mode
 from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
 from symq.numerics.floating.refiner import Bounded, Refiner

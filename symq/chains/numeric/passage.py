@@ -17,9 +17,9 @@ from symq.chains.numeric.cutoff import (
     warn_of_cutoff,
 )
 from symq.inputs.numbers import to_exact
-from symq.laws.base import Law
+from symq.laws.basics.values import present
+from symq.laws.dispatch import Distribution
 from symq.laws.numeric.absorption import AbsorptionTime, DiscreteAbsorptionTime
-from symq.laws.pointwise import present
 from symq.numerics.evaluation.mode import Mode
 from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array
 from symq.numerics.floating.refiner import Refiner, TooLow
@@ -43,7 +43,7 @@ def hitting_probability(passage: Passage, mode: Mode) -> Any:
     return present(mode, _chance(passage, _transforms(passage, mode)))
 
 
-def passage_time(passage: Passage, mode: Mode) -> Law:
+def passage_time(passage: Passage, mode: Mode) -> Distribution:
     """The law of the time to reach the target. If it may never, the moments are infinite."""
     structure = passage.structure
     transforms = _transforms(passage, mode)

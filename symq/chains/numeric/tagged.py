@@ -16,7 +16,7 @@ from symq.chains.numeric.cutoff import CutStationary, ladder
 from symq.chains.numeric.passage import passage_time, staying
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
-from symq.laws.base import Law
+from symq.laws.dispatch import Distribution
 from symq.laws.numeric.absorption import AbsorptionTime, DiscreteAbsorptionTime
 from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
@@ -36,7 +36,7 @@ _MOST_PAIRS = 3000
 _LEFT_OUT = 1e-14
 
 
-def stay_time(stay: TaggedPassage, solved: Refiner[Stationary]) -> Law:
+def stay_time(stay: TaggedPassage, solved: Refiner[Stationary]) -> Distribution:
     if stay.rises and not (stay.moves or len(stay.fixed) or stay.may_be_lost):
         return _from_few_starts(stay, solved)
     kind = DiscreteAbsorptionTime if stay.main.discrete else AbsorptionTime
@@ -116,7 +116,7 @@ class _Finite:
         return Uniformization(self.ar, self.rates, self.start, ENDED, self.stay)
 
 
-def _from_few_starts(stay: TaggedPassage, solved: Refiner[Stationary]) -> Law:
+def _from_few_starts(stay: TaggedPassage, solved: Refiner[Stationary]) -> Distribution:
     """An ordinary passage, whose start is known to more digits than its results have."""
 
     def shares(stationary: Stationary, places: Array) -> Bounded:

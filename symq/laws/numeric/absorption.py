@@ -12,7 +12,9 @@ from sympy.functions.combinatorial.numbers import stirling
 
 from symq.errors import LimitError, PrecisionError
 from symq.laws import quantiles
-from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
+from symq.laws.basics.crossing import Spread
+from symq.laws.basics.values import Kind, Raw
+from symq.laws.dispatch import Distribution
 from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.numerics.floating.euler_inversion import best_tilt, invert
 from symq.numerics.floating.refiner import Bounded, Refiner
@@ -56,7 +58,7 @@ class Probabilities(Protocol):
     def probabilities(self, kind: str, times: Array, patient: bool) -> Bounded: ...
 
 
-class _Absorbed(Law):
+class _Absorbed(Distribution):
     """What the two kinds of time share. ``moments`` is None if they are known to be infinite.
 
     ``bounded()`` tells whether the passages that end do so within a fixed number of steps.
@@ -75,10 +77,10 @@ class _Absorbed(Law):
         self._course: Refiner[Probabilities] = course
         self._bounded = bounded
 
-    def _moment(self, order: int) -> Any:
+    def _moment(self, order: int) -> Raw:
         return self._of_moments(lambda moments: self._power_mean(moments, order))
 
-    def _variance(self) -> Any:
+    def _variance(self) -> Raw:
         def variance(moments: Moments) -> Bounded:
             mean = self._power_mean(moments, 1)
             return self._power_mean(moments, 2) - mean * mean
@@ -94,21 +96,13 @@ class _Absorbed(Law):
     def _of_moments(self, measure: Any) -> Any:
         return self._moments.value(measure) if self._moments and self._has_moments() else sympy.oo
 
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return self._probability("cdf", x)
+    def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
+        values = self._probabilities(kind, x)
+        return values if kind == "pdf" else np.minimum(values, 1)
 
-    def _sf(self, x: sympy.Expr) -> Any:
-        return self._probability("sf", x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(self._probabilities("cdf", x), 1)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(self._probabilities("sf", x), 1)
-
-    def _probability(self, kind: str, x: sympy.Expr) -> Any:
+    def _at(self, kind: Kind, x: sympy.Expr) -> Raw:
         if x.free_symbols:
-            raise self._no_formula(kind)
+            raise self.no_formula(kind)
         return self._probabilities(kind, np.array([x], dtype=object)).tolist()[0]
 
     def _probabilities(
@@ -125,37 +119,37 @@ class _Absorbed(Law):
 
         return self._course.values(measure, points)
 
-    def _at_infinity(self, name: str) -> Any:
+    def at_infinity(self, kind: Kind) -> Raw:
         def measure(passage: Transforms) -> Bounded:
             ending = passage.transform(passage.ar, 0)
-            return ending if name == "cdf" else Bounded(1, passage.ar.eps) - ending
+            return ending if kind == "cdf" else Bounded(1, passage.ar.eps) - ending
 
         if self._has_moments():
-            return super()._at_infinity(name)
+            return super().at_infinity(kind)
         return min(self._transforms.value(measure), 1)
 
-    def _ppf(self, q: sympy.Expr) -> Any:
-        def value(kind: str, x: Fraction) -> float:
-            point = np.array([int(x) if self._discrete else float(x)])
+    def _quantile(self, q: sympy.Expr) -> Raw | None:
+        def value(kind: Kind, x: Fraction) -> float:
+            point = np.array([int(x) if self.discrete else float(x)])
             return float(self._probabilities(kind, point, beside=float(min(q, 1 - q)))[0])
 
-        return quantiles.search(self, q, value if self._in_doubles() else None)
+        return quantiles.search(self, q, value if self.in_doubles() else None)
 
-    def _spread(self) -> quantiles.Spread:
-        def spread(moments: Moments) -> quantiles.Spread:
+    def _spread(self) -> Spread:
+        def spread(moments: Moments) -> Spread:
             mean, second = (self._power_mean(moments, order).value for order in (1, 2))
-            return quantiles.Spread(float(mean), float(second / mean / mean) - 1 if mean else 0)
+            return Spread(float(mean), float(second / mean / mean) - 1 if mean else 0)
 
         if self._moments and self._has_moments():
             return self._moments.first(spread)
-        return quantiles.Spread(unit=self._course.first(lambda course: course.tick))
+        return Spread(unit=self._course.first(lambda course: course.tick))
 
-    def _is_bounded(self) -> bool:
+    def is_bounded(self) -> bool:
         return self._bounded()
 
-    def _transform_at(self, point: sympy.Expr) -> Any:
+    def _transform_at(self, point: sympy.Expr) -> Raw | None:
         if point.free_symbols:
-            raise self._no_formula("transform")
+            raise self.no_formula("transform")
         return self._transform_array(np.array([point], dtype=object)).tolist()[0]
 
     def _transform_array(self, points: np.ndarray) -> np.ndarray:
@@ -165,30 +159,30 @@ class _Absorbed(Law):
             return Bounded(np.array(values), np.array(errors))
 
         # Outside the unit disc or the right half-plane, no sum of positive terms bounds the error.
-        outside = any(abs(point) > 1 if self._discrete else sympy.re(point) < 0 for point in points)
+        outside = any(abs(point) > 1 if self.discrete else sympy.re(point) < 0 for point in points)
         return self._transforms.values(measure, points, confirm=outside)
 
     def _transformed(self, passage: Transforms, given: Any) -> Bounded:
         real = passage.ar
-        if self._discrete and given == 0:
+        if self.discrete and given == 0:
             return passage.atom()
         # Real arithmetic takes a negative rate of killing for a sign that the series diverges.
-        plain = complex(given).imag == 0 and not (self._discrete and complex(given).real < 0)
+        plain = complex(given).imag == 0 and not (self.discrete and complex(given).real < 0)
         ar = real if plain else real.with_complex()
         point = ar.number(given.real if ar is real and isinstance(given, complex) else given)
-        s, bound = (1 / point - 1, 1 / abs(point) - 1) if self._discrete else (point, point.real)
-        if given == int(self._discrete):
+        s, bound = (1 / point - 1, 1 / abs(point) - 1) if self.discrete else (point, point.real)
+        if given == int(self.discrete):
             s = bound = 0
         estimate = passage.transform(ar, s)
         if bound >= 0 and not plain:
             estimate = Bounded(estimate.value, passage.transform(real, bound).error)
-        if self._discrete and given != 1:  # 1/z − 1 cancels near 1
+        if self.discrete and given != 1:  # 1/z − 1 cancels near 1
             nearness = abs(1 - estimate.value) / (abs(s) + ar.eps)
             estimate += Bounded(0, 4 * ar.eps * abs(estimate.value) * nearness)
         return estimate
 
 
-class AbsorptionTime(_Absorbed, ContinuousLaw):
+class AbsorptionTime(_Absorbed):
     """The time until a chain is absorbed. Each value is redone until its digits are sure."""
 
     def _probabilities(
@@ -211,18 +205,18 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
         ar, atom = passage.ar, passage.atom()
         if ar.tiny:
             raise Breakdown
-        if ar.bits > _MAX_INVERSION_BITS + 8 * (self._mode.digits or 0):
+        if ar.bits > _MAX_INVERSION_BITS + 8 * (self.mode.digits or 0):
             raise PrecisionError("The value is too small for inversion.")
         time, tilt, bound = ar.number(given), 0, 1
         # A cut-off chain has a lighter tail than the whole, so its best tilt would mislead.
         if not self._transforms.cutoffs and (
             kind == "pdf" or (kind == "sf" and self._has_moments())
         ):
-            enough = math.inf if self._mode.digits else _UNDERFLOW + abs(float(time.log()))
+            enough = math.inf if self.mode.digits else _UNDERFLOW + abs(float(time.log()))
             tilt, bound = best_tilt(passage.exponential_moment, time, enough)
         if kind == "pdf":
             bound *= 1000 * (tilt + 1 / time)  # by then the density has spread out
-        if not self._mode.digits and (chernoff := bound * ar.exp(-tilt * time)) < 1e-301:
+        if not self.mode.digits and (chernoff := bound * ar.exp(-tilt * time)) < 1e-301:
             return Bounded(0 * chernoff, chernoff)
         # The transform is largest on the real axis, and the bound on its error there serves all.
         on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
@@ -235,20 +229,16 @@ class AbsorptionTime(_Absorbed, ContinuousLaw):
 
         return invert(ar, sample, time, tilt, bound)
 
-    def _pdf(self, x: sympy.Expr) -> Any:
-        return self._probability("pdf", x)
 
-    def _pdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._probabilities("pdf", x)
-
-
-class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
+class DiscreteAbsorptionTime(_Absorbed):
     """The number of steps until a chain is absorbed."""
+
+    discrete = True
 
     def _probabilities(
         self, kind: str, points: Array, patient: bool = True, beside: float | None = None
     ) -> Array:
-        far = (points > _FAR_STEPS) & (kind != "cdf" and self._in_doubles())
+        far = (points > _FAR_STEPS) & (kind != "cdf" and self.in_doubles())
         vanished = np.array(
             [flag and self._vanishes_at(k) for flag, k in zip(far, points, strict=True)]
         )
@@ -270,21 +260,23 @@ class DiscreteAbsorptionTime(_Absorbed, DiscreteLaw):
         whole = not self._transforms.cutoffs and self._has_moments()
         return whole and self._transforms.first(proved)
 
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return self._probability("pmf" if k != 0 else "cdf", k)
+    def _at(self, kind: Kind, x: sympy.Expr) -> Raw:
+        return super()._at("cdf" if kind == "pmf" and x == 0 else kind, x)
 
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        values = np.zeros(len(k))
-        for kind, chosen in (("cdf", k == 0), ("pmf", k > 0)):
+    def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
+        if kind != "pmf":
+            return super()._on_array(kind, x)
+        values = np.zeros(len(x))
+        for asked, chosen in (("cdf", x == 0), ("pmf", x > 0)):
             if chosen.any():
-                values[chosen] = self._probabilities(kind, k[chosen])
+                values[chosen] = self._probabilities(asked, x[chosen])
         return values
 
     def _power_mean(self, moments: Moments, order: int) -> Bounded:
         weights = [(-1) ** (order - j) * stirling(order, j) for j in range(1, order + 1)]
         return _from_rising(moments, weights)
 
-    def _factorial_moment(self, order: int) -> Any:
+    def _factorial_moment(self, order: int) -> Raw:
         weights = [
             (-1) ** (order - j) * math.comb(order - 1, j - 1) * math.perm(order, order - j)
             for j in range(1, order + 1)

@@ -8,17 +8,21 @@ import numpy as np
 import sympy
 
 from symq.errors import ModelError
-from symq.laws.base import DiscreteLaw
+from symq.laws.basics.crossing import Spread
+from symq.laws.basics.values import Kind, Raw
+from symq.laws.dispatch import Distribution
+from symq.laws.interface import Support
 from symq.laws.numeric.masses import Masses
-from symq.laws.quantiles import Spread
 from symq.numerics.floating.arithmetic import Array
 from symq.numerics.floating.refiner import Refiner
 
 __all__ = ["MatrixGeometric"]
 
 
-class MatrixGeometric(DiscreteLaw):
+class MatrixGeometric(Distribution):
     """Finitely many masses, and then y·R^j·c. Each value is redone until its digits are sure."""
+
+    discrete = True
 
     def __init__(self, masses: Refiner[Masses]) -> None:
         super().__init__(masses.mode)
@@ -28,25 +32,25 @@ class MatrixGeometric(DiscreteLaw):
     def __getstate__(self) -> dict[str, Any]:
         state = super().__getstate__()
         try:
-            pickle.dumps(state.get("_derive_exactly"))
+            pickle.dumps(state.get("derive_exactly"))
         except (pickle.PicklingError, AttributeError, TypeError):
-            del state["_derive_exactly"]  # it holds a lambda, which the numbers do without
+            del state["derive_exactly"]  # it holds a lambda, which the numbers do without
         return state
 
-    def _support(self) -> tuple[Any, Any]:
+    def support(self) -> Support:
         low, high = self._bounds
         return low, sympy.oo if high is None else high
 
-    def _moment(self, order: int) -> Any:
+    def _moment(self, order: int) -> Raw:
         return self._masses.value(lambda masses: masses.expect(lambda k: k**order, order))
 
-    def _factorial_moment(self, order: int) -> Any:
+    def _factorial_moment(self, order: int) -> Raw:
         def falling(values: Array) -> Array:
             return np.asarray(math.prod(values - step for step in range(order)))
 
         return self._masses.value(lambda masses: masses.expect(falling, order))
 
-    def _variance(self) -> Any:
+    def _variance(self) -> Raw:
         return self._masses.value(Masses.variance)
 
     def _spread(self) -> Spread:
@@ -56,27 +60,13 @@ class MatrixGeometric(DiscreteLaw):
 
         return self._masses.first(spread)
 
-    def _pmf(self, k: sympy.Expr) -> Any:
-        return self._probability("pmf", k)
+    def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
+        values = self._probabilities(kind, x)
+        return values if kind == "pmf" else np.minimum(values, 1)
 
-    def _cdf(self, x: sympy.Expr) -> Any:
-        return self._probability("cdf", x)
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        return self._probability("sf", x)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._probabilities("pmf", k)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(self._probabilities("cdf", x), 1)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return np.minimum(self._probabilities("sf", x), 1)
-
-    def _transform_at(self, point: sympy.Expr) -> Any:
+    def _transform_at(self, point: sympy.Expr) -> Raw | None:
         if point.free_symbols:
-            raise self._no_formula("PGF")
+            raise self.no_formula("PGF")
         return self._generating(np.array([point], dtype=object), not point.is_real).tolist()[0]
 
     def _transform_array(self, points: np.ndarray) -> np.ndarray:
@@ -87,12 +77,12 @@ class MatrixGeometric(DiscreteLaw):
             raise ModelError("The law takes negative values, so its PGF has a pole at 0.")
         return self._masses.values(lambda masses, z: masses.generating(z, is_complex), points)
 
-    def _probability(self, kind: str, k: sympy.Expr) -> Any:
+    def _at(self, kind: Kind, k: sympy.Expr) -> Raw:
         if k.free_symbols:
-            raise self._no_formula(kind)
+            raise self.no_formula(kind)
         points = np.array([int(k)], dtype=np.int64 if abs(k) < 2**62 else object)
         return self._probabilities(kind, points).tolist()[0]
 
     def _probabilities(self, kind: str, points: Array) -> Array:
-        floats = not self._mode.digits
+        floats = not self.mode.digits
         return self._masses.values(lambda masses, k: masses.probabilities(kind, k, floats), points)

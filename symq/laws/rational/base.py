@@ -12,11 +12,11 @@ from symq.algebra.nodes.index import POINT
 from symq.algebra.nodes.names import Named
 from symq.algebra.rational.region import Region
 from symq.errors import ModelError
-from symq.inputs.values import Given, checked_value
-from symq.laws.arguments import mode_after
-from symq.laws.base import Law
+from symq.inputs.values import Given, Substitution
+from symq.laws.basics.values import Kind
+from symq.laws.dispatch import Distribution
 from symq.laws.rational.transform import RationalTransform
-from symq.numerics.evaluation.evaluate import evaluate, value_at
+from symq.numerics.evaluation.evaluate import value_at
 from symq.numerics.evaluation.lambdify import lambdify
 from symq.numerics.evaluation.mode import Mode
 
@@ -26,87 +26,80 @@ _GUARD_DIGITS = 5
 _MAX_SHOWN_TERMS = 40
 
 
-class RationalLaw(Law):
+class RationalLaw(Distribution):
     """A law that knows its rational transform, and means something where ``valid`` holds."""
 
-    _any_mode = True
+    any_mode = True
 
     def __init__(
         self, transform: RationalTransform, mode: Mode, valid: Boolean = sympy.true
     ) -> None:
         super().__init__(mode)
-        self._rational = transform
-        self._valid = valid
+        self.rational = transform
+        self.valid = valid
 
     def __repr__(self) -> str:
-        product = self._rational.product
+        product = self.rational.product
         if product is None or product.size > _MAX_SHOWN_TERMS:
             return super().__repr__()
         kind = "signed measure" if self.signed else "law"
-        return f"<{kind} with {'pgf' if self._discrete else 'lst'} {self._transform()}>"
+        return f"<{kind} with {'pgf' if self.discrete else 'lst'} {self.transform()}>"
 
-    def _transform(self) -> sympy.Expr:
-        return self._rational.formula
+    def transform(self) -> sympy.Expr:
+        return self.rational.formula
 
     def _moment(self, order: int) -> sympy.Expr:
-        return self._rational.raw_moment(order)
+        return self.rational.raw_moment(order)
 
     def _variance(self) -> sympy.Expr:
-        return self._rational.variance()
+        return self.rational.variance()
 
-    def _at_infinity(self, name: str) -> sympy.Expr:
-        defect, field = self._rational.defect, self._rational.field
+    def at_infinity(self, kind: Kind) -> sympy.Expr:
+        defect, field = self.rational.defect, self.rational.field
         if not defect:
-            return super()._at_infinity(name)
-        return field.fresh().export(1 - defect if name == "cdf" else defect)
+            return super().at_infinity(kind)
+        return field.fresh().export(1 - defect if kind == "cdf" else defect)
 
-    def _is_bounded(self) -> bool:
-        return not self._rational.whole.factors
+    def is_bounded(self) -> bool:
+        return not self.rational.whole.factors
 
     def _symbols(self) -> Iterable[sympy.Symbol]:
-        return self._rational.field.parameters
+        return self.rational.field.parameters
 
-    def _substitute(self, values: Given) -> Law:
-        exact = {symbol: checked_value(symbol, value) for symbol, value in values.items()}
-        for condition in sympy.And.make_args(self._valid):
-            if all(exact.get(x, x).is_number for x in condition.free_symbols):
-                evaluate(1, {x: exact[x] for x in condition.free_symbols}, valid=condition)
-        valid = self._valid.xreplace(exact)
-        transform = self._rational.substituted(exact, Region.where(valid))
-        law = type(self)(transform, mode_after(values, self.parameters), valid)
+    def _substitute(self, values: Given, exact: Substitution, mode: Mode) -> Distribution:
+        valid = self.valid.xreplace(exact)
+        transform = self.rational.substituted(exact, Region.where(valid))
+        law = type(self)(transform, mode, valid)
         law.signed = self.signed
         return law
 
     @abstractmethod
-    def _formula(self, name: str, work: Field) -> sympy.Expr:
+    def _formula(self, kind: str, work: Field) -> sympy.Expr:
         """The pmf, pdf or sf as a formula in ``POINT``."""
 
-    def _any_formula(self, name: str) -> sympy.Expr:
-        if name.startswith("cdf"):
-            return 1 - self._any_formula(name.replace("cdf", "sf"))
-        field = self._rational.field
-        return self._once(("formula", name), lambda: field.derive(lambda x: self._formula(name, x)))
+    def _any_formula(self, kind: str) -> sympy.Expr:
+        if kind.startswith("cdf"):
+            return 1 - self._any_formula(kind.replace("cdf", "sf"))
+        field = self.rational.field
+        return self.once(("formula", kind), lambda: field.derive(lambda x: self._formula(kind, x)))
 
-    def _from_formula(self, name: str, x: sympy.Expr) -> sympy.Expr:
+    def _from_formula(self, kind: str, x: sympy.Expr) -> sympy.Expr:
         if clash := [
             p for p in self.parameters for y in x.free_symbols if p.name == y.name and p != y
         ]:
             raise ModelError(f"{clash[0]} is already a parameter. Give the argument another name.")
-        formula = self._any_formula(name)
-        if self._mode.exact or self.parameters or x.free_symbols:
+        formula = self._any_formula(kind)
+        if self.mode.exact or self.parameters or x.free_symbols:
             return _as_real(formula.xreplace({POINT: x}))
-        return value_at(formula, {POINT: x}, (self._mode.digits or 15) + _GUARD_DIGITS)
+        return value_at(formula, {POINT: x}, (self.mode.digits or 15) + _GUARD_DIGITS)
 
-    def _from_formula_array(self, name: str, x: np.ndarray) -> np.ndarray:
-        formula = self._any_formula(name)
-        function = self._once(("function", name), lambda: lambdify([POINT], formula))
+    def _from_formula_array(self, kind: str, x: np.ndarray) -> np.ndarray:
+        formula = self._any_formula(kind)
+        function = self.once(("function", kind), lambda: lambdify([POINT], formula))
         return np.asarray(function(x).real)
 
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._from_formula_array("cdf", x)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._from_formula_array("sf", x)
+    def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
+        return self._from_formula_array(kind, x)
 
 
 def _as_real(value: sympy.Expr) -> sympy.Expr:

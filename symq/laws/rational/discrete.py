@@ -1,7 +1,6 @@
 """A law on the integers with a rational PGF: a sum of geometric terms beyond its first values."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -13,7 +12,8 @@ from symq.algebra.nodes.index import POINT, Index
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import length
 from symq.errors import LimitError
-from symq.laws.base import DiscreteLaw
+from symq.laws.basics.values import Kind
+from symq.laws.interface import Support
 from symq.laws.rational.base import RationalLaw, with_common_factor
 
 __all__ = ["RationalDiscreteLaw"]
@@ -25,98 +25,82 @@ _SERIES_TERMS = 8  # beyond the first values; further out, the closed form is th
 _SERIES_TERMS_IN_RATIONALS = 2_000
 
 
-class RationalDiscreteLaw(RationalLaw, DiscreteLaw):
+class RationalDiscreteLaw(RationalLaw):
+    discrete = True
+
     def _factorial_moment(self, order: int) -> sympy.Expr:
-        return self._rational.factorial_or_raw_moment(order)
+        return self.rational.factorial_or_raw_moment(order)
 
-    def _support(self) -> tuple[Any, Any]:
-        terms = self._rational.terms
+    def support(self) -> Support:
+        terms = self.rational.terms
         lowest = min([0, *(term.shift for term in terms)])
-        bounded = not any(term.factors for term in terms) and not self._rational.defect
+        bounded = not any(term.factors for term in terms) and not self.rational.defect
         return lowest, self._last_irregular if bounded else sympy.oo
-
-    def _pmf(self, k: sympy.Expr) -> sympy.Expr:
-        return self._at("pmf", k)
-
-    def _sf(self, x: sympy.Expr) -> sympy.Expr:
-        return self._at("sf", x)
-
-    def _cdf(self, x: sympy.Expr) -> sympy.Expr:
-        return self._at("cdf", x)
-
-    def _pmf_array(self, k: np.ndarray) -> np.ndarray:
-        return self._array("pmf", k)
-
-    def _sf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._array("sf", x)
-
-    def _cdf_array(self, x: np.ndarray) -> np.ndarray:
-        return self._array("cdf", x)
 
     @property
     def _last_irregular(self) -> int:
         """Beyond this value, the poles alone give the probabilities."""
-        terms = self._rational.terms
+        terms = self.rational.terms
         return max([-1, *(term.degree for term in terms)])
 
-    def _at(self, name: str, k: sympy.Expr) -> sympy.Expr:
-        field = self._rational.field
+    def _at(self, kind: Kind, k: sympy.Expr) -> sympy.Expr:
+        field = self.rational.field
         if k.is_Integer:
             rationals = all(x.is_constant for x in self._coefficients())
-            reach = _SERIES_TERMS_IN_RATIONALS if rationals and self._mode.exact else _SERIES_TERMS
+            reach = _SERIES_TERMS_IN_RATIONALS if rationals and self.mode.exact else _SERIES_TERMS
             if k <= self._last_irregular + reach:
-                return field.derive(lambda work: work.export(self._value(name, int(k), work)))
-            if k > _MAX_EXACT_ARGUMENT and self._mode.exact:
+                return field.derive(lambda work: work.export(self._value(kind, int(k), work)))
+            if k > _MAX_EXACT_ARGUMENT and self.mode.exact:
                 raise LimitError(
                     f"Exact probabilities are given up to {_MAX_EXACT_ARGUMENT:,}, not at {k}. "
-                    f"Ask for {name}(k) at a symbol k, and give that to sq.evaluate."
+                    f"Ask for {kind}(k) at a symbol k, and give that to sq.evaluate."
                 )
-        return self._from_formula(name if not k.is_Integer else f"{name} far", k)
+        return self._from_formula(kind if not k.is_Integer else f"{kind} far", k)
 
-    def _array(self, name: str, k: np.ndarray) -> np.ndarray:
+    def _on_array(self, kind: Kind, k: np.ndarray) -> np.ndarray:
         values = np.empty(len(k))
         far = k > self._last_irregular + _SERIES_TERMS
-        values[~far] = [self._mode.present(self._at(name, sympy.Integer(x))) for x in k[~far]]
+        values[~far] = [self.mode.present(self._at(kind, sympy.Integer(x))) for x in k[~far]]
         if far.any():
-            values[far] = self._from_formula_array(f"{name} far", k[far])
+            values[far] = self._from_formula_array(f"{kind} far", k[far])
         return values
 
     def _coefficients(self) -> list[RationalFunction]:
-        terms = self._rational.terms
+        terms = self.rational.terms
         below = (c for term in terms for factor in term.factors for c in factor.coefficients)
-        return [self._rational.total, *below, *(c for term in terms for c in term.numerator[:50])]
+        return [self.rational.total, *below, *(c for term in terms for c in term.numerator[:50])]
 
-    def _value(self, name: str, k: int, work: Field) -> RationalFunction:
+    def _value(self, kind: str, k: int, work: Field) -> RationalFunction:
         """The pmf, cdf or sf at one value, from the power series."""
         masses = []
-        for position, term in enumerate(self._rational.terms):
+        for position, term in enumerate(self.rational.terms):
             count = k - term.shift + 1
             if count > 0:
-                series = self._once(("series", position, work.staged), list)
+                series: list[RationalFunction] = self.once(("series", position, work.staged), list)
                 if not term.factors:
-                    series = term.numerator
+                    series = list(term.numerator)
                 elif len(series) < count:
                     ahead = count if work.parameters else max(count, 2 * len(series))
                     series[:] = term.series(ahead, work)
-                masses += series[count - 1 if name == "pmf" else 0 : count]
-        value = work.sum(masses) / self._rational.total
-        return 1 - value if name == "sf" else value
+                masses += series[count - 1 if kind == "pmf" else 0 : count]
+        value = work.sum(masses) / self.rational.total
+        return 1 - value if kind == "sf" else value
 
-    def _formula(self, name: str, work: Field) -> sympy.Expr:
+    def _formula(self, kind: str, work: Field) -> sympy.Expr:
         """The formula for far values, or with cases for all values."""
-        name, only_far, _ = name.partition(" far")
+        kind, only_far, _ = kind.partition(" far")
         # The tail sums have the generating function (1 - P(z))/(1 - z).
-        extra = Factor([work.of(1), work.of(-1)]) if name == "sf" else None
-        parts = self._rational.principal_parts(work, extra)
-        if name == "sf":
+        extra = Factor([work.of(1), work.of(-1)]) if kind == "sf" else None
+        parts = self.rational.principal_parts(work, extra)
+        if kind == "sf":
             parts = [PrincipalPart(pole, [-x for x in weights]) for pole, weights in parts]
-        constant = self._rational.defect if name == "sf" else work.of(0)
+        constant = self.rational.defect if kind == "sf" else work.of(0)
         if only_far:
             return _geometric_sum(parts, work) + work.export(constant)
-        lowest, last = self._support()[0], max(-1, self._rational.whole.degree - (name == "sf"))
-        values = [self._value(name, k, work) for k in range(lowest, last + 1)]
+        lowest, last = self.support()[0], max(-1, self.rational.whole.degree - (kind == "sf"))
+        values = [self._value(kind, k, work) for k in range(lowest, last + 1)]
         unit, scale = work.of(1), sympy.S.One
-        if name == "pmf" and values and _is_worth_a_name(values[0], work):
+        if kind == "pmf" and values and _is_worth_a_name(values[0], work):
             unit, scale = values[0], work.alias("C", values[0])
             parts = [PrincipalPart(pole, [x / unit for x in weights]) for pole, weights in parts]
         far = scale * _geometric_sum(parts, work) + work.export(constant)
@@ -154,7 +138,7 @@ def _geometric(
     return min(forms, key=lambda form: length(form[0]) + length(form[1]) / 2)
 
 
-def _cases(values: Sequence[RationalFunction], lowest: int, work: Field) -> list[tuple[Any, Any]]:
+def _cases(values: Sequence[RationalFunction], lowest: int, work: Field) -> list[Support]:
     """A case for each value, but one for a whole run of values in geometric progression."""
     cases, start = [], 0
     while start < len(values):

@@ -25,9 +25,8 @@ from symq.algebra.nodes.transform import Transform
 from symq.algebra.walks import is_special_function
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.inputs.symbols import s
-from symq.laws.base import Law
-from symq.laws.pointwise import raw_value
-from symq.laws.transforms.accuracy import Accuracy
+from symq.laws.basics.accuracy import Accuracy
+from symq.laws.dispatch import Distribution
 from symq.laws.transforms.delays import Listed
 from symq.laws.transforms.quadrature import power_sums
 from symq.numerics.evaluation.balls import ball_of, fuzzy_disc
@@ -48,7 +47,7 @@ _Piece = tuple[sympy.Expr, sympy.Expr, sympy.Expr]
 
 
 def aged_transform(
-    normal: Law, slow: Law | None, rate: Any, weight: Any, scale: Any, mode: Mode
+    normal: Distribution, slow: Distribution | None, rate: Any, weight: Any, scale: Any, mode: Mode
 ) -> sympy.Expr:
     """1 − s G(s), as a node. ``scale`` is about the shortest time that matters."""
     if mode.digits and mode.digits > MAX_DIGITS:
@@ -58,11 +57,11 @@ def aged_transform(
     return Transform(_Aged(*tails, rate, weight, scale, bits), 0, s)
 
 
-def _tail(law: Law, name: str) -> sympy.Expr:
+def _tail(law: Distribution, name: str) -> sympy.Expr:
     """P(X > s), as a formula."""
     t = sympy.Dummy("t", positive=True)
     try:
-        tail = sympy.S(raw_value(law._in_mode(EXACT), "sf", t))
+        tail = sympy.S(law.in_mode(EXACT).raw_value("sf", t))
     except NoClosedForm:
         tail = None
     if tail is None or any(map(is_special_function, tail.atoms(Node))):

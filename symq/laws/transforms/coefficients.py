@@ -11,7 +11,7 @@ from symq.algebra.series.identities import safe_bits
 from symq.algebra.series.rings import BallRing
 from symq.errors import LimitError, PrecisionError
 from symq.inputs.symbols import z
-from symq.laws.transforms.accuracy import Accuracy
+from symq.laws.basics.accuracy import Accuracy
 from symq.runtime.working import precision
 
 __all__ = ["MAX_TERMS", "Coefficients"]

@@ -15,7 +15,7 @@ from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws, holds_rounded_law
 from symq.errors import ModelError, NoClosedForm
 from symq.inputs.symbols import s
-from symq.laws.transforms.accuracy import Accuracy, rounded_law_error
+from symq.laws.basics.accuracy import Accuracy, rounded_law_error
 from symq.laws.transforms.inversion import Inverter
 from symq.laws.transforms.singularities import limit_at_infinity
 from symq.runtime.working import working_bits

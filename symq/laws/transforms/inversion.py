@@ -25,7 +25,7 @@ from symq.algebra.nodes.names import NamedRoot
 from symq.algebra.series.identities import safe_bits
 from symq.errors import PrecisionError
 from symq.inputs.symbols import s, z
-from symq.laws.transforms.accuracy import Accuracy
+from symq.laws.basics.accuracy import Accuracy
 from symq.laws.transforms.coefficients import Coefficients
 from symq.laws.transforms.delays import Delays, Lattice, Listed
 from symq.runtime.working import precision

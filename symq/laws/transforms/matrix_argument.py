@@ -23,8 +23,9 @@ from symq.algebra.series.taylor import taylor
 from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError
 from symq.inputs.matrices import read_matrix
-from symq.laws.pointwise import present
-from symq.laws.transforms.accuracy import Accuracy, rounded_law_error
+from symq.laws.basics.accuracy import Accuracy, rounded_law_error
+from symq.laws.basics.values import present
+from symq.laws.dispatch import Distribution
 from symq.laws.transforms.delays import to_fmpq
 from symq.numerics.evaluation.balls import to_float
 from symq.numerics.evaluation.mode import DOUBLE
@@ -44,16 +45,16 @@ MAX_ORDER = 200
 _MAX_BITS = 20_000
 
 
-def transform_at_matrix(law: Any, argument: Any) -> Any:
+def transform_at_matrix(law: Distribution, argument: Any) -> Any:
     """A NumPy array in doubles; else a SymPy matrix. Entries are right relative to the largest."""
     entries = read_matrix(argument, "The matrix")
     if entries.shape[0] > MAX_ORDER:
         raise LimitError(f"A transform is taken at matrices of order {MAX_ORDER} at most.")
-    matrix, formula, mode = entries.to_sympy(), law._transform(), law._mode
+    matrix, formula, mode = entries.to_sympy(), law.transform(), law.mode
     if formula is None:
-        raise law._no_formula("transform at a matrix")
+        raise law.no_formula("transform at a matrix")
     if mode.exact or matrix.free_symbols or law.parameters:
-        return exact_function(formula, law._variable, matrix)
+        return exact_function(formula, law.variable, matrix)
     if mode.digits and holds_rounded_law(formula):
         raise rounded_law_error()
     accuracy = Accuracy.of(mode)
@@ -61,7 +62,7 @@ def transform_at_matrix(law: Any, argument: Any) -> Any:
     bits = accuracy.bits + safe_bits(formula)
     while bits <= _MAX_BITS:
         with precision(bits):
-            values = [x.real for x in ball_function(formula, law._variable, numbers).entries()]
+            values = [x.real for x in ball_function(formula, law.variable, numbers).entries()]
             error = max(abs(x.mid()) for x in values) * fmpq(1, 2 ** (accuracy.bits + 40))
         if all(accuracy._replace(floor=error).accepts(x) for x in values):
             values = [0 if x.contains(0) else to_float(x, mode.digits or 17) for x in values]

@@ -2,9 +2,10 @@
 
 from typing import Any
 
-from symq.laws.base import Law
-from symq.laws.families.deterministic import Deterministic, FixedCount
-from symq.laws.pointwise import present
+from symq.laws.basics.values import present
+from symq.laws.calls.coercion import in_mode
+from symq.laws.parametric.deterministic import fixed_count
+from symq.laws.public import Deterministic, Law, law_of
 from symq.models.classical.system import SUMMARISED
 from symq.models.shared.measures import Measures, measure
 
@@ -13,7 +14,7 @@ __all__ = ["DesertedMeasures"]
 
 def _nobody(meaning: str) -> Any:
     def size(self: "DesertedMeasures") -> Law:
-        return FixedCount(0)._in_mode(self._mode)
+        return law_of(fixed_count(0).in_mode(self._mode))
 
     size.__doc__ = meaning
     return measure(size)
@@ -44,13 +45,13 @@ class DesertedMeasures(Measures):
     @measure
     def waiting_time(self) -> Law:
         """Nobody waits."""
-        return Deterministic(0)._in_mode(self._mode)
+        return in_mode(Deterministic(0), self._mode)
 
     @measure
     def sojourn_time(self) -> Law:
         """One service; of a MAP, one in its stationary sequence."""
         service = self._model._system.service
-        return (service if isinstance(service, Law) else service.interarrival)._in_mode(self._mode)
+        return in_mode((service if isinstance(service, Law) else service.interarrival), self._mode)
 
     @measure
     def busy_period(self) -> Law:

@@ -23,10 +23,10 @@ from symq.algebra.series.taylor import moments
 from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.inputs.symbols import s
-from symq.laws.base import Law
-from symq.laws.phases import STAND_IN
-from symq.laws.transforms.accuracy import Accuracy, rounded_law_error
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.basics.accuracy import Accuracy, rounded_law_error
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.calls.transforms import law_from_transform
+from symq.laws.public import Law
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
 from symq.models.classical.system import mean_time, transform_of

@@ -11,10 +11,11 @@ from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws
 from symq.inputs.symbols import s, z
-from symq.laws.base import Law
-from symq.laws.composite import CountSum, TimeSum
-from symq.laws.pointwise import present
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.basics.values import present
+from symq.laws.calls.transforms import law_from_transform
+from symq.laws.combining.composite import Sum
+from symq.laws.dispatch import Distribution
+from symq.laws.public import Law, distribution_of
 from symq.models.classical.system import SUMMARISED, transform_of
 from symq.models.shared.measures import Measures, measure
 from symq.numerics.evaluation.mode import EXACT, Mode
@@ -120,14 +121,14 @@ class GeneralServiceMeasures(Measures):
 
     @property
     def _shortest(self) -> Any:
-        return self._model._system.service._support()[0]
+        return distribution_of(self._model._system.service).support()[0]
 
     def _sum(self, first: Any, second: sympy.Expr, least: Any = 0) -> Law:
         """An independent sum, whose moments are shortest when made from those of the parts."""
-        parts = [first, self._law(second, first._variable)]
-        whole = (CountSum if first._discrete else TimeSum)(parts, [], EXACT)
+        first = distribution_of(first)
+        whole = Sum([first, distribution_of(self._law(second, first.variable))], [], EXACT)
         moment = partial(_moment, whole, self._valid)
-        return self._law(first._transform() * second, first._variable, least, moment)
+        return self._law(first.transform() * second, first.variable, least, moment)
 
     def _law(self, transform: Any, variable: Any, least: Any = 0, moment: Any = None) -> Law:
         return law_from_transform(
@@ -135,8 +136,8 @@ class GeneralServiceMeasures(Measures):
         )
 
 
-def _moment(law: Law, valid: Boolean, order: int) -> Any:
-    return _in_region(valid, law._raw_moment(order))
+def _moment(law: Distribution, valid: Boolean, order: int) -> Any:
+    return _in_region(valid, law.raw_moment(order))
 
 
 def _in_region(valid: Boolean, value: Any) -> Any:

@@ -4,10 +4,10 @@ from typing import Any
 
 import sympy
 
-from symq.laws.base import Law
-from symq.laws.deferred import deferred
-from symq.laws.families.deterministic import Deterministic
-from symq.laws.phases import STAND_IN
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.calls.coercion import in_mode
+from symq.laws.lazy import Lazy, Mean, only_the_mean
+from symq.laws.public import Deterministic, Law, law_of
 from symq.models.classical.system import SUMMARISED, mean_time
 from symq.models.shared.measures import Measures, measure
 from symq.numerics.evaluation.mode import Mode
@@ -54,12 +54,12 @@ class InsensitiveMeasures(Measures):
     @measure
     def waiting_time(self) -> Law:
         """Nobody waits."""
-        return Deterministic(0)._in_mode(self._mode)
+        return in_mode(Deterministic(0), self._mode)
 
     @measure
     def sojourn_time(self) -> Law:
         """The service time."""
-        return self._service._in_mode(self._mode)
+        return in_mode(self._service, self._mode)
 
     @measure
     def busy_period(self) -> Law:
@@ -71,4 +71,4 @@ class InsensitiveMeasures(Measures):
             "the rest depends on the whole law of service (for that, give a number for servers "
             f"and replace service with {STAND_IN})"
         )
-        return deferred(self._mode, twin.parameters, twin.mean, reason)
+        return law_of(Lazy(self._mode, twin.parameters, Mean(twin.mean), only_the_mean(reason)))

@@ -8,9 +8,7 @@ import sympy
 
 from symq.errors import LimitError, ModelError
 from symq.inputs.symbols import integers, probabilities, rates
-from symq.laws.families.deterministic import Deterministic
-from symq.laws.families.general import General
-from symq.laws.families.stages import Erlang, Hyperexponential
+from symq.laws.public import Deterministic, Erlang, General, Hyperexponential
 from symq.models.classical.queue import Queue
 from symq.runtime.working import exclusive
 

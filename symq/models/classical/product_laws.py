@@ -1,7 +1,7 @@
 """The laws of a queue whose sizes have product form, as formulas."""
 
-import sys
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
+from functools import partial
 from typing import Any, NamedTuple
 
 import sympy
@@ -9,15 +9,17 @@ import sympy
 from symq.algebra.forms.cases import in_cases
 from symq.algebra.nodes.index import Index
 from symq.algebra.rational.region import Region
-from symq.errors import NoClosedForm, PrecisionError
+from symq.errors import NoClosedForm
 from symq.inputs.symbols import z
-from symq.inputs.values import Given
-from symq.laws.base import ContinuousLaw, DiscreteLaw, Law
-from symq.numerics.evaluation.mode import DOUBLE, EXACT
+from symq.laws.basics.values import Kind, Raw
+from symq.laws.dispatch import Distribution
+from symq.laws.interface import Support
+from symq.models.shared.origin import ModelOrigin, own_measure
+from symq.numerics.evaluation.mode import EXACT
 from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
-__all__ = ["LineLaw", "MeanOnlyLaw", "MeasureLaw", "SizeLaw", "Sizes", "short"]
+__all__ = ["LineLaw", "MeasureLaw", "SizeLaw", "Sizes", "short"]
 
 
 class Sizes(NamedTuple):
@@ -63,35 +65,29 @@ def _region_of(model: Any) -> Region:
     return Region.where(model.stability)
 
 
-class MeasureLaw(Law):
+class MeasureLaw(Distribution):
     """A measure of a model. Values go into the model, whose own method then takes over."""
 
     def __init__(self, model: Any, name: str) -> None:
-        self._model, self._name, self._mode = model, name, EXACT
-        self._valid = model.stability
+        self._model, self._name, self.mode = model, name, EXACT
+        self.valid, self.origin = model.stability, ModelOrigin(model, partial(own_measure, name))
 
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return self._model.parameters
 
-    def _substitute(self, values: Given) -> Law:
-        return getattr(self._model.subs(values).solve(), self._name)
-
-    def _specialize(self, laws: Mapping[Any, Any]) -> Law:
-        return getattr(self._model._specialized(laws).solve(exact=True), self._name)
-
     def _short(self, expr: Any) -> sympy.Expr:
-        return short(self._model, expr, self._once("region", lambda: _region_of(self._model)))
+        return short(self._model, expr, self.once("region", lambda: _region_of(self._model)))
 
     def _power_mean(self, order: int) -> sympy.Expr:
         """A moment, before it is shortened."""
-        raise self._no_formula("moments")
+        raise self.no_formula("moments")
 
-    def _long_transform(self) -> sympy.Expr:
+    def long_transform(self) -> sympy.Expr:
         """The transform, before it is shortened."""
-        raise self._no_formula("transform")
+        raise self.no_formula("transform")
 
-    def _transform(self) -> sympy.Expr | None:
-        return self._once("transform", lambda: self._short(self._long_transform()))
+    def transform(self) -> sympy.Expr | None:
+        return self.once("transform", lambda: self._short(self.long_transform()))
 
     def _moment(self, order: int) -> sympy.Expr:
         return self._short(self._power_mean(order))
@@ -99,7 +95,7 @@ class MeasureLaw(Law):
     def _variance(self) -> sympy.Expr:
         return self._short(self._power_mean(2) - self._power_mean(1) ** 2)
 
-    def _no_formula(self, what: str) -> NoClosedForm:
+    def no_formula(self, what: str) -> NoClosedForm:
         return NoClosedForm(
             f"There is no formula for the {what} of this queue's {self._name}. For numbers, give "
             "each parameter a value and call solve(exact=False) or solve(digits=n). An abstract "
@@ -107,15 +103,17 @@ class MeasureLaw(Law):
         )
 
 
-class SizeLaw(MeasureLaw, DiscreteLaw):
+class SizeLaw(MeasureLaw):
     """The law with the weights of some stretches, which follow one another from 0."""
+
+    discrete = True
 
     def __init__(self, model: Any, name: str, stretches: Sequence[Stretch]) -> None:
         super().__init__(model, name)
         self._stretches = stretches
 
     def _total(self) -> sympy.Expr:
-        return self._once("total", lambda: sympy.Add(*(part.total() for part in self._stretches)))
+        return self.once("total", lambda: sympy.Add(*(part.total() for part in self._stretches)))
 
     def _mean_of(self, weight: sympy.Expr) -> sympy.Expr:
         return sympy.Add(*(part.total(weight) for part in self._stretches)) / self._total()
@@ -126,32 +124,26 @@ class SizeLaw(MeasureLaw, DiscreteLaw):
     def _factorial_moment(self, order: int) -> sympy.Expr:
         return self._short(self._mean_of(sympy.prod(LEVEL - j for j in range(order))))
 
-    def _long_transform(self) -> sympy.Expr:
+    def long_transform(self) -> sympy.Expr:
         marked = (part.times(z**part.low, z).total() for part in self._stretches)
         return sympy.Add(*marked) / self._total()
 
-    def _transform_at(self, point: sympy.Expr) -> Any:
-        return self._pmf(point) if point == 0 else super()._transform_at(point)
+    def _transform_at(self, point: sympy.Expr) -> Raw | None:
+        return self._at("pmf", point) if point == 0 else None
 
-    def _support(self) -> tuple[Any, Any]:
+    def support(self) -> Support:
         return 0, self._stretches[-1].stop - 1
 
-    def _pmf(self, k: sympy.Expr) -> sympy.Expr:
-        return self._by_stretch(k, lambda at: self._stretches[at].term(k), 0)
-
-    def _cdf(self, x: sympy.Expr) -> sympy.Expr:
-        def up_to(at: int) -> sympy.Expr:
-            *earlier, part = self._stretches[: at + 1]
-            return sum(other.total() for other in [*earlier, part.between(part.low, x + 1)])
-
-        return self._by_stretch(x, up_to, 1)
-
-    def _sf(self, x: sympy.Expr) -> sympy.Expr:
-        def beyond(at: int) -> sympy.Expr:
-            part, *later = self._stretches[at:]
+    def _at(self, kind: Kind, x: sympy.Expr) -> sympy.Expr:
+        def weight(at: int) -> sympy.Expr:
+            earlier, (part, *later) = self._stretches[:at], self._stretches[at:]
+            if kind == "pmf":
+                return part.term(x)
+            if kind == "cdf":
+                return sum(other.total() for other in [*earlier, part.between(part.low, x + 1)])
             return sum(other.total() for other in [part.between(x + 1, part.stop), *later])
 
-        return self._by_stretch(x, beyond, 0)
+        return self._by_stretch(x, weight, int(kind == "cdf"))
 
     def _by_stretch(self, k: sympy.Expr, weight: Any, outside: int) -> sympy.Expr:
         """``weight(i)`` over the total, where i is the stretch that holds k."""
@@ -177,40 +169,13 @@ class LineLaw(SizeLaw):
         self._present = present
 
     def _total(self) -> sympy.Expr:
-        return self._once("total", self._present.total)
+        return self.once("total", self._present.total)
 
     def _mean_of(self, weight: sympy.Expr) -> sympy.Expr:
         present, weight = self._present, sympy.S(weight)
         busy = present.busy_total(weight.xreplace({LEVEL: LEVEL - present.busy.low}))
         return (weight.subs(LEVEL, 0) * present.free_total() + busy) / self._total()
 
-    def _long_transform(self) -> sympy.Expr:
+    def long_transform(self) -> sympy.Expr:
         marked = self._present.free_total() + self._present.busy.times(1, z).total()
         return marked / self._total()
-
-
-class MeanOnlyLaw(MeasureLaw, ContinuousLaw):
-    """A time of which only the mean is known, until the model has values that allow more."""
-
-    def __init__(self, model: Any, name: str, mean: sympy.Expr, remedy: str) -> None:
-        super().__init__(model, name)
-        self._mean, self._remedy = mean, remedy
-
-    def _no_formula(self, what: str) -> NoClosedForm:
-        return NoClosedForm(f"Only the mean of this {self._name} is known. {self._remedy}")
-
-    def _moment(self, order: int) -> Any:
-        if order == 1 and self._mode == DOUBLE and self._mean > sys.float_info.max:
-            raise PrecisionError("The result is too large for a float. Solve with digits=15.")
-        return self._mean if order == 1 else self._power_mean(order)
-
-    def _transform(self) -> None:
-        return None
-
-    def _sf(self, x: sympy.Expr) -> Any:
-        raise self._no_formula("tail")
-
-    _pdf = _sf
-
-    def _latex_lines(self) -> list[Any]:
-        return [(r"\mathrm{E}[X]", sympy.sympify(self.mean(), strict=True))]

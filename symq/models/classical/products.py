@@ -1,18 +1,23 @@
 """The measures of exponential servers, from the weights of the number of customers."""
 
+import sys
 from abc import ABC, abstractmethod
+from functools import partial
 from typing import Any
 
 import sympy
 
-from symq.laws.base import Law
-from symq.laws.pointwise import present
-from symq.laws.transforms.transform_law import law_from_transform
-from symq.models.classical.product_laws import LineLaw, MeanOnlyLaw, SizeLaw, Sizes, short
+from symq.errors import PrecisionError
+from symq.laws.basics.values import present
+from symq.laws.calls.transforms import law_from_transform
+from symq.laws.lazy import Lazy, Mean
+from symq.laws.public import Law, law_of
+from symq.models.classical.product_laws import LineLaw, MeasureLaw, SizeLaw, Sizes, short
 from symq.models.classical.stay_laws import ErlangAStayLaw, StayLaw
 from symq.models.classical.system import SUMMARISED
 from symq.models.shared.measures import Measures, measure
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.origin import ModelOrigin, own_measure
+from symq.numerics.evaluation.mode import DOUBLE, Mode
 from symq.solvers.weights import LEVEL
 
 __all__ = ["ProductMeasures"]
@@ -70,10 +75,15 @@ class ProductMeasures(Measures, ABC):
     @measure
     def busy_period(self) -> Law:
         """From an arrival to an empty system until it is empty again: its mean only."""
-        mean, remedy = self._mean_busy_period, self._busy_period_remedy
-        law = MeanOnlyLaw(self._model, "busy_period", mean, remedy)
-        law._mode = self._mode
-        return law
+        model, mean = self._model, self._mean_busy_period
+        rest = f"Only the mean of this busy_period is known. {self._busy_period_remedy}"
+        known, valid = (
+            Mean(partial(_in_range, mean, self._mode)),
+            partial(getattr, model, "stability"),
+        )
+        law = Lazy(self._mode, model.parameters, known, rest, valid=valid, support=(0, sympy.oo))
+        law.origin = ModelOrigin(model, partial(own_measure, "busy_period"))
+        return law_of(law)
 
     @measure
     def utilization(self) -> Any:
@@ -139,8 +149,14 @@ class ProductMeasures(Measures, ABC):
         kind = ErlangAStayLaw if endless and system.impatience != 0 else StayLaw
         return self._finished(kind(self._model, name, self._admitted, with_service))
 
-    def _finished(self, law: Any) -> Law:
+    def _finished(self, law: MeasureLaw) -> Law:
         """In numbers the weights are fractions, and so the transform is rational."""
         if self._mode.exact:
-            return law
-        return law_from_transform(law._long_transform(), law._variable, self._mode, law._raw_moment)
+            return law_of(law)
+        return law_from_transform(law.long_transform(), law.variable, self._mode, law.raw_moment)
+
+
+def _in_range(mean: sympy.Expr, mode: Mode) -> sympy.Expr:
+    if mode == DOUBLE and mean > sys.float_info.max:
+        raise PrecisionError("The result is too large for a float. Solve with digits=15.")
+    return mean

@@ -10,8 +10,9 @@ from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain
 from symq.errors import LimitError, NoClosedForm, UnstableError
-from symq.laws.families.arrivals import ArrivalProcess
-from symq.laws.phases import STAND_IN
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.calls.arrivals import ArrivalProcess
+from symq.laws.public import distribution_of
 from symq.models.classical.birth_death import BirthDeathMeasures
 from symq.models.classical.deserted import DesertedMeasures
 from symq.models.classical.general_arrivals import GeneralArrivalMeasures
@@ -190,10 +191,12 @@ class Queue(QueueRule, MarkovModel):
             stream = getattr(self._system, name)
             if name == "arrivals" and self._deserted:
                 lines.append((r"\text{arrivals}", sympy.S.Zero))
-            elif isinstance(stream, ArrivalProcess) or stream._transform() is None:
+            elif isinstance(stream, ArrivalProcess) or distribution_of(stream).transform() is None:
                 lines += stream._latex_lines()
             else:
-                lines.append((rf"\mathrm{{E}}[e^{{-s{letter}}}]", stream._transform()))
+                lines.append(
+                    (rf"\mathrm{{E}}[e^{{-s{letter}}}]", distribution_of(stream).transform())
+                )
         for name in ("servers", "capacity", "population", "impatience"):
             if (value := getattr(self._system, name)) not in (0, sympy.oo) or name == "servers":
                 lines.append((rf"\text{{{name}}}", value))

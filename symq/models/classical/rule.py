@@ -8,9 +8,8 @@ from typing import Any
 
 import sympy
 
-from symq.laws.base import Law
-from symq.laws.deferred import deferred
-from symq.laws.families.deterministic import Deterministic
+from symq.laws.lazy import Lazy
+from symq.laws.public import Deterministic, Law, distribution_of, law_of
 from symq.models.classical.birth_death import BirthDeathMeasures
 from symq.models.classical.servers import servers_of
 from symq.models.classical.system import SUMMARISED, System
@@ -151,8 +150,8 @@ class ChainMeasures(QueueMeasures):
         """A tagged customer's time, by a shorter way where there is one."""
         model, system = self._model, self._model._system
         if not system.has_waiting_room and isinstance(without_line, Law):
-            law = partial(without_line._in_mode, self._mode)
-            return deferred(self._mode, model.parameters, None, law)
+            law = partial(distribution_of(without_line).in_mode, self._mode)
+            return law_of(Lazy(self._mode, model.parameters, None, law))
         if self._mode.exact and self._structure.kind == "level-dependent" and system.is_birth_death:
             return getattr(BirthDeathMeasures(model, self._mode), name)
         if name == "sojourn_time" and self._mode == DOUBLE and model._patient and not model._top:

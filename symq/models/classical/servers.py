@@ -3,7 +3,7 @@
 from typing import Any
 
 from symq.inputs.numbers import to_exact
-from symq.laws.families.arrivals import ArrivalProcess
+from symq.laws.calls.arrivals import ArrivalProcess
 from symq.models.classical.system import System
 from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, rate, times, total
 from symq.rules.functions.reader import plain_number

@@ -8,14 +8,14 @@ from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.finite_sum import finite_sum
 from symq.algebra.walks import is_special_function
 from symq.inputs.symbols import s
-from symq.laws.base import ContinuousLaw
+from symq.laws.basics.values import Kind, Raw
 from symq.models.classical.product_laws import MeasureLaw, Sizes
 from symq.solvers.weights import LEVEL
 
 __all__ = ["ErlangAStayLaw", "StayLaw"]
 
 
-class StayLaw(MeasureLaw, ContinuousLaw):
+class StayLaw(MeasureLaw):
     """The wait of a customer who is served, by exponential servers; or that and the service.
 
     ``admitted`` weighs the numbers that such an arrival may find. One who finds n ≥ c waits for
@@ -38,7 +38,7 @@ class StayLaw(MeasureLaw, ContinuousLaw):
         step = forward / (forward + self._impatience + point)
         return self._at_once + self._places.times(step.xreplace({LEVEL: 0}), step).total()
 
-    def _long_transform(self) -> sympy.Expr:
+    def long_transform(self) -> sympy.Expr:
         service = self._service / (self._service + s) if self._with_service else 1
         return service * self._served(s) / self._served(0)
 
@@ -54,11 +54,16 @@ class StayLaw(MeasureLaw, ContinuousLaw):
         self._require_patience("moments")
         return self._places.total(sympy.prod(LEVEL + j for j in range(order))) / self._pace**order
 
-    def _sf(self, x: sympy.Expr) -> sympy.Expr:
+    def _at(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
+        if kind == "pdf":
+            return self._density(x)
+        return self._tail(x) if kind == "sf" else None
+
+    def _tail(self, x: sympy.Expr) -> sympy.Expr:
         tail = self._waiting(x) + (self._in_service(x) if self._with_service else 0)
         return self._short(tail / self._served(0))
 
-    def _pdf(self, x: sympy.Expr) -> sympy.Expr:
+    def _density(self, x: sympy.Expr) -> sympy.Expr:
         if self._with_service:
             return self._short(self._service * self._in_service(x) / self._served(0))
         # The chance of having made just n moves at time x, and of being first in line then.
@@ -69,10 +74,10 @@ class StayLaw(MeasureLaw, ContinuousLaw):
         density = sympy.powsimp(pace * first_in_line.total(), combine="exp")
         return self._short(density / self._served(0))
 
-    def _ppf(self, q: sympy.Expr) -> Any:
+    def _quantile(self, q: sympy.Expr) -> Raw | None:
         if self._with_service or self._impatience != 0 or self._places.stop is not sympy.oo:
-            return super()._ppf(q)
-        excess = sympy.log(self._sf(sympy.S.Zero) / (1 - q))
+            return None
+        excess = sympy.log(self._tail(sympy.S.Zero) / (1 - q))
         return sympy.Piecewise((0, excess <= 0), (excess / self._short(self._decay), True))
 
     @property
@@ -113,7 +118,7 @@ class StayLaw(MeasureLaw, ContinuousLaw):
 
     def _require_patience(self, what: str) -> None:
         if self._impatience != 0 and self._places.stop != 1:
-            raise self._no_formula(what)
+            raise self.no_formula(what)
 
 
 class ErlangAStayLaw(StayLaw):

@@ -9,10 +9,9 @@ import sympy
 from symq.errors import LimitError, ModelError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
-from symq.laws.arguments import not_negative, whole
-from symq.laws.coercion import as_stream
-from symq.laws.families.arrivals import ArrivalProcess
-from symq.laws.families.stages import Exponential
+from symq.laws.basics.arguments import not_negative, whole
+from symq.laws.calls.arrivals import ArrivalProcess, as_stream
+from symq.laws.public import Exponential, distribution_of
 from symq.models.shared.measures import Measures
 from symq.numerics.evaluation.mode import EXACT
 
@@ -75,7 +74,7 @@ class System:
             )
         for name in ("arrivals", "service"):
             law = getattr(self, name)
-            if not isinstance(law, ArrivalProcess) and law._support()[1] == 0:
+            if not isinstance(law, ArrivalProcess) and distribution_of(law).support()[1] == 0:
                 raise ModelError(f"{name} is {law!r}, but must be a time with a positive mean.")
 
     @property
@@ -124,7 +123,7 @@ class System:
 def is_markovian(stream: Any) -> bool:
     """Whether it is a MAP, or a law with a number of phases that a chain can hold."""
     try:
-        return isinstance(stream, ArrivalProcess) or stream._phases() is not None
+        return isinstance(stream, ArrivalProcess) or distribution_of(stream).phases() is not None
     except LimitError:
         return False
 
@@ -133,24 +132,25 @@ def mean_time(stream: Any) -> sympy.Expr:
     """The exact mean of a law, or the mean time between the events of a MAP."""
     if isinstance(stream, ArrivalProcess):
         return 1 / to_exact(stream._flow[0])
-    mean = stream._in_mode(EXACT)._raw_moment(1)
+    mean = distribution_of(stream).in_mode(EXACT).raw_moment(1)
     return sympy.oo if mean in (math.inf, sympy.oo) else to_exact(mean)
 
 
 def transform_of(law: Any) -> sympy.Expr:
     """The exact transform, in ``sq.s``."""
-    transform = (law._exact_twin() or law)._in_mode(EXACT)._transform()
+    transform = ((own := distribution_of(law)).exact_twin() or own).in_mode(EXACT).transform()
     if transform is None:
-        raise law._no_formula("transform")
+        raise distribution_of(law).no_formula("transform")
     return transform
 
 
 def _exponential_rate(stream: Any) -> Any:
     if isinstance(stream, Exponential):
-        return stream._rate
+        return 1 / distribution_of(stream).raw_moment(1)
     if isinstance(stream, ArrivalProcess):
         return to_exact(stream._arriving[0, 0]) if stream._order == 1 else None
-    if is_markovian(stream) and (phases := stream._phases()).order == 1:
+    phases = distribution_of(stream).phases() if is_markovian(stream) else None
+    if phases and phases.order == 1:
         return to_exact(phases.exits[0])
     return None
 

@@ -6,8 +6,8 @@ from typing import Any
 import sympy
 from flint import acb, acb_mat
 
-from symq.laws.base import Law
-from symq.laws.pointwise import present
+from symq.laws.basics.values import present
+from symq.laws.public import Law, law_of
 from symq.models.dependent_vacation.measures import DependentMeasures
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.models.dependent_vacation.sizes import Counted, CycleSize, check_in_disc, generating
@@ -35,27 +35,27 @@ class GeneralVacationMeasures(DependentMeasures):
     @measure
     def system_size(self) -> Law:
         """The number of customers, with the one in service."""
-        return CycleSize(self._numbers, _ALWAYS)
+        return law_of(CycleSize(self._numbers, _ALWAYS))
 
     @measure
     def queue_size(self) -> Law:
         """The number of customers who wait."""
-        return CycleSize(self._numbers, _WAITING)
+        return law_of(CycleSize(self._numbers, _WAITING))
 
     @measure
     def size_at_arrival(self) -> Law:
         """The number of customers that an arrival finds."""
-        return CycleSize(self._numbers, _ARRIVING)
+        return law_of(CycleSize(self._numbers, _ARRIVING))
 
     @measure
     def vacation_size(self) -> Law:
         """The number of customers, given a vacation."""
-        return CycleSize(self._numbers, _RESTING)
+        return law_of(CycleSize(self._numbers, _RESTING))
 
     @measure
     def service_size(self) -> Law:
         """The number of customers, given a service period."""
-        return CycleSize(self._numbers, _SERVING)
+        return law_of(CycleSize(self._numbers, _SERVING))
 
     @measure
     def waiting_time(self) -> Law:

@@ -11,9 +11,9 @@ from symq.chains.chain import Chain
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import z
-from symq.laws.arguments import whole
-from symq.laws.base import Law
-from symq.laws.pointwise import present, tidied
+from symq.laws.basics.arguments import whole
+from symq.laws.basics.values import present, tidied
+from symq.laws.public import Law
 from symq.models.dependent_vacation.environment import Environment
 from symq.models.shared.measures import Measures, measure
 from symq.models.shared.parts import count

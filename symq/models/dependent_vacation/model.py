@@ -12,7 +12,8 @@ from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.inputs.matrices import read_matrix
-from symq.laws.coercion import as_law
+from symq.laws.calls.coercion import as_law
+from symq.laws.public import distribution_of
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.dependent_vacation.environment import Environment
@@ -79,7 +80,7 @@ class DependentVacation(MarkovModel):
         self._environment = Environment.read(matrices)
         self._first_phase = self._environment.recurrent_phases()[0][0]
         self._vacation = as_law(vacation, "vacation")
-        if self._vacation._support()[1] == 0:
+        if distribution_of(self._vacation).support()[1] == 0:
             raise ModelError(f"vacation is {vacation!r}, but must be a time with a positive mean.")
         super().__init__(**copy.deepcopy(matrices), vacation=vacation)
 

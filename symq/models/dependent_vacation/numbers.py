@@ -11,9 +11,10 @@ from flint import acb, arb
 from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, PrecisionError
 from symq.inputs.numbers import to_exact
-from symq.laws.base import Law
-from symq.laws.phases import STAND_IN
-from symq.laws.transforms.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
+from symq.laws.basics.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.calls.coercion import in_mode
+from symq.laws.public import Law, distribution_of
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.environment import Environment
@@ -37,7 +38,7 @@ class CycleNumbers:
     """What is returned has a few digits more than the mode asks for."""
 
     def __init__(self, environment: Environment, vacation: Law, mode: Mode) -> None:
-        self.environment, self.vacation, self.mode = environment, vacation._in_mode(EXACT), mode
+        self.environment, self.vacation, self.mode = environment, in_mode(vacation, EXACT), mode
         self.transform = transform_of(vacation)
         self.is_rounded = holds_rounded_law(self.transform)
         if self.is_rounded and mode.digits:
@@ -61,7 +62,11 @@ class CycleNumbers:
 
     @cached_property
     def cycle(self) -> Cycle:
-        return Cycle(self.environment.in_fractions(), self.transform, self.vacation._raw_moment)
+        return Cycle(
+            self.environment.in_fractions(),
+            self.transform,
+            distribution_of(self.vacation).raw_moment,
+        )
 
     @cached_property
     def spread_bits(self) -> int:
@@ -146,7 +151,9 @@ class CycleNumbers:
 
 
 def _disturbed(law: Law, order: int) -> sympy.Expr:
-    return law._raw_moment(order) * (1 + to_exact(ROUNDED_LAW_ERROR) * min(order, 1))
+    return distribution_of(law).raw_moment(order) * (
+        1 + to_exact(ROUNDED_LAW_ERROR) * min(order, 1)
+    )
 
 
 def _number(accuracy: Accuracy, ball: acb, real: bool) -> sympy.Expr:

@@ -10,9 +10,9 @@ from symq.algebra.rational.shape import tidy
 from symq.algebra.series.taylor import value_or_limit
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
-from symq.laws.base import Law
-from symq.laws.pointwise import present
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.basics.values import present
+from symq.laws.calls.transforms import law_from_transform
+from symq.laws.public import Law
 from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.measures import SERVICE, VACATION, DependentMeasures
 from symq.models.shared.counts import CountMeasures

@@ -9,10 +9,11 @@ import sympy
 from flint import acb, acb_mat, arb
 
 from symq.errors import LimitError, NoClosedForm
-from symq.laws.base import DiscreteLaw
-from symq.laws.by_name import ByName
-from symq.laws.phases import STAND_IN
-from symq.laws.transforms.accuracy import Accuracy
+from symq.laws.basics.accuracy import Accuracy
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.basics.values import Kind, Raw
+from symq.laws.dispatch import Distribution
+from symq.laws.interface import Support
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.numerics.evaluation.balls import ball_of
@@ -87,23 +88,25 @@ def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
         return resting, cycle.descent_times(x)
 
 
-class CycleSize(ByName, DiscreteLaw):
+class CycleSize(Distribution):
     """A number of customers."""
+
+    discrete = True
 
     def __init__(self, numbers: CycleNumbers, weights: Counted) -> None:
         super().__init__(numbers.mode)
         self._numbers, self._weights = numbers, weights
 
-    def _in_mode(self, mode: Mode) -> Any:
-        if mode.exact or mode == self._mode:
+    def in_mode(self, mode: Mode) -> Any:
+        if mode.exact or mode == self.mode:
             return self
         numbers = self._numbers
         return CycleSize(CycleNumbers(numbers.environment, numbers.vacation, mode), self._weights)
 
-    def _support(self) -> tuple[Any, Any]:
+    def support(self) -> Support:
         return int(self._weights.resting is None), sympy.oo
 
-    def _factorial_moment(self, order: int) -> Any:
+    def _factorial_moment(self, order: int) -> Raw:
         if order > _MAX_ORDER:
             raise LimitError(
                 f"With this vacation law, moments are given up to order {_MAX_ORDER}, not {order}. "
@@ -116,17 +119,21 @@ class CycleSize(ByName, DiscreteLaw):
 
         return self._numbers.value(moment)
 
-    def _variance(self) -> Any:
+    def _variance(self) -> Raw:
         def variance(cycle: Cycle) -> acb:
             total, first, second = self._weights.series(cycle, 2)
             return (2 * second + first) / total - (first / total) ** 2
 
         return self._numbers.value(variance)
 
-    def _transform_at(self, point: sympy.Expr) -> Any:
-        check_in_disc(point, self._mode)
+    def _transform_at(self, point: sympy.Expr) -> Raw | None:
+        check_in_disc(point, self.mode)
         if point == 0:
-            return self.pmf(0) if self._support()[0] else self._probabilities("pmf", [0])[0]
+            return (
+                self.probability("pmf", 0)
+                if self.support()[0]
+                else self._probabilities("pmf", [0])[0]
+            )
 
         def value(cycle: Cycle) -> acb:
             resting, serving = self._weights.of(cycle, *generating(cycle, point))
@@ -135,15 +142,15 @@ class CycleSize(ByName, DiscreteLaw):
 
         return self._numbers.value(value, bool(point.is_real))
 
-    def _at(self, name: str, x: sympy.Expr) -> Any:
+    def _at(self, kind: Kind, x: sympy.Expr) -> Raw:
         if x.free_symbols:
-            raise NoClosedForm(f"With this vacation law the {name} has no formula. {FOR_A_FORMULA}")
-        return self._probabilities(name, [int(x)])[0]
+            raise NoClosedForm(f"With this vacation law the {kind} has no formula. {FOR_A_FORMULA}")
+        return self._probabilities(kind, [int(x)])[0]
 
-    def _on_array(self, name: str, x: np.ndarray) -> np.ndarray:
-        return np.array(self._probabilities(name, x.tolist()), dtype=float).clip(0, 1)
+    def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
+        return np.array(self._probabilities(kind, x.tolist()), dtype=float).clip(0, 1)
 
-    def _probabilities(self, name: str, points: list[int]) -> list[Any]:
+    def _probabilities(self, kind: Kind, points: list[int]) -> list[Any]:
         weights, count = self._weights, max(points) + 1
         if count > MAX_LEVELS:
             raise LimitError(
@@ -156,7 +163,7 @@ class CycleSize(ByName, DiscreteLaw):
             rows = zip(resting[:count], serving[weights.served :], strict=False)
             total = weights.total(cycle)
             masses = [sum(weights.of(cycle, *pair)) / total for pair in rows]
-            masses = masses if name == "pmf" else list(itertools.accumulate(masses))
-            return [1 - masses[k] if name == "sf" else masses[k] for k in points]
+            masses = masses if kind == "pmf" else list(itertools.accumulate(masses))
+            return [1 - masses[k] if kind == "sf" else masses[k] for k in points]
 
         return self._numbers.probabilities(values)

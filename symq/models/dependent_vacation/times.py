@@ -13,10 +13,11 @@ from symq.algebra.atoms import Family
 from symq.algebra.nodes.transform import Transform
 from symq.errors import LimitError, NoClosedForm, PrecisionError
 from symq.inputs.symbols import s
-from symq.laws.base import Law
-from symq.laws.deferred import deferred
-from symq.laws.phases import STAND_IN
-from symq.laws.transforms.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
+from symq.laws.basics.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.basics.values import Kind, Raw
+from symq.laws.lazy import Lazy, Mean
+from symq.laws.public import Law, distribution_of, law_of
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.laws.transforms.transform_law import LstLaw
 from symq.models.dependent_vacation.numbers import CycleNumbers
@@ -46,7 +47,7 @@ def time_law(
 ) -> Law:
     """``count`` is how many such times begin in a cycle. The moments of ``size`` bound theirs."""
     law = partial(_TimeLaw, _CycleTime(numbers, kind, mean, count), size)
-    return deferred(numbers.mode, (), partial(numbers.value, mean), law)
+    return law_of(Lazy(numbers.mode, (), Mean(partial(numbers.value, mean)), law))
 
 
 class _CycleTime(Family):
@@ -123,35 +124,35 @@ class _CycleTime(Family):
 
 
 class _TimeLaw(LstLaw):
-    _any_mode = False
+    any_mode = False
 
     def __init__(self, family: _CycleTime, size: Law | None) -> None:
         mode = family.numbers.mode
-        super().__init__(Transform(family, 0, s), mode, None, sympy.true, (0, sympy.oo), False)
+        super().__init__(Transform(family, 0, s), mode)
         self._family, self._size = family, size
 
-    def _balls(self, name: str, points: Sequence[Any], accuracy: Accuracy) -> list[arb]:
+    def _balls(self, kind: Kind, points: Sequence[Any], accuracy: Accuracy) -> list[arb]:
         bands = {bits_of(arb(x) * arb((1, 200))) for x in points}
         family = self._formula.family
         family.samples_left = _MAX_SAMPLES * len(bands)
         try:
-            return super()._balls(name, points, accuracy)
+            return super()._balls(kind, points, accuracy)
         finally:
             family.samples_left = math.inf
 
-    def _transform_at(self, point: sympy.Expr) -> Any:
+    def _transform_at(self, point: sympy.Expr) -> Raw | None:
         if point.free_symbols:
             raise NoClosedForm(
                 f"With this vacation law the transform has no formula. {FOR_A_FORMULA}"
             )
-        return super()._transform_at(point)
+        return None
 
-    def _at(self, name: str, x: sympy.Expr) -> Any:
+    def _at(self, kind: Kind, x: sympy.Expr) -> Raw:
         if x.free_symbols:
-            raise NoClosedForm(f"With this vacation law the {name} has no formula. {FOR_A_FORMULA}")
-        return super()._at(name, x)
+            raise NoClosedForm(f"With this vacation law the {kind} has no formula. {FOR_A_FORMULA}")
+        return super()._at(kind, x)
 
-    def _moment(self, order: int) -> Any:
+    def _moment(self, order: int) -> Raw:
         if order > _MAX_ORDER:
             raise LimitError(
                 f"With this vacation law, the moments of a time are given up to order "
@@ -159,13 +160,13 @@ class _TimeLaw(LstLaw):
             )
         return self._if_finite(order, partial(self._family.difference, order))
 
-    def _variance(self) -> Any:
+    def _variance(self) -> Raw:
         moment = self._family.difference
         return self._if_finite(2, lambda cycle: moment(2, cycle) - moment(1, cycle) ** 2)
 
     def _if_finite(self, order: int, measure: _Expectation) -> Any:
         numbers, size = self._family.numbers, self._size
-        bounds = numbers.vacation._raw_moment(order), size and size._raw_moment(order)
+        bounds = [distribution_of(x).raw_moment(order) for x in (numbers.vacation, size) if x]
         if sympy.oo in bounds:
             return sympy.oo
         if numbers.is_rounded:

@@ -27,6 +27,7 @@ from symq.algebra.derivation.steps import implicit_transform, solve_constants
 from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
+from symq.laws.public import distribution_of
 from symq.models.shared.slow_start import SlowStart, at
 from symq.numerics.evaluation.mode import EXACT
 from symq.runtime.working import cached_property
@@ -51,7 +52,7 @@ class Customers:
         if (kind, order) not in self._moments:
             law: Any = self.service.normal if kind == "normal" else self.service.slow
             if kind == "normal" or (law is not None and self.service.rate == 0):
-                value = law._in_mode(EXACT)._raw_moment(order)
+                value = distribution_of(law).in_mode(EXACT).raw_moment(order)
                 value = sympy.oo if value == sympy.oo else to_exact(value)
             else:
                 value = transform_moment(self.transform(kind), s, sympy.true, order)

@@ -6,11 +6,11 @@ from typing import Any
 
 import sympy
 
-from symq.algebra.derivation.placeholders import Statistic
 from symq.inputs.symbols import s, z
-from symq.laws.base import Law
+from symq.laws.interface import Statistic
+from symq.laws.public import Law, distribution_of
 from symq.models.priority_vacation.derivation import Customers, Priorities
-from symq.models.shared.derived import DerivedMeasures
+from symq.models.shared.derived import DerivedMeasures, staged_statistics
 from symq.models.shared.measures import Summary, measure
 from symq.models.shared.slow_start import at
 from symq.numerics.evaluation.mode import Mode
@@ -113,14 +113,16 @@ class PriorityMeasures(DerivedMeasures):
 
     def _total(self, name: str, in_service: Any) -> Law:
         if len(laws := self._shares(name)) == 1:
-            return self._law(name, z, laws[0][1]._transform, laws[0][1]._known)
+            return self._law(
+                name, z, distribution_of(laws[0][1]).transform, staged_statistics(laws[0][1])
+            )
         transform = partial(self._queue.total_size, in_service)
         return self._law(name, z, transform, partial(self._total_mean, name))
 
     def _total_mean(self, name: str, kind: Statistic, order: int) -> Any:
         if order > 1:
             return None
-        means = [law._known(kind, 1) for _, law in self._shares(name)]
+        means = [staged_statistics(law)(kind, 1) for _, law in self._shares(name)]
         return sympy.oo if sympy.oo in means else sympy.Add(*means)
 
     def _any_class(self, name: str, least: Any = 0) -> Law:
@@ -134,10 +136,10 @@ class PriorityMeasures(DerivedMeasures):
         return sympy.Add(*(rate * term for rate, term in terms)) / self._queue.rate
 
     def _mixed_transform(self, name: str) -> sympy.Expr:
-        return self._mixed(name, lambda law: law._transform())
+        return self._mixed(name, lambda law: distribution_of(law).transform())
 
     def _mixed_moment(self, name: str, kind: Statistic, order: int) -> sympy.Expr:
-        moment = self._mixed(name, lambda law: law._known("moment", order))
+        moment = self._mixed(name, lambda law: staged_statistics(law)("moment", order))
         if kind == "variance" and moment is not sympy.oo:
             return moment - self._mixed_moment(name, "moment", 1) ** 2
         return moment

@@ -7,7 +7,7 @@ import numpy as np
 import sympy
 
 from symq.errors import ModelError
-from symq.laws.arguments import not_negative
+from symq.laws.basics.arguments import not_negative
 from symq.models.classical.system import mean_time
 from symq.models.priority_vacation.measures import PriorityMeasures
 from symq.models.shared.derived import DerivedModel

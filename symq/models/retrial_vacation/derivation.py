@@ -28,7 +28,7 @@ from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import free_label
 from symq.inputs.symbols import s, z
-from symq.laws.families.stages import Exponential
+from symq.laws.public import Exponential, distribution_of
 from symq.laws.transforms.aged_service import aged_transform
 from symq.models.classical.system import mean_time, transform_of
 from symq.models.shared.slow_start import SlowStart, at
@@ -159,7 +159,7 @@ class Orbit:
     def _normal_moment(self, order: int) -> sympy.Expr:
         if self._theta == 0:
             return self._named_moment("F", self._joined_slow, order)
-        moment = self._service.normal._in_mode(EXACT)._raw_moment(order)
+        moment = distribution_of(self._service.normal).in_mode(EXACT).raw_moment(order)
         if moment == sympy.oo:
             return sympy.oo
         return self._style.named(f"A_{order}", self._rate**order * to_exact(moment))
@@ -168,7 +168,14 @@ class Orbit:
         normal, slow = self._service.normal, self._service.slow
         spans = [mean_time(normal), self._service.slow_mean, 1 / self._theta, 1 / self._rate]
         scale = to_exact(float(f"{min(map(float, spans)) / 4:.1e}"))
-        return aged_transform(normal, slow, self._theta, self._join, scale, mode)
+        return aged_transform(
+            distribution_of(normal),
+            slow and distribution_of(slow),
+            self._theta,
+            self._join,
+            scale,
+            mode,
+        )
 
     def _joined_by_age(self, u: sympy.Expr, w: sympy.Expr) -> sympy.Expr:
         """Each time X has the transform 1 − u E[∫₀^X exp(−ut) dt]; the node is the normal part."""

@@ -4,17 +4,17 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+import numpy as np
 import sympy
 
-from symq.algebra.derivation.placeholders import Statistic
 from symq.algebra.walks import abstract_laws
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
-from symq.laws.base import Law
-from symq.laws.decomposition import Decomposition
-from symq.laws.pointwise import broadcast, formula_at, present
+from symq.laws.basics.values import broadcast, formula_at, present
+from symq.laws.interface import Statistic
+from symq.laws.public import Decomposition, Law, distribution_of, law_of
 from symq.laws.transforms.monotonicity import shows_negative_mass
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import by_transform
 from symq.models.retrial_vacation.derivation import Orbit
 from symq.models.shared.derived import DerivedMeasures
 from symq.models.shared.measures import Summary, measure
@@ -149,13 +149,17 @@ class RetrialMeasures(DerivedMeasures):
         model = type(self._model)(**arguments | plain | {"switch": "restart"})
         base = model._solve(self._mode).system_size
         valid = sympy.And(self._model.stability, model.stability)
-        quotient = self.system_size._transform() / base._transform()
-        extra = law_from_transform(self._short(quotient), z, self._mode, valid=valid, signed=True)
+        quotient = (
+            sympy.S(distribution_of(self.system_size).transform())
+            / distribution_of(base).transform()
+        )
+        extra = by_transform(self._short(quotient), z, self._mode, valid=valid, signed=True)
         if extra.parameters or abstract_laws(quotient):
             extra.signed = bool(abstract_laws(quotient)) or shows_negative_mass(extra, valid)
         else:
-            extra.signed = bool(extra._in_mode(DOUBLE).pmf(range(_CHECKED_TERMS)).min() < 0)
-        return Decomposition([base, extra])
+            masses = extra.in_mode(DOUBLE).probability("pmf", range(_CHECKED_TERMS))
+            extra.signed = bool(np.min(masses) < 0)
+        return Decomposition([base, law_of(extra)])
 
     @cached_property
     def _by_state(self) -> dict[str, sympy.Expr]:
@@ -176,7 +180,7 @@ class RetrialMeasures(DerivedMeasures):
         return self._orbit.mass(self._orbit.balks)
 
     def _by_little(self, size: str) -> sympy.Expr:
-        mean = getattr(self, size)._raw_moment(1)
+        mean = distribution_of(getattr(self, size)).raw_moment(1)
         return mean if mean is sympy.oo else mean / (self._model._rate * (1 - self._lost))
 
     def _mean_busy_period(self) -> sympy.Expr:

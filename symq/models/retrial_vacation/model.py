@@ -7,10 +7,10 @@ import sympy
 
 from symq.chains.chain import Chain
 from symq.errors import ModelError, NoClosedForm
-from symq.laws.arguments import not_negative, positive, probability
-from symq.laws.coercion import as_law
-from symq.laws.families.stages import Exponential
-from symq.laws.phases import STAND_IN
+from symq.laws.basics.arguments import not_negative, positive, probability
+from symq.laws.basics.phases import STAND_IN
+from symq.laws.calls.coercion import as_law
+from symq.laws.public import Exponential, distribution_of
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.retrial_vacation.measures import RetrialMeasures
@@ -82,7 +82,10 @@ class RetrialVacation(DerivedModel):
 
     def _check_ages(self) -> None:
         normal, slow = self._service.normal, self._service.slow
-        longest, reached = sympy.S(normal._support()[1]), slow._support()[1] if slow else sympy.oo
+        longest, reached = (
+            sympy.S(distribution_of(normal).support()[1]),
+            distribution_of(slow).support()[1] if slow else sympy.oo,
+        )
         if longest is not sympy.oo and (reached - longest).is_extended_positive:
             raise ModelError(
                 f'With switch="age" a slow service must not outlast every normal one, which then '

@@ -16,9 +16,10 @@ from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Substitution, Values, checked_value, match_values
-from symq.laws.arguments import is_random
-from symq.laws.base import Law
-from symq.laws.families.sympy_laws import from_random_variable
+from symq.laws.basics.arguments import is_random
+from symq.laws.calls.arrivals import ArrivalProcess
+from symq.laws.combining.adoption import from_random_variable
+from symq.laws.public import Law, distribution_of, law_of
 from symq.models.shared.parts import Arrivals, is_zero
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line, notebook_latex
@@ -93,7 +94,11 @@ class Model(Exclusive, ABC):
                 return [concrete(entry) for entry in value]
             if not _abstract_laws(value):
                 return value
-            return value._specialize(laws) if isinstance(value, Law) else make_concrete(value, laws)
+            return (
+                law_of(distribution_of(value).specialized(laws))
+                if isinstance(value, Law)
+                else make_concrete(value, laws)
+            )
 
         return type(self)(**{name: concrete(value) for name, value in self._arguments.items()})
 
@@ -152,7 +157,7 @@ def _with_laws(value: Any) -> Any:
     """Laws in the place of SymPy's random variables, which would pass for parameters."""
     if isinstance(value, list | tuple) and any(map(is_random, value)):
         return [_with_laws(entry) for entry in value]
-    return from_random_variable(value) if is_random(value) else value
+    return law_of(from_random_variable(value)) if is_random(value) else value
 
 
 def _leaves(value: Any) -> Iterator[Any]:
@@ -174,8 +179,8 @@ def _symbols(leaf: Any) -> tuple[sympy.Symbol, ...]:
 
 
 def _abstract_laws(leaf: Any) -> set[Abstract]:
-    if isinstance(leaf, Law) and leaf._mode.exact and not _is_markovian(leaf):
-        leaf = leaf._transform()
+    if isinstance(leaf, Law) and distribution_of(leaf).mode.exact and not _is_markovian(leaf):
+        leaf = distribution_of(leaf).transform()
     elif hasattr(leaf, "parameters"):
         leaf = sympy.Tuple(*leaf.parameters)
     return abstract_laws(leaf) if isinstance(leaf, sympy.Basic) else set()
@@ -187,7 +192,9 @@ def _is_markovian(law: Law) -> bool:
 
 
 def _asks_for_exact(leaf: Any) -> bool:
-    if hasattr(leaf, "_mode"):  # a law or an arrival process
+    if isinstance(leaf, Law):
+        return distribution_of(leaf).mode.exact
+    if isinstance(leaf, ArrivalProcess):
         return bool(leaf._mode.exact)
     return asks_for_exact(leaf) and leaf is not sympy.oo
 

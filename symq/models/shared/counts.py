@@ -15,9 +15,8 @@ from symq.algebra.rational.shape import length, tidy
 from symq.algebra.series.taylor import moments
 from symq.inputs.spelling import free_label
 from symq.inputs.symbols import z
-from symq.laws.base import Law
-from symq.laws.decomposition import Decomposition
-from symq.laws.pointwise import present
+from symq.laws.basics.values import Raw, difference, present
+from symq.laws.public import Law, distribution_of, law_of
 from symq.laws.transforms.transform_law import PgfLaw
 from symq.models.shared.measures import Measures
 from symq.numerics.evaluation.mode import Mode
@@ -60,8 +59,8 @@ class CountMeasures(Measures):
     def _sum(self, product: Product, least: Any = 0) -> Law:
         """The same for an independent sum, whose moments come from those of its parts."""
         parts = [self._law(counts) for counts in product]
-        law: Any = self._law(sympy.Mul(*product), least, partial(_of_sum, parts))
-        law._parts = parts
+        law = self._law(sympy.Mul(*product), least, partial(_of_sum, parts))
+        distribution_of(law).summands = [*map(distribution_of, parts)]
         return law
 
     def _mixture(self, products: list[Product], label: str, least: Any = 0) -> Law:
@@ -82,28 +81,23 @@ class CountMeasures(Measures):
     def _given(
         self, transform: sympy.Expr, least: Any = 0, moment: Callable[[int], Any] | None = None
     ) -> Law:
-        return _Counts(transform, self._mode, moment, self._valid, (least, sympy.oo), False)
+        return law_of(_Counts(transform, self._mode, moment, self._valid, (least, sympy.oo)))
 
 
 class _Counts(PgfLaw):
-    _parts: Sequence[Law] = ()
-
     def _closed(self) -> Any:
         """Of a high degree, partial fractions take far longer than the series."""
         powers = (x.exp for x in self._formula.atoms(sympy.Pow) if x.base.has(z))
         too_long = any(x.is_Integer and abs(x) > _MAX_CLOSED_POWER for x in powers)
         return None if too_long else super()._closed()
 
-    def _variance(self) -> Any:
-        variance = super()._variance()
+    def _variance(self) -> Raw:
+        if (second := self.raw_moment(2)) is sympy.oo:
+            return second
+        variance = difference(self.mode, second, self.raw_moment(1) ** 2)
         # With numbers for all parameters, it is a rational function of a root or two.
-        is_short = self._mode.exact and not self.parameters and variance is not sympy.oo
+        is_short = self.mode.exact and not self.parameters
         return tidy(variance) if is_short else variance
-
-    def decompose(self, over: Law | None = None) -> Any:
-        return (
-            Decomposition(self._parts) if self._parts and over is None else super().decompose(over)
-        )
 
 
 def total(products: list[Product]) -> sympy.Expr:
@@ -112,25 +106,29 @@ def total(products: list[Product]) -> sympy.Expr:
 
 def _of_sum(parts: Sequence[Law], order: int) -> sympy.Expr:
     first, *rest = parts
-    if any(part._raw_moment(order) is sympy.oo for part in parts):
+    if any(distribution_of(part).raw_moment(order) is sympy.oo for part in parts):
         return sympy.oo
     if not rest:
-        return first._raw_moment(order)
+        return distribution_of(first).raw_moment(order)
     terms = (
-        math.comb(order, j) * first._raw_moment(j) * _of_sum(rest, order - j)
+        math.comb(order, j) * distribution_of(first).raw_moment(j) * _of_sum(rest, order - j)
         for j in range(order + 1)
     )
     return sympy.Add(*terms)
 
 
 def _of_mixture(whole: Law, weight: sympy.Expr, parts: Sequence[Law], order: int) -> sympy.Expr:
-    flat = whole._raw_moment(order)
+    flat = distribution_of(whole).raw_moment(order)
     if flat is sympy.oo:
         return flat
-    first, second = (part._raw_moment(order) for part in parts)
+    first, second = (distribution_of(part).raw_moment(order) for part in parts)
     mixed = weight * first + (1 - weight) * second
     return min(flat, mixed, key=length)
 
 
 def _with_names(law: Law, mean: sympy.Expr, names: dict[Any, Any], order: int) -> sympy.Expr:
-    return mean if order == 1 else tidy(law._raw_moment(order).xreplace(names))
+    return (
+        mean
+        if order == 1
+        else tidy(sympy.S(distribution_of(law).raw_moment(order)).xreplace(names))
+    )

@@ -1,7 +1,8 @@
 """What models share whose solution is a derivation in `algebra.derivation.placeholders`."""
 
 from abc import abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 from functools import partial
 from operator import attrgetter
 from typing import Any
@@ -9,29 +10,30 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.derivation.placeholders import Placeholders, Statistic, Style, generic_statistic
+from symq.algebra.derivation.placeholders import Placeholders, Style, generic_statistic
 from symq.algebra.nodes.fixed_point import FixedPoint
 from symq.algebra.walks import abstract_laws, holds_rounded_law
-from symq.errors import LimitError, ModelError, NoClosedForm, SymqError, UnstableError
+from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
+from symq.inputs.numbers import Value
 from symq.inputs.symbols import z
-from symq.inputs.values import Given
-from symq.laws.arguments import mode_after
-from symq.laws.base import Law
-from symq.laws.coercion import as_law
-from symq.laws.families.scipy_laws import is_scipy
-from symq.laws.pointwise import present
-from symq.laws.transforms.transform_law import LstLaw, PgfLaw
+from symq.laws.basics.values import Raw, present
+from symq.laws.calls.coercion import as_law
+from symq.laws.dispatch import Distribution, Known
+from symq.laws.interface import Statistic
+from symq.laws.lazy import Lazy
+from symq.laws.parametric.scipy_laws import is_scipy
+from symq.laws.public import Law, distribution_of, law_of
+from symq.laws.transforms.transform_law import LstLaw, PgfLaw, TransformLaw
 from symq.models.shared.base import Model
 from symq.models.shared.measures import Measures
+from symq.models.shared.origin import ModelOrigin
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import cached_property
 
-__all__ = ["DerivedMeasures", "DerivedModel", "Known"]
+__all__ = ["DerivedMeasures", "DerivedModel", "staged_statistics"]
 
-Known = Callable[[Statistic, int], Any]
-"""Gives a statistic of some order, or None to leave it to the series of the whole transform."""
 
 _SPARE_MOMENTS = 8  # a series of quotients reads terms past the last that it gives
 _OWN_MOMENTS = 12  # so many of an abstract law's are kept clear of by new names
@@ -81,7 +83,10 @@ class DerivedModel(Model):
     def _has_moments(self, order: int) -> bool:
         """Whether each law's moment of this order is finite, and known to any precision."""
         try:
-            moments = [sympy.S(law._in_mode(EXACT)._raw_moment(order)) for law in self._laws()]
+            moments = [
+                sympy.S(distribution_of(law).in_mode(EXACT).raw_moment(order))
+                for law in self._laws()
+            ]
         except NoClosedForm:
             return False
         return not any(x.is_infinite or x.has(sympy.Float) or holds_rounded_law(x) for x in moments)
@@ -125,7 +130,19 @@ class DerivedMeasures(Measures):
     ) -> Law:
         """The measure of this name. Its values are never below ``least``."""
         kind = _DerivedCount if variable == z else _DerivedTime
-        return kind(self, self._find(name), transform, known, sympy.S(least))
+        known, model = _Shortened(known, self._style), self._model
+        law = Lazy(
+            self._mode,
+            model.parameters,
+            known,
+            partial(kind, self, transform, known, least),
+            discrete=variable == z,
+            valid=partial(getattr, model, "stability"),
+            support=(sympy.S(least), sympy.oo),
+            any_mode=True,
+        )
+        law.origin = ModelOrigin(model, partial(_measure, self._find(name)))
+        return law_of(law)
 
     def _staged_law(
         self,
@@ -148,68 +165,54 @@ def _staged(
     return parts.filled(generic_statistic(transform, kind, order, valid, spare))
 
 
-class _Derived(Law):
-    _supplied: Any = None
+@dataclass(frozen=True)
+class _Shortened:
+    staged: Known
+    style: Style
+
+    def __call__(self, statistic: Statistic, order: int) -> Raw | None:
+        value = self.staged(statistic, order)
+        return None if value is None else self.style.shortest(value)
+
+
+def staged_statistics(law: Law) -> Known:
+    """Those of a measure from `DerivedMeasures._law`, before they are shortened."""
+    known = distribution_of(law).known
+    assert isinstance(known, _Shortened)
+    return known.staged
+
+
+def _measure(find: Callable[[Any], Law], model: DerivedModel, mode: Mode) -> Law:
+    return find(model._solve(EXACT if model._abstract or model.parameters else mode))
+
+
+class _Derived(TransformLaw):
+    """A derivation's whole transform, whose series gives the moments that aren't ``known``."""
 
     def __init__(
         self,
         solution: DerivedMeasures,
-        find: Callable[[Any], Law],
         transform: Callable[[], sympy.Expr],
         known: Known,
-        least: sympy.Expr,
+        least: Value,
     ) -> None:
-        self._solution, self._find, self._build, self._known = solution, find, transform, known
-        self._mode, self._valid = solution._mode, solution._model.stability
-        self._bounds = least, sympy.oo
+        formula, valid = solution._short(transform()), solution._model.stability
+        super().__init__(formula, solution._mode, None, valid, (least, sympy.oo))
+        self._solution, self.known = solution, known
 
-    @cached_property
-    def _formula(self) -> sympy.Expr:
-        return self._solution._short(self._build())
-
-    def _closed(self) -> Any:
+    def _closed(self) -> Distribution | None:
         """With a root among its coefficients, a closed form is the slow way to numbers."""
-        slow = not self._mode.exact and self._formula.has(FixedPoint)
-        return None if slow else super()._closed()  # type: ignore[misc]
-
-    def _statistic(self, kind: Statistic, order: int, otherwise: Callable[[], Any]) -> Any:
-        value = self._known(kind, order)
-        return otherwise() if value is None else self._solution._short(value)
-
-    def _moment(self, order: int) -> Any:
-        return self._statistic("moment", order, partial(super()._moment, order))  # type: ignore[safe-super]
-
-    def _variance(self) -> Any:
-        return self._statistic("variance", 2, super()._variance)
+        slow = not self.mode.exact and self._formula.has(FixedPoint)
+        return None if slow else super()._closed()
 
     def _series_moment(self, order: int) -> sympy.Expr:
-        solution = self._solution
-        if not solution._model._has_moments(order + _SPARE_MOMENTS):
-            return super()._series_moment(order)  # type: ignore[misc]
-        return solution._style.series_moment(self._formula, self._variable, order)
-
-    def _symbols(self) -> Iterable[sympy.Symbol]:
-        return self._solution._model.parameters
-
-    # Special values change the derivation itself, so new values go through the model.
-    def _substitute(self, values: Given) -> Law:
-        model = self._solution._model.subs(values)
-        exact = model._abstract or model.parameters
-        return self._find(model._solve(EXACT if exact else mode_after(values, self.parameters)))
-
-    def _specialize(self, laws: Mapping[Any, Any]) -> Law:
-        return self._find(self._solution._model._specialized(laws)._solve(self._mode))
-
-    def _latex_lines(self) -> list[Any]:
-        try:
-            return super()._latex_lines()
-        except (NoClosedForm, LimitError):
-            return [(r"\mathrm{E}[X]", sympy.sympify(self.mean(), strict=True))]
+        if not self._solution._model._has_moments(order + _SPARE_MOMENTS):
+            return super()._series_moment(order)
+        return self._solution._style.series_moment(self._formula, self.variable, order)
 
 
 class _DerivedCount(_Derived, PgfLaw):
-    def _factorial_moment(self, order: int) -> Any:
-        return self._statistic("factorial", order, partial(super()._factorial_moment, order))
+    pass
 
 
 class _DerivedTime(_Derived, LstLaw):

@@ -13,7 +13,7 @@ from symq.chains.level_dependent.kummer import KummerBackend
 from symq.chains.level_dependent.stability import require_stable
 from symq.chains.solution import Solution
 from symq.errors import LimitError, NoClosedForm
-from symq.laws.base import Law
+from symq.laws.dispatch import Distribution
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import Measures
 from symq.models.shared.queue_measures import QueueMeasures
@@ -48,7 +48,7 @@ class KummerMeasures(QueueMeasures):
             return super()._combined(formula, *functions)
         return self._backend.combined(formula, [self._weights(x) for x in functions])
 
-    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
+    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
         if not isinstance(self._backend, KummerBackend):
             return super()._stay(enter, rule, until)
         model, stay = self._model, TaggedPassage(self._structure, enter, rule, until)

@@ -17,8 +17,8 @@ module-level functions, so that the law pickles.
 
 import operator
 from collections.abc import Callable, Sequence
-from functools import partial, reduce
-from typing import Any, ClassVar, NamedTuple, cast
+from functools import partial
+from typing import Any, ClassVar, cast
 
 import sympy
 
@@ -31,11 +31,13 @@ from symq.chains.solution import Solution, formula_of_numbers
 from symq.errors import NoClosedForm, SymqError
 from symq.inputs.provisos import Proviso
 from symq.inputs.spelling import escape_text
-from symq.laws.base import Law
-from symq.laws.conditions import Arguments, Condition
-from symq.laws.deferred import deferred
-from symq.laws.pointwise import present
+from symq.laws.basics.conditions import Arguments, Condition
+from symq.laws.basics.values import present
+from symq.laws.dispatch import Distribution
+from symq.laws.lazy import Lazy, Mean, only_the_mean
+from symq.laws.public import Law, distribution_of, law_of
 from symq.models.shared.base import MarkovModel
+from symq.models.shared.origin import ModelOrigin
 from symq.models.shared.parts import Arrivals, total
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.printing.latex import Line, notebook_latex
@@ -57,36 +59,17 @@ class measure(cached_property[Any]):
         if instance is None or self.attrname in vars(instance):
             return super().__get__(instance, owner)
         value = super().__get__(instance, owner)
-        if isinstance(value, Law) and instance._model.parameters:
-            is_passage = self.attrname in _PASSAGES
-            proviso = Proviso(instance._model.stability) if is_passage else None
-            value = vars(instance)[self.attrname] = value._under(instance._conditions, proviso)
-            if value._origin is None and isinstance(instance, MarkovMeasures):
-                value._origin = _Origin(type(instance), instance._model, self.attrname)
+        if isinstance(value, Law) and (model := instance._model).parameters:
+            proviso = Proviso(model.stability) if self.attrname in _PASSAGES else None
+            law = distribution_of(value).under(instance._conditions, proviso)
+            if law.origin is None and isinstance(instance, MarkovMeasures):
+                find = partial(_exact_measure, type(instance), self.attrname)
+                law.origin = ModelOrigin(model, find, always=False)
+            value = vars(instance)[self.attrname] = law_of(law)
         return value
 
     def __set__(self, instance: Any, value: Any) -> None:
         raise AttributeError(f"{self.attrname} is a result, and can't be set.")
-
-
-class _Origin(NamedTuple):
-    """Where a law came from. At special values, its formula may fail where the model does not."""
-
-    measures: Any
-    model: MarkovModel
-    name: Any
-    values: tuple[Any, ...] = ()
-
-    def at(self, values: Any) -> "_Origin":
-        return self._replace(values=(*self.values, values))
-
-    def is_special(self) -> bool:
-        return False  # that shows when the formula reads 0/0
-
-    def law(self) -> Law:
-        model = reduce(MarkovModel.subs, self.values, self.model)
-        law = getattr(self.measures(model, EXACT), self.name)
-        return cast(Law, getattr(law, "_whole", law))
 
 
 class Summary(Exclusive, dict[str, Any]):
@@ -194,14 +177,16 @@ class MarkovMeasures(Measures, Solution):
             mean = partial(self._combined, operator.truediv, present, flow)
         return self._deferred(mean, partial(self._stay, enter, rule, until))
 
-    def _deferred(self, mean: Callable[[], Any] | None, whole: Callable[[], Law] | str) -> Any:
-        """A time by its mean and its whole law; or the reason, a clause, why that is unknown."""
+    def _deferred(
+        self, mean: Callable[[], Any] | None, whole: Callable[[], Distribution] | str
+    ) -> Any:
+        """A time by its mean and its whole law; or what to say, if that is unknown."""
         discrete, valid = self._structure.discrete, partial(getattr, self._model, "stability")
-        parameters = self._model.parameters
-        return deferred(self._mode, parameters, mean, whole, discrete=discrete, valid=valid)
+        known, parameters = mean and Mean(mean), self._model.parameters
+        return law_of(Lazy(self._mode, parameters, known, whole, discrete=discrete, valid=valid))
 
     def _mean_only(self, mean: Callable[[], Any], reason: str) -> Any:
-        return self._deferred(mean, reason)
+        return self._deferred(mean, only_the_mean(reason))
 
     def _chance(self, enter: _Function, rule: _Function, until: _Function) -> Any:
         """The share of these stays that are not `LOST`."""
@@ -243,12 +228,12 @@ class MarkovMeasures(Measures, Solution):
         unlimited = isinstance(arrivals, Arrivals) and self._structure.kind != "finite"
         return [cast(Arrivals, arrivals).exact_rate()] if unlimited else []
 
-    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Law:
+    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
         stay, backend = self._explored_stay(enter, rule, until), self._backend
         if not isinstance(backend, NumericBackend):
             return tagged_exact.stay_time(stay, cast(ExactBackend, backend))
         law = tagged_numeric.stay_time(stay, backend._solved)
-        law._derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
+        law.derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
         return law
 
     def _explored_stay(self, enter: _Function, rule: _Function, until: _Function) -> TaggedPassage:
@@ -291,6 +276,10 @@ def _cycle_ends(inside: _Function, *state: Any) -> bool:
     return state[-1] and inside(*state[:-1])
 
 
-def _exact_stay(kind: Any, model: MarkovModel, *stay: Any) -> Law:
+def _exact_stay(kind: Any, model: MarkovModel, *stay: Any) -> Distribution:
     with formula_of_numbers():
         return kind(model, EXACT)._stay(*stay)
+
+
+def _exact_measure(kind: type[MarkovMeasures], name: Any, model: MarkovModel, mode: Mode) -> Law:
+    return law_of(distribution_of(getattr(kind(model, EXACT), name)).whole.in_mode(mode))

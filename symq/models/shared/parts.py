@@ -30,11 +30,12 @@ import sympy
 from symq.algebra.rational.elimination import StateReduction
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
-from symq.laws.arguments import not_negative, positive, whole
-from symq.laws.coercion import as_arrivals, as_law, as_phases
-from symq.laws.families.arrivals import ArrivalProcess, renewal
-from symq.laws.phase_algebra import ExactNumbers
-from symq.laws.phases import Phases, row_totals
+from symq.laws.basics.arguments import not_negative, positive, whole
+from symq.laws.basics.phase_algebra import ExactNumbers
+from symq.laws.basics.phases import Phases, row_totals
+from symq.laws.calls.arrivals import ArrivalProcess, as_arrivals, renewal
+from symq.laws.calls.coercion import as_law, as_phases
+from symq.laws.public import distribution_of
 from symq.numerics.traversal import post_order
 from symq.rules.functions.large import Large
 from symq.rules.functions.reader import plain_number
@@ -210,8 +211,12 @@ class Clock:
 def _phases(value: Any, name: str, discrete: bool) -> tuple[Any, Any]:
     """A law's phases as they are held, which `as_phases` would round to 60 digits."""
     law = as_law(value, name, discrete=discrete)
-    phases = law._phases()
-    return as_phases(law, name, discrete=discrete) if phases is None else (phases, law._mode)
+    phases = distribution_of(law).phases()
+    return (
+        as_phases(law, name, discrete=discrete)
+        if phases is None
+        else (phases, distribution_of(law).mode)
+    )
 
 
 def _start_of(phases: Phases) -> dict[int, Any]:

@@ -9,7 +9,7 @@ import sympy
 
 from symq.algebra.rational.shape import length
 from symq.inputs.numbers import to_exact
-from symq.laws.base import Law
+from symq.laws.public import Law
 from symq.models.shared.measures import MarkovMeasures, measure
 
 __all__ = ["QueueMeasures", "is_busy", "is_empty", "level_of"]

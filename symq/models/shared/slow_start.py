@@ -14,9 +14,10 @@ from symq.algebra.series.taylor import value_or_limit
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s
-from symq.laws.coercion import as_law
-from symq.laws.phase_algebra import PhaseTimes
-from symq.laws.phases import STAND_IN
+from symq.laws.basics.phase_algebra import PhaseTimes
+from symq.laws.basics.phases import STAND_IN, Phases
+from symq.laws.calls.coercion import as_law
+from symq.laws.public import Law, distribution_of
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Choices, Clock, certainly
 from symq.runtime.working import cached_property
@@ -73,7 +74,11 @@ class SlowStart:
     @property
     def shortest(self) -> Any:
         """A bound below every service time."""
-        lows = [sympy.S(law._support()[0]) for law in (self.normal, self.slow) if law is not None]
+        lows = [
+            sympy.S(distribution_of(law).support()[0])
+            for law in (self.normal, self.slow)
+            if law is not None
+        ]
         return min(lows) if all(low.is_Rational for low in lows) else 0
 
     def finished(self, u: Any) -> sympy.Expr:
@@ -119,13 +124,19 @@ class SlowStart:
         """Pairs of transforms: of the chance to be in some slow phases, and of the rest."""
         if self.switch not in ("resume", "equilibrium"):
             return [(self._slow_tail, self.normal_transform)]
-        phases = self.normal._phases().exact()
+        phases = _phases_of(self.normal)
         normal = PhaseTimes(phases, s)
         read, write, every = normal.field.read, normal.field.write, range(phases.order)
         rests = normal([read(phases.exits.get(k, sympy.S.Zero)) for k in every])
         if self.switch == "equilibrium":
             terms = (read(to_exact(p)) * rests[k] for k, p in self.next_phases[0])
             return [(self._slow_tail, write(sum(terms, normal.field.zero)))]
-        slow = PhaseTimes(self.slow._phases().exact(), s)  # type: ignore[union-attr]
+        slow = PhaseTimes(_phases_of(self.slow), s)
         stays = (slow.from_start(slow([read(sympy.S(int(j == k))) for j in every])) for k in every)
         return [(write(times), write(rest)) for times, rest in zip(stays, rests, strict=True)]
+
+
+def _phases_of(law: Law | None) -> Phases:
+    phases = law and distribution_of(law).phases()
+    assert phases  # these switches are refused for any other law
+    return phases.exact()

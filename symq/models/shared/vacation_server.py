@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from symq.errors import ModelError
-from symq.laws.base import Law
+from symq.laws.public import Law
 from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, option

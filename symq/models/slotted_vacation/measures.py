@@ -16,9 +16,8 @@ from symq.algebra.rational.shape import tidy
 from symq.errors import ModelError
 from symq.inputs.spelling import free_label
 from symq.inputs.symbols import z
-from symq.laws.base import Law
-from symq.laws.decomposition import Decomposition
-from symq.laws.pointwise import present
+from symq.laws.basics.values import present
+from symq.laws.public import Decomposition, Law, distribution_of
 from symq.models.classical.system import transform_of
 from symq.models.shared.counts import CountMeasures, Product, total
 from symq.models.shared.measures import measure
@@ -233,7 +232,9 @@ class SlottedMeasures(CountMeasures):
         switches = self._switches(self._clearing, self._slot(self._clearing))
         slots = 1 / (self._rate * self._empty) - self._vacation_slots
         periods = self._regular_periods
-        return self._period(switches / periods, self._model._service._support()[0], slots / periods)
+        return self._period(
+            switches / periods, distribution_of(self._model._service).support()[0], slots / periods
+        )
 
     @measure
     def vacation_period(self) -> Law:
@@ -245,7 +246,7 @@ class SlottedMeasures(CountMeasures):
     @measure
     def busy_cycle(self) -> Law:
         """From the end of one regular busy period to the end of the next."""
-        least = 1 + self._model._service._support()[0]
+        least = 1 + distribution_of(self._model._service).support()[0]
         mean = 1 / (self._rate * self._empty * self._regular_periods)
         return self._period(self._vacation(self._clearing), least, mean)
 
@@ -285,7 +286,7 @@ class SlottedMeasures(CountMeasures):
     def _shortest(self) -> Any:
         """The fewest slots that a service can take."""
         laws = [self._model._service, self._model._slow]
-        return sympy.Min(*(law._support()[0] for law in laws if law is not None))
+        return sympy.Min(*(distribution_of(law).support()[0] for law in laws if law is not None))
 
     def _period(self, transform: sympy.Expr, least: Any, mean: sympy.Expr) -> Law:
         """Its mean is from the balance of flows. In its other moments γ(1) is plain γ."""

@@ -13,8 +13,9 @@ import sympy
 from symq.algebra.rational.shape import tidy
 from symq.chains.chain import Chain
 from symq.errors import ModelError
-from symq.laws.arguments import probability
-from symq.laws.coercion import as_law
+from symq.laws.basics.arguments import probability
+from symq.laws.calls.coercion import as_law
+from symq.laws.public import distribution_of
 from symq.models.classical.queue import NoChain
 from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.shared.base import MarkovModel
@@ -131,7 +132,7 @@ class SlottedVacation(DerivedModel, MarkovModel):
 
 def _service_law(value: Any, name: str) -> Any:
     law = as_law(value, name, discrete=True)
-    low, high = map(sympy.S, law._support())
+    low, high = map(sympy.S, distribution_of(law).support())
     if low.is_negative or high == 0:
         raise ModelError(f"{name} is {law!r}, but must be a number of slots with a positive mean.")
     return law

@@ -67,7 +67,9 @@ class LevelMatrices:
         k = to_exact(k, "The power")
         if k.is_negative or k.is_integer is False:
             raise ModelError(f"The power of R must be a whole number, 0 or more, not {k}.")
-        return sympy.ImmutableMatrix([[law.pmf(k) for law in row] for row in self._resolvent])
+        return sympy.ImmutableMatrix(
+            [[law.probability("pmf", k) for law in row] for row in self._resolvent]
+        )
 
     @cached_property
     def _times(self) -> Matrix:

@@ -14,7 +14,7 @@ from symq.algebra.series.expansion import expand
 from symq.algebra.series.rings import BallRing
 from symq.errors import LimitError
 from symq.inputs.symbols import s
-from symq.laws.phases import STAND_IN
+from symq.laws.basics.phases import STAND_IN
 from symq.laws.transforms.matrix_argument import diagonalised
 from symq.numerics.floating.arithmetic import Breakdown
 from symq.runtime.working import precision, working_bits

@@ -17,6 +17,7 @@ from symq.algebra.atoms import Opaque
 from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
+from symq.laws.public import unwrapped
 from symq.studies.checking.claims import entries_of, is_long_float
 
 __all__ = ["Reading", "Rounded"]
@@ -90,7 +91,7 @@ class Reading:
         argument = given[0][0] if is_state else given[0]
         if len(given) > 1 or not (isinstance(argument, sympy.Expr) and argument.free_symbols):
             return self._shown(method(*args, **named))
-        discrete = getattr(method.__self__, "_discrete", True)
+        discrete = getattr(unwrapped(method.__self__), "discrete", True)
         whole = name in ("moment", "factorial_moment") or (
             discrete and name in ("pmf", "cdf", "sf")
         )

@@ -11,9 +11,9 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.walks import abstract_laws
 from symq.errors import SymqError, UnstableError
 from symq.inputs.symbols import ProbabilitySymbol, z
-from symq.laws.families.deterministic import Deterministic
-from symq.laws.families.general import from_pgf, specialize
-from symq.laws.families.stages import (
+from symq.laws.calls.transforms import from_pgf, specialize
+from symq.laws.public import (
+    Deterministic,
     Erlang,
     Exponential,
     Geometric,

@@ -1,4 +1,4 @@
-"""The random variables of ``sympy.stats`` as laws."""
+"""The distributions of SciPy and the random variables of ``sympy.stats`` as laws."""
 
 from collections.abc import Callable, Mapping
 from typing import Any
@@ -7,25 +7,25 @@ import sympy
 
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
-from symq.laws.arguments import is_random
-from symq.laws.base import Law
-from symq.laws.composite import ConstantMixture
-from symq.laws.families.classical import Lognormal, Uniform
-from symq.laws.families.deterministic import Deterministic
-from symq.laws.families.scipy_laws import EXACTLY_KNOWN, from_scipy, is_scipy
+from symq.laws.basics.arguments import is_random
+from symq.laws.combining.composite import Mixture
+from symq.laws.dispatch import Distribution
+from symq.laws.parametric.classical import lognormal, uniform
+from symq.laws.parametric.deterministic import deterministic
+from symq.laws.parametric.scipy_laws import EXACTLY_KNOWN, from_scipy, is_scipy
 from symq.numerics.evaluation.mode import DOUBLE, EXACT
 
 __all__ = ["adopted", "from_random_variable"]
 
 # Each takes SymPy's arguments, in SymPy's order.
-_FAMILIES: Mapping[str, Callable[..., Law]] = {
+_FAMILIES: Mapping[str, Callable[..., Distribution]] = {
     "Exponential": lambda rate: EXACTLY_KNOWN["expon"](1 / rate),
     "Gamma": EXACTLY_KNOWN["gamma"],
     "ChiSquared": lambda k: EXACTLY_KNOWN["chi2"](k, sympy.S.One),
-    "Uniform": Uniform,
+    "Uniform": uniform,
     "Weibull": lambda scale, shape: EXACTLY_KNOWN["weibull_min"](shape, scale),
     "Rayleigh": EXACTLY_KNOWN["rayleigh"],
-    "LogNormal": Lognormal,
+    "LogNormal": lognormal,
     "Lomax": EXACTLY_KNOWN["lomax"],
     "Pareto": lambda least, shape: EXACTLY_KNOWN["pareto"](shape, least),
     "GaussianInverse": lambda mean, shape: EXACTLY_KNOWN["invgauss"](mean / shape, shape),
@@ -35,14 +35,14 @@ _FAMILIES: Mapping[str, Callable[..., Law]] = {
 }
 
 
-def adopted(value: Any) -> Any:
+def adopted(value: object) -> Any:
     """A SciPy distribution or a SymPy random variable as a law; anything else as it is."""
     if is_scipy(value):
         return from_scipy(value)
     return from_random_variable(value) if is_random(value) else value
 
 
-def from_random_variable(variable: sympy.Expr) -> Law:
+def from_random_variable(variable: sympy.Expr) -> Distribution:
     """Its law. Results are exact, unless its parameters are numbers with a float among them."""
     distribution: Any = getattr(getattr(variable, "pspace", None), "distribution", None)
     if distribution is None:
@@ -61,7 +61,7 @@ def from_random_variable(variable: sympy.Expr) -> Law:
             f"{variable} has SymPy's {name} distribution, which is not known here. Give it as a "
             "frozen scipy.stats distribution, or by sq.from_lst or sq.from_pgf."
         )
-    return law._in_mode(DOUBLE if rounded else EXACT)
+    return law.in_mode(DOUBLE if rounded else EXACT)
 
 
 def _without_floats(distribution: Any) -> list[Any]:
@@ -69,7 +69,7 @@ def _without_floats(distribution: Any) -> list[Any]:
     return [argument.xreplace(exact) for argument in distribution.args]
 
 
-def _listed(masses: Mapping[Any, Any]) -> Law:
+def _listed(masses: Mapping[Any, Any]) -> Distribution:
     kept = {value: to_exact(mass) for value, mass in masses.items() if mass != 0}
     total = sympy.cancel(sympy.Add(*kept.values()))
-    return ConstantMixture([*map(Deterministic, kept)], [x / total for x in kept.values()], EXACT)
+    return Mixture([*map(deterministic, kept)], [x / total for x in kept.values()], EXACT)

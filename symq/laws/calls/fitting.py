@@ -3,14 +3,17 @@
 from typing import Any
 
 import sympy
+from numpy.typing import ArrayLike
 
 from symq.errors import ModelError
 from symq.inputs.matrices import ROUNDING, sign_of
-from symq.laws.arguments import not_negative, positive, probability, values_of
-from symq.laws.families.phase_type import from_phases
-from symq.laws.families.stages import Erlang, Exponential, Hyperexponential
-from symq.laws.phases import Phases, check_order, exact_table, one_of
-from symq.laws.pointwise import tidied
+from symq.laws.basics.arguments import not_negative, positive, probability, values_of
+from symq.laws.basics.phases import Phases, check_order, exact_table, one_of
+from symq.laws.basics.values import tidied
+from symq.laws.dispatch import Distribution
+from symq.laws.parametric.phase_type import from_phases
+from symq.laws.parametric.stages import erlang, exponential, hyperexponential
+from symq.laws.public import PhaseType, law_of
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import exclusive
 
@@ -20,7 +23,7 @@ _ROOT_DIGITS = 50
 
 
 @exclusive
-def fit_phase_type(moments: Any) -> Any:
+def fit_phase_type(moments: ArrayLike) -> PhaseType:
     """A phase-type law whose first two or three raw moments are these.
 
     Two moments give a hyperexponential law with balanced means, or below a squared coefficient of
@@ -48,10 +51,12 @@ def fit_phase_type(moments: Any) -> Any:
     tolerance, stages = (0 if exact else ROUNDING), max(1, (1 / scv).round())
     due = [scv * stages, *(m / (mean**3 * (1 + scv) * (1 + 2 * scv)) for m in third)]
     if all(abs(ratio - 1) <= tolerance for ratio in due):
-        law = Exponential(1 / mean) if stages == 1 else Erlang(check_order(stages), stages / mean)
+        law: Distribution = (
+            exponential(1 / mean) if stages == 1 else erlang(check_order(stages), stages / mean)
+        )
     else:
         law = _three(mean, second, third[0], exact) if third else _two(mean, scv, exact)
-    return law._in_mode(Mode(exact=exact))
+    return law_of(law.in_mode(Mode(exact=exact)))
 
 
 def _root(square: sympy.Expr, exact: bool) -> sympy.Expr:
@@ -59,10 +64,10 @@ def _root(square: sympy.Expr, exact: bool) -> sympy.Expr:
     return sympy.sqrt(square) if exact else sympy.Rational(str(sympy.sqrt(square.n(_ROOT_DIGITS))))
 
 
-def _two(mean: sympy.Expr, scv: sympy.Expr, exact: bool) -> Any:
+def _two(mean: sympy.Expr, scv: sympy.Expr, exact: bool) -> Distribution:
     if scv > 1:
         p = (1 + _root((scv - 1) / (scv + 1), exact)) / 2
-        return Hyperexponential([p, 1 - p], [2 * p / mean, 2 * (1 - p) / mean])
+        return hyperexponential([p, 1 - p], [2 * p / mean, 2 * (1 - p) / mean])
     k = check_order(sympy.ceiling(1 / scv))
     skip = (k * scv - _root(k * (1 + scv) - k**2 * scv, exact)) / (1 + scv)
     rate = (k - skip) / mean
@@ -71,7 +76,7 @@ def _two(mean: sympy.Expr, scv: sympy.Expr, exact: bool) -> Any:
     return from_phases(phases, Mode(exact=exact))
 
 
-def _three(mean: sympy.Expr, second: sympy.Expr, third: sympy.Expr, exact: bool) -> Any:
+def _three(mean: sympy.Expr, second: sympy.Expr, third: sympy.Expr, exact: bool) -> Distribution:
     """With n stages, the mean of a stage has a two-point law with the moments m_k/(n)_k."""
     if not third * mean > second**2:
         raise ModelError(
@@ -92,8 +97,8 @@ def _three(mean: sympy.Expr, second: sympy.Expr, third: sympy.Expr, exact: bool)
     short = total - long
     p = (a - short) / (long - short)
     if n == 1:
-        return Hyperexponential([p, 1 - p], [1 / long, 1 / short])
-    branches: list[Any] = [Erlang(n, 1 / x)._phases() for x in (long, short)]
+        return hyperexponential([p, 1 - p], [1 / long, 1 / short])
+    branches: list[Any] = [erlang(n, 1 / x).phases() for x in (long, short)]
     return from_phases(one_of([p, 1 - p], branches), Mode(exact=exact))
 
 

@@ -12,11 +12,21 @@ from typing import Any, NamedTuple
 
 from symq.errors import LimitError, PrecisionError
 
-__all__ = ["Crossing", "Guess", "Probe", "logarithm"]
+__all__ = ["Crossing", "Guess", "Probe", "Spread", "logarithm"]
 
 _FARTHEST = 708.0  # the log of the range of doubles
 _NEAR = 1e-5
 _PATIENCE = 24
+
+
+class Spread(NamedTuple):
+    """Where a law lies. It only guides a search, so it may be rough."""
+
+    mean: float = math.inf
+    scv: float = math.inf
+    """The variance over the squared mean."""
+    unit: float = 1.0
+    """Where to begin if there is no mean."""
 
 
 class Probe(NamedTuple):

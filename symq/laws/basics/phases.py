@@ -14,8 +14,8 @@ from symq.inputs.frames import Axis
 from symq.inputs.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
 from symq.inputs.numbers import to_exact
 from symq.inputs.stochastic import unrounded
-from symq.laws.arguments import distribution
-from symq.laws.pointwise import present, tidied
+from symq.laws.basics.arguments import distribution
+from symq.laws.basics.values import present, tidied
 from symq.numerics.evaluation.mode import Mode
 from symq.numerics.traversal import post_order
 from symq.runtime.cautions import warn

@@ -13,16 +13,14 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.stochastic import unrounded
 from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Values, match_values
-from symq.laws import pointwise
-from symq.laws.arguments import (
+from symq.laws.basics.arguments import (
     exact_values,
     mode_after,
     positive,
     shown,
 )
-from symq.laws.families.phase_type import from_phases
-from symq.laws.phase_algebra import ExactNumbers, PhaseTimes
-from symq.laws.phases import (
+from symq.laws.basics.phase_algebra import ExactNumbers, PhaseTimes
+from symq.laws.basics.phases import (
     Phases,
     Table,
     as_matrix,
@@ -32,6 +30,10 @@ from symq.laws.phases import (
     row_totals,
     table_of,
 )
+from symq.laws.basics.values import broadcast, check_moment_order, present, tidied
+from symq.laws.calls.coercion import as_law, as_phases
+from symq.laws.parametric.phase_type import from_phases
+from symq.laws.public import law_of
 from symq.numerics.evaluation.mode import DOUBLE, Mode
 from symq.numerics.floating.arithmetic import DOUBLES
 from symq.numerics.floating.mmatrix import dense_stationary
@@ -39,7 +41,7 @@ from symq.numerics.traversal import communicating_classes
 from symq.printing.latex import notebook_latex
 from symq.runtime.working import Exclusive, cached_property
 
-__all__ = ["DMAP", "MAP", "ArrivalProcess", "renewal"]
+__all__ = ["DMAP", "MAP", "ArrivalProcess", "as_arrivals", "as_stream", "renewal"]
 
 _EXACT_ORDER = 20
 _SHOWN_ORDER = 6
@@ -111,12 +113,12 @@ class ArrivalProcess(Exclusive):
     @property
     def rate(self) -> Any:
         """The mean number of arrivals in a unit of time."""
-        return pointwise.present(self._mode, self._flow[0])
+        return present(self._mode, self._flow[0])
 
     @cached_property
     def interarrival(self) -> Any:
         """The phase-type law of the time between two arrivals, in the steady state."""
-        return from_phases(self._phases(self._flow[1]), self._mode)
+        return law_of(from_phases(self._phases(self._flow[1]), self._mode))
 
     def autocorrelation(self, lag: Any = 1) -> Any:
         """The correlation between two times between arrivals that are ``lag`` apart."""
@@ -130,15 +132,15 @@ class ArrivalProcess(Exclusive):
         variance = times.moment(2, self._discrete) + mean * int(self._discrete) - mean * mean
 
         def at(given: Any) -> Any:
-            steps = pointwise.check_order(given, "lag")
+            steps = check_moment_order(given, "lag")
             if not variance:
                 raise ModelError("The times between arrivals are constant, so have no correlation.")
             while len(later) <= steps:
                 later.append(times(field.times(arriving, later[-1])))
             covariance = times.from_start(times(later[steps])) - mean * mean if steps else variance
-            return pointwise.present(self._mode, field.write(covariance / variance))
+            return present(self._mode, field.write(covariance / variance))
 
-        return pointwise.broadcast(at, lag)
+        return broadcast(at, lag)
 
     def scaled(self, rate: Any) -> "ArrivalProcess":
         """The process on a faster or slower clock, so that it has this rate.
@@ -147,11 +149,11 @@ class ArrivalProcess(Exclusive):
         """
         factor = positive(rate, "rate") / to_exact(self._flow[0])
         silent, arriving = (
-            {key: pointwise.tidied(factor * value) for key, value in exact_table(table).items()}
+            {key: tidied(factor * value) for key, value in exact_table(table).items()}
             for table in (self._silent, self._arriving)
         )
         for i in range(self._order if self._discrete else 0):
-            silent[i, i] = pointwise.tidied(silent.get((i, i), 0) + 1 - factor)
+            silent[i, i] = tidied(silent.get((i, i), 0) + 1 - factor)
             if sign_of(silent[i, i]) == -1:
                 raise ModelError(
                     f"At the rate {rate}, phase {i} would change or bring an arrival with a "
@@ -161,8 +163,6 @@ class ArrivalProcess(Exclusive):
         return _built(self._discrete, self._order, exact_table(silent), arriving, mode)
 
     def __add__(self, other: Any) -> "ArrivalProcess":
-        from symq.laws.coercion import as_arrivals
-
         if self._discrete:
             raise ModelError(
                 "Two streams in discrete time can both bring an arrival in one slot, which no DMAP "
@@ -267,3 +267,20 @@ def renewal(phases: Phases, mode: Mode) -> Any:
     order, start, moves, exits, discrete = phases.exact()
     arriving = {(i, j): x * y for i, x in exits.items() for j, y in start.items()}
     return _built(discrete, order, moves, arriving, mode)
+
+
+def as_arrivals(value: Any, name: str, *, discrete: bool = False) -> Any:
+    """A MAP or DMAP. A number is a Poisson (Bernoulli) stream, and a law a renewal stream."""
+    if not isinstance(value, ArrivalProcess):
+        return renewal(*as_phases(value, name, discrete=discrete))
+    if value._discrete != discrete:
+        time, wanted = ("slots", "sq.DMAP") if discrete else ("continuous time", "sq.MAP")
+        raise ModelError(f"{name} is {value!r}, but this model runs in {time}. Give a {wanted}.")
+    return value
+
+
+def as_stream(value: Any, name: str, *, discrete: bool = False) -> Any:
+    """An arrival process as it is; anything else as the law of the times between arrivals."""
+    if isinstance(value, ArrivalProcess):
+        return as_arrivals(value, name, discrete=discrete)
+    return as_law(value, name, discrete=discrete)

@@ -5,10 +5,10 @@ from typing import Any
 from symq.inputs.frames import Axis
 from symq.inputs.matrices import check_row_sums, check_signs, read_matrix
 from symq.inputs.stochastic import unrounded
-from symq.laws.arguments import not_negative, probability, values_of
-from symq.laws.families.arrivals import DMAP, MAP
-from symq.laws.families.fitting import modulated_switching
-from symq.laws.phases import exact_table, table_of
+from symq.laws.basics.arguments import not_negative, probability, values_of
+from symq.laws.basics.phases import exact_table, table_of
+from symq.laws.calls.arrivals import DMAP, MAP
+from symq.laws.calls.fitting import modulated_switching
 from symq.numerics.evaluation.mode import Mode
 
 __all__ = ["MMBP", "MMPP"]

@@ -1,4 +1,4 @@
-"""Laws that users give by a transform, or only by a name."""
+"""Laws from a user's transform, and concrete laws in the place of abstract ones."""
 
 from collections.abc import Mapping
 from typing import Any
@@ -8,7 +8,6 @@ from flint import acb
 from sympy.core.function import AppliedUndef
 
 from symq.algebra.atoms import Abstract, Concrete
-from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.series.expansion import BranchPoint, Pole, expand
 from symq.algebra.series.identities import safe_bits, verdicts
@@ -18,68 +17,29 @@ from symq.algebra.walks import abstract_laws, holds_rounded_law, make_concrete
 from symq.errors import ModelError, NoClosedForm
 from symq.inputs.frames import as_dict
 from symq.inputs.matrices import ROUNDING
-from symq.inputs.numbers import to_exact
-from symq.inputs.symbols import rates, s, z
-from symq.laws.base import Law
-from symq.laws.coercion import as_law
-from symq.laws.conditions import Arguments
-from symq.laws.families.stages import Exponential, Geometric
-from symq.laws.transforms.transform_law import LstLaw, PgfLaw, law_from_transform
+from symq.inputs.numbers import Value, to_exact
+from symq.inputs.symbols import s, z
+from symq.laws.basics.conditions import Arguments
+from symq.laws.calls.coercion import as_law
+from symq.laws.parametric.stages import exponential, geometric
+from symq.laws.public import (
+    ContinuousLaw,
+    DiscreteLaw,
+    Law,
+    distribution_of,
+    law_of,
+    unwrapped,
+)
+from symq.laws.transforms.abstract import AbstractLaw
+from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
 from symq.runtime.working import exclusive, precision
 
-__all__ = ["DiscreteGeneral", "General", "from_lst", "from_pgf", "specialize"]
+__all__ = ["from_lst", "from_pgf", "law_from_transform", "specialize"]
 
 _CHECKED_TERMS = 24
 _CHECKED_SPECIAL_TERMS = 5  # the derivatives of a special function swell
 _PLAIN = (sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh, sympy.sin, sympy.cos)
-
-
-class _Named(Law):
-    _family: Abstract
-
-    def __init__(self, name: str = "B") -> None:
-        symbol = rates(name)
-        if isinstance(symbol, tuple):
-            raise ModelError(f'Give the law one name, such as "B", not {name!r}.')
-        self._family = family = Abstract(symbol.name, self._discrete)
-        transform = Transform(family, 0, self._variable)
-        super().__init__(transform, EXACT, family.moment, sympy.true, (0, sympy.oo), False)  # type: ignore[call-arg]
-
-    def _in_mode(self, mode: Mode) -> Law:
-        return self
-
-    def _specialize(self, laws: Mapping[Any, Any]) -> Law:
-        return laws[self._family].law if self._family in laws else self
-
-    def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Named) and self._family == other._family
-
-    def __hash__(self) -> int:
-        return hash(self._family)
-
-    def __repr__(self) -> str:
-        return f"{type(self).__name__}({self._family.label!r})"
-
-
-class General(_Named, LstLaw):
-    """Any law on the half-line. Its transform prints as B*(s), and its moments as b_1, b_2, ...
-
-    >>> import symq as sq
-    >>> B = sq.General("B")
-    >>> B.lst(), B.var()
-    (B*(s), -b_1**2 + b_2)
-    """
-
-
-class DiscreteGeneral(_Named, PgfLaw):
-    """Any law on the integers. Its PGF prints as B(z), and its raw moments as b_1, b_2, ...
-
-    >>> import symq as sq
-    >>> B = sq.DiscreteGeneral("B")
-    >>> B.pgf(), B.factorial_moment(2)
-    (B(z), -b_1 + b_2)
-    """
 
 
 @exclusive
@@ -96,18 +56,19 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
     if not isinstance(laws := as_dict(laws), Mapping):
         raise ModelError(f"Give the laws as a dict, such as {{B: sq.Erlang(2, mu)}}, not {laws!r}.")
     if isinstance(expr, Law):
+        general = distribution_of(expr)
         try:
-            formula = expr._transform()
+            formula = general.transform()
         except NoClosedForm:  # only its mean is known
             formula = sympy.Tuple(*expr.parameters)
         if formula is None:
             return expr
         concrete = _concrete_laws(laws, abstract_laws(formula))
         given = (Arguments(x.law) for x in concrete.values() if x.law.parameters)
-        law = expr._specialize(concrete)._under([*expr._conditions, *given])
+        law = general.specialized(concrete).under([*general.conditions, *given])
         rounded = any(holds_rounded_law(x.transform) for x in concrete.values())
         known = not law.parameters and abstract_laws(formula) <= concrete.keys()
-        return law._in_mode(DOUBLE) if rounded and known else law
+        return law_of(law.in_mode(DOUBLE) if rounded and known else law)
     if hasattr(expr, "_specialized"):
         return expr._specialized(_concrete_laws(laws, expr._abstract))
     if isinstance(expr, dict):
@@ -164,10 +125,10 @@ def _stretched(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Conc
 
 
 def _mixed(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Concrete:
-    other: Any = Geometric(rate, start=0) if law.law._discrete else Exponential(rate)
+    other = geometric(rate, start=0) if law.law.discrete else exponential(rate)
     return Concrete(
-        (1 - small) * law.transform + small * other._transform(),
-        lambda k: (1 - small) * law.moment(k) + small * other._raw_moment(k),
+        (1 - small) * law.transform + small * other.transform(),
+        lambda k: (1 - small) * law.moment(k) + small * other.raw_moment(k),
     )
 
 
@@ -175,19 +136,23 @@ def _concrete_laws(laws: Mapping[Any, Any], present: set[Abstract]) -> dict[Abst
     found = {}
     for key, value in laws.items():
         named = [family for family in present if family.label == key]
-        if not (isinstance(key, _Named) or named):
+        if isinstance(abstract := unwrapped(key), AbstractLaw):
+            named = [abstract.atom]
+        if not named:
             known = ", ".join(sorted(family.label for family in present)) or "none"
             raise ModelError(f"There is no abstract law {key!r}. Those here are: {known}.")
-        for family in named or [key._family]:
-            law = as_law(value, f"The law for {family.label}", discrete=family.discrete)
-            if (transform := law._in_mode(EXACT)._transform()) is None:
-                raise law._no_formula("transform")
-            found[family] = Concrete(transform, law._in_mode(EXACT)._raw_moment, law)
+        for family in named:
+            law = distribution_of(
+                as_law(value, f"The law for {family.label}", discrete=family.discrete)
+            )
+            if (transform := law.in_mode(EXACT).transform()) is None:
+                raise law.no_formula("transform")
+            found[family] = Concrete(transform, law.in_mode(EXACT).raw_moment, law)
     return found
 
 
 @exclusive
-def from_lst(expr: Any, variable: sympy.Symbol | None = None) -> Any:
+def from_lst(expr: Value, variable: sympy.Symbol | None = None) -> ContinuousLaw:
     """The law on the half-line with this Laplace-Stieltjes transform, a formula in ``sq.s``.
 
     >>> import sympy, symq as sq
@@ -199,7 +164,7 @@ def from_lst(expr: Any, variable: sympy.Symbol | None = None) -> Any:
 
 
 @exclusive
-def from_pgf(expr: Any, variable: sympy.Symbol | None = None) -> Any:
+def from_pgf(expr: Value, variable: sympy.Symbol | None = None) -> DiscreteLaw:
     """The law on 0, 1, 2, ... with this probability generating function, a formula in ``sq.z``.
 
     >>> import sympy, symq as sq
@@ -207,6 +172,11 @@ def from_pgf(expr: Any, variable: sympy.Symbol | None = None) -> Any:
     a**2*exp(-a)/2
     """
     return _from_formula(expr, variable, z)
+
+
+def law_from_transform(*arguments: Any, **options: Any) -> Any:
+    """`by_transform` as a public law, for a transform that a derivation has found."""
+    return law_of(by_transform(*arguments, **options))
 
 
 def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
@@ -232,9 +202,9 @@ def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
     finite = variable == z and formula.is_polynomial(z) and formula.has(z)
     support = (0, RationalFunction.of(formula).degrees()[z] if finite else sympy.oo)
     mode = Mode(exact=not (numeric and rounded))
-    law = law_from_transform(formula, variable, mode, support=support)
-    law._check = _check_again
-    return law
+    law = by_transform(formula, variable, mode, support=support)
+    law.check = _check_again
+    return law_of(law)
 
 
 def _written_out(formula: sympy.Expr, variable: sympy.Symbol) -> sympy.Expr:

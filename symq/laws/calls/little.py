@@ -1,7 +1,6 @@
 """The distributional form of Little's law."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 
@@ -9,15 +8,17 @@ from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.quotients import Factor, Quotient
 from symq.algebra.rational.polynomials import recentred, stripped
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.numbers import Value
 from symq.inputs.symbols import s, sorted_parameters, z
-from symq.laws.arguments import positive
-from symq.laws.base import Law
-from symq.laws.pointwise import tidied
-from symq.laws.rational.recognition import closed_form, law_of
+from symq.laws.basics.arguments import positive
+from symq.laws.basics.values import tidied
+from symq.laws.dispatch import Distribution
+from symq.laws.public import Law, distribution_of, law_of
+from symq.laws.rational.recognition import closed_form, rational_law
 from symq.laws.rational.signs import kind_of
 from symq.laws.rational.transform import RationalTransform
 from symq.laws.transforms.monotonicity import shows_negative_mass
-from symq.laws.transforms.transform_law import law_from_transform
+from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import exclusive
 
@@ -25,7 +26,7 @@ __all__ = ["little"]
 
 
 @exclusive
-def little(level_law: Law, arrival_rate: Any) -> Law:
+def little(level_law: Law, arrival_rate: Value) -> Law:
     """The law of the time W spent in a system, from that of the number N in it.
 
     E[exp(-sW)] = E[(1 - s/λ)^N], as those present at a departure arrived during its stay. This
@@ -39,40 +40,45 @@ def little(level_law: Law, arrival_rate: Any) -> Law:
     >>> sq.little(size, lam).sf(sq.rates("t"))
     exp(-t*(-lambda + mu))
     """
-    if not isinstance(level_law, Law) or not level_law._discrete:
+    if not isinstance(level_law, Law) or not distribution_of(level_law).discrete:
         raise ModelError(f"little takes the law of a count, such as solution.level: {level_law!r}.")
+    count = distribution_of(level_law)
+    return law_of(_time(count, arrival_rate).under(count.conditions))
+
+
+def _time(level_law: Distribution, arrival_rate: Value) -> Distribution:
     rate = positive(arrival_rate, "The arrival rate")
-    mode = Mode(exact=True) if rate.free_symbols else level_law._mode
+    mode = Mode(exact=True) if rate.free_symbols else level_law.mode
     parameters = sorted_parameters({*level_law.parameters, *rate.free_symbols})
     if closed := closed_form(level_law):
-        own = closed._rational.field
+        own = closed.rational.field
         field = Field(own.region, parameters, own.staged)
         field.labels = own.labels
-        transform = field.derive(lambda work: _substituted(closed._rational, rate, work))
+        transform = field.derive(lambda work: _substituted(closed.rational, rate, work))
         if kind_of(transform) != "law":
             raise _no_law()
-        return law_of(transform, mode, closed._valid)._under(level_law._conditions)
-    pgf = level_law._transform()
+        return rational_law(transform, mode, closed.valid)
+    pgf = level_law.transform()
     if pgf is None:
         raise NoClosedForm(
             "little needs the PGF as a formula. Solve with exact=True, and if that is refused, "
             "with phase-type laws in the model. The mean time is level.mean() / arrival_rate."
         )
-    valid = getattr(level_law, "_valid", sympy.true)
+    valid = level_law.valid
     lst = tidied(pgf.xreplace({z: 1 - s / rate}))
-    law = law_from_transform(lst, s, mode, _Moments(level_law, rate), valid=valid)
+    law = by_transform(lst, s, mode, _Moments(level_law, rate), valid=valid)
     if shows_negative_mass(law, valid):
         raise _no_law()
-    return law._under(level_law._conditions)
+    return law
 
 
 @dataclass(frozen=True)
 class _Moments:
-    count: Any
+    count: Distribution
     rate: sympy.Expr
 
     def __call__(self, order: int) -> sympy.Expr:
-        return tidied(self.count._raw_factorial_moment(order) / self.rate**order)
+        return tidied(self.count.raw_factorial_moment(order) / self.rate**order)
 
 
 def _substituted(pgf: RationalTransform, rate: sympy.Expr, work: Field) -> RationalTransform:

@@ -10,7 +10,7 @@ from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
 from symq.inputs.symbols import s, z
-from symq.laws.phases import Phases
+from symq.laws.basics.phases import Phases
 
 __all__ = ["ExactNumbers", "PhaseTimes", "transform_of"]
 

@@ -1,0 +1,3 @@
+"""The public functions that take or give laws, and the arrival processes."""
+
+__all__: list[str] = []
