@@ -1,12 +1,19 @@
 """Level-dependent chains in numbers: where to cut them off, and the law of what is left."""
 
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from symq.errors import LimitError
-from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
+from symq.numerics.floating.arithmetic import (
+    DOUBLES,
+    Arithmetic,
+    Array,
+    Multiprecision,
+    escalate_arithmetic,
+)
 from symq.numerics.floating.refiner import TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.rules.exploration.search import MAX_STATES
@@ -91,19 +98,18 @@ def last_rising_level(structure: Structure) -> int:
     """
     blocks = structure.blocks
     classes = free_classes(blocks)
+
+    def rises(level: int, ar: Arithmetic) -> bool | None:
+        moves = {d: dense(ar, _at(rates, level)) for d, rates in blocks.moves.items()}
+        speeds = [mean_speeds(ar, moves, phases) for phases in classes]
+        if any(up >= down for up, down in speeds):
+            return True
+        return False if all(up < down and ar.finite(down) for up, down in speeds) else None
+
     heights = np.unique(np.geomspace(1, FAR, 97).astype(int))[::-1]
     for level in (max(blocks.first_level, 0) + heights).tolist() if classes else ():
-        for ar in (DOUBLES, Multiprecision(128)):
-            with ar.working():
-                try:
-                    moves = {d: dense(ar, _at(rates, level)) for d, rates in blocks.moves.items()}
-                    speeds = [mean_speeds(ar, moves, phases) for phases in classes]
-                except Breakdown:
-                    continue
-                if any(up >= down for up, down in speeds):
-                    return level
-                if all(up < down and ar.finite(down) for up, down in speeds):
-                    break
+        if escalate_arithmetic(partial(rises, level), (DOUBLES.bits, 128)):
+            return level
     return blocks.first_level
 
 

@@ -8,9 +8,9 @@ import contextlib
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
 import sympy
@@ -18,6 +18,7 @@ from flint import acb, acb_mat, arb, arb_mat, fmpq
 
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
+from symq.numerics.escalation import escalate
 from symq.numerics.evaluation.balls import BallFold
 from symq.runtime.effort import spend
 from symq.runtime.working import precision, working_bits
@@ -31,6 +32,7 @@ __all__ = [
     "Entry",
     "Multiprecision",
     "Real",
+    "escalate_arithmetic",
     "everywhere",
 ]
 
@@ -40,6 +42,7 @@ Real: TypeAlias = float | arb
 """One real number of an arithmetic."""
 Entry: TypeAlias = float | complex | arb | acb
 """One number of an arithmetic that may be complex."""
+Found = TypeVar("Found")
 
 _UNCOUNTED_ENTRIES = 500  # a smaller product takes hardly longer than counting it
 _LAPACK_ORDER = 64  # above this, inverting by halves is quicker, as it is nearly all products
@@ -338,6 +341,22 @@ _ZERO = arb(0)
 _TENS = [arb(10**power) for power in range(22)]
 
 
+def escalate_arithmetic(
+    attempt: Callable[[Arithmetic], Found | None], ladder: Iterable[int]
+) -> Found | None:
+    """`escalate` over arithmetics, where 53 bits mean doubles. `Breakdown` asks for more bits."""
+
+    def at(bits: int) -> Found | None:
+        ar = DOUBLES if bits == DOUBLES.bits else Multiprecision(bits)
+        with ar.working():
+            try:
+                return attempt(ar)
+            except Breakdown:
+                return None
+
+    return escalate(at, ladder)
+
+
 @functools.lru_cache(maxsize=64)
 def _ones(size: int) -> Array:
     return np.ones(size)
@@ -371,13 +390,16 @@ def _enclosed(exact: sympy.Expr, point: dict[sympy.Symbol, sympy.Expr]) -> Any:
         return arb(fmpq(exact.p, exact.q))
     if names := ", ".join(sorted(map(str, exact.free_symbols - point.keys()))):
         raise ModelError(f"A numerical result needs a number for {names}. Or use exact=True.")
-    bits = working_bits()
-    for extra in (32, 256, 4096):
-        with precision(bits + extra):
-            ball = acb(BallFold(point)(exact))
-        if ball.rel_accuracy_bits() >= bits:
+    wanted = working_bits()
+    ladder = [wanted + extra for extra in (32, 256, 4096)]
+
+    def attempt(bits: int) -> arb | acb | None:
+        ball = acb(BallFold(point)(exact))
+        if ball.rel_accuracy_bits() >= wanted:
             return ball.real if ball.imag.contains(0) else ball
-    if ball.is_finite() and ball.contains(0):
-        return _ZERO
+        return _ZERO if bits == ladder[-1] and ball.is_finite() and ball.contains(0) else None
+
+    if (number := escalate(attempt, ladder)) is not None:
+        return number
     where = "".join(f" at {symbol.name} = {value}" for symbol, value in point.items())
     raise ModelError(f"{exact} has no finite value{where}. Give one that has.")

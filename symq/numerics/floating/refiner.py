@@ -5,8 +5,9 @@ built again from its exact input in a finer arithmetic, and only those values ar
 """
 
 import contextlib
+import functools
 import math
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
@@ -17,11 +18,18 @@ from flint import acb, arb
 from symq.errors import LimitError, PrecisionError
 from symq.numerics.evaluation.balls import to_float
 from symq.numerics.evaluation.mode import Mode
-from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
+from symq.numerics.floating.arithmetic import (
+    DOUBLES,
+    Arithmetic,
+    Array,
+    Breakdown,
+    escalate_arithmetic,
+)
 
 __all__ = ["Bounded", "Refiner", "TooLow"]
 
 Problem = TypeVar("Problem")
+Answer = TypeVar("Answer")
 
 _DOUBLE_TOLERANCE = 5e-11
 _SMALLEST_DOUBLE = 1e-300
@@ -79,7 +87,7 @@ class Refiner(Generic[Problem]):
         self.cutoffs = tuple(cutoffs)
         self.highest: int | None = None
         """The highest cut-off that a value has needed."""
-        self._build = build
+        self._build, self._ladder = build, _precisions(mode.digits)
         self._built: dict[tuple[int, int | None], Any] = {}
 
     def __getstate__(self) -> dict[str, Any]:
@@ -99,17 +107,18 @@ class Refiner(Generic[Problem]):
             self.highest = max(cutoff, self.highest or cutoff)
         return self._built[key]
 
-    def first(self, question: Callable[[Problem], Any]) -> Any:
+    def first(self, question: Callable[[Problem], Answer]) -> Answer:
         """The answer to a question that rounding can't affect, from the first problem to build."""
-        for ar, _ in self._arithmetics():
-            with ar.working(), contextlib.suppress(Breakdown):
-                for cutoff in self.cutoffs or (None,):
-                    try:
-                        return question(self.at(ar, cutoff))
-                    except TooLow as failure:
-                        reason = str(failure)
-                raise _unsettled(cutoff, reason)
-        raise _unsure(ar)
+
+        def attempt(ar: Arithmetic) -> tuple[Answer]:  # the answer itself may be None
+            for cutoff in self.cutoffs or (None,):
+                try:
+                    return (question(self.at(ar, cutoff)),)
+                except TooLow as failure:
+                    reason = str(failure)
+            raise _unsettled(cutoff, reason)
+
+        return self._escalated(attempt)[0]
 
     def value(self, measure: Callable[[Problem], Bounded]) -> Any:
         """One value: a float, or a ``sympy.Float`` with a few digits more than the mode's."""
@@ -130,38 +139,35 @@ class Refiner(Generic[Problem]):
         results = np.zeros(len(points), dtype=object if self.mode.digits else float)
         pending = np.arange(len(points))
         coarse = np.full(len(points), math.nan, dtype=object) if confirm else points
-        for ar, is_last in self._arithmetics():
-            with ar.working():
-                try:
-                    value, error = self._settled(ar, measure, points[pending])
-                except Breakdown:
-                    continue
-                if confirm:
-                    if ar is not DOUBLES:
-                        error = error + abs(value - coarse[pending])
-                    coarse[pending] = [acb(x) for x in value.tolist()]
-                    if ar is DOUBLES:
-                        continue
-                sure = self._within_tolerance(ar, value, error)
-                if is_last:
-                    sure |= (abs(value) <= error) & (error <= _ZERO)
-                numbers = self._presented(ar, value[sure], error[sure])
+
+        def attempt(ar: Arithmetic) -> Array | None:
+            nonlocal results, pending
+            value, error = self._settled(ar, measure, points[pending])
+            if confirm:
+                if ar is not DOUBLES:
+                    error = error + abs(value - coarse[pending])
+                coarse[pending] = [acb(x) for x in value.tolist()]
+                if ar is DOUBLES:
+                    return None
+            sure = self._within_tolerance(ar, value, error)
+            if ar.bits == self._ladder[-1]:
+                sure |= (abs(value) <= error) & (error <= _ZERO)
+            numbers = self._presented(ar, value[sure], error[sure])
             results = results.astype(np.result_type(results, numbers), copy=False)
             results[pending[sure]] = numbers
             pending = pending[~sure]
-            if not pending.size:
-                return results
-        raise _unsure(ar)
+            return None if pending.size else results
 
-    def _arithmetics(self) -> Iterator[tuple[Arithmetic, bool]]:
-        bits = 128
-        if self.mode.digits:
-            wanted = (self.mode.digits + _GUARD_DIGITS) * math.log2(10) + 14
-            bits = 64 * math.ceil(wanted / 64)
-        else:
-            yield DOUBLES, False
-        for extra in _EXTRA_BITS:
-            yield Multiprecision(bits + extra), extra == _EXTRA_BITS[-1]
+        return self._escalated(attempt)
+
+    def _escalated(self, attempt: Callable[[Arithmetic], Answer | None]) -> Answer:
+        if (answer := escalate_arithmetic(attempt, self._ladder)) is None:
+            raise PrecisionError(
+                f"The result can't be vouched for, even with {self._ladder[-1]:,} bits: the "
+                "problem is singular, or nearly so. Check that the result exists at this "
+                "argument, or solve with exact=True."
+            )
+        return answer
 
     def _within_tolerance(self, ar: Arithmetic, value: Array, error: Array) -> Array:
         size = abs(value)
@@ -213,11 +219,12 @@ def _as_float(number: Any, digits: int) -> sympy.Expr:
     return to_float(number.real, digits) + sympy.I * to_float(number.imag, digits)
 
 
-def _unsure(ar: Arithmetic) -> PrecisionError:
-    return PrecisionError(
-        f"The result can't be vouched for, even with {ar.bits:,} bits: the problem is singular, or "
-        "nearly so. Check that the result exists at this argument, or solve with exact=True."
-    )
+@functools.lru_cache(maxsize=64)
+def _precisions(digits: int | None) -> tuple[int, ...]:
+    if not digits:
+        return DOUBLES.bits, *(128 + extra for extra in _EXTRA_BITS)
+    wanted = (digits + _GUARD_DIGITS) * math.log2(10) + 14
+    return tuple(64 * math.ceil(wanted / 64) + extra for extra in _EXTRA_BITS)
 
 
 def _unsettled(cutoff: int | None, reason: str) -> LimitError:

@@ -8,7 +8,7 @@ from flint import acb
 from symq.algebra.derivation.field import Field
 from symq.algebra.rational.region import Point
 from symq.errors import PrecisionError
-from symq.runtime.working import precision
+from symq.numerics.escalation import escalate
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.kernel import Measure
 
@@ -19,20 +19,21 @@ _AGREED_BITS = 100
 
 def check_balance(measure: Measure, blocks: ExactBlocks, field: Field) -> None:
     """Refuse a measure unless the flow into each state equals the flow out of it."""
-    for bits in (400, 3_000, 24_000, 200_000):
-        with precision(bits):
-            flows = _flows(measure, blocks, field.region.points[-1])
-            gaps = [abs(inflow - outflow) for inflow, outflow in flows]
-            if any(gap > 0 for gap in gaps):
-                break
-            scale = max(abs(outflow).upper() for _, outflow in flows)
-            if all(gap <= scale / 2**_AGREED_BITS for gap in gaps):
-                return
-    raise PrecisionError(
-        "The closed form fails the balance equations at a sample point, so it is withheld. This "
-        "is a fault in symq: please report the chain. Meanwhile, give numbers and call "
-        "solve(exact=False)."
-    )
+
+    def balances(_: int) -> bool | None:
+        flows = _flows(measure, blocks, field.region.points[-1])
+        gaps = [abs(inflow - outflow) for inflow, outflow in flows]
+        if any(gap > 0 for gap in gaps):
+            return False
+        scale = max(abs(outflow).upper() for _, outflow in flows)
+        return True if all(gap <= scale / 2**_AGREED_BITS for gap in gaps) else None
+
+    if not escalate(balances, (400, 3_000, 24_000, 200_000)):
+        raise PrecisionError(
+            "The closed form fails the balance equations at a sample point, so it is withheld. "
+            "This is a fault in symq: please report the chain. Meanwhile, give numbers and call "
+            "solve(exact=False)."
+        )
 
 
 def _flows(measure: Measure, blocks: ExactBlocks, point: Point) -> list[tuple[Any, Any]]:

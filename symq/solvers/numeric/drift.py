@@ -9,7 +9,13 @@ import sympy
 from flint import fmpq, fmpq_mat
 
 from symq.inputs.numbers import to_exact
-from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Multiprecision
+from symq.numerics.floating.arithmetic import (
+    DOUBLES,
+    Arithmetic,
+    Array,
+    Breakdown,
+    escalate_arithmetic,
+)
 from symq.numerics.floating.mmatrix import dense_stationary
 from symq.numerics.floating.sparse import Sparse, dense
 from symq.solvers.blocks import Blocks
@@ -61,19 +67,21 @@ def mean_speeds(ar: Arithmetic, moves: dict[int, Array], phases: Array) -> tuple
 
 
 def _decided(blocks: Blocks, phases: Array) -> Drift:
-    for ar in (DOUBLES, Multiprecision(128), Multiprecision(_TIE_BITS)):
-        with ar.working():
-            try:
-                moves = {jump: dense(ar, rates) for jump, rates in blocks.moves.items()}
-                up, down = mean_speeds(ar, moves, phases)
-            except Breakdown:
-                continue
-            speeds = float(up), float(down)
-            if abs(up - down) > _ROUNDINGS * ar.eps * (up + down) + 1e150 * ar.tiny:
-                return Drift(phases, *speeds, 1 if up > down else -1)
-        if ar is not DOUBLES and (sign := _rational_sign(blocks, phases)) is not None:
-            return Drift(phases, *speeds, sign)
-    return Drift(phases, *speeds, 0)
+    def attempt(ar: Arithmetic) -> Drift | None:
+        moves = {jump: dense(ar, rates) for jump, rates in blocks.moves.items()}
+        up, down = mean_speeds(ar, moves, phases)
+        sign = None
+        if abs(up - down) > _ROUNDINGS * ar.eps * (up + down) + 1e150 * ar.tiny:
+            sign = 1 if up > down else -1
+        elif ar is not DOUBLES:
+            sign = _rational_sign(blocks, phases)
+        if sign is None and ar.bits < _TIE_BITS:
+            return None
+        return Drift(phases, float(up), float(down), sign or 0)
+
+    if (drift := escalate_arithmetic(attempt, (DOUBLES.bits, 128, _TIE_BITS))) is None:
+        raise Breakdown
+    return drift
 
 
 def _rational_sign(blocks: Blocks, phases: Array) -> int | None:

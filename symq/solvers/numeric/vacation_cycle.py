@@ -24,6 +24,7 @@ from symq.algebra.series.expansion import expand
 from symq.algebra.series.rings import BallRing
 from symq.inputs.symbols import s
 from symq.laws.transforms.matrix_argument import bits_of, diagonalised, largest, series_function
+from symq.numerics.escalation import escalate
 from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.floating.arithmetic import Breakdown, Multiprecision
 from symq.runtime.working import cached_property, precision, working_bits
@@ -251,9 +252,13 @@ def _divided(rows: acb_mat, matrix: acb_mat) -> acb_mat:
 def _value(formula: sympy.Expr, point: acb, scale: acb) -> acb:
     """A formula that may cancel, right to the current precision beside the scale."""
     bits = working_bits()
-    for extra in (16, bits + 32, 4 * bits, 16 * bits):
-        with precision(bits + extra):
-            value = ball_of([formula], {s: point})[0]
-        if value.is_finite() and value.rad() < abs(scale) * arb((1, -bits)):
-            return value.mid()
-    raise Breakdown
+    allowed = abs(scale) * arb((1, -bits))
+
+    def attempt(_: int) -> acb | None:
+        value = ball_of([formula], {s: point})[0]
+        return value if value.is_finite() and value.rad() < allowed else None
+
+    ladder = (bits + extra for extra in (16, bits + 32, 4 * bits, 16 * bits))
+    if (value := escalate(attempt, ladder)) is None:
+        raise Breakdown
+    return value.mid()

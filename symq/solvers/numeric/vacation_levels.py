@@ -16,8 +16,9 @@ from symq.errors import LimitError
 from symq.inputs.symbols import s
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.transforms.matrix_argument import diagonalised
+from symq.numerics.escalation import escalate, rising
 from symq.numerics.floating.arithmetic import Breakdown
-from symq.runtime.working import precision, working_bits
+from symq.runtime.working import working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle
 
 __all__ = ["MAX_LEVELS", "level_times"]
@@ -105,16 +106,17 @@ def _rows(polynomials: list[arb_poly], count: int) -> list[acb_mat]:
 def _event_chances(cycle: Cycle, pace: fmpq) -> Iterator[arb]:
     """The chances of 0, 1, ... events at this rate in a vacation, from its transform's series."""
     bits, given, extra = working_bits(), 0, 32
+
+    def attempt(used: int) -> list[acb] | None:
+        nonlocal extra  # the next, longer series starts from what this one needed
+        extra = used - bits
+        terms = expand(cycle.transform, {s: [acb(pace), acb(-pace)]}, BallRing(), count)
+        return terms if all(term.rad() < arb((1, -bits)) for term in terms) else None
+
     while given < _MAX_EVENTS:
         count = min(max(3 * given, 96), _MAX_EVENTS)
-        while True:
-            with precision(bits + extra):
-                line = [acb(pace), acb(-pace)]
-                terms = expand(cycle.transform, {s: line}, BallRing(), count)
-            if all(term.rad() < arb((1, -bits)) for term in terms):
-                break
-            if extra > 16 * bits + 4 * count:
-                raise Breakdown
-            extra *= 3
+        extras = rising(extra, 3 * (16 * bits + 4 * count), 3)
+        if (terms := escalate(attempt, (bits + more for more in extras))) is None:
+            raise Breakdown
         yield from (term.real.mid() for term in terms[given:])
         given = count
