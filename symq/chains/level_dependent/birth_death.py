@@ -17,7 +17,7 @@ from symq.chains.level_dependent.birth_death_law import (
 )
 from symq.chains.level_dependent.stability import birth_and_death
 from symq.errors import LimitError, ModelError, NoClosedForm
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.numerics.evaluation.mode import EXACT
 from symq.rules.exploration.classes import closed_classes
 from symq.rules.functions.large import eventual_sign
@@ -94,7 +94,7 @@ class BirthDeathBackend(VaryingBackend):
         """The level, mass and weight of each state below a level."""
         check_terms(top - self._series.start)
         levels, masses, mass = list(self._levels), list(self._masses), self._anchor
-        values = [1] * len(levels) if weights is None else list(weights.boundary)
+        values: list[Value] = [1] * len(levels) if weights is None else list(weights.boundary)
         for level in range(self._series.start, top):
             levels.append(level)
             masses.append(mass)
