@@ -3,9 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-import numpy as np
-from numpy.typing import NDArray
-
+from symq.numerics.floating.arithmetic import Array
 from symq.numerics.floating.sparse import Rates
 
 __all__ = ["Blocks"]
@@ -22,7 +20,7 @@ class Blocks:
     every level has the same m phases. A finite chain is all boundary, with m = 0.
     """
 
-    levels: NDArray[np.intp]
+    levels: Array
     """The level of each boundary state."""
     first_level: int
     boundary: Rates

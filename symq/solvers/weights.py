@@ -2,9 +2,10 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
+
+from symq.inputs.numbers import Value
 
 __all__ = ["LEVEL", "Weights"]
 
@@ -16,9 +17,9 @@ LEVEL = sympy.Dummy("n", integer=True, nonnegative=True, dummy_index=0)
 class Weights:
     """A function's values on the states of some ``Blocks``. A predicate gives 0 and 1."""
 
-    boundary: Sequence[Any]
+    boundary: Sequence[Value]
     """The value at each boundary state."""
-    at_level: Callable[[int], Sequence[Any]]
+    at_level: Callable[[int], Sequence[Value]]
     """The values at the phases of one repeating level."""
     tail: Sequence[sympy.Expr] | None
     """Each phase's value as an expression in ``LEVEL``; None if the function has no such form."""

@@ -6,7 +6,6 @@ a Lyapunov function proves it, and is otherwise undecided.
 
 from collections.abc import Collection
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -16,7 +15,8 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.chains.undecided import Undecided
 from symq.errors import LimitError, UnstableError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
+from symq.numerics.traversal import post_order
 from symq.rules.exploration.classes import phase_classes
 from symq.rules.structure import Structure
 from symq.solvers.exact.drift import positivity
@@ -45,7 +45,7 @@ def stability(structure: Structure) -> Boolean:
     return _verdict(structure)[0]
 
 
-def require_stable(structure: Structure) -> Any:
+def require_stable(structure: Structure) -> Boolean:
     """The stability condition, unless it is false."""
     condition, reason = _verdict(structure)
     if condition is sympy.false:
@@ -66,10 +66,12 @@ def birth_and_death(structure: Structure) -> tuple[sympy.Expr, sympy.Expr] | Non
     return (birth, death) if rational else None
 
 
-def _verdict(structure: Structure) -> tuple[Any, str]:
+def _verdict(structure: Structure) -> tuple[Boolean, str]:
     """The condition, and if it is false, what fails."""
     blocks = structure.blocks
-    entries: list[Any] = [(i, j, d, w) for d, rates in blocks.moves.items() for i, j, w in rates]
+    entries: list[tuple[int, int | None, int, Value]] = [
+        (i, j, d, w) for d, rates in blocks.moves.items() for i, j, w in rates
+    ]
     entries += [(i, None, 0, w) for i, _, w in blocks.resets]
     formulas = {weight: to_exact(weight) for *_, weight in entries}
     if not all(formula.is_rational_function(LEVEL) for formula in formulas.values()):
@@ -108,7 +110,7 @@ class _Judge:
         region = Region.where_positive(structure.parameters, self._positive) or Region()
         self._field = Field(region, structure.parameters)
 
-    def positive(self, value: Any) -> Any:
+    def positive(self, value: RationalFunction | sympy.Expr) -> Boolean:
         """The condition that a value is positive at high levels."""
         if not isinstance(value, RationalFunction):
             value = RationalFunction.of(value)
@@ -118,7 +120,9 @@ class _Judge:
         return positivity(margin, self._positive, self._field)
 
 
-def _birth_death_verdict(birth: sympy.Expr, death: sympy.Expr, judge: _Judge) -> tuple[Any, str]:
+def _birth_death_verdict(
+    birth: sympy.Expr, death: sympy.Expr, judge: _Judge
+) -> tuple[Boolean, str]:
     limit, power = Hypergeometric(0, birth / death.xreplace({LEVEL: LEVEL + 1})).decay()
     reason = f"the rate up, {_text(birth)}, must fall short of the rate down, {_text(death)}"
     if limit in (0, sympy.oo):
@@ -137,7 +141,7 @@ def _birth_death_verdict(birth: sympy.Expr, death: sympy.Expr, judge: _Judge) ->
     return condition, reason
 
 
-def _class_verdict(jumps: list[_Jump], phases: set[int], judge: _Judge) -> tuple[Any, str]:
+def _class_verdict(jumps: list[_Jump], phases: set[int], judge: _Judge) -> tuple[Boolean, str]:
     """The verdict on a closed class of phases without resets."""
     if not any(jump.step < 0 for jump in jumps):
         return sympy.false, "some phases have no way down"
@@ -191,13 +195,7 @@ def _soon_reach(jumps: list[_Jump], count: int, goals: Collection[int]) -> bool:
     for jump in leaving:
         if jump.order == fastest[jump.source]:
             sources.setdefault(jump.target, set()).add(jump.source)
-    reached = {None, *goals}
-    queue = list(reached)
-    for phase in queue:
-        new = sources.get(phase, set()) - reached
-        reached |= new
-        queue += new
-    return len(reached) > count
+    return len(post_order([None, *goals], lambda phase: sources.get(phase, ()))) > count
 
 
 def _poisson_equation(
@@ -205,11 +203,11 @@ def _poisson_equation(
 ) -> tuple[RationalFunction, dict[int, RationalFunction]]:
     """With the rates frozen at level n: the mean drift, and how far each phase is ahead of it."""
     zero = jumps[0].rate * 0
-    rates: dict[int, dict[Any, RationalFunction]] = {phase: {} for phase in phases}
+    rates: dict[int, dict[int, RationalFunction]] = {phase: {} for phase in phases}
     gains, times = dict.fromkeys(phases, zero), dict.fromkeys(phases, zero + 1)
     for jump in jumps:
         gains[jump.source] += jump.rate * jump.step
-        if jump.target != jump.source:
+        if jump.target is not None and jump.target != jump.source:
             row = rates[jump.source]
             row[jump.target] = row.get(jump.target, zero) + jump.rate
     slowest, *others = sorted(phases, key=lambda p: max(map(_order, rates[p].values()), default=0))
@@ -233,7 +231,7 @@ def _poisson_equation(
     return drift, offsets
 
 
-def _order(function: RationalFunction) -> Any:
+def _order(function: RationalFunction) -> float:
     """The power of n that a function goes like."""
     if not function:
         return _NEVER

@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 
@@ -203,7 +202,9 @@ def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates
 
 
 def warn_of_cutoff(
-    structure: Structure, level: Any, by: str = "solve(max_level=...) or a capacity in the rule"
+    structure: Structure,
+    level: int | None,
+    by: str = "solve(max_level=...) or a capacity in the rule",
 ) -> None:
     warn(
         f"The rule can't be followed to high levels ({structure.obstacle}), so nothing is known of "

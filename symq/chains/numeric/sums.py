@@ -5,20 +5,21 @@ other is summed up to a cut-off, which the caller raises until the sum has settl
 """
 
 import functools
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
 
 from symq.chains.numeric.cutoff import MAX_START_STATES, CutStationary, cutoffs_for, ladder
 from symq.errors import LimitError, ModelError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.laws.numeric.masses import Masses, Progressions
 from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
 from symq.rules.functions.tracing import grows, value_at
+from symq.rules.state_functions import StateWeights
 from symq.rules.structure import Structure
 from symq.solvers.numeric.stationary import Stationary
 from symq.solvers.weights import LEVEL, Weights
@@ -34,8 +35,8 @@ class Parts:
 
     structure: Structure
     solved: Refiner[Stationary]
-    size: Any
-    weights: Any
+    size: Weights | None
+    weights: Weights | None
     cutoffs: tuple[int, ...]
     tail_level: int
 
@@ -44,8 +45,8 @@ class Parts:
         cls,
         structure: Structure,
         solved: Refiner[Stationary],
-        size: Any,
-        weights: Any,
+        size: Weights | None,
+        weights: Weights | None,
         for_law: bool,
     ) -> "Parts":
         blocks, cutoffs = structure.blocks, solved.cutoffs
@@ -100,15 +101,16 @@ class _Listing:
                 raise TooLow("some of the probability still lies higher up")
             self.tail, self.clear = None, self.levels <= cutoff - (cutoff - parts.tail_level) // 4
 
-    def values(self, function: Any) -> list[Any]:
+    def values(self, function: Weights) -> list[Value]:
         """A function's exact values on the listed states."""
         if isinstance(self.solved, CutStationary):
+            assert isinstance(function, StateWeights)
             return list(function.on(self.solved.structure).boundary)
         stop = self._first if self.solved.tail is None else self.stop
         rows = (function.at_level(level) for level in range(self._first, stop))
         return [*function.boundary, *(value for row in rows for value in row)]
 
-    def numbers(self, function: Any) -> Array:
+    def numbers(self, function: Weights) -> Array:
         """The same in the arithmetic, without the huge exact values that 2**n would have."""
         ar = self._ar
         if isinstance(self.solved, CutStationary) and function.tail is not None and not ar.tiny:
@@ -127,23 +129,24 @@ class _Listing:
         head = ar.read([*function.boundary, *(value for row in rows for value in row)])
         return np.concatenate([head, np.array([columns[x] for x in function.tail]).T.ravel()])
 
-    def table(self, function: Any, count: int) -> Array:
+    def table(self, function: Weights, count: int) -> Array:
         """A function's exact values on the first so many groups of the tail, one in each row."""
         levels = range(self.stop, self.stop + count * self.span)
-        values = [value_at(to_exact(x), level) for level in levels for x in function.tail]
+        values = [value_at(to_exact(x), level) for level in levels for x in function.tail or ()]
         return np.array(values, dtype=object).reshape(count, -1)
 
 
 def weighted_sum(parts: Parts, ar: Arithmetic, cutoff: int | None) -> Bounded:
     """The mean of ``parts.weights``."""
     listing = _Listing(parts, ar, cutoff)
+    assert parts.weights is not None
     numbers = listing.numbers(parts.weights)
     taken = listing.masses > 0
     error = listing.error * ar.dot(listing.masses, abs(numbers))
     total = Bounded(ar.dot(listing.masses, numbers), error + ar.tiny * abs(numbers[taken]).sum())
     if listing.tail is None:
         return total
-    degree = max(_degree(x) or 0 for x in parts.weights.tail)
+    degree = max(_degree(x) or 0 for x in parts.weights.tail or ())
     table = listing.table(parts.weights, degree + 1)
     return total + listing.tail.polynomial_sum(table, listing.groups, listing.error)
 
@@ -189,11 +192,9 @@ def _tail_masses(
     if parts.weights is not None:
         weights = _not_negative(ar.read(listing.table(parts.weights, 1)[0]))
     elif parts.size is None:
-        columns, heights = ar.eye(span).repeat(count // span, axis=0), np.arange(span)
-        level = Progressions(
-            tail, listing.groups, columns, listing.stop + heights, np.full(span, span)
-        )
-        return level, level.offsets[:0], weights[:0]
+        columns = ar.eye(span).repeat(count // span, axis=0)
+        offsets, slopes = listing.stop + np.arange(span), np.full(span, span)
+        return Progressions(tail, listing.groups, columns, offsets, slopes), slopes[:0], weights[:0]
     if parts.size is None:
         offsets, slopes = listing.stop + np.arange(count) // (count // span), np.full(count, span)
     else:
@@ -208,21 +209,25 @@ def _tail_masses(
     return rest, offsets[fixed], (tail.binomial_sums(listing.groups, 0)[0] * weights)[fixed]
 
 
-def mass_at(solved: Stationary, level: int, weights: Any, floats: bool) -> Bounded:
+def mass_at(solved: Stationary, level: int, weights: Weights, floats: bool) -> Bounded:
     """The sum of probability times weight over one level."""
     ar, blocks, error = solved.ar, solved.blocks, solved.error
+    values: Sequence[Value]
     if isinstance(solved, CutStationary):
         unknown = not solved.clear.all() and level > blocks.levels[solved.clear].max()
         if unknown and not (floats and solved.boundary[~solved.clear].sum() < 1e-305):
             raise TooLow(f"level {level:,} is not yet reached")
         states = np.flatnonzero(blocks.levels == level)
         masses = solved.boundary[states]
+        assert isinstance(weights, StateWeights)
         values = [weights.function(solved.structure.states[at]) for at in states]
     elif level < blocks.first_level:
         states = np.flatnonzero(blocks.levels == level)
         masses = solved.boundary[states]
         listed = not states.size or states[0] < len(weights.boundary)
-        values = [weights.boundary[at] for at in states] if listed else weights.at_level(level)
+        values = (
+            [weights.boundary[at] for at in states.tolist()] if listed else weights.at_level(level)
+        )
     elif solved.tail is None or solved.grouped is None:
         masses, values = ar.zeros(0), []
     else:
@@ -244,12 +249,12 @@ def _sums_in_closed_form(size: Weights | None, weights: Weights | None, for_law:
     return degrees <= {0} if for_law else None not in degrees
 
 
-def _rises_evenly(size: Any) -> bool:
+def _rises_evenly(size: sympy.Expr) -> bool:
     return _degree(size) in (0, 1) and bool(value_at(size, 1) >= value_at(size, 0))
 
 
 @functools.lru_cache(maxsize=1024)
-def _degree(expr: Any) -> int | None:
+def _degree(expr: sympy.Expr) -> int | None:
     """The degree in the level; None for what is no polynomial."""
     if not grows(expr):
         return 0
@@ -261,10 +266,10 @@ class _Rows:
     """``Weights.at_level`` without the user's function, which might not pickle."""
 
     first: int
-    rows: list[Any]
-    tail: Any
+    rows: list[Sequence[Value]]
+    tail: Sequence[sympy.Expr]
 
-    def __call__(self, level: int) -> Any:
+    def __call__(self, level: int) -> Sequence[Value]:
         if level - self.first < len(self.rows):
             return self.rows[level - self.first]
         return [value_at(x, level) for x in self.tail]
@@ -272,15 +277,11 @@ class _Rows:
 
 def _tabulated(function: Weights, first: int) -> Weights:
     rows = [function.at_level(level) for level in range(first, function.tail_level)]
-    return Weights(
-        list(function.boundary),
-        _Rows(first, rows, function.tail),
-        function.tail,
-        function.tail_level,
-    )
+    at_level = _Rows(first, rows, function.tail or ())
+    return Weights(list(function.boundary), at_level, function.tail, function.tail_level)
 
 
-def _integers(values: Any) -> Array:
+def _integers(values: Iterable[Value]) -> Array:
     exact = [x if type(x) is int else to_exact(x) for x in values]
     for value in exact:
         if not isinstance(value, int | sympy.Integer) or abs(value) >= 2**62:

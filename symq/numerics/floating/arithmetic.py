@@ -8,7 +8,7 @@ import contextlib
 import functools
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from fractions import Fraction
 from typing import Any, TypeAlias, TypeVar
 
@@ -73,7 +73,7 @@ class Arithmetic(ABC):
     """How many states it pays to eliminate at once."""
 
     @abstractmethod
-    def working(self) -> contextlib.AbstractContextManager[Any]:
+    def working(self) -> contextlib.AbstractContextManager[object]:
         """Sets up the library underneath, and leaves it as it was found."""
 
     @abstractmethod
@@ -81,7 +81,7 @@ class Arithmetic(ABC):
         """The same arithmetic on complex numbers."""
 
     @abstractmethod
-    def read(self, values: Sequence[Any] | Array) -> Array:
+    def read(self, values: Sequence[object] | Array) -> Array:
         """Users' or exact numbers, each rounded once. A float means its shortest decimal."""
 
     @abstractmethod
@@ -106,7 +106,7 @@ class Arithmetic(ABC):
     def finite(self, values: Array | Entry) -> Array | np.bool_:
         """Which entries are finite."""
 
-    def number(self, value: Any) -> Any:
+    def number(self, value: object) -> Any:
         return self.read([value])[0]
 
     def tabulate(self, formula: sympy.Expr, variable: sympy.Symbol, points: Iterable[int]) -> Array:
@@ -146,13 +146,13 @@ class Doubles(Arithmetic):
     def __init__(self, dtype: type = float) -> None:
         self._dtype, self.is_complex = dtype, dtype is complex
 
-    def working(self) -> contextlib.AbstractContextManager[Any]:
+    def working(self) -> contextlib.AbstractContextManager[object]:
         return np.errstate(all="ignore")  # what overflows is redone with more range
 
     def with_complex(self) -> Arithmetic:
         return _COMPLEX_DOUBLES
 
-    def read(self, values: Sequence[Any] | Array) -> Array:
+    def read(self, values: Sequence[object] | Array) -> Array:
         if isinstance(values, np.ndarray) and values.dtype.kind in "fciub":
             return values.astype(self._dtype, copy=False)
         given = np.asarray(values, dtype=object)
@@ -170,7 +170,7 @@ class Doubles(Arithmetic):
             raise ModelError("A complex value was met where a real one is needed.") from error
         return np.array(numbers, dtype=self._dtype).reshape(given.shape)
 
-    def _rounded(self, value: Any) -> Any:
+    def _rounded(self, value: Any) -> float | complex:
         if type(value) is sympy.Rational and abs(number := value.p / value.q) > 1e-290:
             return number
         if isinstance(value, float | int | complex | arb | acb):
@@ -234,8 +234,8 @@ class Multiprecision(Arithmetic):
         self.bits, self.is_complex = bits, is_complex
         self.eps = arb((1, 1 - bits))
         self._matrix = acb_mat if is_complex else arb_mat
-        self._known: dict[Any, arb] = {}
-        self._recent: dict[Any, tuple[Array, Any]] = {}
+        self._known: dict[object, arb] = {}
+        self._recent: dict[Hashable, tuple[Array, arb_mat | acb_mat]] = {}
 
     @contextlib.contextmanager
     def working(self) -> Iterator[None]:
@@ -248,7 +248,7 @@ class Multiprecision(Arithmetic):
     def with_complex(self) -> Arithmetic:
         return Multiprecision(self.bits, is_complex=True)
 
-    def read(self, values: Sequence[Any] | Array) -> Array:
+    def read(self, values: Sequence[object] | Array) -> Array:
         if isinstance(values, np.ndarray) and values.dtype == float and np.isfinite(values).all():
             floats, known = values.ravel().tolist(), self._known
             known.update({x: _decimal(x).mid() for x in set(floats).difference(known)})
@@ -257,7 +257,7 @@ class Multiprecision(Arithmetic):
         spend(5 + given.size)
         return np.fromiter(map(self._rounded, given.flat), object, given.size).reshape(given.shape)
 
-    def _rounded(self, value: Any) -> Any:
+    def _rounded(self, value: Any) -> arb | acb:
         kind = type(value)
         if kind is arb or kind is acb:
             return value.mid()
@@ -291,7 +291,7 @@ class Multiprecision(Arithmetic):
     def _spend(self, entries: int, products: int) -> None:
         spend(30 + entries * (1 + self.bits / 1000) + products * (self.bits / 128) ** 1.3 / 50)
 
-    def _packed(self, array: Array, matrix: Any = None) -> Any:
+    def _packed(self, array: Array, matrix: arb_mat | acb_mat | None = None) -> arb_mat | acb_mat:
         """Arb's form of a matrix. Making it takes a third of a product's time, so a few are kept.
 
         The key is the entries' addresses, which the copy that is kept holds on to.
@@ -306,7 +306,7 @@ class Multiprecision(Arithmetic):
             del self._recent[next(iter(self._recent))]
         return kept[1]
 
-    def _midpoints(self, matrix: Any, shape: tuple[int, ...]) -> Array:
+    def _midpoints(self, matrix: arb_mat | acb_mat, shape: tuple[int, ...]) -> Array:
         middle = matrix.mid()
         array = np.fromiter(middle.entries(), object, math.prod(shape)).reshape(shape)
         if array.ndim == 2:
@@ -363,20 +363,20 @@ def _ones(size: int) -> Array:
 
 
 @functools.cache
-def _lapack(kind: str) -> tuple[Any, Any]:
+def _lapack(kind: str) -> tuple[Callable[..., Any], Callable[..., Any]]:
     from scipy.linalg import lapack
 
     return (lapack.zgetrf, lapack.zgetri) if kind == "c" else (lapack.dgetrf, lapack.dgetri)
 
 
-def _decimal(value: float) -> Any:
+def _decimal(value: float) -> arb:
     text = float.__repr__(value)
     whole, _, places = text.partition(".")
     # Arb reads text at half the speed of this division.
     return arb(text) if "e" in text else arb(int(whole + places)) / _TENS[len(places)]
 
 
-def _ball(value: Any) -> Any:
+def _ball(value: object) -> arb | acb:
     if isinstance(value, float) and math.isfinite(value):
         return _decimal(value)
     if isinstance(value, int | Fraction):
@@ -384,7 +384,7 @@ def _ball(value: Any) -> Any:
     return _enclosed(to_exact(value), {})
 
 
-def _enclosed(exact: sympy.Expr, point: dict[sympy.Symbol, sympy.Expr]) -> Any:
+def _enclosed(exact: sympy.Expr, point: dict[sympy.Symbol, sympy.Expr]) -> arb | acb:
     """An exact number to the current precision, whatever cancels in it."""
     if exact.is_Rational:
         return arb(fmpq(exact.p, exact.q))

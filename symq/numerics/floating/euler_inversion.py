@@ -8,12 +8,11 @@ the function is first multiplied by exp(θt), so that its value there is no long
 import functools
 import math
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from flint import acb, arb
 
-from symq.numerics.floating.arithmetic import Arithmetic
+from symq.numerics.floating.arithmetic import Arithmetic, Real
 from symq.numerics.floating.refiner import Bounded
 
 __all__ = ["best_tilt", "invert"]
@@ -22,7 +21,7 @@ _GOLDEN = 0.382
 
 
 def invert(
-    ar: Arithmetic, transform: Callable[[Any], Bounded], time: Any, tilt: Any, bound: Any
+    ar: Arithmetic, transform: Callable[[acb], Bounded], time: arb, tilt: Real, bound: Real
 ) -> Bounded:
     """f(time) from the transform of f, where f(t)·exp(tilt·t) ≤ bound at all later times.
 
@@ -45,14 +44,16 @@ def invert(
     return Bounded(value * undone, (error + abs(value) * tilt * time * ar.eps) * undone)
 
 
-def best_tilt(moment: Callable[[Any], Any], time: Any, enough: float = math.inf) -> tuple[Any, Any]:
+def best_tilt(
+    moment: Callable[[arb], arb | None], time: arb, enough: float = math.inf
+) -> tuple[arb, arb]:
     """About the θ ≥ 0 that minimises Chernoff's bound moment(θ)·exp(−θ·time), and that moment.
 
     ``moment`` gives None where it is infinite. The search ends if the bound is below exp(−enough).
     """
 
     @functools.cache
-    def at(exponent: float) -> Any:
+    def at(exponent: float) -> arb | None:
         return moment((arb(exponent) / time).mid())
 
     def cost(exponent: float) -> float:

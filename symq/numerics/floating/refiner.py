@@ -17,7 +17,7 @@ from flint import acb, arb
 
 from symq.errors import LimitError, PrecisionError
 from symq.numerics.evaluation.balls import to_float
-from symq.numerics.evaluation.mode import Mode
+from symq.numerics.evaluation.mode import Mode, Result
 from symq.numerics.floating.arithmetic import (
     DOUBLES,
     Arithmetic,
@@ -88,9 +88,9 @@ class Refiner(Generic[Problem]):
         self.highest: int | None = None
         """The highest cut-off that a value has needed."""
         self._build, self._ladder = build, _precisions(mode.digits)
-        self._built: dict[tuple[int, int | None], Any] = {}
+        self._built: dict[tuple[int, int | None], Problem | Breakdown | TooLow] = {}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {**self.__dict__, "_built": {}}
 
     def at(self, ar: Arithmetic, cutoff: int | None = None) -> Problem:
@@ -101,11 +101,11 @@ class Refiner(Generic[Problem]):
                 self._built[key] = self._build(ar, cutoff)
             except (Breakdown, TooLow) as failure:
                 self._built[key] = failure.with_traceback(None)
-        if isinstance(self._built[key], Exception):
-            raise self._built[key]
+        if isinstance(problem := self._built[key], Exception):
+            raise problem
         if cutoff is not None:
             self.highest = max(cutoff, self.highest or cutoff)
-        return self._built[key]
+        return problem
 
     def first(self, question: Callable[[Problem], Answer]) -> Answer:
         """The answer to a question that rounding can't affect, from the first problem to build."""
@@ -120,7 +120,7 @@ class Refiner(Generic[Problem]):
 
         return self._escalated(attempt)[0]
 
-    def value(self, measure: Callable[[Problem], Bounded]) -> Any:
+    def value(self, measure: Callable[[Problem], Bounded]) -> Result:
         """One value: a float, or a ``sympy.Float`` with a few digits more than the mode's."""
         if not (self.mode.digits or self.cutoffs):  # the usual case, without the cost of arrays
             with DOUBLES.working(), contextlib.suppress(Breakdown):
@@ -213,7 +213,7 @@ class Refiner(Generic[Problem]):
         return numbers if numbers.imag.any() else numbers.real
 
 
-def _as_float(number: Any, digits: int) -> sympy.Expr:
+def _as_float(number: arb | acb, digits: int) -> sympy.Expr:
     if isinstance(number, arb):
         return to_float(number, digits)
     return to_float(number.real, digits) + sympy.I * to_float(number.imag, digits)

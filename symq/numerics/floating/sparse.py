@@ -2,11 +2,11 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
-from numpy.typing import NDArray
 
+from symq.inputs.numbers import Value
 from symq.numerics.floating.arithmetic import Arithmetic, Array
 
 if TYPE_CHECKING:
@@ -24,13 +24,13 @@ class Rates:
     """
 
     shape: tuple[int, int]
-    rows: NDArray[np.intp]
-    columns: NDArray[np.intp]
-    weights: NDArray[Any]
+    rows: Array
+    columns: Array
+    weights: Array
 
     @classmethod
     def from_entries(
-        cls, shape: tuple[int, int], entries: Iterable[tuple[int, int, Any]] = ()
+        cls, shape: tuple[int, int], entries: Iterable[tuple[int, int, Value]] = ()
     ) -> "Rates":
         """The matrix with these (row, column, weight) entries."""
         rows, columns, weights = list(zip(*entries, strict=True)) or ((), (), ())
@@ -45,7 +45,7 @@ class Rates:
             np.array(weights, dtype=float if doubles else object),
         )
 
-    def __iter__(self) -> Iterator[tuple[int, int, Any]]:
+    def __iter__(self) -> Iterator[tuple[int, int, Value]]:
         return zip(self.rows.tolist(), self.columns.tolist(), self.weights.tolist(), strict=True)
 
     def __len__(self) -> int:

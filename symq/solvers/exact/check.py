@@ -1,7 +1,6 @@
 """A closed form, tried in the balance equations at a point that had no part in finding it."""
 
 from collections import defaultdict
-from typing import Any
 
 from flint import acb
 
@@ -36,18 +35,18 @@ def check_balance(measure: Measure, blocks: ExactBlocks, field: Field) -> None:
         )
 
 
-def _flows(measure: Measure, blocks: ExactBlocks, point: Point) -> list[tuple[Any, Any]]:
+def _flows(measure: Measure, blocks: ExactBlocks, point: Point) -> list[tuple[acb, acb]]:
     """The flows in and out, up to the level from which the series only repeat themselves."""
     reach = max([0, *map(abs, blocks.moves), *blocks.entries])
     lengths = (2 * (t.shift + len(t.numerator)) - t.degree for t in measure.tails.values())
     top = max(lengths, default=0) + 2 * reach + 2
-    mass: dict[Any, Any] = defaultdict(acb)
+    mass: dict[int | tuple[int, int], acb] = defaultdict(acb)
     mass.update({state: point.ball(value) for state, value in measure.boundary.items()})
-    totals: dict[int, Any] = defaultdict(acb)
+    totals: dict[int, acb] = defaultdict(acb)
     for phase, tail in measure.tails.items():
         series, totals[phase] = tail.series_at(point, top + reach)
         mass.update({(k, phase): value for k, value in enumerate(series, tail.shift)})
-    inflow: dict[Any, Any] = defaultdict(acb)
+    inflow: dict[int | tuple[int, int], acb] = defaultdict(acb)
     for (source, target), rate in blocks.boundary.items():
         inflow[target] += mass[source] * point.ball(rate)
     for (phase, target), rate in blocks.resets.items():

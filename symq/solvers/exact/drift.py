@@ -2,9 +2,10 @@
 
 import functools
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
 from symq.algebra.rational.elimination import StateReduction
@@ -42,7 +43,7 @@ def drifts(blocks: ExactBlocks, field: Field) -> list[ExactDrift]:
 
 def positivity(
     value: RationalFunction, positive: Sequence[RationalFunction], field: Field
-) -> sympy.logic.boolalg.Boolean:
+) -> Boolean:
     """``value > 0`` as "load < capacity", without the factors whose sign is known.
 
     The field's region is where all of ``positive`` are. Their factors, and those of the value's
@@ -67,7 +68,7 @@ def positivity(
 
 
 def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> ExactDrift:
-    rates: dict[int, dict[int, Any]] = {phase: {} for phase in phases}
+    rates: dict[int, dict[int, RationalFunction]] = {phase: {} for phase in phases}
     jumps = [jump for jump in blocks.jumps() if jump[1] in rates]
     for _, source, target, rate in jumps:
         if source != target:

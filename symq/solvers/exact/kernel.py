@@ -7,9 +7,8 @@ boundary's balance equations, and the kernel equation power by power.
 """
 
 from collections import Counter, defaultdict
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Collection, Hashable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 from symq.algebra.derivation import linear
 from symq.algebra.derivation.field import Field
@@ -20,7 +19,7 @@ from symq.algebra.rational.polynomials import Polynomial, multiplied, stripped, 
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.kernel_poles import outer_factors
 
-__all__ = ["Kernel", "Measure"]
+__all__ = ["Kernel", "Measure", "solve_homogeneous"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,15 +59,7 @@ class Kernel:
     def stationary(self) -> Measure:
         """A multiple of the stationary law, which must be unique."""
         system = _System(self, Measure({}, {}))
-        states = range(self.blocks.boundary_size)
-        one = self.field.of(1)
-        normalised = [{CONSTANT: -one, **dict.fromkeys(states, one)}, *system.equations]
-        unit = min(linear.nonzero_unknowns(normalised, self.field))
-        equations = [
-            {CONSTANT if unknown == unit else unknown: entry for unknown, entry in row.items()}
-            for row in system.equations
-        ]
-        return system.measure({unit: one, **linear.solve(equations, self.field)})
+        return system.measure(solve_homogeneous(system.equations, self.blocks, self.field))
 
     def occupation(self, source: Measure) -> Measure:
         """The expected time in each state, from the source until killing or absorption."""
@@ -84,6 +75,17 @@ class Kernel:
                 self.absorbing |= trap
 
 
+def solve_homogeneous(
+    equations: Sequence[linear.Equation], blocks: ExactBlocks, field: Field
+) -> dict[int, RationalFunction]:
+    """The solution of balance equations in which the first recurrent state has mass 1."""
+    one = field.of(1)
+    normalisation = {CONSTANT: -one, **dict.fromkeys(range(blocks.boundary_size), one)}
+    unit = min(linear.nonzero_unknowns([normalisation, *equations], field))
+    scaled = [{CONSTANT if j == unit else j: x for j, x in row.items()} for row in equations]
+    return {unit: one, **linear.solve(scaled, field)}
+
+
 class _System:
     """The unknowns are the boundary masses, then the numerators' coefficients, then the masses
     from which a jump can reach the boundary."""
@@ -94,10 +96,10 @@ class _System:
         self._field = kernel.field
         self._source = source
         self._count = blocks.boundary_size
-        self._rows: dict[Any, dict[int, list[RationalFunction]]] = {
+        self._rows: dict[Hashable, dict[int, list[RationalFunction]]] = {
             ("boundary", state): defaultdict(list) for state in range(blocks.boundary_size)
         }
-        self._products: dict[frozenset[Any], Polynomial] = {}
+        self._products: dict[frozenset[tuple[Factor, int]], Polynomial] = {}
         self._denominators: dict[int, Counter[Factor]] = {}
         self._growth: dict[int, int] = {}
         self._numerators: dict[int, range] = {}
@@ -146,13 +148,9 @@ class _System:
             self._count += size
 
     def _add_boundary_equations(self) -> None:
-        blocks, absorbing, field = self._blocks, self._kernel.absorbing, self._field
-        for state, out in enumerate(blocks.boundary_out):
-            out = field.of(1) if state in absorbing else out + self._kernel.killing
-            self._add(("boundary", state), state, -out)
-        for (source, target), rate in blocks.boundary.items():
-            if source not in absorbing:
-                self._add(("boundary", target), source, rate)
+        blocks, kernel, field = self._blocks, self._kernel, self._field
+        for source, target, rate in blocks.boundary_balance(kernel.killing, kernel.absorbing):
+            self._add(("boundary", target), source, rate)
         for level, block in blocks.exits.items():
             for (phase, target), rate in block.items():
                 self._add(("boundary", target), self._low_mass(level, phase), rate)
@@ -166,8 +164,10 @@ class _System:
     def _add_kernel_equations(self) -> None:
         """The equation of each phase, multiplied by that phase's denominator."""
         blocks, denominators = self._blocks, self._denominators
-        stays = [(0, j, j, -out - self._kernel.killing) for j, out in enumerate(blocks.phase_out)]
-        for span, i, j, rate in (*stays, *blocks.jumps()):
+        diagonal = [
+            (0, j, j, -out - self._kernel.killing) for j, out in enumerate(blocks.phase_out)
+        ]
+        for span, i, j, rate in (*diagonal, *blocks.jumps()):
             widening = self._product(denominators[j] - denominators[i])
             for power, unknown in enumerate(self._numerators[i]):
                 self._add_multiple(j, power + span, unknown, rate, widening)
@@ -203,7 +203,7 @@ class _System:
             if coefficient:
                 self._add(("kernel", phase, power + offset), unknown, rate * coefficient)
 
-    def _add(self, equation: Any, unknown: int, entry: RationalFunction) -> None:
+    def _add(self, equation: Hashable, unknown: int, entry: RationalFunction) -> None:
         row = self._rows.setdefault(equation, defaultdict(list))
         row[unknown].append(self._field.watch(entry))
 

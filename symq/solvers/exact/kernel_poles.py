@@ -15,7 +15,7 @@ from symq.errors import NoClosedForm
 from symq.inputs.symbols import UNKNOWN
 from symq.solvers.exact.blocks import ExactBlocks
 
-__all__ = ["outer_factors"]
+__all__ = ["is_cyclotomic", "outer_factors"]
 
 
 class _Irreducible(NamedTuple):
@@ -77,7 +77,7 @@ def _classified(kernel: RationalFunction, known: list[_Irreducible], field: Fiel
         coefficients = factor.coefficients(UNKNOWN)
         if len(coefficients) == 1:
             continue
-        if _is_cyclotomic(coefficients):
+        if is_cyclotomic(coefficients):
             on_circle.append((coefficients, power))
             continue
         counts = {point.roots_in_disc(coefficients) for point in field.region.points}
@@ -106,7 +106,8 @@ def _place(irreducible: _Irreducible, known: list[_Irreducible]) -> int:
     return len(known) - 1
 
 
-def _is_cyclotomic(coefficients: Polynomial) -> bool:
+def is_cyclotomic(coefficients: Polynomial) -> bool:
+    """Whether all the roots are roots of unity, as at 1 and where the levels are periodic."""
     if not all(coefficient.is_constant for coefficient in coefficients):
         return False
     integers = fmpz_poly([int(coefficient.to_sympy()) for coefficient in coefficients])

@@ -1,7 +1,6 @@
 """The matrices R and G of a repeating part, and the powers of R, in closed form."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy
@@ -13,7 +12,7 @@ from symq.algebra.forms.shortening import shortest
 from symq.algebra.rational.elimination import CONSTANT
 from symq.algebra.rational.functions import RationalFunction
 from symq.errors import ModelError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import z
 from symq.laws.rational.discrete import RationalDiscreteLaw
 from symq.laws.rational.transform import RationalTransform
@@ -36,9 +35,8 @@ class LevelMatrices:
     def __init__(self, blocks: Blocks, field: Field) -> None:
         if not blocks.phase_count:
             raise ModelError("A finite chain has no repeating part, and so no R and no G.")
-        count = blocks.phase_count
+        count, resets = blocks.phase_count, blocks.resets
         # One absorbing state stands for the whole boundary.
-        resets = blocks.resets
         lone = replace(
             blocks,
             levels=blocks.levels[:1],
@@ -58,18 +56,15 @@ class LevelMatrices:
             raise ModelError(
                 "G needs a chain that goes down one level at a time. Use .R or .level."
             )
-        return self._exported(
-            self._field.derive(lambda w: _product(self._times, self._block(-1), w))
-        )
+        matrix = self._field.derive(lambda work: _product(self._times, self._block(-1), work))
+        return self._exported(matrix)
 
-    def R_power(self, k: Any) -> sympy.ImmutableMatrix:
+    def R_power(self, k: Value) -> sympy.ImmutableMatrix:
         """The coefficient of z^k in the inverse of I - z R."""
-        k = to_exact(k, "The power")
-        if k.is_negative or k.is_integer is False:
-            raise ModelError(f"The power of R must be a whole number, 0 or more, not {k}.")
-        return sympy.ImmutableMatrix(
-            [[law.probability("pmf", k) for law in row] for row in self._resolvent]
-        )
+        power = to_exact(k, "The power")
+        if power.is_negative or power.is_integer is False:
+            raise ModelError(f"The power of R must be a whole number, 0 or more, not {power}.")
+        return sympy.ImmutableMatrix([[law.pmf(power) for law in row] for row in self._resolvent])
 
     @cached_property
     def _times(self) -> Matrix:

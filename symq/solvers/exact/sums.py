@@ -3,15 +3,15 @@
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import replace
-from typing import Any
 
 import sympy
 
 from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.quotients import Factor, Quotient, grouped
 from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.polynomials import Polynomial
 from symq.errors import LimitError, ModelError, NoClosedForm
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import TransformVariable
 from symq.solvers.blocks import Blocks
 from symq.solvers.exact.kernel import Measure
@@ -21,7 +21,7 @@ __all__ = ["generating_function", "weighted_sum"]
 
 MAX_LISTED_STATES = 100_000
 
-_Piece = tuple[Any, RationalFunction | Quotient, Any]
+_Piece = tuple[sympy.Expr, RationalFunction | Quotient, sympy.Expr]
 """A size; one state's mass, or the series in the level of a phase's tail; and a weight."""
 
 
@@ -103,7 +103,7 @@ def _pieces(
             yield exponent, replace(rest, shift=rest.shift + first), weight
 
 
-def _exact(value: Any) -> sympy.Expr:
+def _exact(value: Value) -> sympy.Expr:
     return to_exact(value, "The function's value")
 
 
@@ -116,7 +116,9 @@ def _linear(size: sympy.Expr) -> tuple[int, int]:
     return int(slope), int(offset)
 
 
-def _weighted(tail: Quotient, weight: sympy.Expr, field: Field) -> Iterator[tuple[Any, Quotient]]:
+def _weighted(
+    tail: Quotient, weight: sympy.Expr, field: Field
+) -> Iterator[tuple[sympy.Expr, Quotient]]:
     """Pairs of a ratio and a series: the weighted series is the sum of those at ratio times z."""
     powers = [tail]
     for term in _terms(weight):
@@ -147,7 +149,7 @@ def _terms(weight: sympy.Expr) -> list[sympy.Expr]:
 def _stretched(term: Quotient, ratio: RationalFunction, slope: int) -> Quotient:
     """The series at ratio times z^slope."""
 
-    def spread(polynomial: Any, shift: int = 0) -> list[RationalFunction]:
+    def spread(polynomial: Polynomial, shift: int = 0) -> list[RationalFunction]:
         spaced = [ratio * 0] * ((len(polynomial) - 1) * slope + 1)
         spaced[::slope] = [c * ratio ** (shift + power) for power, c in enumerate(polynomial)]
         return spaced

@@ -5,7 +5,7 @@ hypergeometric series.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 
@@ -13,17 +13,17 @@ from symq.errors import NoClosedForm
 from symq.runtime.working import cached_property
 from symq.solvers.weights import LEVEL
 
-__all__ = ["Hypergeometric", "split_power"]
+__all__ = ["Hypergeometric", "Level", "split_power", "with_level"]
+
+Level: TypeAlias = int | sympy.Expr
+"""A level, which may be a symbol."""
 
 _ELEMENTARY = (sympy.exp, sympy.log, sympy.gamma, sympy.besseli, sympy.sinh, sympy.cosh)
 
 
-def _shifted(expr: sympy.Expr, by: Any) -> sympy.Expr:
-    return expr.xreplace({LEVEL: LEVEL + by})
-
-
-def _at(expr: sympy.Expr, level: Any) -> sympy.Expr:
-    return expr.xreplace({LEVEL: sympy.sympify(level, strict=True)})
+def with_level(expr: int | sympy.Expr, level: Level) -> sympy.Expr:
+    """An expression in ``LEVEL``, at this level."""
+    return sympy.S(expr).xreplace({LEVEL: sympy.S(level)})
 
 
 def split_power(term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -37,7 +37,7 @@ def split_power(term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         slope = exponent.diff(LEVEL)
         if root.has(LEVEL) or slope.has(LEVEL):
             raise _no_sum(f"{term} is not a rational function of n times a power xⁿ")
-        rational, base = rational * root ** _at(exponent, 0), base * root**slope
+        rational, base = rational * root ** with_level(exponent, 0), base * root**slope
     return rational, base
 
 
@@ -45,17 +45,17 @@ def split_power(term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
 class Hypergeometric:
     """The terms t(n) from n = ``start`` on: t(start) = 1, and t(n + 1) = ratio(n) t(n)."""
 
-    start: Any
+    start: Level
     ratio: sympy.Expr
 
-    def from_level(self, level: Any) -> "Hypergeometric":
+    def from_level(self, level: Level) -> "Hypergeometric":
         return Hypergeometric(level, self.ratio)
 
-    def term(self, level: Any) -> sympy.Expr:
+    def term(self, level: Level) -> sympy.Expr:
         """t(level), at a number or a symbol."""
         steps = sympy.sympify(level - self.start, strict=True)
         if steps.is_Integer and steps <= 50:
-            return sympy.Mul(*(_at(self.ratio, self.start + j) for j in range(steps)))
+            return sympy.Mul(*(with_level(self.ratio, self.start + j) for j in range(steps)))
         tops, bottoms, argument = self._parameters
         value, spare = argument**steps, list(bottoms)
         for a in tops:
@@ -85,7 +85,7 @@ class Hypergeometric:
             raise _no_sum("its terms diverge with both signs")
         return total
 
-    def decay(self) -> tuple[Any, Any]:
+    def decay(self) -> tuple[sympy.Expr, sympy.Expr]:
         """(x, s) such that t(n) goes like xⁿ n⁻ˢ; x is 0 or infinite for a factorial's pace."""
         top, bottom = self._polynomials
         if top.degree() != bottom.degree():
@@ -116,7 +116,7 @@ class Hypergeometric:
             return sympy.S.Zero
         top, bottom = (sympy.Poly(part, LEVEL) for part in weight.as_numer_denom())
         limit, power = self.decay()
-        converges: Any = sympy.true
+        converges = sympy.true
         if limit == 1:
             converges = sympy.Gt(power, top.degree() - bottom.degree() + 1)
         elif limit.is_number and abs(limit) >= 1:
@@ -153,7 +153,7 @@ class Hypergeometric:
         """Lower the degree first, so that all moments come in terms of the same few series."""
         ends, weight = self.telescoped(weight)
         order = max(polynomial.degree() for polynomial in self._polynomials)
-        total = _at(ends, self.start)
+        total = with_level(ends, self.start)
         falling = sympy.S.One
         for k in range(order):  # in the basis (n - start)(n - start - 1)..., k factors each
             if weight.is_zero:
@@ -170,11 +170,11 @@ class Hypergeometric:
         zeros = [root + 1 for root in top.ground_roots() if root.is_Integer] if top.degree() else []
         first = max([self.start, *zeros]) if zeros else self.start
         head = sum(
-            self.term(self.start + j) * _at(weight, self.start + j)
+            self.term(self.start + j) * with_level(weight, self.start + j)
             for j in range(first - self.start)
         )
-        rest = Hypergeometric(first, self.ratio * _shifted(weight, 1) / weight)
-        return head + self.term(first) * _at(weight, first) * rest.plain_total()
+        rest = Hypergeometric(first, self.ratio * with_level(weight, LEVEL + 1) / weight)
+        return head + self.term(first) * with_level(weight, first) * rest.plain_total()
 
     def plain_total(self) -> sympy.Expr:
         """The sum of the terms, taken to converge. The start may be a symbol."""
@@ -182,7 +182,9 @@ class Hypergeometric:
         return _hypergeometric([*tops, sympy.S.One], bottoms, argument)
 
 
-def _hypergeometric(tops: list[Any], bottoms: list[Any], argument: sympy.Expr) -> sympy.Expr:
+def _hypergeometric(
+    tops: list[sympy.Expr], bottoms: list[sympy.Expr], argument: sympy.Expr
+) -> sympy.Expr:
     """The function in elementary terms where those are short, else as it is."""
     series = sympy.hyper(tops, bottoms, argument)  # this cancels equal parameters
     tops, bottoms = list(series.ap), list(series.bq)
@@ -192,11 +194,8 @@ def _hypergeometric(tops: list[Any], bottoms: list[Any], argument: sympy.Expr) -
         (a, b), (c,), gamma = tops, bottoms, sympy.gamma
         form = sympy.gammasimp(gamma(c) * gamma(c - a - b) / (gamma(c - a) * gamma(c - b)))
         return series if form == 0 or form.has(sympy.nan, sympy.zoo) else form
-    if (
-        len(tops) <= 2
-        and len(bottoms) == 1
-        and all(x.is_Rational and abs(x) <= 4 for x in tops + bottoms)
-    ):
+    small = all(x.is_Rational and abs(x) <= 4 for x in tops + bottoms)
+    if small and len(tops) <= 2 and len(bottoms) == 1:
         x = sympy.Dummy(positive=True)
         form = sympy.hyperexpand(sympy.hyper(tops, bottoms, x))
         plain = all(isinstance(f, _ELEMENTARY) for f in form.atoms(sympy.Function))

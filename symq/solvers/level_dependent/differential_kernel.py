@@ -12,7 +12,6 @@ They solve one linear system: balance where the levels don't repeat, and no pole
 from collections import defaultdict
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import flint
 import sympy
@@ -29,6 +28,8 @@ from symq.inputs.symbols import UNKNOWN, canonical_name, z
 from symq.runtime.working import precision
 from symq.solvers.blocks import Blocks
 from symq.solvers.exact.blocks import ExactBlocks
+from symq.solvers.exact.kernel import solve_homogeneous
+from symq.solvers.exact.kernel_poles import is_cyclotomic
 from symq.solvers.level_dependent.kummer_series import expansion, functions_in, rest_of
 from symq.solvers.level_dependent.linear_phases import LinearPhase, linear_phases, out_of_reach
 from symq.solvers.weights import LEVEL
@@ -107,8 +108,7 @@ class DifferentialKernel:
             up, down, leave, slope = map(field.export, arguments)
             node = Generating.of(self._suffix(phase), z, up, down, leave + self._killing, slope)
             high = self._unknown() * rest_of(field.of(node), self._first + top - anchor, field)
-            top += 1
-            high = high * self._z ** (top - 1) + self._low_masses(top - 1)
+            top, high = top + 1, high * self._z**top + self._low_masses(top)
         self._tails[phase] = high
         reach = max(top + 1, self._reach(phase))
         self._low[phase] = masses = expansion(high, sympy.S.Zero, reach, field).series
@@ -178,7 +178,7 @@ class DifferentialKernel:
             if (degree := len(coefficients) - 1) < 1:
                 continue
             counts = {point.roots_in_disc(coefficients) for point in field.region.points}
-            if counts == {None} and factor.degrees().keys() == {z} and _is_cyclotomic(factor):
+            if counts == {None} and is_cyclotomic(coefficients):
                 counts = {degree}
             if len(counts) > 1 or (count := counts.pop()) is None:
                 raise out_of_reach("the roots of its kernel can't be told to lie inside or outside")
@@ -190,13 +190,10 @@ class DifferentialKernel:
 
     def _balance_boundary(self) -> None:
         blocks, field = self._blocks, self._field
-        rows: list[Any] = [defaultdict(lambda: field.of(0)) for _ in blocks.boundary_out]
-        for state, out in enumerate(blocks.boundary_out):
-            ends = state in self._absorbing
-            rows[state][state] -= 1 if ends else out + field.of(self._killing)
-        for (source, target), rate in blocks.boundary.items():
-            if source not in self._absorbing:
-                rows[target][source] += rate
+        zero, killing = field.of(0), field.of(self._killing)
+        rows = [defaultdict[int, RationalFunction](lambda: zero) for _ in blocks.boundary_out]
+        for source, target, rate in blocks.boundary_balance(killing, self._absorbing):
+            rows[target][source] += rate
         flows = list(self._source.boundary.items())
         for k, block in blocks.exits.items():
             for (phase, target), rate in block.items():
@@ -211,17 +208,14 @@ class DifferentialKernel:
         self._equations += [{j: x for j, x in row.items() if x} for row in rows]
 
     def _values(self) -> dict[int, RationalFunction]:
-        field, one = self._field, self._field.of(1)
+        field = self._field
         equations = [
             {j: field.keep(x) for j, x in row.items() if not field.region.is_zero(x)}
             for row in self._equations
         ]
-        if not self._stationary:
-            return {CONSTANT: one, **linear.solve(equations, field)}
-        masses = dict.fromkeys(range(self._blocks.boundary_size), one)
-        unit = min(linear.nonzero_unknowns([{CONSTANT: -one, **masses}, *equations], field))
-        scaled = [{CONSTANT if j == unit else j: x for j, x in row.items()} for row in equations]
-        return {unit: one, **linear.solve(scaled, field)}
+        if self._stationary:
+            return solve_homogeneous(equations, self._blocks, field)
+        return {CONSTANT: field.of(1), **linear.solve(equations, field)}
 
     def _check(self, values: Mapping[int, RationalFunction]) -> None:
         """Try all equations, of which some are spare, at a point that had no part in solving."""
@@ -229,9 +223,8 @@ class DifferentialKernel:
         with precision(_CHECK_BITS):
             balls = {j: point.ball(value) for j, value in values.items()}
             for row in self._equations:
-                if not sum(
-                    (point.ball(x) * balls[j] for j, x in row.items() if j in balls), flint.acb(0)
-                ).contains(0):
+                terms = (point.ball(x) * balls[j] for j, x in row.items() if j in balls)
+                if not sum(terms, flint.acb(0)).contains(0):
                     raise PrecisionError(
                         "The closed form fails the balance equations at a sample point, so it is "
                         "withheld. Please report the chain. Meanwhile, give numbers and call "
@@ -275,10 +268,9 @@ class DifferentialKernel:
 
     def _row(self, form: RationalFunction) -> dict[int, RationalFunction]:
         """The coefficient of each unknown."""
-        row = {}
-        for symbol in [x for x in form.degrees() if x in self._slots]:
-            row[self._slots[symbol]] = form.derivative(symbol).trimmed()
-        for symbol in [x for x in form.degrees() if x in self._slots]:
+        unknowns = [x for x in form.degrees() if x in self._slots]
+        row = {self._slots[x]: form.derivative(x).trimmed() for x in unknowns}
+        for symbol in unknowns:
             form = form.substitute(symbol, 0)
         return {**row, CONSTANT: form.trimmed()} if form else row
 
@@ -293,8 +285,3 @@ def _powers(function: RationalFunction) -> tuple[int, int]:
         raise out_of_reach("a phase with a linear rate is entered at all levels")
     powers = [k - len(bottom) + 1 for k, c in enumerate(top) if c]
     return min(powers, default=0), max(powers, default=-1)
-
-
-def _is_cyclotomic(factor: RationalFunction) -> bool:
-    """Whether all its roots are roots of unity, as they are at 1 and where levels are periodic."""
-    return bool(sympy.Poly(factor.to_sympy(), z).is_cyclotomic)

@@ -111,9 +111,8 @@ def rest_of(
     A negative count only multiplies by that power.
     """
     if count > 0:
-        function -= polynomial_in(
-            field.of(z), expansion(function, sympy.S.Zero, count, field, staged).series
-        )
+        head = expansion(function, sympy.S.Zero, count, field, staged).series
+        function -= polynomial_in(field.of(z), head)
     return function / field.of(z) ** count
 
 
@@ -134,18 +133,10 @@ def coefficient(function: RationalFunction, k: sympy.Expr, field: Field) -> tupl
     for node in functions_in(function):
         factor, function = function.derivative(node), function.substitute(node, 0)
         head, poles = _split(factor, field)
-
-        def term(j: sympy.Expr, node: KummerNode = node) -> sympy.Expr:
-            return Term.of(node.suffix, j, *node.rates)
-
-        total += sum(field.export(c) * term(k - power) for power, c in head.items())
+        total += sum(field.export(c) * _term(node, k - power) for power, c in head.items())
         first = max([first, *head])
         for weight, pole, order in poles:
-            total += weight * finite_sum(
-                lambda j, pole=pole, order=order: term(j) * _power(pole, order, k - j),  # type: ignore[misc]
-                0,
-                k,
-            )
+            total += weight * _convolution(node, pole, order, k)
     head, poles = _split(function, field)
     total += sum(weight * _power(pole, order, k) for weight, pole, order in poles)
     return total, max([first, *(power + 1 for power in head)])
@@ -168,6 +159,14 @@ def _split(
         if value := field.sum([series.get(k, field.of(0)), *geometric]):
             head[k] = value
     return head, [(field.export(w), field.export(x), j) for w, x, j in terms]
+
+
+def _term(node: KummerNode, j: sympy.Expr) -> sympy.Expr:
+    return Term.of(node.suffix, j, *node.rates)
+
+
+def _convolution(node: KummerNode, pole: sympy.Expr, order: int, k: sympy.Expr) -> sympy.Expr:
+    return finite_sum(lambda j: _term(node, j) * _power(pole, order, k - j), 0, k)
 
 
 def _power(ratio: sympy.Expr, order: int, k: sympy.Expr) -> sympy.Expr:

@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass, replace
-from typing import Any
 
 from symq.algebra.derivation.field import Field
 from symq.algebra.rational.functions import RationalFunction
@@ -31,7 +30,7 @@ class LinearPhase:
 
 def linear_phases(exact: ExactBlocks, blocks: Blocks, field: Field) -> dict[int, LinearPhase]:
     """The phases with a rate that depends on the level. `NoClosedForm` if one has another form."""
-    jumps: dict[int, dict[Any, RationalFunction]] = defaultdict(dict)
+    jumps: dict[int, dict[tuple[int | None, int], RationalFunction]] = defaultdict(dict)
     for span, i, j, rate in exact.jumps():
         jumps[i][span, j] = rate
     for (i, target), rate in exact.resets.items():

@@ -1,23 +1,19 @@
 """Sums of birth-death products over ranges whose ends may be symbols."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy
 
 from symq.algebra.nodes.finite_sum import finite_sum
 from symq.inputs.symbols import TransformVariable
 from symq.runtime.working import cached_property
-from symq.solvers.level_dependent.birth_death import Hypergeometric
+from symq.solvers.level_dependent.birth_death import Hypergeometric, Level, with_level
 from symq.solvers.weights import LEVEL
 
 __all__ = ["Stretch"]
 
 _WRITTEN_OUT = 12
-
-
-def _at(expr: Any, level: Any) -> sympy.Expr:
-    return sympy.S(expr).xreplace({LEVEL: sympy.S(level)})
 
 
 @dataclass(frozen=True)
@@ -33,39 +29,43 @@ class Stretch:
     a*Sum(a**n/factorial(n), (n, 0, c - 1)) - a**c*c/factorial(c)
     """
 
-    low: Any
-    stop: Any
-    first: Any
-    ratio: Any = sympy.S.One
+    low: Level
+    stop: Level
+    first: int | sympy.Expr
+    ratio: sympy.Expr = sympy.S.One
 
     @classmethod
-    def point(cls, level: Any, mass: Any) -> "Stretch":
+    def point(cls, level: Level, mass: int | sympy.Expr) -> "Stretch":
         return cls(level, level + 1, mass)
 
-    def between(self, low: Any, stop: Any) -> "Stretch":
+    def between(self, low: Level, stop: Level) -> "Stretch":
         """The same sequence over another range."""
         return Stretch(low, stop, self.term(low), self.ratio)
 
-    def moved(self, by: Any) -> "Stretch":
+    def moved(self, by: Level) -> "Stretch":
         """The same terms, each at a level that is so much higher."""
-        return Stretch(self.low + by, self.stop + by, self.first, _at(self.ratio, LEVEL - by))
+        return Stretch(
+            self.low + by, self.stop + by, self.first, with_level(self.ratio, LEVEL - by)
+        )
 
-    def times(self, first: Any, ratio: Any) -> "Stretch":
+    def times(self, first: int | sympy.Expr, ratio: sympy.Expr) -> "Stretch":
         """Term by term, the product with another such sequence."""
         return replace(self, first=self.first * first, ratio=self.ratio * ratio)
 
-    def term(self, level: Any) -> sympy.Expr:
+    def term(self, level: Level) -> sympy.Expr:
         """t(level)."""
         steps = sympy.S(level - self.low)
         if steps.is_Integer and 0 <= steps <= _WRITTEN_OUT:
-            return self.first * sympy.Mul(*(_at(self.ratio, self.low + j) for j in range(steps)))
+            return self.first * sympy.Mul(
+                *(with_level(self.ratio, self.low + j) for j in range(steps))
+            )
         constant, factors = self._factors
         if (size := self._binomial_size) is not None:
             return self.first * constant**steps * sympy.binomial(size, steps)
         products = (product(base, steps) ** power for product, base, power in factors)
         return self.first * constant**steps * sympy.Mul(*products)
 
-    def total(self, weight: Any = 1) -> sympy.Expr:
+    def total(self, weight: int | sympy.Expr = 1) -> sympy.Expr:
         """The sum of weight(n) t(n), for a polynomial weight.
 
         Where a constant ratio may be 1, the result holds a ``Piecewise`` with that case first.
@@ -73,7 +73,7 @@ class Stretch:
         count = sympy.S(self.stop - self.low)
         if count.is_Integer and count <= _WRITTEN_OUT:
             levels = (self.low + j for j in range(count))
-            return sympy.Add(*(_at(weight, n) * self.term(n) for n in levels))
+            return sympy.Add(*(with_level(weight, n) * self.term(n) for n in levels))
         ratio, varying = self._factors
         if varying:
             return self._telescoped(weight)
@@ -85,23 +85,23 @@ class Stretch:
         flat = self.first * sympy.factor(sympy.summation(weight, (LEVEL, self.low, self.stop - 1)))
         return sympy.Piecewise((flat, sympy.Eq(*ratio.as_numer_denom())), (general, True))
 
-    def _telescoped(self, weight: Any) -> sympy.Expr:
+    def _telescoped(self, weight: int | sympy.Expr) -> sympy.Expr:
         """Terms at the two ends, and what is left in terms of the plain sum."""
         series = Hypergeometric(self.low, self.ratio)
         ends, rest = series.telescoped(sympy.Poly(weight, LEVEL).to_field())
-        total = _at(ends, self.low) * self.first
+        total = with_level(ends, self.low) * self.first
         if self.stop is sympy.oo:
             return total + (rest.as_expr() * self.first * series.plain_total() if rest else 0)
         # Write the upper end with the term that a reader would: t(K) rather than t(K + 1).
         last = self.stop - 1
-        step = sympy.cancel(_at(self.ratio, last))
+        step = sympy.cancel(with_level(self.ratio, last))
         # But if the range may be empty, t(last) may have no value.
         is_last_inside = sympy.S(last - self.low).as_coeff_Add()[0] >= 0
         if step != 0:
             total -= (
-                sympy.cancel(_at(ends, self.stop) * step) * self.term(last)
+                sympy.cancel(with_level(ends, self.stop) * step) * self.term(last)
                 if self._factors[1] and is_last_inside
-                else _at(ends, self.stop) * self.term(self.stop)
+                else with_level(ends, self.stop) * self.term(self.stop)
             )
         if rest.degree() > 0:
             return total + finite_sum(lambda n: rest.eval(n) * self.term(n), self.low, last)
@@ -114,7 +114,7 @@ class Stretch:
         return finite_sum(self.term, self.low, self.stop - 1)
 
     @property
-    def _binomial_size(self) -> Any:
+    def _binomial_size(self) -> sympy.Expr | None:
         """N, if the terms are those of (1 + x)**N; else None."""
         factors = set(self._factors[1])
         for _, size, _ in factors:
@@ -123,7 +123,9 @@ class Stretch:
         return None
 
     @cached_property
-    def _factors(self) -> tuple[sympy.Expr, list[tuple[Any, sympy.Expr, int]]]:
+    def _factors(
+        self,
+    ) -> tuple[sympy.Expr, list[tuple[Callable[..., sympy.Expr], sympy.Expr, int]]]:
         """The ratio's constant, and the factorial that each of its linear factors builds up."""
         ratio = sympy.S(self.ratio)
         if not ratio.has(LEVEL):
@@ -135,7 +137,7 @@ class Stretch:
                 constant *= factor
                 continue
             slope = line.diff(LEVEL)
-            base = sympy.expand(_at(line, self.low) / slope)
+            base = sympy.expand(with_level(line, self.low) / slope)
             if any(term.could_extract_minus_sign() for term in sympy.Add.make_args(base)):
                 factors.append((sympy.FallingFactorial, -base, power))
                 slope = -slope

@@ -6,16 +6,15 @@ moments are the coefficients of E[exp(θT)], found order by order from sums of p
 
 import functools
 import math
-from collections.abc import Iterable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, Entry, Real
 from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.refiner import Bounded
 from symq.numerics.floating.sparse import Sparse
+from symq.runtime.working import cached_property
 from symq.solvers.blocks import Blocks
 from symq.solvers.numeric.cyclic_reduction import (
     FirstPassage,
@@ -38,7 +37,7 @@ class _Folded:
     solver: Transient
     chances: Array
     """E[exp(−sT); T < ∞] from every boundary state."""
-    error: Any
+    error: Real
     certain: bool
     """Whether every state that the start leads to leads on to the target."""
     descent: FirstPassage | None
@@ -63,13 +62,11 @@ class Absorption:
     ) -> None:
         self.ar, self._rates, self._target = ar, rates, target
         self._grouped, self._recurrent = grouped, recurrent
-        self._start, self._leak = ar.zeros(self._rates.size), ar.zeros(self._rates.size)
+        self._start, self._leak = ar.zeros(rates.size), ar.zeros(rates.size)
         self._start[: len(start)] = start
         if leak is not None:
             self._leak[: len(leak)] = leak
-        self._at_zero: _Folded | None = None
         self._series: list[Array] = []
-        self._trips: _Trips | None = None
 
     @classmethod
     def of(
@@ -85,17 +82,17 @@ class Absorption:
 
     def is_certain(self) -> bool:
         """Whether no state that can be reached is cut off from the target."""
-        if not self._unkilled().certain and self._grouped and self.ar.tiny:
+        if not self._unkilled.certain and self._grouped and self.ar.tiny:
             raise Breakdown  # underflow may have cut a link
-        return self._unkilled().certain
+        return self._unkilled.certain
 
-    def transform(self, ar: Arithmetic, s: Any) -> Bounded:
+    def transform(self, ar: Arithmetic, s: Entry) -> Bounded:
         """E[exp(−sT); T < ∞], in an arithmetic that holds s. The bound is for s ≥ 0."""
-        folded = self._unkilled() if s == 0 else self._fold(ar, s)
+        folded = self._unkilled if s == 0 else self._fold(ar, s)
         value = ar.dot(self._start, folded.chances)
         return Bounded(value, abs(value) * folded.error + ar.tiny)
 
-    def exponential_moment(self, rate: Any) -> Any:
+    def exponential_moment(self, rate: Real) -> Real | None:
         """E[exp(rate·T); T < ∞], or None if that may be infinite.
 
         It is the least solution of its equations that is not negative, so any such bounds it.
@@ -111,17 +108,13 @@ class Absorption:
 
     def moment(self, order: int) -> Bounded:
         """E[T^order], where absorption is certain and the repeating levels drift down."""
-        ar, folded, grouped = self.ar, self._unkilled(), self._grouped
-        if grouped and folded.descent and self._trips is None:
-            self._trips = _Trips(ar, grouped, folded.descent)
+        ar, folded, grouped = self.ar, self._unkilled, self._grouped
         series = self._series = self._series or [folded.chances]
         while len(series) <= order:
             column, k = series[-1].copy(), len(series)
             if grouped and self._trips:
-                ends = np.concatenate([grouped.targets, grouped.reset_targets])
-                later = _sum_of_products(
-                    ar, ((self._trips.term(j), series[k - j][ends]) for j in range(1, k + 1))
-                )
+                trips = [self._trips.term(j) for j in range(1, k + 1)]
+                later = _convolved(ar, trips, [term[grouped.ends] for term in series])
                 column[grouped.sources] += ar.dot(grouped.entries, later)
             term = ar.zeros(len(column))
             term[folded.states] = folded.solver.solve(column[folded.states])
@@ -131,12 +124,16 @@ class Absorption:
         factorial = ar.number(math.factorial(order))
         return Bounded(coefficient * factorial, (coefficient * relative + ar.tiny) * factorial)
 
+    @cached_property
     def _unkilled(self) -> _Folded:
-        if self._at_zero is None:
-            self._at_zero = self._fold(self.ar, 0)
-        return self._at_zero
+        return self._fold(self.ar, 0)
 
-    def _fold(self, ar: Arithmetic, s: Any) -> _Folded:
+    @cached_property
+    def _trips(self) -> "_Trips | None":
+        grouped, descent = self._grouped, self._unkilled.descent
+        return _Trips(self.ar, grouped, descent) if grouped and descent else None
+
+    def _fold(self, ar: Arithmetic, s: Entry) -> _Folded:
         rates, grouped, descent = self._rates, self._grouped, None
         slack, depth = ar.zeros(rates.size) + self._leak + s, 0
         if grouped:
@@ -150,11 +147,10 @@ class Absorption:
                 kill = np.hstack([kill, ar.zeros((len(kill), 1)) + s])
                 descent = first_passage(ar, *moves, kill, stable=False)
             entered = ar.dot(grouped.entries, descent.times)
-            ends = np.concatenate([grouped.targets, grouped.reset_targets])
             returns = ar.dot(entered, np.hstack([grouped.exits, descent.killing[:, :count]]))
             if not ar.finite(returns).all():
                 raise Breakdown
-            rates = rates.plus_block(grouped.sources, ends, returns)
+            rates = rates.plus_block(grouped.sources, grouped.ends, returns)
             lost = ar.row_sums(descent.killing[:, count:]) + descent.escape
             slack[grouped.sources] += ar.dot(entered, lost)
             # At a drift of 0, where trips have no longest, the square root of a rounding is lost.
@@ -194,11 +190,11 @@ class _Trips:
         while (k := len(ends)) <= order:
             known = dot(self._times, down[-1])
             if k > 1:
-                twice = _sum_of_products(self._ar, ((down[j], down[k - j]) for j in range(1, k)))
-                known += dot(climb.ratio, twice)
+                known += dot(climb.ratio, _convolved(self._ar, down[1:], down[1:]))
             down.append(self._two_sided_sum(known))
-            later = _sum_of_products(self._ar, ((down[j], ends[k - j]) for j in range(1, k + 1)))
-            term = dot(self._times, ends[-1]) + dot(climb.ratio, later)
+            term = dot(self._times, ends[-1]) + dot(
+                climb.ratio, _convolved(self._ar, down[1:], ends)
+            )
             term[:, self._exits :] = dot(climb.sums, term[:, self._exits :])
             ends.append(term)
         return ends[order]
@@ -216,5 +212,5 @@ class _Trips:
         raise Breakdown
 
 
-def _sum_of_products(ar: Arithmetic, pairs: Iterable[tuple[Array, Array]]) -> Array:
-    return functools.reduce(np.add, (ar.dot(left, right) for left, right in pairs))
+def _convolved(ar: Arithmetic, left: list[Array], right: list[Array]) -> Array:
+    return functools.reduce(np.add, map(ar.dot, left, reversed(right)))

@@ -5,9 +5,8 @@ With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
 """
 
 from dataclasses import dataclass
-from typing import Any
 
-from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, everywhere
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, Entry, everywhere
 from symq.numerics.floating.mmatrix import occupation
 
 __all__ = ["FirstPassage", "first_passage", "first_passage_with_growth"]
@@ -66,7 +65,7 @@ def first_passage(
 
 
 def first_passage_with_growth(
-    ar: Arithmetic, down: Array, local: Array, up: Array, kill: Array, s: Any
+    ar: Arithmetic, down: Array, local: Array, up: Array, kill: Array, s: Entry
 ) -> FirstPassage:
     """The same with one more rate of killing s, of negative real part, which joins ``escape``.
 

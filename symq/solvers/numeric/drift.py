@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
@@ -14,6 +13,7 @@ from symq.numerics.floating.arithmetic import (
     Arithmetic,
     Array,
     Breakdown,
+    Real,
     escalate_arithmetic,
 )
 from symq.numerics.floating.mmatrix import dense_stationary
@@ -53,7 +53,7 @@ def free_classes(blocks: Blocks) -> list[Array]:
     return [phases for phases in classes if not np.isin(phases, blocks.resets.rows).any()]
 
 
-def mean_speeds(ar: Arithmetic, moves: dict[int, Array], phases: Array) -> tuple[Any, Any]:
+def mean_speeds(ar: Arithmetic, moves: dict[int, Array], phases: Array) -> tuple[Real, Real]:
     """How fast the level goes up and down, averaged over a closed class of phases."""
     size = len(phases)
     rates, up, down = ar.zeros((size, size)), ar.zeros(size), ar.zeros(size)

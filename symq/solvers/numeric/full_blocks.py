@@ -46,8 +46,6 @@ def full_first_passage(
         for _ in range(_ROW_STEPS):
             ahead = seen + (row @ column) * (ahead @ descent)
         ahead = ahead @ descent
-        returns, last = (
-            better + np.outer(column, ahead - ahead.sum() * landing / landing.sum()),
-            miss,
-        )
+        returns = better + np.outer(column, ahead - ahead.sum() * landing / landing.sum())
+        last = miss
     return None

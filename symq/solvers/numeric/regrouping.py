@@ -36,6 +36,11 @@ class Grouped:
     """The boundary states that every group leads to, at the rates in ``resets``."""
     resets: Array
 
+    @property
+    def ends(self) -> Array:
+        """The boundary states in which an excursion above the boundary can end."""
+        return np.concatenate([self.targets, self.reset_targets])
+
 
 def group(ar: Arithmetic, blocks: Blocks) -> Grouped:
     m = blocks.phase_count

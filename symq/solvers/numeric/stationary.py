@@ -41,17 +41,14 @@ def stationary(ar: Arithmetic, blocks: Blocks) -> Stationary:
         masses, loss = finite_stationary(ar, Sparse.read(ar, blocks.boundary))
         return Stationary(ar, blocks, masses, loss * ar.eps)
     grouped = group(ar, blocks)
-    down, local, up = grouped.down, grouped.local, grouped.up
-    found = None
+    qbd, found = (grouped.down, grouped.local, grouped.up), None
     if not len(grouped.reset_targets):
-        found = low_rank_first_passage(ar, down, local, up) or full_first_passage(
-            ar, down, local, up
-        )
+        found = low_rank_first_passage(ar, *qbd) or full_first_passage(ar, *qbd)
     if found is None:
-        descent = first_passage(ar, down, local, up, grouped.resets, stable=True)
-        found = descent.times, ar.dot(up, descent.times)
+        descent = first_passage(ar, *qbd, grouped.resets, stable=True)
+        found = descent.times, ar.dot(grouped.up, descent.times)
     times, ratio = found
-    entered = ratio if grouped.entries is up else ar.dot(grouped.entries, times)
+    entered = ratio if grouped.entries is grouped.up else ar.dot(grouped.entries, times)
     returns = [(grouped.targets, ar.dot(entered, grouped.exits))]
     if len(grouped.reset_targets):
         returns.append((grouped.reset_targets, ar.dot(entered, descent.killing)))

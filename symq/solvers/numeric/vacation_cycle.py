@@ -14,11 +14,11 @@ Numbers are midpoints at FLINT's current precision. The caller compares two prec
 
 import math
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
-from flint import acb, acb_mat, arb, fmpq_mat
+from flint import acb, acb_mat, arb, fmpq_mat, fmpq_poly
 
 from symq.algebra.series.expansion import expand
 from symq.algebra.series.rings import BallRing
@@ -100,10 +100,10 @@ class Cycle:
             np.fill_diagonal(within, arb(0))
             none = ar.zeros((len(up), 0))
             if discount is None:
-                return acb_mat(first_passage(ar, down, within, up, none, True).times.tolist())
-            return acb_mat(
-                first_passage_with_growth(ar, down, within, up, none, discount).times.tolist()
-            )
+                passage = first_passage(ar, down, within, up, none, True)
+            else:
+                passage = first_passage_with_growth(ar, down, within, up, none, discount)
+            return acb_mat(passage.times.tolist())
 
     def counting(self, z: acb) -> acb_mat:
         """L + zF."""
@@ -184,7 +184,7 @@ class Cycle:
             terms.append(((now + following * null) * inverse).mid())
         return terms[2:]
 
-    def _vacation_series(self, terms: Any, count: int) -> list[acb_mat]:
+    def _vacation_series(self, terms: Callable[[acb, int], list[acb]], count: int) -> list[acb_mat]:
         """A function of a block Toeplitz matrix has the Taylor coefficients in its first row."""
         order, qbd = self.qbd.local.nrows(), self.qbd
         blocks = np.kron(np.eye(count, dtype=object), _array(qbd.local + qbd.rising))
@@ -199,7 +199,7 @@ class Cycle:
         return [acb_mat([row[k * order : (k + 1) * order]]) for k in range(count)]
 
     @cached_property
-    def _factors(self) -> Any:
+    def _factors(self) -> list[tuple[fmpq_poly, int]]:
         return (-self.qbd.local - self.qbd.rising).minpoly().factor()[1]
 
     @cached_property
@@ -228,7 +228,7 @@ def ones(order: int) -> acb_mat:
     return acb_mat(order, 1, [1] * order)
 
 
-def _shape(matrix: Any) -> tuple[int, int]:
+def _shape(matrix: fmpq_mat | acb_mat) -> tuple[int, int]:
     return matrix.nrows(), matrix.ncols()
 
 
