@@ -49,7 +49,7 @@ def full(size, load):
     ("method", "blocks"),
     [(low_rank_first_passage, map_ph(8, 15)), (full_first_passage, full(90, 0.9))],
 )
-def test_a_quick_descent_solves_the_equation_for_r(method, blocks):
+def test_a_quick_first_passage_solves_the_equation_for_r(method, blocks):
     down, local, up = blocks
     times, ratio = method(DOUBLES, down, local, up)
     outflow = (down + local + up).sum(axis=1)

@@ -1,7 +1,9 @@
 """The stability of a chain whose rates are rational functions of the level.
 
-A birth-death chain is settled by the ratio test and Gauss's test. Any other is settled only where
-a Lyapunov function proves it, and is otherwise undecided.
+A birth-death chain is settled by the ratio test and Gauss's test. Any other is settled only where a
+Lyapunov function proves it, and is otherwise undecided. That function is the level plus an offset
+for each phase, which solves Poisson's equation with the rates frozen at one level. Source of the
+criterion: Foster, "On the stochastic matrices associated with certain queuing processes" (1953).
 """
 
 from collections.abc import Collection
@@ -80,19 +82,20 @@ def _verdict(structure: Structure) -> tuple[Boolean, str]:
     read = {weight: RationalFunction.of(x, generators) for weight, x in formulas.items()}
     orders = {weight: _order(rate) for weight, rate in read.items()}
     jumps = [_Jump(i, j, d, read[w], orders[w]) for i, j, d, w in entries]
-    judge = _Judge(structure)
+    signs = _Signs(structure)
     if rates := birth_and_death(structure):
-        return _birth_death_verdict(*rates, judge)
+        return _birth_death_verdict(*rates, signs)
 
     resetting = set(blocks.resets.rows.tolist())
     classes = [set(phases) for phases in phase_classes(blocks) if resetting.isdisjoint(phases)]
-    verdicts = [_class_verdict([j for j in jumps if j.source in c], c, judge) for c in classes]
+    verdicts = [_class_verdict([j for j in jumps if j.source in c], c, signs) for c in classes]
     for verdict in verdicts:
         if verdict[0] is sympy.false:
             return verdict
     settled = set[int]().union(*classes)
     passing = [jump for jump in jumps if jump.source not in settled]
-    # On the way to a reset the level need only stay finite; on the way to a class, stay small.
+    # Before a reset the level need only stay finite, so it may rise at a linear rate. Before a
+    # closed class its mean rise must be bounded, and so must that rate.
     tame = all(jump.order <= (0 if classes else 1) for jump in passing if jump.step > 0)
     if not (tame and _soon_reach(jumps, blocks.phase_count, settled)):
         return Undecided("some phases may be left too slowly, or raise the level too fast"), ""
@@ -102,7 +105,7 @@ def _verdict(structure: Structure) -> tuple[Boolean, str]:
     return sympy.And(*(condition for condition, _ in verdicts)), ""
 
 
-class _Judge:
+class _Signs:
     """Signs in the region where the chain's rates are positive."""
 
     def __init__(self, structure: Structure) -> None:
@@ -121,7 +124,7 @@ class _Judge:
 
 
 def _birth_death_verdict(
-    birth: sympy.Expr, death: sympy.Expr, judge: _Judge
+    birth: sympy.Expr, death: sympy.Expr, signs: _Signs
 ) -> tuple[Boolean, str]:
     limit, power = Hypergeometric(0, birth / death.xreplace({LEVEL: LEVEL + 1})).decay()
     reason = f"the rate up, {_text(birth)}, must fall short of the rate down, {_text(death)}"
@@ -130,10 +133,10 @@ def _birth_death_verdict(
     # With a ratio that tends to 1, the terms go like n^-power. They must be summable, and the
     # chain must not explode, which it does if the sum of 1 / (birth(n) π(n)) is finite.
     order = _order(RationalFunction.of(birth))
-    critical = judge.positive(power - 1) if order <= 2 else ~judge.positive(order - 1 - power)
+    critical = signs.positive(power - 1) if order <= 2 else ~signs.positive(order - 1 - power)
     if limit == 1:
         return critical, f"{reason}, and by enough (Gauss's test)"
-    condition = judge.positive(1 - limit)
+    condition = signs.positive(1 - limit)
     if limit.free_symbols and condition.is_Relational and critical is not sympy.false:
         if critical is sympy.true:
             return condition.lts <= condition.gts, ""
@@ -141,13 +144,13 @@ def _birth_death_verdict(
     return condition, reason
 
 
-def _class_verdict(jumps: list[_Jump], phases: set[int], judge: _Judge) -> tuple[Boolean, str]:
+def _class_verdict(jumps: list[_Jump], phases: set[int], signs: _Signs) -> tuple[Boolean, str]:
     """The verdict on a closed class of phases without resets."""
     if not any(jump.step < 0 for jump in jumps):
         return sympy.false, "some phases have no way down"
     if all(jump.order <= 0 for jump in jumps if jump.step > 0):
-        # The level rises at a bounded rate. A phase that is left at a bounded rate, and drains at
-        # an unbounded one, takes off more than any bound in one visit.
+        # The level rises at a bounded rate. In a phase that is left at a bounded rate, and has an
+        # unbounded rate down, the mean fall in one visit is unbounded and outweighs any rise.
         brief = {jump.source for jump in jumps if jump.target != jump.source and jump.order > 0}
         draining = {jump.source for jump in jumps if jump.step < 0 and jump.order > 0} - brief
         if draining and _soon_reach(jumps, len(phases), draining):
@@ -162,7 +165,7 @@ def _class_verdict(jumps: list[_Jump], phases: set[int], judge: _Judge) -> tuple
     if any(_order(offset) > 0 for offset in offsets.values()):
         return undecided
 
-    # The level plus a bounded offset for the phase moves alike in every phase, but for an error.
+    # The Lyapunov function is the level plus the offset. ``moves`` is its drift in each phase.
     variable = RationalFunction.of(LEVEL, drift.generators)
     moves = dict.fromkeys(phases, drift * 0)
     spread = pace = _NEVER
@@ -176,11 +179,11 @@ def _class_verdict(jumps: list[_Jump], phases: set[int], judge: _Judge) -> tuple
     mean = _leading(drift).to_sympy() * LEVEL ** (_order(drift) if drift else 0)
     reason = f"the mean drift of the level must be below 0, but it goes like {_text(mean)}"
     if drift and all(_order(move - drift) < _order(drift) for move in moves.values()):
-        condition = judge.positive(-drift)
+        condition = signs.positive(-drift)
         if spread - 1 < _order(drift) or (condition is sympy.true and _order(drift) >= 0):
             return condition, reason
-    # What never drifts down, and moves at a bounded rate, takes infinitely long on average to fall.
-    if pace <= 0 and all(not move or judge.positive(move) is sympy.true for move in moves.values()):
+    # With no downward drift and bounded rates, the mean first passage time downwards is infinite.
+    if pace <= 0 and all(not move or signs.positive(move) is sympy.true for move in moves.values()):
         return sympy.false, reason
     return undecided
 
@@ -201,7 +204,7 @@ def _soon_reach(jumps: list[_Jump], count: int, goals: Collection[int]) -> bool:
 def _poisson_equation(
     jumps: list[_Jump], phases: set[int]
 ) -> tuple[RationalFunction, dict[int, RationalFunction]]:
-    """With the rates frozen at level n: the mean drift, and how far each phase is ahead of it."""
+    """With the rates frozen at level n: the mean drift, and each phase's offset (its bias)."""
     zero = jumps[0].rate * 0
     rates: dict[int, dict[int, RationalFunction]] = {phase: {} for phase in phases}
     gains, times = dict.fromkeys(phases, zero), dict.fromkeys(phases, zero + 1)

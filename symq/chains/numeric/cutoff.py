@@ -38,7 +38,7 @@ __all__ = [
 MAX_ADDED_STATES = 2**17
 """How many states the search for a cut-off may add to those that it starts with."""
 MAX_ADDED_FILL = 2**20
-"""Or, if that allows more and the rule need not be asked about each, states times phases."""
+"""A limit on states times phases. It may allow more states, unless the rule is opaque."""
 MAX_START_STATES = 500_000
 FAR = 10**12
 _EDGE_MASS = 1e-6
@@ -54,7 +54,7 @@ class CutStationary(Stationary):
 
     structure: Structure
     clear: Array
-    """Which states are well below the cut-off; all, if that was asked for or loses nothing."""
+    """Which states are well below the cut-off. All are, if the user chose it or it cuts no jump."""
 
 
 def ladder(base: int, width: int) -> tuple[int, ...]:
@@ -83,7 +83,7 @@ def cutoffs_for(structure: Structure, least: int = 0, past_rise: bool = True) ->
 
 
 def _extended(cutoffs: tuple[int, ...], base: int, width: int) -> tuple[int, ...]:
-    """The ladder with shorter steps at its top, where each rung is dear, and as far as is cheap."""
+    """The ladder continued as far as the limits allow, in shorter steps, as each now costs much."""
     reach = min(MAX_ADDED_FILL // width**2, MAX_START_STATES // width - base)
     last = cutoffs[-1] - base
     heights = [last * k * 2**rung // 4 for rung in range(5) for k in (3, 4)]
@@ -182,8 +182,10 @@ def refuse_lengthening_jumps(ar: Arithmetic, structure: Structure, cut: CutOff) 
 
 
 def _refuse_steady_rise(ar: Arithmetic, structure: Structure, cut: CutOff, rates: Sparse) -> None:
-    """Give up on a chain that is pressed against a high cut-off by rates that have long stopped
-    changing, rather than ask the rule about ten times as many states."""
+    """Give up on a chain whose mass is at a high cut-off, and whose rates have stopped changing.
+
+    Going on would call the rule for ten times as many states.
+    """
     levels, base = cut.structure.blocks.levels, structure.threshold
     if np.count_nonzero(levels > base) < _STEADY_STATES:
         return

@@ -26,7 +26,7 @@ from symq.solvers.weights import LEVEL, Weights
 
 __all__ = ["Parts", "mass_at", "weighted_masses", "weighted_sum"]
 
-_UNSEEN_MASS = 1e-20  # what an opaque function's sum may leave out, at the least
+_UNSEEN_MASS = 1e-20  # the most probability that an opaque function's sum may leave out
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +111,7 @@ class _Listing:
         return [*function.boundary, *(value for row in rows for value in row)]
 
     def numbers(self, function: Weights) -> Array:
-        """The same in the arithmetic, without the huge exact values that 2**n would have."""
+        """`values` in the arithmetic, without building the huge exact values of, say, 2**n."""
         ar = self._ar
         if isinstance(self.solved, CutStationary) and function.tail is not None and not ar.tiny:
             # A float such as 1 / (n + 1) is only the rounding of what the formula gives.
@@ -186,7 +186,7 @@ def _by_size(ar: Arithmetic, sizes: Array, masses: Array) -> tuple[Array, Array]
 def _tail_masses(
     parts: Parts, listing: _Listing, tail: GeometricTail
 ) -> tuple[Progressions | None, Array, Array]:
-    """The tail's phases in which the size rises; then the sizes and the masses of the others."""
+    """The masses of the tail's phases whose size rises; then the other phases' sizes and masses."""
     ar, count, span = tail.ar, len(tail.ratio), listing.span
     weights = ar.ones(count)
     if parts.weights is not None:

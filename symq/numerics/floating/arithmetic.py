@@ -261,7 +261,7 @@ class Multiprecision(Arithmetic):
         kind = type(value)
         if kind is arb or kind is acb:
             return value.mid()
-        key = value if kind is float else (kind, value)  # the float 0.1 is not what it equals
+        key = value if kind is float else (kind, value)  # a float stands for its decimal text
         if (number := self._known.get(key)) is None:
             number = self._known[key] = _ball(value).mid()
         return number
@@ -294,7 +294,7 @@ class Multiprecision(Arithmetic):
     def _packed(self, array: Array, matrix: arb_mat | acb_mat | None = None) -> arb_mat | acb_mat:
         """Arb's form of a matrix. Making it takes a third of a product's time, so a few are kept.
 
-        The key is the entries' addresses, which the copy that is kept holds on to.
+        The key is the entries' addresses. A copy of the array is kept, so that they stay in use.
         """
         if array.size not in _KEPT_SIZES:
             return self._matrix(array.tolist()) if matrix is None else matrix

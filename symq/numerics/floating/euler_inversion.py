@@ -1,8 +1,10 @@
 """A law's probabilities at one time, from values of its Laplace transform.
 
-This is the Euler algorithm of Abate and Whitt: an alternating Fourier series, whose partial sums
-are averaged. It suits a law with no kinks, and a transform that is dear to compute. In a far tail
-the function is first multiplied by exp(θt), so that its value there is no longer small.
+The trapezoidal rule on Bromwich's integral gives f(t) ≈ exp(A/2)/t · Σ' (−1)^k Re F((A + 2kπi)/2t),
+with the first term halved, and Euler summation averages the partial sums. It suits a law with no
+kinks, and a transform F that is costly. In a far tail f is first multiplied by exp(θt), so that its
+value there is no longer small. Source: Abate and Whitt, "Numerical inversion of Laplace transforms
+of probability distributions" (1995).
 """
 
 import functools

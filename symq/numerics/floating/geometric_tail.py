@@ -1,4 +1,8 @@
-"""The rows y, yR, yR², ... of a matrix-geometric tail, and their sums."""
+"""The rows y, yR, yR², ... of a matrix-geometric tail, and their sums.
+
+Powers of R come from squaring, and sums from Σ C(j, k)·R^j = R^k·(I − R)^(−k−1). Source: Neuts,
+"Matrix-Geometric Solutions in Stochastic Models" (1981).
+"""
 
 import functools
 

@@ -1,8 +1,10 @@
 """Dense M-matrices, inverted so that every entry keeps its relative accuracy.
 
-A diagonal that is found by subtraction can lose every digit. So, as in the elimination of
-Grassmann, Taksar and Heyman, a matrix is given by its rates and by what its rows lack, and each
-diagonal is a sum. The library's fast inverse is tried first, and kept if it passes a check.
+A diagonal that is found by subtraction can lose every digit. So a matrix is given by its
+off-diagonal rates and its row sums, and each pivot is a sum. The library's fast inverse is kept if
+it passes a check; otherwise the matrix is inverted by halves, through a Schur complement. Source:
+Grassmann, Taksar and Heyman, "Regenerative analysis and steady state distributions for Markov
+chains" (1985).
 """
 
 import numpy as np

@@ -1,4 +1,4 @@
-"""Right digits or an error: a measure is redone with more bits, or more levels, until it is sure.
+"""Right digits or an error: a measure is redone with more bits or levels until it is accurate.
 
 A measure gives each value with a bound on its error. Where the bound is too wide, the problem is
 built again from its exact input in a finer arithmetic, and only those values are redone.
@@ -74,7 +74,7 @@ class Refiner(Generic[Problem]):
 
     ``build(arithmetic, cutoff)`` gives the problem, or raises `Breakdown` or `TooLow`. The
     cut-off is None unless there are ``cutoffs``, which rise; a value is then given once two in a
-    row agree on it. A single cut-off is taken on trust. ``build`` should pickle.
+    row agree on it. A single cut-off is not checked. ``build`` should pickle.
     """
 
     def __init__(

@@ -1,4 +1,4 @@
-"""Sparse matrices of rates, as given and in some arithmetic, and what their pattern decides."""
+"""Sparse matrices of rates, as given and in some arithmetic, and the graphs that they define."""
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass

@@ -1,4 +1,4 @@
-"""A closed form, tried in the balance equations at a point that had no part in finding it."""
+"""Checks a closed form in the balance equations, at a sample point not used in deriving it."""
 
 from collections import defaultdict
 
@@ -36,7 +36,7 @@ def check_balance(measure: Measure, blocks: ExactBlocks, field: Field) -> None:
 
 
 def _flows(measure: Measure, blocks: ExactBlocks, point: Point) -> list[tuple[acb, acb]]:
-    """The flows in and out, up to the level from which the series only repeat themselves."""
+    """The flows in and out, up to a level past which the series' recurrences imply the rest."""
     reach = max([0, *map(abs, blocks.moves), *blocks.entries])
     lengths = (2 * (t.shift + len(t.numerator)) - t.degree for t in measure.tails.values())
     top = max(lengths, default=0) + 2 * reach + 2

@@ -1,4 +1,8 @@
-"""The mean drift of the level, exactly, and the condition that it is negative."""
+"""The mean drift of the level, exactly, and the condition that it is negative.
+
+With α stationary for the sum of the blocks A_d on a closed class of phases, the drift is
+Σ d·α·A_d·1. Source: Neuts, "Matrix-Geometric Solutions in Stochastic Models" (1981).
+"""
 
 import functools
 from collections.abc import Sequence
@@ -83,7 +87,7 @@ def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> ExactDrift:
 
 
 def _clutter(left: sympy.Expr, right: sympy.Expr) -> float:
-    """A symbol is best kept to one side, as in lambda < mu (1 - p)."""
+    """The length of an inequality, plus its symbols on both sides. lambda < mu (1 - p) has none."""
     return length(left) + length(right) + len(left.free_symbols & right.free_symbols)
 
 

@@ -1,9 +1,11 @@
 """The kernel method: the exact solution of the balance equations on infinitely many levels.
 
-Summed over the repeating levels, the equations read P(z) A(z) = b(z), where b is linear in the
-boundary probabilities. Once the poles of each P_j are known, only the coefficients of its
-numerator are not. Those and the boundary probabilities solve one sparse linear system: the
-boundary's balance equations, and the kernel equation power by power.
+Summed over the repeating levels, the equations read P(z) A(z) = b(z). Here P is the row of the
+phases' generating functions, the kernel A(z) is the sum of each block times z to the length of its
+jump, and b is linear in the boundary probabilities. `kernel_poles` gives the denominator of each
+P_j. The coefficients of the numerators and the boundary probabilities then solve one sparse linear
+system: the boundary's balance equations, and the kernel equation power by power. Source: Gail,
+Hantler and Taylor, "Spectral analysis of M/G/1 and G/M/1 type Markov chains" (1996).
 """
 
 from collections import Counter, defaultdict

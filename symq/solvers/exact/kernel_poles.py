@@ -1,4 +1,9 @@
-"""The poles of the generating functions: the kernel's roots outside the unit disc."""
+"""The poles of the generating functions: the kernel's roots outside the unit disc.
+
+The determinant of the kernel A(z) is factored, and each factor's roots in the disc are counted at
+sample points. The argument principle says how many there must be in all. Source: Gail, Hantler and
+Taylor, "Spectral analysis of M/G/1 and G/M/1 type Markov chains" (1996).
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -66,7 +71,7 @@ def _kernel_determinant(
 def _classified(kernel: RationalFunction, known: list[_Irreducible], field: Field) -> Counter[int]:
     """The powers of the kernel's factors, by their place in ``known``, which gains the new ones.
 
-    The determinant winds no times round a circle just inside or outside the unit circle, so it
+    The determinant has winding number 0 on a circle just inside or outside the unit circle, so it
     has as many inner roots as the order of its pole at 0. That settles the roots of unity: they
     are inner ones if the level drifts down, and outer ones if it drifts up.
     """
@@ -115,7 +120,7 @@ def is_cyclotomic(coefficients: Polynomial) -> bool:
 
 
 def _outer_part(irreducible: _Irreducible, stem: str, inner_first: bool, field: Field) -> Factor:
-    """The factor that holds the outer roots. The side with fewer roots gets the names."""
+    """The factor that holds the outer roots. The inner or the outer roots are named: the fewer."""
     whole = irreducible.coefficients
     one, unknown = field.of(1), field.of(UNKNOWN)
     if not irreducible.inner:

@@ -1,4 +1,9 @@
-"""The matrices R and G of a repeating part, and the powers of R, in closed form."""
+"""The matrices R and G of a repeating part, and the powers of R, in closed form.
+
+They are the least solutions ≥ 0 of A_up + R A_local + R² A_down = 0 and A_down + A_local G + A_up
+G² = 0, in a QBD. Both follow from the kernel method, with the boundary made absorbing. Source:
+Neuts, "Matrix-Geometric Solutions in Stochastic Models" (1981).
+"""
 
 from dataclasses import replace
 

@@ -1,4 +1,8 @@
-"""Sums of a function of the state over an exact measure with infinitely many states."""
+"""Sums of a function of the state over an exact measure with infinitely many states.
+
+A phase's masses have a rational generating function P(z). Their sum with the weight n^k xⁿ is
+(z d/dz)^k P(z) at z = x.
+"""
 
 from collections import defaultdict
 from collections.abc import Iterator

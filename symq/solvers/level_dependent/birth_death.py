@@ -1,7 +1,8 @@
 """Sums over the levels of a birth-death chain with rational rates.
 
 There π(n + 1) / π(n) = birth(n) / death(n + 1) is a rational function of n, so each sum is a
-hypergeometric series.
+hypergeometric series. Telescoping, as in Gosper's algorithm, reduces a polynomial weight to one of
+low degree. Source: Petkovšek, Wilf and Zeilberger, "A = B" (1996).
 """
 
 from dataclasses import dataclass
@@ -86,7 +87,7 @@ class Hypergeometric:
         return total
 
     def decay(self) -> tuple[sympy.Expr, sympy.Expr]:
-        """(x, s) such that t(n) goes like xⁿ n⁻ˢ; x is 0 or infinite for a factorial's pace."""
+        """(x, s) such that t(n) goes like xⁿ n⁻ˢ; x is 0 or infinite if t has a factorial in it."""
         top, bottom = self._polynomials
         if top.degree() != bottom.degree():
             return (sympy.S.Zero if top.degree() < bottom.degree() else sympy.oo), sympy.S.Zero

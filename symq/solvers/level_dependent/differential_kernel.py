@@ -2,11 +2,14 @@
 
 In a *linear* phase the level rises by one at a constant rate and falls by one at a rate a + bn.
 Summed over the levels, n becomes z d/dz, so the phase's kernel equation is a first-order
-differential equation. Its bounded solution is a multiple of F in `symq.algebra.kummer`. The phases
+differential equation. Its bounded solution is a multiple of F in `algebra.nodes.kummer`. The phases
 that follow have constant rates, and their equations are algebraic, with F on the right side.
 
 The unknowns are the masses of the boundary and of the lowest repeating levels, and the multiples.
 They solve one linear system: balance where the levels don't repeat, and no pole in the unit disc.
+
+For the method, see Altman and Yechiali, "Analysis of customers' impatience in queues with server
+vacations" (2006).
 """
 
 from collections import defaultdict
@@ -100,7 +103,7 @@ class DifferentialKernel:
         powers = inflow.substitute(functions[0], 0) if functions else inflow
         highest = _powers(powers)[1]
         if functions:
-            top, high = self._descent(rates, inflow, functions, highest)
+            top, high = self._integrate_falling(rates, inflow, functions, highest)
         else:
             top = max(highest, 0)
             anchor = rates.anchor if not top else self._first + top
@@ -118,10 +121,10 @@ class DifferentialKernel:
             flow = entering[k] + rates.down(self._first + k + 1) * masses[k + 1] - out * masses[k]
             self._require(flow + rates.up * masses[k - 1] if k else flow)
 
-    def _descent(
+    def _integrate_falling(
         self, rates: LinearPhase, inflow: RationalFunction, functions: list[KummerNode], last: int
     ) -> tuple[int, RationalFunction]:
-        """The same where the level only falls, and the inflow ends as c z^d F(z)."""
+        """`_integrate` for a phase in which the level only falls, fed by c z^d F(z) high up."""
         field, node = self._field, functions[0]
         factor = inflow.derivative(node)
         lowest, highest = _powers(factor)
@@ -160,7 +163,7 @@ class DifferentialKernel:
                     self._require(condition)
 
     def _inflow(self, phase: int) -> RationalFunction:
-        """From the source, the boundary and the phases that are solved."""
+        """The generating function of the flow in from the source, boundary and solved phases."""
         total = self._source.tails.get(phase, self._field.of(0))
         for k, block in self._blocks.entries.items():
             for (state, j), rate in block.items():
@@ -232,7 +235,7 @@ class DifferentialKernel:
                     )
 
     def _suffix(self, phase: int) -> str:
-        """What sets the functions of a phase apart from other phases' and from parameters."""
+        """A suffix for the names of a phase's functions, unlike other phases' and parameters'."""
         taken = {canonical_name(symbol.name) for symbol in self._field.parameters}
         alone = len(self._linear) == 1 and self._stationary
         numbers = range(1, len(taken) + len(self._linear) + 1)

@@ -33,7 +33,7 @@ __all__ = [
 
 class Expansion(NamedTuple):
     conditions: Polynomial
-    """What must vanish for there to be no pole."""
+    """The coefficients that must be 0 for the point to be no pole."""
     series: Polynomial
     """The Taylor coefficients if there is none."""
 

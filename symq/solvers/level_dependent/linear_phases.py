@@ -22,7 +22,7 @@ class LinearPhase:
     slope: RationalFunction
     leave: RationalFunction
     anchor: int
-    """The level above which the masses follow that pattern alone. It may lie in the boundary."""
+    """The balance equations have this form above this level, which may lie in the boundary."""
 
     def down(self, level: int) -> RationalFunction:
         return self.base + level * self.slope

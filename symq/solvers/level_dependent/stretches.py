@@ -1,4 +1,8 @@
-"""Sums of birth-death products over ranges whose ends may be symbols."""
+"""Sums of birth-death products over ranges whose ends may be symbols.
+
+A sum is telescoped as in `birth_death`. That leaves terms at the two ends, and a sum with a weight
+of low degree.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -92,7 +96,7 @@ class Stretch:
         total = with_level(ends, self.low) * self.first
         if self.stop is sympy.oo:
             return total + (rest.as_expr() * self.first * series.plain_total() if rest else 0)
-        # Write the upper end with the term that a reader would: t(K) rather than t(K + 1).
+        # Write the upper end with the last term t(K), as textbooks do, rather than t(K + 1).
         last = self.stop - 1
         step = sympy.cancel(with_level(self.ratio, last))
         # But if the range may be empty, t(last) may have no value.

@@ -1,7 +1,10 @@
 """The transform and the moments of the time until a chain is absorbed at one state.
 
-Trips into the repeating levels are folded into the boundary, which leaves a finite chain. The
-moments are the coefficients of E[exp(θT)], found order by order from sums of positive terms.
+Each excursion into the repeating levels is folded into one jump of the boundary, which leaves a
+finite chain with generator Q. Then h = E[exp(−sT)] solves (s − Q)·h = 0, with h = 1 at the target.
+The moments are the coefficients of E[exp(θT)], found order by order from sums of positive terms.
+Source: Latouche and Ramaswami, "Introduction to Matrix Analytic Methods in Stochastic Modeling"
+(1999).
 """
 
 import functools
@@ -31,7 +34,7 @@ _FOLD_ROUNDINGS = 8
 
 @dataclass(frozen=True)
 class _Folded:
-    """The boundary states between the start and the target, with all trips above folded in."""
+    """The boundary states between the start and the target, with all excursions above folded in."""
 
     states: Array
     solver: Transient
@@ -40,7 +43,7 @@ class _Folded:
     error: Real
     certain: bool
     """Whether every state that the start leads to leads on to the target."""
-    descent: FirstPassage | None
+    passage: FirstPassage | None
 
 
 class Absorption:
@@ -95,15 +98,15 @@ class Absorption:
     def exponential_moment(self, rate: Real) -> Real | None:
         """E[exp(rate·T); T < ∞], or None if that may be infinite.
 
-        It is the least solution of its equations that is not negative, so any such bounds it.
+        It is the least solution ≥ 0 of its equations. So finding any solution ≥ 0 proves it finite.
         """
         try:
             folded = self._fold(self.ar, -rate)
         except Breakdown:
             return None
         proved = (folded.chances[folded.states] > 0).all()
-        if folded.descent:
-            proved &= (folded.descent.times >= 0).all() & (folded.descent.killing >= 0).all()
+        if folded.passage:
+            proved &= (folded.passage.times >= 0).all() & (folded.passage.killing >= 0).all()
         return self.ar.dot(self._start, folded.chances) if proved else None
 
     def moment(self, order: int) -> Bounded:
@@ -112,15 +115,15 @@ class Absorption:
         series = self._series = self._series or [folded.chances]
         while len(series) <= order:
             column, k = series[-1].copy(), len(series)
-            if grouped and self._trips:
-                trips = [self._trips.term(j) for j in range(1, k + 1)]
-                later = _convolved(ar, trips, [term[grouped.ends] for term in series])
+            if grouped and self._excursions:
+                terms = [self._excursions.term(j) for j in range(1, k + 1)]
+                later = _convolved(ar, terms, [term[grouped.ends] for term in series])
                 column[grouped.sources] += ar.dot(grouped.entries, later)
             term = ar.zeros(len(column))
             term[folded.states] = folded.solver.solve(column[folded.states])
             series.append(term)
         coefficient = ar.dot(self._start, series[order])
-        relative = order * (folded.error + (2 * self._trips.error if self._trips else 0))
+        relative = order * (folded.error + (2 * self._excursions.error if self._excursions else 0))
         factorial = ar.number(math.factorial(order))
         return Bounded(coefficient * factorial, (coefficient * relative + ar.tiny) * factorial)
 
@@ -129,73 +132,73 @@ class Absorption:
         return self._fold(self.ar, 0)
 
     @cached_property
-    def _trips(self) -> "_Trips | None":
-        grouped, descent = self._grouped, self._unkilled.descent
-        return _Trips(self.ar, grouped, descent) if grouped and descent else None
+    def _excursions(self) -> "_Excursions | None":
+        grouped, passage = self._grouped, self._unkilled.passage
+        return _Excursions(self.ar, grouped, passage) if grouped and passage else None
 
     def _fold(self, ar: Arithmetic, s: Entry) -> _Folded:
-        rates, grouped, descent = self._rates, self._grouped, None
+        rates, grouped, passage = self._rates, self._grouped, None
         slack, depth = ar.zeros(rates.size) + self._leak + s, 0
         if grouped:
             count = len(grouped.reset_targets)
             moves, kill = (grouped.down, grouped.local, grouped.up), grouped.resets
             if s == 0:
-                descent = first_passage(ar, *moves, kill, stable=self._recurrent)
+                passage = first_passage(ar, *moves, kill, stable=self._recurrent)
             elif s.real < 0:
-                descent = first_passage_with_growth(ar, *moves, kill, s)
+                passage = first_passage_with_growth(ar, *moves, kill, s)
             else:
                 kill = np.hstack([kill, ar.zeros((len(kill), 1)) + s])
-                descent = first_passage(ar, *moves, kill, stable=False)
-            entered = ar.dot(grouped.entries, descent.times)
-            returns = ar.dot(entered, np.hstack([grouped.exits, descent.killing[:, :count]]))
+                passage = first_passage(ar, *moves, kill, stable=False)
+            entered = ar.dot(grouped.entries, passage.times)
+            returns = ar.dot(entered, np.hstack([grouped.exits, passage.killing[:, :count]]))
             if not ar.finite(returns).all():
                 raise Breakdown
             rates = rates.plus_block(grouped.sources, grouped.ends, returns)
-            lost = ar.row_sums(descent.killing[:, count:]) + descent.escape
+            lost = ar.row_sums(passage.killing[:, count:]) + passage.escape
             slack[grouped.sources] += ar.dot(entered, lost)
-            # At a drift of 0, where trips have no longest, the square root of a rounding is lost.
-            depth = 2 ** min(descent.steps, ar.bits // 2)
+            # At a drift of 0 excursions of every height matter, and half the digits are lost.
+            depth = 2 ** min(passage.steps, ar.bits // 2)
         is_target = np.arange(rates.size) == self._target
-        reached, hopeful = rates.reached_from(self._start > 0), rates.leading_to(is_target)
-        states = np.flatnonzero(reached & hopeful & ~is_target)
+        reached, viable = rates.reached_from(self._start > 0), rates.leading_to(is_target)
+        states = np.flatnonzero(reached & viable & ~is_target)
         absorbing = rates.rates_into(ar, is_target)
-        slack = slack + absorbing + rates.rates_into(ar, ~hopeful)
+        slack = slack + absorbing + rates.rates_into(ar, ~viable)
         solver = Transient(ar, rates.among(states), slack[states])
         chances = ar.zeros(rates.size)
         chances[states], chances[self._target] = solver.solve(absorbing[states]), 1
         error = (solver.loss + _FOLD_ROUNDINGS * depth) * ar.eps
-        return _Folded(states, solver, chances, error, bool(hopeful[reached].all()), descent)
+        return _Folded(states, solver, chances, error, bool(viable[reached].all()), passage)
 
 
-class _Trips:
+class _Excursions:
     """The power series in θ of E[exp(θτ); where it ends], for the time τ to leave the levels.
 
     With W = (−U)⁻¹·up, each order of G solves X = B + W·X·G, and so is a sum of positive terms.
     """
 
-    def __init__(self, ar: Arithmetic, grouped: Grouped, descent: FirstPassage) -> None:
-        self._ar, self._times, self._exits = ar, descent.times, len(grouped.targets)
-        self._climb = GeometricTail(
-            ar, ar.zeros(len(grouped.up)), ar.dot(descent.times, grouped.up)
+    def __init__(self, ar: Arithmetic, grouped: Grouped, passage: FirstPassage) -> None:
+        self._ar, self._times, self._exits = ar, passage.times, len(grouped.targets)
+        self._powers = GeometricTail(
+            ar, ar.zeros(len(grouped.up)), ar.dot(passage.times, grouped.up)
         )
-        self.error = self._climb.sum_error
-        self._down = [ar.dot(descent.times, grouped.down)]
+        self.error = self._powers.sum_error
+        self._down = [ar.dot(passage.times, grouped.down)]
         self._down_squares = self._down[:]
-        self._ends = [ar.dot(descent.times, np.hstack([grouped.exits, descent.killing]))]
+        self._ends = [ar.dot(passage.times, np.hstack([grouped.exits, passage.killing]))]
 
     def term(self, order: int) -> Array:
         """The coefficient of θ^order, from the first group to each exit and then each reset."""
-        dot, climb = self._ar.dot, self._climb
+        dot, powers = self._ar.dot, self._powers
         down, ends = self._down, self._ends
         while (k := len(ends)) <= order:
             known = dot(self._times, down[-1])
             if k > 1:
-                known += dot(climb.ratio, _convolved(self._ar, down[1:], down[1:]))
+                known += dot(powers.ratio, _convolved(self._ar, down[1:], down[1:]))
             down.append(self._two_sided_sum(known))
             term = dot(self._times, ends[-1]) + dot(
-                climb.ratio, _convolved(self._ar, down[1:], ends)
+                powers.ratio, _convolved(self._ar, down[1:], ends)
             )
-            term[:, self._exits :] = dot(climb.sums, term[:, self._exits :])
+            term[:, self._exits :] = dot(powers.sums, term[:, self._exits :])
             ends.append(term)
         return ends[order]
 
@@ -205,7 +208,7 @@ class _Trips:
         for bit in range(2 * ar.bits):
             if bit == len(squares):
                 squares.append(ar.dot(squares[-1], squares[-1]))
-            more = ar.dot(ar.dot(self._climb.square(bit), total), squares[bit])
+            more = ar.dot(ar.dot(self._powers.square(bit), total), squares[bit])
             total = total + more
             if (more <= ar.eps * total).all():
                 return total

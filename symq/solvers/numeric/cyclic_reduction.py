@@ -1,7 +1,10 @@
-"""The passage to the level below in a QBD, by cyclic reduction without subtraction.
+"""The first passage to the level below in a QBD, by cyclic reduction without subtraction.
 
-Each step censors every other level, so that after k steps ``down`` and ``up`` span 2**k levels.
-With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
+G is the least solution ≥ 0 of down + local·G + up·G² = 0, with the diagonal in local, and
+U = local + up·G. Each step censors every other level, so that after k steps ``down`` and ``up``
+span 2**k levels. With H the rates within a level gathered so far, U = H + up·G^(2**k) exactly.
+Source: Bini and Meini, "On the solution of a nonlinear matrix equation arising in queueing
+problems" (1996).
 """
 
 from dataclasses import dataclass
@@ -11,7 +14,7 @@ from symq.numerics.floating.mmatrix import occupation
 
 __all__ = ["FirstPassage", "first_passage", "first_passage_with_growth"]
 
-_AGREEMENT = 32  # roundings by which an early end may be off
+_AGREEMENT = 32  # roundings of error that stopping early may cause
 _POWER_STEPS = 8
 
 
@@ -22,11 +25,11 @@ class FirstPassage:
     times: Array
     """(−U)⁻¹: the expected time in each phase of the level. G = times·down and R = up·times."""
     killing: Array
-    """The rates of being killed, at the level or on a trip above it, by the kind of killing."""
+    """The rates of being killed at the level or on an excursion above it, by kind of killing."""
     escape: Array
     """The rates of leaving the level upwards for good."""
     steps: int
-    """Trips over more than 2**steps levels had no effect on the result."""
+    """Excursions over more than 2**steps levels had no effect on the result."""
 
 
 def first_passage(
@@ -37,7 +40,7 @@ def first_passage(
     ``stable`` promises that the chain does not drift off upwards.
     """
     if stable and not kill.shape[1]:
-        return _certain_descent(ar, down, local, up, kill)
+        return _certain_passage(ar, down, local, up, kill)
     leaving = ar.row_sums(down)
     within, killing = local, kill
     rising = ar.row_sums(up)
@@ -50,7 +53,7 @@ def first_passage(
         down, local, up = _censored(ar, down, local, up, times, to_down, returns)
         rising = ar.row_sums(up)
         if _negligible(ar, returns, within) and _negligible(ar, deaths, killing):
-            # What still rises escapes for good. It must have settled beside the rate of leaving.
+            # What still rises never returns. Stop once its change is negligible beside ``slack``.
             escape = 0 * rising if stable else rising
             slack = leaving + ar.row_sums(killing) + escape
             if (
@@ -67,7 +70,7 @@ def first_passage(
 def first_passage_with_growth(
     ar: Arithmetic, down: Array, local: Array, up: Array, kill: Array, s: Entry
 ) -> FirstPassage:
-    """The same with one more rate of killing s, of negative real part, which joins ``escape``.
+    """`first_passage` with one more killing rate s, of negative real part, added to ``escape``.
 
     G may now be above 1, and a diagonal found from the huge ``down`` would lose every digit.
     """
@@ -90,10 +93,10 @@ def first_passage_with_growth(
     raise Breakdown
 
 
-def _certain_descent(
+def _certain_passage(
     ar: Arithmetic, down: Array, local: Array, up: Array, none: Array
 ) -> FirstPassage:
-    """The same where G is stochastic, which allows an earlier end."""
+    """`first_passage` where G is stochastic, which lets the reduction stop sooner."""
     leaving = falling = ar.row_sums(down)
     within, rising = local, ar.row_sums(up)
     for step in range(ar.bits + 16):
@@ -102,7 +105,7 @@ def _certain_descent(
         returns = ar.dot(up, to_down)
         within = within + returns
         rising = ar.dot(up, ar.dot(times, rising))
-        whole = _with_forgetful_returns(ar, within, to_down, rising)
+        whole = _with_rank_one_rest(ar, within, to_down, rising)
         if whole is None and returns[0, 0] <= ar.eps * within[0, 0]:
             scale = leaving + ar.row_sums(within)
             if _negligible(ar, rising, scale) and _negligible(ar, returns, within):
@@ -129,17 +132,17 @@ def _negligible(ar: Arithmetic, part: Array, whole: Array) -> bool:
     return everywhere(abs(part) <= ar.eps * abs(whole))
 
 
-def _with_forgetful_returns(
+def _with_rank_one_rest(
     ar: Arithmetic, within: Array, to_down: Array, rising: Array
 ) -> Array | None:
-    """U, if the phase after a long descent no longer depends on the phase before it.
+    """U, if a first passage down 2**k levels ends in a phase that is independent of its start.
 
     Each row of G^(2**k) is an average of the normalised rows of ``to_down``, which so bound it
     entry by entry. Its square is then within the square of those bounds of having equal rows.
     This ends the reduction sooner than a shift would, and subtracts nothing.
     """
     allowed = _AGREEMENT * ar.eps
-    # Two columns of two rows are a cheap test of whether the whole is worth a look.
+    # Two columns of two rows give a cheap test that rules most matrices out.
     straight, crossed = to_down[0, 0] * to_down[-1, -1], to_down[0, -1] * to_down[-1, 0]
     if straight * crossed > 0 and rising[0] * (1 - crossed / straight) ** 2 > 1e4 * allowed * (
         within[0].sum() + rising[0]

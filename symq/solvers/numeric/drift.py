@@ -1,4 +1,9 @@
-"""Whether the repeating levels drift down, decided exactly when it is close."""
+"""Whether the repeating levels drift down, decided exactly when it is close.
+
+With α stationary for the sum of the blocks A_d on a closed class of phases, the drift is
+Σ d·α·A_d·1. Stability needs it to be negative. Source: Neuts, "Matrix-Geometric Solutions in
+Stochastic Models" (1981).
+"""
 
 from collections import defaultdict
 from dataclasses import dataclass
@@ -106,7 +111,7 @@ def _rational_sign(blocks: Blocks, phases: Array) -> int | None:
 
 
 def amplitude(blocks: Blocks, phases: Array) -> int | None:
-    """How far apart a closed class keeps its levels, if its phase ties the level down."""
+    """The range of the level in a closed class whose cycles all have net jump 0; else None."""
     jumps = defaultdict(list)
     for jump, rates in blocks.moves.items():
         for source, target, _ in rates:

@@ -1,8 +1,11 @@
 """Finite sparse chains, by elimination without subtraction.
 
-States are censored a chunk at a time, from the last. Only the *front*, the states still left
-that touch a censored one, is held as a dense matrix. In a chain of levels that is about one
-level and the targets of any catastrophes, so time and memory are linear in the levels.
+It solves πQ = 0, or −T·x = b for a transient generator T. States are censored a chunk at a time,
+from the last, and then found by back substitution. Only the *front*, the states still left that
+touch a censored one, is held as a dense matrix. In a chain of levels that is about one level and
+the targets of any catastrophes, so time and memory are linear in the levels. Sources: Irons, "A
+frontal solution program for finite element analysis" (1970); Grassmann, Taksar and Heyman,
+"Regenerative analysis and steady state distributions for Markov chains" (1985).
 """
 
 import math
@@ -32,7 +35,7 @@ class _Step:
     times: Array
     """The expected time in each state of the chunk before the front is entered."""
     into: Array
-    """The same for each unit of time in a state of the front."""
+    """The expected time in each state of the chunk, per unit of time in a state of the front."""
     back: Array
     """The rates from the chunk to the front."""
 
@@ -65,7 +68,7 @@ def sparse_stationary(ar: Arithmetic, rates: Sparse) -> tuple[Array, float]:
     order, widths = _ordering(rates)
     masses = _weights(ar, rates.among(order))
     if ar.tiny:
-        # What the states below the range of doubles have in common cancels in normalising.
+        # Roundings made among states that underflow to 0 are a common factor, which cancels.
         first, last = np.flatnonzero(masses)[[0, -1]]
         widths = widths[first : last + 1]
     return (masses / masses.sum())[np.argsort(order)], _loss(widths)
@@ -131,7 +134,7 @@ def _scaled_substitution(size: int, steps: list[tuple[slice, Array, Array]]) -> 
 
 
 def _censor(ar: Arithmetic, rates: Sparse, slack: Array, keep: int) -> Iterator[_Step]:
-    """Censor all but the first ``keep`` states. ``slack`` is used up."""
+    """Censor all but the first ``keep`` states. ``slack`` is overwritten."""
     later = np.maximum(rates.rows, rates.columns)
     by_later = np.argsort(later, kind="stable")
     rows, columns, values = rates.rows[by_later], rates.columns[by_later], rates.values[by_later]

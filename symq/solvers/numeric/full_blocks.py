@@ -3,6 +3,9 @@
 The iteration U ← local + up·(−U)⁻¹·down costs under half a step of cyclic reduction. Its error Z
 shrinks to R·Z·G. With the part along R's leading eigenvector taken out, what is left shrinks by the
 product of the second eigenvalues of R and G, whatever the load.
+
+Source of the plain iteration: Latouche and Ramaswami, "Introduction to Matrix Analytic Methods in
+Stochastic Modeling" (1999).
 """
 
 import math
@@ -31,8 +34,8 @@ def full_first_passage(
     last = math.inf
     while returns.min() > 0:
         times = occupation(ar, local + returns, leaving)
-        descent = times @ down
-        better = up @ descent
+        G = times @ down
+        better = up @ G
         change = better - returns
         miss = (abs(change) / better).max()
         if miss <= _AGREEMENT * ar.eps:
@@ -44,8 +47,8 @@ def full_first_passage(
         row /= row.sum()
         seen = ahead = row @ change
         for _ in range(_ROW_STEPS):
-            ahead = seen + (row @ column) * (ahead @ descent)
-        ahead = ahead @ descent
+            ahead = seen + (row @ column) * (ahead @ G)
+        ahead = ahead @ G
         returns = better + np.outer(column, ahead - ahead.sum() * landing / landing.sum())
         last = miss
     return None

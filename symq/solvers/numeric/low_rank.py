@@ -1,8 +1,10 @@
 """A stable QBD whose down block has low rank, as when a service ends and the next one starts.
 
-With down = P·Q of rank r, the matrix G is X·Q, and the iteration G ← (−local − up·G)⁻¹·down
-needs only products with r columns and an inverse of order r. Kept stochastic, it converges as
-fast as a descent forgets its first phase, whatever the load. Nothing is subtracted.
+With down = P·Q of rank r, the matrix G is X·Q, and the iteration G ← (−local − up·G)⁻¹·down needs
+only products with r columns and an inverse of order r. Nothing is subtracted. The iterates are
+stochastic, so they converge as fast as a first passage over many levels forgets its starting phase,
+whatever the load. Source of the iteration: Latouche and Ramaswami, "Introduction to Matrix Analytic
+Methods in Stochastic Modeling" (1999).
 """
 
 import math

@@ -1,4 +1,9 @@
-"""Blocks with jumps of any length, as a QBD whose levels are groups of levels."""
+"""Blocks with jumps of any length, as a QBD whose levels are groups of levels.
+
+If no jump is longer than d levels, a jump from a group of d levels ends in that group or in a
+neighbour. So the groups form a QBD with d times as many phases. Source: Neuts, "Matrix-Geometric
+Solutions in Stochastic Models" (1981).
+"""
 
 from collections import defaultdict
 from collections.abc import Mapping

@@ -1,4 +1,10 @@
-"""The stationary law in numbers: boundary probabilities, and a matrix-geometric tail."""
+"""The stationary law in numbers: boundary probabilities, and a matrix-geometric tail.
+
+πQ = 0 has the solution π(n + 1) = π(n)·R in the repeating levels, where R = up·(−U)⁻¹ and U is the
+generator of one level until the first passage below it. The boundary is solved as a finite chain,
+in which each excursion above it is one jump. Source: Neuts, "Matrix-Geometric Solutions in
+Stochastic Models" (1981).
+"""
 
 from dataclasses import dataclass
 
@@ -45,13 +51,13 @@ def stationary(ar: Arithmetic, blocks: Blocks) -> Stationary:
     if not len(grouped.reset_targets):
         found = low_rank_first_passage(ar, *qbd) or full_first_passage(ar, *qbd)
     if found is None:
-        descent = first_passage(ar, *qbd, grouped.resets, stable=True)
-        found = descent.times, ar.dot(grouped.up, descent.times)
+        passage = first_passage(ar, *qbd, grouped.resets, stable=True)
+        found = passage.times, ar.dot(grouped.up, passage.times)
     times, ratio = found
     entered = ratio if grouped.entries is grouped.up else ar.dot(grouped.entries, times)
     returns = [(grouped.targets, ar.dot(entered, grouped.exits))]
     if len(grouped.reset_targets):
-        returns.append((grouped.reset_targets, ar.dot(entered, descent.killing)))
+        returns.append((grouped.reset_targets, ar.dot(entered, passage.killing)))
     masses, loss = _censored_boundary(ar, grouped, returns)
     start = ar.dot(masses[grouped.sources], entered)
     tail = GeometricTail(ar, start, ratio)
@@ -80,7 +86,7 @@ def finite_stationary(ar: Arithmetic, rates: Sparse) -> tuple[Array, float]:
 
 
 def _kept_positive(ar: Arithmetic, masses: Array, recurrent: Array) -> Array:
-    """Underflow must not pass a recurrent state off as a transient one."""
+    """Keep recurrent states above 0 despite underflow, since a mass of 0 means transient."""
     masses[recurrent] += ar.tiny / 1000
     return masses
 

@@ -1,15 +1,18 @@
 """A QBD that rests for a time V of any law whenever it reaches level 0, while its level rises.
 
-All is counted per cycle: one vacation, and the descent that follows. With L and F the vacation's
-rates without and with a rise, and β the phase in which it starts, the time at each level has the
-generating function T(z) = β E ∫₀^V exp((L + zF)t) dt, and the level at its end E(z) = β E
-exp((L + zF)V). With B', L' and F' the blocks of the QBD, the time in the descent obeys
+All is counted per cycle: one vacation, and then the first passage to level 0. With L and F the
+vacation's rates without and with a rise, and β the phase in which it starts, the time at each level
+has the generating function T(z) = β E ∫₀^V exp((L + zF)t) dt, and the level at its end E(z) = β E
+exp((L + zF)V). With B', L' and F' the blocks of the QBD, the time in the first passage obeys
 
     Y(z) (B' + zL' + z²F') = z (t − E(z) Π),
 
 where Π takes the phase across, and t = Σ E_m Π G^m is the phase at the cycle's end.
 
 Numbers are midpoints at FLINT's current precision. The caller compares two precisions.
+
+For the method, see Lucantoni, Meier-Hellstern and Neuts, "A single-server queue with server
+vacations and a class of non-renewal arrival processes" (1990).
 """
 
 import math
@@ -44,7 +47,7 @@ class RestingQbd(NamedTuple):
     down: fmpq_mat
     within: fmpq_mat
     up: fmpq_mat
-    to_descent: fmpq_mat
+    to_passage: fmpq_mat
     to_vacation: fmpq_mat
 
 
@@ -81,10 +84,10 @@ class Cycle:
         qbd, order = self.qbd, self.qbd.local.nrows()
         times = self.level_times(None)
         passage = (times * qbd.down).mid()
-        ends = acb_mat(*_shape(qbd.to_descent))
+        ends = acb_mat(*_shape(qbd.to_passage))
         with diagonalised(passage) as parts:
             for value, projector in parts:
-                ends += self.at_end(self.counting(value)) * qbd.to_descent * projector
+                ends += self.at_end(self.counting(value)) * qbd.to_passage * projector
         balance = acb_mat(order, order, 1) - ends * qbd.to_vacation
         phase = _divided(ones(order).transpose(), balance + ones(order) * ones(order).transpose())
         return _Start(phase, (phase * ends).mid(), times, passage)
@@ -146,7 +149,7 @@ class Cycle:
             lost = bits_of(largest(inverse) * largest(acb_mat(qbd.within)))
         with precision(bits + lost):
             start = self.start()
-            entering = start.phase * self.at_end(self.counting(z)) * qbd.to_descent
+            entering = start.phase * self.at_end(self.counting(z)) * qbd.to_passage
             return ((start.end - entering) * inverse).mid()
 
     def moment(self, order: int) -> acb:
@@ -160,13 +163,13 @@ class Cycle:
         key = order, working_bits()
         if key not in self._series:
             resting = self._vacation_series(self._lasting_terms, order + 1)
-            self._series[key] = resting, self._descent_series(order + 1)
+            self._series[key] = resting, self._passage_series(order + 1)
         return self._series[key]
 
-    def _descent_series(self, count: int) -> list[acb_mat]:
+    def _passage_series(self, count: int) -> list[acb_mat]:
         """The kernel at 1 is singular. The next order, on its null vectors, makes up for that."""
         qbd, zero = self.qbd, acb_mat(1, self.qbd.up.nrows())
-        gaps = [-x * qbd.to_descent for x in self._vacation_series(self._terms, count + 1)]
+        gaps = [-x * qbd.to_passage for x in self._vacation_series(self._terms, count + 1)]
         gaps[0] += self.start().end
         right = [gap + before for gap, before in zip(gaps, [zero, *gaps], strict=False)]
         constant, slope = qbd.down + qbd.within + qbd.up, qbd.within + 2 * qbd.up

@@ -1,7 +1,7 @@
 """The time at each level in a cycle of `vacation_cycle`, by recursions that don't magnify errors.
 
 The vacation is uniformized: its length enters through the chances of k events of a Poisson stream.
-In the descent, the time at level n is y_n = (y_{n−1} F' + t_n) (−U)⁻¹, where
+In the first passage, the time at level n is y_n = (y_{n−1} F' + t_n) (−U)⁻¹, where
 t_n = E_n Π + t_{n+1} G is the chance of starting at level n or of first reaching it from above.
 """
 
@@ -29,7 +29,7 @@ _MAX_PRODUCTS = 3 * 10**8
 
 
 def level_times(cycle: Cycle, count: int) -> tuple[list[acb_mat], list[acb_mat]]:
-    """The rows of time in the vacation and in the descent, at the levels below ``count``.
+    """The rows of time in the vacation and in the first passage, at the levels below ``count``.
 
     Their errors are absolute, and of the order of FLINT's current precision.
     """
@@ -41,15 +41,15 @@ def level_times(cycle: Cycle, count: int) -> tuple[list[acb_mat], list[acb_mat]]
     # So many levels further up, only G's eigenvalues of modulus 1 have any effect.
     reach = math.ceil(bits / max(-math.log2(max(fading, 1e-300)), 1e-9)) + len(parts)
     resting, ends = _vacation_levels(cycle, count, count + reach)
-    ends = [end * qbd.to_descent for end in ends]
+    ends = [end * qbd.to_passage for end in ends]
     left_over = start.end - _entering(ends, acb_mat(1, len(parts)), start.G)[0]
     above = sum(
         (left_over * part * _power(value, -len(ends)) for value, part in lasting), 0 * left_over
     )
-    descent = [0 * left_over]
+    passing = [0 * left_over]
     for entering in _entering(ends, above, start.G)[1:count]:
-        descent.append(((descent[-1] * qbd.up + entering) * start.times).mid())
-    return resting, descent
+        passing.append(((passing[-1] * qbd.up + entering) * start.times).mid())
+    return resting, passing
 
 
 def _power(value: acb, exponent: int) -> acb:

@@ -50,4 +50,4 @@ def _across_a_rise(cycle: Cycle, before: acb_mat, after: acb_mat) -> acb_mat:
     top = [a + b for a, b in zip(before.tolist(), cycle.qbd.rising.tolist(), strict=True)]
     whole = cycle.at_end(acb_mat(top + [[0] * order + row for row in after.tolist()]))
     corner = acb_mat([row[order:] for row in whole.tolist()[:order]])
-    return cycle.start().phase * corner * cycle.qbd.to_descent
+    return cycle.start().phase * corner * cycle.qbd.to_passage
