@@ -85,7 +85,7 @@ def generating(cycle: Cycle, point: sympy.Expr) -> tuple[acb_mat, acb_mat]:
     resting = cycle.vacation_times(x)
     # Y is of the order of z, and its error is absolute.
     with precision(working_bits() + (0 if x == 0 else bits_of(1 / abs(x)))):
-        return resting, cycle.descent_times(x)
+        return resting, cycle.passage_times(x)
 
 
 class CycleSize(Distribution):

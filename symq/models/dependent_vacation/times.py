@@ -26,7 +26,7 @@ from symq.numerics.evaluation.balls import ball_of, fuzzy_disc, to_float
 from symq.numerics.floating.arithmetic import Breakdown
 from symq.runtime.working import cached_property, precision, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle
-from symq.solvers.numeric.vacation_times import busy_transform, stay_transform
+from symq.solvers.numeric.vacation_times import busy_transform, tagged_transform
 
 __all__ = ["time_law"]
 
@@ -35,8 +35,8 @@ _MAX_SAMPLES = 4_000
 _GUARD_BITS = 24
 _REMEDY = f"Replace the vacation with {STAND_IN}."
 _TRANSFORMS: dict[str, Callable[[Cycle, acb], acb]] = {
-    "waiting": partial(stay_transform, own_step=False),
-    "sojourn": partial(stay_transform, own_step=True),
+    "waiting": partial(tagged_transform, own_step=False),
+    "sojourn": partial(tagged_transform, own_step=True),
     "busy": busy_transform,
 }
 _Expectation = Callable[[Cycle], acb]

@@ -134,7 +134,7 @@ class Cycle:
         lasting = (1 - self.transform) / s
         return self.start().phase * self._function(lasting, self.moment(1), self.counting(z))
 
-    def descent_times(self, z: acb) -> acb_mat:
+    def passage_times(self, z: acb) -> acb_mat:
         """Y(z). At and near an eigenvalue of G it reads 0/0, which more bits make up for."""
         qbd, bits = self.qbd, working_bits()
         if abs(z) < arb((1, -bits)):

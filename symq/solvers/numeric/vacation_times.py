@@ -9,10 +9,10 @@ from flint import acb, acb_mat
 from symq.laws.transforms.matrix_argument import diagonalised
 from symq.solvers.numeric.vacation_cycle import Cycle, ones
 
-__all__ = ["busy_transform", "stay_transform"]
+__all__ = ["busy_transform", "tagged_transform"]
 
 
-def stay_transform(cycle: Cycle, discount: acb, own_step: bool) -> acb:
+def tagged_transform(cycle: Cycle, discount: acb, own_step: bool) -> acb:
     """From a rise, until as many steps down as there were levels below it; perhaps one more.
 
     Later rises only move the phase, so each step down takes X = (s − L' − F')⁻¹ B'.
@@ -24,7 +24,7 @@ def stay_transform(cycle: Cycle, discount: acb, own_step: bool) -> acb:
     with diagonalised(leaving.solve(acb_mat(qbd.down), algorithm="approx")) as parts:
         for x, projector in parts:
             row = _across_a_rise(cycle, cycle.counting(x), afterwards)
-            row += cycle.descent_times(x) * qbd.up
+            row += cycle.passage_times(x) * qbd.up
             total += (row * projector * ones(order))[0, 0] * (x if own_step else 1)
     return total.mid()
 
