@@ -87,7 +87,7 @@ class Refiner(Generic[Problem]):
         self.cutoffs = tuple(cutoffs)
         self.highest: int | None = None
         """The highest cut-off that a value has needed."""
-        self._build, self._ladder = build, _precisions(mode.digits)
+        self._build = build
         self._built: dict[tuple[int, int | None], Problem | Breakdown | TooLow] = {}
 
     def __getstate__(self) -> dict[str, object]:
@@ -109,6 +109,9 @@ class Refiner(Generic[Problem]):
 
     def first(self, question: Callable[[Problem], Answer]) -> Answer:
         """The answer to a question that rounding can't affect, from the first problem to build."""
+        if not (self.mode.digits or self.cutoffs):  # the usual case, without the cost of the loop
+            with DOUBLES.working(), contextlib.suppress(Breakdown):
+                return question(self.at(DOUBLES))
 
         def attempt(ar: Arithmetic) -> tuple[Answer]:  # the answer itself may be None
             for cutoff in self.cutoffs or (None,):
@@ -150,7 +153,7 @@ class Refiner(Generic[Problem]):
                 if ar is DOUBLES:
                     return None
             sure = self._within_tolerance(ar, value, error)
-            if ar.bits == self._ladder[-1]:
+            if ar.bits == _precisions(self.mode.digits)[-1]:
                 sure |= (abs(value) <= error) & (error <= _ZERO)
             numbers = self._presented(ar, value[sure], error[sure])
             results = results.astype(np.result_type(results, numbers), copy=False)
@@ -161,9 +164,10 @@ class Refiner(Generic[Problem]):
         return self._escalated(attempt)
 
     def _escalated(self, attempt: Callable[[Arithmetic], Answer | None]) -> Answer:
-        if (answer := escalate_arithmetic(attempt, self._ladder)) is None:
+        ladder = _precisions(self.mode.digits)
+        if (answer := escalate_arithmetic(attempt, ladder)) is None:
             raise PrecisionError(
-                f"The result can't be vouched for, even with {self._ladder[-1]:,} bits: the "
+                f"The result can't be vouched for, even with {ladder[-1]:,} bits: the "
                 "problem is singular, or nearly so. Check that the result exists at this "
                 "argument, or solve with exact=True."
             )
