@@ -13,6 +13,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
+from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.chains.undecided import Undecided
@@ -207,31 +208,25 @@ def _poisson_equation(
     """With the rates frozen at level n: the mean drift, and each phase's offset (its bias)."""
     zero = jumps[0].rate * 0
     rates: dict[int, dict[int, RationalFunction]] = {phase: {} for phase in phases}
-    gains, times = dict.fromkeys(phases, zero), dict.fromkeys(phases, zero + 1)
+    gains, times = [zero] * (max(phases) + 1), [zero + 1] * (max(phases) + 1)
     for jump in jumps:
         gains[jump.source] += jump.rate * jump.step
         if jump.target is not None and jump.target != jump.source:
             row = rates[jump.source]
             row[jump.target] = row.get(jump.target, zero) + jump.rate
-    slowest, *others = sorted(phases, key=lambda p: max(map(_order, rates[p].values()), default=0))
-    eliminated = []
-    for phase in reversed(others):
-        row = rates.pop(phase)
-        total = sum(row.values(), zero)
-        eliminated.append((phase, row, total))
-        for source, known in rates.items():
-            if phase in known:
-                share = known.pop(phase) / total
-                gains[source] += share * gains[phase]
-                times[source] += share * times[phase]
-                for target in row.keys() - {source}:
-                    known[target] = known.get(target, zero) + share * row[target]
-    drift = gains[slowest] / times[slowest]
-    offsets = {slowest: zero}
-    for phase, row, total in reversed(eliminated):
-        onward = sum((rate * offsets[target] for target, rate in row.items()), zero)
-        offsets[phase] = (gains[phase] - drift * times[phase] + onward) / total
-    return drift, offsets
+    # The drift is the mean gain over the mean time of a cycle from the slowest phase back to it.
+    slowest = min(phases, key=lambda p: max(map(_order, rates[p].values()), default=0))
+    leaving = rates.pop(slowest)
+    until_return = StateReduction(
+        {i: {-1 if j == slowest else j: x for j, x in row.items()} for i, row in rates.items()}
+    )
+    gain, time = (
+        sum((rate * earned[j] for j, rate in leaving.items()), earned[slowest])
+        for earned in map(until_return.accumulated, (gains, times))
+    )
+    drift = gain / time
+    offsets = until_return.accumulated([x - drift for x in gains])
+    return drift, {phase: zero if phase == slowest else offsets[phase] for phase in phases}
 
 
 def _order(function: RationalFunction) -> float:
