@@ -12,6 +12,7 @@ from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import escape_text
 from symq.printing.latex import Line, notebook_latex
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import value_at
 from symq.rules.structure import State, Structure
 from symq.runtime.working import Exclusive
@@ -93,7 +94,7 @@ def _by_state(structure: Structure, below: int | None) -> dict[State, sympy.Eq]:
     blocks = structure.blocks
     states, parts = structure.states, [blocks.boundary]
     if below is not None:
-        cut = structure.cut_off(below - min([0, *blocks.moves]))
+        cut = cut_off(structure, below - min([0, *blocks.moves]))
         states, parts = cut.structure.states, [cut.structure.blocks.boundary, cut.overflow]
     if len(states) > MAX_MATRIX:
         raise LimitError(

@@ -14,6 +14,7 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.values import Substitution, then
 from symq.laws.basics.arguments import exact_values
 from symq.numerics.traversal import post_order
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.large import eventual_sign
 from symq.rules.structure import Structure, shown
 from symq.runtime.cautions import warn
@@ -62,7 +63,7 @@ class NoNegativeWeight:
         if structure.kind != "finite":
             longest = max(map(abs, structure.blocks.moves), default=1)
             top = max(structure.threshold, level)
-            cut = structure.cut_off(top + longest * (len(structure.phases) + 1))
+            cut = cut_off(structure, top + longest * (len(structure.phases) + 1))
             structure, beyond = cut.structure, [(i, None, x) for i, _, x in cut.overflow]
         rows = defaultdict(list)
         for source, target, weight in (*structure.blocks.boundary, *beyond):

@@ -11,6 +11,7 @@ from symq.inputs.spelling import escape_text
 from symq.numerics.floating.sparse import Rates
 from symq.printing.latex import Line, notebook_latex
 from symq.printing.layout import filled
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.structure import Row, State, Structure, shown
 from symq.runtime.working import Exclusive
 from symq.solvers.weights import LEVEL
@@ -43,7 +44,7 @@ def _lowest_states(structure: Structure, levels: int) -> list[State]:
     """The reachable states of so many levels from the lowest up, in order."""
     top = int(structure.blocks.levels[0]) + levels - 1
     if structure.kind != "finite":
-        structure = structure.cut_off(max(top, structure.threshold - 1)).structure
+        structure = cut_off(structure, max(top, structure.threshold - 1)).structure
     return list(structure.states[: structure.blocks.levels.searchsorted(top, side="right")])
 
 

@@ -13,6 +13,7 @@ from symq.chains.display import level_symbol
 from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
 from symq.publish.notation import PhaseNames
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import same_value, value_at
 from symq.rules.structure import State
 from symq.runtime.working import cached_property
@@ -66,7 +67,7 @@ class Jumps:
             if structure.kind == "opaque":
                 self.last_shown = lowest + _OPAQUE_LEVELS - 1
             top = self.last_shown + span
-            states = tuple(s for s in structure.cut_off(top).structure.states if s[0] <= top)
+            states = tuple(s for s in cut_off(structure, top).structure.states if s[0] <= top)
         if len(states) > MAX_STATES:
             raise LimitError(
                 f"The chain has {len(states):,} states before its levels end or repeat, and the "

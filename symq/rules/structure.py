@@ -64,23 +64,13 @@ class Structure:
     obstacle: str = ""
     """What an opaque rule does that can't be followed to high levels."""
     cutter: Callable[[int, bool], "CutOff"] | None = None
-    """How to cut an opaque chain off."""
+    """For an opaque chain, what explores its rule up to a level. `unrolling.cut_off` calls it."""
     loops: Mapping[int, Sequence[Any]] = field(default_factory=dict)
     """The self loops of a discrete rule, by boundary index; phase j has the index B + j."""
     starts: tuple[State, ...] = ()
     """What the states are reached from. A chain given by matrices has none: all states count."""
     one_class: bool = False
     """Whether its maker knows that all states lead to one of the boundary, which saves a search."""
-
-    def cut_off(self, top: int, *, doubles: bool = False) -> "CutOff":
-        """The chain on its states up to level ``top``; not for a finite one.
-
-        It takes linear time, and asks the rule about no state twice. With ``doubles``, the
-        weights are rounded to doubles.
-        """
-        from symq.rules.exploration.unrolling import unroll  # which builds structures itself
-
-        return self.cutter(top, doubles) if self.cutter else unroll(self, top, doubles)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,6 +10,7 @@ from scipy.sparse.csgraph import connected_components
 
 import symq as sq
 from symq.rules.exploration.classes import check_one_class
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import value_at
 
 TOP = 30
@@ -71,7 +72,7 @@ def check_rule(rule):
         expected = {states[j]: row[j] for j in np.flatnonzero(row > 0)}
         assert written_out(structure, state) == pytest.approx(expected, rel=1e-13)
     if structure.kind != "finite":
-        cut = structure.cut_off(TOP, doubles=True)
+        cut = cut_off(structure, TOP, doubles=True)
         kept = cut.structure.states
         assert sorted(kept) == sorted(state for state in states if state[0] <= cut.top)
         rows = {state: Counter() for state in kept}

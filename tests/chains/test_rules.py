@@ -11,6 +11,7 @@ import pytest
 import sympy
 
 import symq as sq
+from symq.rules.exploration.unrolling import cut_off
 
 lam, mu, b1, b2 = sq.rates("lambda mu beta_1 beta_2")
 p, q = sq.probabilities("p q")
@@ -152,7 +153,7 @@ def test_a_cut_off_asks_about_no_state_twice():
 
     structure = sq.Chain(rule, 0)._structure
     for top in (500, 20, 1000):
-        cut = structure.cut_off(top)
+        cut = cut_off(structure, top)
         assert cut.structure.states == tuple(
             (n,) for n in range(top + 1) if (n,) in cut.structure.states
         )

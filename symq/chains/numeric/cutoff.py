@@ -16,6 +16,7 @@ from symq.numerics.floating.arithmetic import (
 from symq.numerics.floating.refiner import TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.rules.exploration.search import MAX_STATES
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import grows
 from symq.rules.structure import CutOff, Structure
 from symq.runtime.cautions import warn
@@ -141,7 +142,7 @@ def reflected(ar: Arithmetic, structure: Structure, cut: CutOff) -> tuple[Sparse
 
 def solve_cut_off(structure: Structure, trusted: bool, ar: Arithmetic, top: int) -> CutStationary:
     """The stationary law without the jumps past ``top``, if it keeps clear of that level."""
-    cut = structure.cut_off(top, doubles=ar is DOUBLES)
+    cut = cut_off(structure, top, doubles=ar is DOUBLES)
     if not trusted:
         refuse_lengthening_jumps(ar, structure, cut)
     rates, kept = reflected(ar, structure, cut)

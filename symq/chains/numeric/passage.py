@@ -26,6 +26,7 @@ from symq.numerics.floating.refiner import Refiner, TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, row_totals
 from symq.numerics.floating.uniformization import Uniformization
 from symq.numerics.traversal import post_order
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.structure import CutOff, Passage
 from symq.solvers.blocks import Blocks
 from symq.solvers.numeric.absorption import Absorption
@@ -68,7 +69,7 @@ def _is_bounded(passage: Passage) -> bool:
     structure, high = passage.structure, math.inf
     if structure.kind != "finite":
         top = cutoffs_for(structure, past_rise=False)[0]
-        structure, high = structure.cut_off(top).structure, (structure.threshold + top) / 2
+        structure, high = cut_off(structure, top).structure, (structure.threshold + top) / 2
     rates, sources = structure.blocks.boundary, defaultdict(list)
     for source, target, _ in rates:
         sources[target].append(source)
@@ -167,7 +168,7 @@ def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Uniformization
 def _cut(passage: Passage, ar: Arithmetic, top: int) -> tuple[CutOff, Passage]:
     structure = passage.structure
     # In discrete time the chance of staying put is a difference, which needs exact weights.
-    cut = structure.cut_off(top, doubles=ar is DOUBLES and not structure.discrete)
+    cut = cut_off(structure, top, doubles=ar is DOUBLES and not structure.discrete)
     refuse_lengthening_jumps(ar, structure, cut)
     return cut, passage.on(cut.structure)
 

@@ -22,6 +22,7 @@ from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakd
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.numerics.floating.uniformization import Uniformization
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.structure import Passage
 from symq.rules.tagged import ENDED, TaggedPassage
 from symq.runtime.working import cached_property
@@ -148,7 +149,7 @@ def _whole(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, _: 
     stationary, blocks = solved.at(ar), stay.structure.blocks
     rates, start = Sparse.read(ar, blocks.boundary), _boundary_flow(stay, stationary)
     tail, size, width = stationary.tail, blocks.boundary_size, blocks.phase_count
-    lowest = stay.structure.cut_off(blocks.first_level) if width else stay
+    lowest = cut_off(stay.structure, blocks.first_level) if width else stay
     still = ar.read(staying(lowest.structure.blocks.boundary)) if stay.main.discrete else None
     if tail is None or not stay.moves:
         return _conditioned(ar, rates, start, still, stationary.error)
@@ -211,7 +212,7 @@ def _cut_off(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, t
             sources = masses[first - step - main.first_level :][: len(table)]
             table[: len(sources)] += ar.dot(sources, dense(ar, block))
         start.append(table.ravel())
-        own = own.cut_off(top, doubles=ar is DOUBLES and not own.discrete).structure
+        own = cut_off(own, top, doubles=ar is DOUBLES and not own.discrete).structure
     rates = own.blocks.boundary
     still = ar.read(staying(rates)) if own.discrete else None
     finite = _conditioned(ar, Sparse.read(ar, rates), np.concatenate(start), still, error)

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from symq.errors import ModelError
 from symq.rules.exploration.reachability import Descents
+from symq.rules.exploration.unrolling import cut_off
 from symq.rules.structure import State, Structure, shown
 from symq.solvers.blocks import Blocks
 
@@ -48,7 +49,7 @@ def check_one_class(structure: Structure) -> bool:
     states: list[State] = list(structure.states)
     edges = [(blocks.boundary.rows, blocks.boundary.columns)]
     if structure.kind == "opaque":
-        cut = structure.cut_off(structure.threshold + 7)
+        cut = cut_off(structure, structure.threshold + 7)
         inner, states = cut.structure.blocks.boundary, [*cut.structure.states, ()]
         outside = np.full(len(cut.overflow), len(states) - 1)
         edges = [(inner.rows, inner.columns), (cut.overflow.rows, outside)]

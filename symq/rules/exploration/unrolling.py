@@ -16,7 +16,7 @@ from symq.rules.functions.tracing import grows, value_at
 from symq.rules.structure import CutOff, Structure, finite_blocks
 from symq.solvers.weights import LEVEL
 
-__all__ = ["in_doubles", "reachable", "unroll"]
+__all__ = ["cut_off", "in_doubles", "reachable"]
 
 
 def in_doubles(rates: Rates) -> Rates:
@@ -46,8 +46,14 @@ def reachable(structure: Structure, heights: range) -> NDArray[np.bool_]:
     return table
 
 
-def unroll(structure: Structure, top: int, doubles: bool) -> CutOff:
-    """The reachable states up to level ``top``, which is raised to hold the whole boundary."""
+def cut_off(structure: Structure, top: int, *, doubles: bool = False) -> CutOff:
+    """An infinite chain on its reachable states up to level ``top``.
+
+    If the levels repeat, ``top`` is raised to hold the whole boundary. This takes linear time, and
+    asks the rule about no state twice. With ``doubles``, the weights are rounded to doubles.
+    """
+    if structure.cutter:
+        return structure.cutter(top, doubles)
     blocks = structure.blocks
     size, first = blocks.boundary_size, blocks.first_level
     top = max(top, first - 1)
