@@ -16,7 +16,7 @@ from symq.rules.exploration.unrolling import reachable
 from symq.rules.functions.large import Large, Trail, eventual_sign
 from symq.rules.functions.reader import blame, plain_number
 from symq.rules.functions.recording import Changed, Recording
-from symq.rules.functions.tracing import grows, real_levels, same_value, value_at
+from symq.rules.functions.tracing import depends_on_level, real_levels, same_value, value_at
 from symq.rules.structure import State, Structure, shown
 from symq.solvers.weights import LEVEL, Weights
 
@@ -109,7 +109,7 @@ class StateFunction:
             levels, seen = real_levels(
                 lambda level: self((level, *phase)),
                 max(start, first_level),
-                [form] if grows(form) else [],
+                [form] if depends_on_level(form) else [],
                 phases,
                 self.recording.is_users,
             )

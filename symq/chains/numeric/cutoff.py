@@ -17,7 +17,7 @@ from symq.numerics.floating.refiner import TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.rules.exploration.search import MAX_STATES
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.functions.tracing import grows
+from symq.rules.functions.tracing import depends_on_level
 from symq.rules.structure import CutOff, Structure
 from symq.runtime.cautions import warn
 from symq.solvers.numeric.drift import free_classes, mean_speeds
@@ -117,7 +117,9 @@ def _at(rates: Rates, level: int) -> Rates:
     if rates.weights.dtype != object:
         return rates
     fine = Multiprecision(64)
-    known = {w: fine.tabulate(w, LEVEL, [level])[0] for w in set(rates.weights) if grows(w)}
+    known = {
+        w: fine.tabulate(w, LEVEL, [level])[0] for w in set(rates.weights) if depends_on_level(w)
+    }
     return replace(rates, weights=np.array([known.get(w, w) for w in rates.weights], dtype=object))
 
 

@@ -20,6 +20,7 @@ from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
 from symq.rules.functions.tracing import grows, value_at
 from symq.rules.state_functions import StateWeights
+from symq.rules.functions.tracing import depends_on_level, value_at
 from symq.rules.structure import Structure
 from symq.solvers.numeric.stationary import Stationary
 from symq.solvers.weights import LEVEL, Weights
@@ -256,7 +257,7 @@ def _rises_evenly(size: sympy.Expr) -> bool:
 @functools.lru_cache(maxsize=1024)
 def _degree(expr: sympy.Expr) -> int | None:
     """The degree in the level; None for what is no polynomial."""
-    if not grows(expr):
+    if not depends_on_level(expr):
         return 0
     return max(0, int(sympy.degree(expr, LEVEL))) if expr.is_polynomial(LEVEL) else None
 

@@ -13,7 +13,7 @@ from symq.inputs.symbols import sorted_parameters
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.search import Search
 from symq.rules.exploration.unrolling import in_doubles
-from symq.rules.functions.tracing import Trace, grows, value_at
+from symq.rules.functions.tracing import Trace, depends_on_level, value_at
 from symq.rules.structure import CutOff, State, Structure, finite_blocks
 from symq.solvers.blocks import Blocks
 from symq.solvers.weights import LEVEL
@@ -87,7 +87,7 @@ def assemble(
             Rates.from_entries((count, size), resets),
         )
     growing = any(
-        grows(weight)
+        depends_on_level(weight)
         for rates in (*blocks.moves.values(), blocks.resets)
         if rates.weights.dtype == object
         for weight in rates.weights
@@ -102,7 +102,7 @@ def assemble(
         tuple(states),
         tuple(phases),
         search.reader.discrete,
-        positive=positive if growing else tuple(w for w in positive if not grows(w)),
+        positive=positive if growing else tuple(w for w in positive if not depends_on_level(w)),
         parameters=parameters,
         exact=search.reader.exact,
         has_levels=has_levels,

@@ -23,7 +23,7 @@ from symq.rules.exploration.search import (
 )
 from symq.rules.functions.reader import Reader
 from symq.rules.functions.recording import Changed
-from symq.rules.functions.tracing import Trace, grows, trace, value_at
+from symq.rules.functions.tracing import Trace, depends_on_level, trace, value_at
 from symq.rules.structure import CutOff, Row, State, Structure
 
 __all__ = ["Explorer"]
@@ -220,7 +220,9 @@ class Explorer:
         floor = max([min(by_level), *(step for relative, step, _, _ in jumps if not relative)])
         if self._keep_starts:
             floor = max(floor, *(start[0] for start in self.starts))
-        growing = {jump[3] for jump in jumps if type(jump[3]) is not float and grows(jump[3])}
+        growing = {
+            jump[3] for jump in jumps if type(jump[3]) is not float and depends_on_level(jump[3])
+        }
         traced_from = max(one.threshold for one in repeating)
         for level in sorted(by_level, reverse=True):
             if level <= floor:

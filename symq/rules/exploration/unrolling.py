@@ -12,7 +12,7 @@ from symq.errors import LimitError, ModelError
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.reachability import Descents, bits
 from symq.rules.exploration.search import MAX_STATES
-from symq.rules.functions.tracing import grows, value_at
+from symq.rules.functions.tracing import depends_on_level, value_at
 from symq.rules.structure import CutOff, Structure, finite_blocks
 from symq.solvers.weights import LEVEL
 
@@ -115,9 +115,9 @@ def _by_level(rates: Rates, levels: range, doubles: bool) -> NDArray[Any]:
     table = np.empty((len(levels), len(rates)), dtype=float if doubles else object)
     columns: dict[Any, Any] = {}
     for at, weight in enumerate(rates.weights):
-        if grows(weight) and weight not in columns:
+        if depends_on_level(weight) and weight not in columns:
             columns[weight] = np.array(_values(weight, levels, doubles), dtype=table.dtype)
-        table[:, at] = columns[weight] if grows(weight) else weight
+        table[:, at] = columns[weight] if depends_on_level(weight) else weight
     return table
 
 

@@ -17,7 +17,7 @@ from symq.rules.functions.recording import Changed
 from symq.rules.structure import Row, State
 from symq.solvers.weights import LEVEL
 
-__all__ = ["Trace", "grows", "real_levels", "same_value", "trace", "value_at"]
+__all__ = ["Trace", "depends_on_level", "real_levels", "same_value", "trace", "value_at"]
 
 # Floats in a rule round at each level, and the exact arithmetic of a trace does not.
 _FLOAT_NOISE = 1e-13
@@ -46,7 +46,7 @@ class Trace:
         return [(to, value_at(weight, level)) for to, weight in row] if self.varies() else row
 
     def varies(self) -> bool:
-        return any(type(jump[3]) is not float and grows(jump[3]) for jump in self.jumps)
+        return any(type(jump[3]) is not float and depends_on_level(jump[3]) for jump in self.jumps)
 
     def matches(self, row: Row, level: int) -> bool:
         """Whether the rule's own row at a level is this one, self loops aside."""
@@ -76,7 +76,9 @@ class Trace:
         if self.confirmed:
             return
         self.confirmed = True
-        weights = [jump[3] for jump in self.jumps if grows(jump[3])] if self.varies() else []
+        weights = (
+            [jump[3] for jump in self.jumps if depends_on_level(jump[3])] if self.varies() else []
+        )
         call = self._caller(reader)
         levels, seen = real_levels(call, self.threshold, weights, phases, reader.is_users)
         try:
@@ -158,7 +160,7 @@ def trace(reader: Reader, phase: State) -> Trace:
     return result
 
 
-def grows(weight: Any) -> bool:
+def depends_on_level(weight: Any) -> bool:
     """Whether a weight depends on the level."""
     return isinstance(weight, sympy.Basic) and _holds_level(weight)
 
@@ -170,7 +172,7 @@ def _holds_level(weight: sympy.Basic) -> bool:
 
 def value_at(weight: Any, level: Any) -> Any:
     """A weight's value at a level."""
-    return _substituted(weight, level) if grows(weight) else weight
+    return _substituted(weight, level) if depends_on_level(weight) else weight
 
 
 @lru_cache(maxsize=4096)
