@@ -26,9 +26,9 @@ from symq.inputs.values import Substitution, Values, checked_value, match_values
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.rules.exploration.assembly import symbols_in
+from symq.rules.exploration.block_rule import BlockRule
 from symq.rules.exploration.explore import Explorer
 from symq.rules.exploration.from_blocks import (
-    BlockRule,
     Matrices,
     finite_matrices,
     qbd_matrices,

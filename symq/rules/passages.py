@@ -1,9 +1,8 @@
 """A chain explored from the start of a passage, with the states that end it merged."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from enum import Enum
-from typing import Any
 
 import sympy
 
@@ -12,52 +11,71 @@ from symq.inputs.frames import as_dict
 from symq.inputs.matrices import ROUNDING, sign_of, sum_miss
 from symq.inputs.numbers import asks_for_exact, to_exact
 from symq.inputs.symbols import sorted_parameters
-from symq.inputs.values import Values
+from symq.inputs.values import Substitution
+from symq.rules.exploration.block_rule import BlockRule
 from symq.rules.exploration.explore import Explorer
 from symq.rules.functions.reader import Reader, checked_start
+from symq.rules.functions.recording import Recording
 from symq.rules.state_functions import StateFunction, at_once
-from symq.rules.structure import Passage, Row, State
+from symq.rules.structure import Passage, Predicate, Row, State
 
-__all__ = ["explore_passage"]
+__all__ = ["End", "StoppedReader", "explore_passage", "passage_at"]
 
 
-class _End(Enum):
+class End(Enum):
+    """A way for a passage to end. The absorbing state (0, end) stands for all that end it so."""
+
     TARGET = "target"
     BEFORE = "before"
+    LOST = "lost"
 
     def __repr__(self) -> str:
         return f"<{self.value}>"
 
 
-class _StoppedReader(Reader):
-    """The rule, with each jump into an end led to the one state that stands for it."""
+class StoppedReader(Reader):
+    """A rule whose jumps are led to the first of the ``ends`` whose test holds at their target."""
 
-    def __init__(self, reader: Reader, ends: Mapping[State, StateFunction]) -> None:
-        super().__init__(reader.rule, reader.discrete, reader.values)
+    def __init__(
+        self,
+        rule: Recording,
+        discrete: bool,
+        values: Substitution,
+        ends: Mapping[State, Callable[[State], object]],
+    ) -> None:
+        super().__init__(rule, discrete, values)
         self._ends = ends
-        self.is_users |= any(holds.recording.is_users for holds in ends.values())
+        self.has_ended = False
+        """Whether one of the tests has held so far."""
 
     def merged(self, state: State) -> State:
-        return next((end for end, holds in self._ends.items() if holds(state)), state)
+        for end, holds in self._ends.items():
+            if holds(state):
+                self.has_ended = True
+                return end
+        return state
 
     def row(self, state: State) -> Row:
-        if len(state) == 2 and isinstance(state[1], _End):
+        if len(state) == 2 and isinstance(state[1], End):
             return []
         return [(self.merged(target), weight) for target, weight in super().row(state)]
 
 
-def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None) -> Passage:
-    """A state in both sets counts as a target."""
+def explore_passage(
+    reader: Reader, start: object, target: Predicate, before: Predicate | None = None
+) -> Passage:
+    """``start`` is a state or a law of states. Where both predicates hold, ``target`` counts."""
     start = as_dict(start)
     given = start if isinstance(start, Mapping) else {checked_start(start): 1}
     starts = _start_weights(given, reader.values)
     known = [*starts, reader.rule.labels]
     ends: dict[State, StateFunction] = {
         (0, end): StateFunction(predicate, reader.values, known, predicate=True)
-        for end, predicate in ((_End.TARGET, target), (_End.BEFORE, before))
-        if predicate is not None or end is _End.TARGET
+        for end, predicate in ((End.TARGET, target), (End.BEFORE, before))
+        if predicate is not None or end is End.TARGET
     }
-    stopped = _StoppedReader(reader, ends)
+    stopped = StoppedReader(reader.rule, reader.discrete, reader.values, ends)
+    stopped.is_users |= any(holds.recording.is_users for holds in ends.values())
     weights: dict[State, sympy.Expr] = {}
     with at_once(*ends.values()):
         for state, weight in starts.items():
@@ -76,7 +94,22 @@ def explore_passage(reader: Reader, start: Any, target: Any, before: Any = None)
     return passage.on(structure)
 
 
-def _start_weights(given: Mapping[Any, Any], values: Values) -> dict[State, sympy.Expr]:
+def passage_at(passage: Passage, values: Substitution) -> Passage:
+    """A passage explored anew from its blocks, at values where its formulas don't hold.
+
+    There a weight is 0, or the level drifts up. The user's rule isn't needed: the states become
+    (level, j) for repeating phase j, and (level, ~j) for boundary state j.
+    """
+    structure = passage.structure
+    states = tuple((level, ~at) for at, level in enumerate(structure.blocks.levels.tolist()))
+    phases = tuple((at,) for at in range(len(structure.phases)))
+    rule = BlockRule(replace(structure, states=states, phases=phases))
+    reader = Reader(Recording(rule, "rule", {}), structure.discrete, values)
+    start = {states[at]: weight for at, weight in passage.start}
+    return explore_passage(reader, start, lambda _, place: place == ~passage.target)
+
+
+def _start_weights(given: Mapping[State, object], values: Substitution) -> dict[State, sympy.Expr]:
     weights: dict[State, sympy.Expr] = {}
     for key, weight in given.items():
         what = f"The weight of the start {key!r}"

@@ -1,44 +1,61 @@
 """A chain as the solvers see it: its blocks, and the states that they stand for."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal
+from fractions import Fraction
+from operator import itemgetter
+from typing import Literal, TypeAlias
 
+import numpy as np
 import sympy
+from numpy.typing import NDArray
 
+from symq.inputs.numbers import Value
 from symq.numerics.floating.sparse import Rates
 from symq.solvers.blocks import Blocks
 
 __all__ = [
     "CutOff",
-    "Kind",
     "Passage",
+    "Predicate",
     "Row",
+    "Rule",
     "State",
     "Structure",
+    "Weight",
     "finite_blocks",
     "has_level",
+    "level_of",
     "shown",
 ]
 
-State = tuple[Any, ...]
+State = tuple[Hashable, ...]
 """Always a tuple: a bare state n is (n,). All but the first entry make up its phase."""
-Row = list[tuple[State, Any]]
+Weight: TypeAlias = int | float | Fraction | sympy.Expr
+"""A rate, or in discrete time a probability. A float means its shortest decimal text."""
+Row = list[tuple[State, Weight]]
 """The targets and positive weights of the transitions out of a state."""
+Rule = Callable[..., Iterable[tuple[Hashable, Value]] | Mapping[Hashable, Value]]
+"""It takes the entries of a state as its arguments, and gives targets and their weights."""
+Predicate = Callable[..., object]
+"""It is called like a rule. Only the truth of its result counts."""
 Kind = Literal["finite", "repeating", "level-dependent", "opaque"]
+
+level_of: Callable[[State], int] = itemgetter(0)
+"""The first entry of a state, in a chain that has levels."""
 
 
 @dataclass(frozen=True, eq=False)
 class Structure:
     """The reachable states of a chain and the weights between them.
 
-    ========= ==================================================================================
-    finite    ``blocks`` is all boundary.
-    repeating ``blocks`` is the whole chain.
-    growing   The same, but ``moves`` and ``resets`` hold expressions in ``LEVEL``, the level that
-              is left. They are positive from ``blocks.first_level`` on, which is the threshold.
-    opaque    Nothing is known of high levels. ``blocks`` holds the lowest; ask for a ``cut_off``.
-    ========= ==================================================================================
+    =============== ============================================================================
+    finite          ``blocks`` is all boundary.
+    repeating       ``blocks`` is the whole chain.
+    level-dependent The same, but ``moves`` and ``resets`` hold expressions in ``LEVEL``, the level
+                    that is left. They are positive from ``blocks.first_level``, the threshold, on.
+    opaque          Nothing is known of high levels. ``blocks`` holds the lowest; take a cut-off.
+    =============== ============================================================================
 
     Every boundary state can be reached, and so can every repeating phase at unboundedly high
     levels. A pair of repeating level and phase that can't be reached is transient.
@@ -65,12 +82,12 @@ class Structure:
     """What an opaque rule does that can't be followed to high levels."""
     cutter: Callable[[int, bool], "CutOff"] | None = None
     """For an opaque chain, what explores its rule up to a level. `unrolling.cut_off` calls it."""
-    loops: Mapping[int, Sequence[Any]] = field(default_factory=dict)
+    loops: Mapping[int, Sequence[Weight]] = field(default_factory=dict)
     """The self loops of a discrete rule, by boundary index; phase j has the index B + j."""
     starts: tuple[State, ...] = ()
     """What the states are reached from. A chain given by matrices has none: all states count."""
     one_class: bool = False
-    """Whether its maker knows that all states lead to one of the boundary, which saves a search."""
+    """Whether all states are known to lead to one boundary state, which saves the check."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +113,7 @@ class Passage:
     """
 
     structure: Structure
-    start: tuple[tuple[int, Any], ...]
+    start: tuple[tuple[int, sympy.Expr], ...]
     """Boundary indices and their exact weights, which sum to 1. ``target`` may be among them."""
     target: int
     before: int | None
@@ -112,7 +129,7 @@ class Passage:
         return replace(self, structure=structure, start=start)
 
 
-def shown(state: State) -> Any:
+def shown(state: State) -> Hashable:
     """A state as users write it."""
     return state[0] if len(state) == 1 else state
 
@@ -121,7 +138,7 @@ def has_level(state: State) -> bool:
     return bool(state) and isinstance(state[0], int) and 0 <= state[0] < 2**62
 
 
-def finite_blocks(levels: Any, boundary: Rates) -> Blocks:
+def finite_blocks(levels: NDArray[np.intp], boundary: Rates) -> Blocks:
     """The blocks of a chain that is all boundary."""
     first_level = int(levels[-1]) + 1 if len(levels) else 0
     return Blocks(levels, first_level, boundary, {}, {}, {}, Rates.from_entries((0, len(levels))))

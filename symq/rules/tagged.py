@@ -1,62 +1,56 @@
-"""A stay: the time that a second rule takes to end, begun at a jump of a stationary chain.
+"""A tagged passage: the time that a second rule takes to end, from a jump of a stationary chain.
 
-``enter(*state)`` yields the pairs (first state of the stay, rate) of the jumps that begin one, so
-a stay starts from the stationary law reweighted by those rates. ``rule`` then runs until ``until``
-holds, which it may do at once. A rule may also yield `LOST`: such stays are left out, and the law
-is that of the others.
+``enter(*state)`` yields the pairs (first state of the passage, rate) of the jumps that begin one,
+so a passage starts from the stationary law reweighted by those rates. ``rule`` then runs until
+``until`` holds, which it may do at once. A rule may also yield `LOST`. Passages that end there are
+left out: the law is conditional on reaching ``until``.
 
 For a tagged customer, ``enter`` is the admitted arrivals, and the level counts the customers ahead
 and never rises. For a busy period, the rule is the chain's own.
 """
 
 from collections import defaultdict
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import replace
-from enum import Enum
-from typing import Any
 
 from symq.errors import ModelError
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.assembly import assemble
 from symq.rules.exploration.search import Search
-from symq.rules.functions.reader import Reader, as_state
+from symq.rules.functions.reader import Reader
 from symq.rules.functions.recording import Recording
 from symq.rules.functions.tracing import Trace, trace
+from symq.rules.passages import End, StoppedReader
 from symq.rules.state_functions import StateFunction
-from symq.rules.structure import Row, State, Structure
+from symq.rules.structure import Predicate, Rule, State, Structure
 
 __all__ = ["ENDED", "LOST", "TaggedPassage"]
 
-_Function = Callable[..., Any]
-
-
-class _End(Enum):
-    ENDED = "ended"
-    LOST = "lost"
-
-
-LOST = (0, _End.LOST)
-"""The target of a jump that ends a stay which is not to be counted."""
+LOST = (0, End.LOST)
+"""The target of a jump that ends a passage which is not to be counted."""
 ENDED = 0
-"""The index of the state in which the other stays end."""
-_ENDED_STATE = (0, _End.ENDED)
+"""The index of the state in which the counted passages end."""
+_ENDED_STATE = (0, End.TARGET)
 
 
 class TaggedPassage:
-    """The chain of a stay, and the flow into it from the states of the ``main`` chain.
+    """The chain of a tagged passage, and the flow into it from the states of the ``main`` chain.
 
-    ``structure`` is the stay's chain. ``listed`` is the flow from the main boundary and the levels
-    below ``first``, numbered on from it, to the stay's boundary. From ``first`` on, ``fixed`` is
-    the flow from each main phase to the stay's boundary, and ``moves[d]`` that to the stay's
-    repeating phases, d levels higher. ``moves`` counts only where it lands on a repeating level.
+    ``structure`` is the passage's own chain. The flow into it is in three parts:
+
+    ============ ===============================================================================
+    ``listed``   To its boundary, from the main boundary and then the main levels below ``first``.
+    ``fixed``    To its boundary, from each main phase at any level from ``first`` on.
+    ``moves[d]`` From those phases to its own, d levels higher, where that level is repeating.
+    ============ ===============================================================================
+
+    Where one of the moves lands in its boundary, ``listed`` has further rows for that main level.
     """
 
-    def __init__(
-        self, main: Structure, enter: _Function, rule: _Function, until: _Function
-    ) -> None:
+    def __init__(self, main: Structure, enter: Rule, rule: Rule, until: Predicate) -> None:
         self.main = main
         ends = StateFunction(until, {}, predicate=True)
-        entering = _Ending(enter, False, ends)
+        entering = _TaggedReader(enter, False, ends)
         traces = [_traced(entering, phase) for phase in main.phases]
         if main.kind == "opaque" or any(one.varies() for one in traces):
             raise ModelError("A stay must begin at a rate that is the same at all high levels.")
@@ -70,7 +64,7 @@ class TaggedPassage:
         starts += [(level, *phase) for _, relative, level, phase, _ in jumps if not relative]
         phases = dict.fromkeys(phase for _, relative, _, phase, _ in jumps if relative)
         top = max([0, *(start[0] + 1 for start in starts), *(self.first + d for d in steps)])
-        reader = _Ending(rule, main.discrete, ends)
+        reader = _TaggedReader(rule, main.discrete, ends)
         self.structure = structure = _explored(
             reader,
             starts,
@@ -97,7 +91,7 @@ class TaggedPassage:
 
     @property
     def rises(self) -> bool:
-        """Whether the stay's own level can rise without bound."""
+        """Whether the passage's own level can rise without bound."""
         return any(step > 0 and len(x) for step, x in self.structure.blocks.moves.items())
 
     @property
@@ -105,26 +99,12 @@ class TaggedPassage:
         return LOST in self.structure.states
 
 
-class _Ending(Reader):
-    """A rule, with each jump to a state that ends the stay led to the one that stands for all."""
+class _TaggedReader(StoppedReader):
+    any_width = True  # the main chain's states and the passage's own need not be alike
 
-    def __init__(self, rule: _Function, discrete: bool, until: StateFunction) -> None:
-        super().__init__(Recording(rule, "rule", {}), discrete, {})
-        self._until = until
-        self.has_ended = False
-
-    def row(self, state: State) -> Row:
-        if state[1:] in (LOST[1:], _ENDED_STATE[1:]):
-            return []
-        row = [
-            (_ENDED_STATE if target is not LOST and self._until(target) else target, weight)
-            for target, weight in super().row(state)
-        ]
-        self.has_ended = self.has_ended or any(target is _ENDED_STATE for target, _ in row)
-        return row
-
-    def _unusual_target(self, target: State, item: Any, state: State) -> State:
-        return target if target is LOST else as_state(target)
+    def __init__(self, rule: Rule, discrete: bool, until: StateFunction) -> None:
+        ends = {_ENDED_STATE: lambda state: state is not LOST and until(state)}
+        super().__init__(Recording(rule, "rule", {}), discrete, {}, ends)
 
 
 def _traced(reader: Reader, phase: State) -> Trace:
@@ -137,7 +117,11 @@ def _traced(reader: Reader, phase: State) -> Trace:
 def _explored(
     reader: Reader, starts: list[State], entered: Iterable[State], levels: range | None
 ) -> Structure:
-    """The chain from the starts, and from the phases that are entered at ``levels`` and above."""
+    """The chain from the starts, and from the phases that are entered at ``levels`` and above.
+
+    `Explorer` starts from finitely many states, and keeps only what they reach. Here the starts
+    lie at every level, so each phase that they lead to repeats.
+    """
     search = Search(reader, [_ENDED_STATE, *starts], {})
     if levels is None:
         search.visit_below()

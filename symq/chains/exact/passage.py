@@ -13,7 +13,6 @@ from symq.algebra.derivation.field import Field
 from symq.algebra.nodes.index import Index
 from symq.algebra.rational.functions import RationalFunction
 from symq.chains.conditions import NoNegativeWeight
-from symq.chains.exact.rederivation import passage_at
 from symq.chains.exact.setting import Setting
 from symq.errors import NoClosedForm
 from symq.inputs.provisos import Proviso
@@ -25,6 +24,8 @@ from symq.laws.rational.recognition import from_function
 from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.evaluate import holds
 from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.numerics.evaluation.mode import EXACT
+from symq.rules.passages import passage_at
 from symq.rules.structure import Passage
 from symq.solvers.exact.kernel import Kernel, Measure
 

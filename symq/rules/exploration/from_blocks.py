@@ -10,7 +10,6 @@ import sympy
 from symq.errors import ModelError
 from symq.inputs.frames import Axis, Names, checked_names, is_labelled, listing
 from symq.inputs.matrices import (
-    ROUNDING,
     Entries,
     check_row_sums,
     check_signs,
@@ -21,15 +20,12 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.stochastic import normalized, unrounded
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.assembly import symbols_in
-from symq.rules.functions.large import Large
 from symq.rules.functions.reader import as_state
-from symq.rules.structure import Row, State, Structure, finite_blocks, has_level
-from symq.runtime.working import cached_property
+from symq.rules.structure import Structure, finite_blocks, has_level
 from symq.solvers.blocks import Blocks
 
-__all__ = ["BlockRule", "Matrices", "finite_matrices", "qbd_matrices", "skip_free_matrices"]
+__all__ = ["Matrices", "finite_matrices", "qbd_matrices", "skip_free_matrices"]
 
-_NO_STATE = "the chain has no such state"
 _Sum = Sequence[Entries]
 """Matrices to be added up."""
 
@@ -255,64 +251,6 @@ def skip_free_matrices(blocks: Any, boundary: Any, direction: int) -> Matrices:
         return Matrices(level_zero, dict(enumerate(rises)), moves, {0: downs})
     exits = {k: edge[k + 1 : k + 2] or downs[k:] for k in range(max(len(downs), len(edge) - 1))}
     return Matrices(level_zero, {0: moves[1]}, moves, exits)
-
-
-class BlockRule:
-    """The rule of a chain that was given by matrices."""
-
-    def __init__(self, structure: Structure) -> None:
-        self._structure = structure
-        self._rows: dict[Rates, list[list[tuple[int, Any]]]] = {}
-
-    def __call__(self, *state: Any) -> Row:
-        blocks = self._structure.blocks
-        if not self._structure.phases:
-            jumps = self._out_of(blocks.boundary, self._number_of(state))
-            row = [(self._structure.states[to], rate) for to, rate in jumps]
-        elif len(state) != len(self._structure.states[0]):
-            raise ValueError(_NO_STATE)
-        elif state[0] == 0:
-            targets = [(0, blocks.boundary), *((k + 1, r) for k, r in blocks.entries.items())]
-            row = self._jumps(targets, state[1])
-        else:
-            level = state[0]
-            targets = [(level + d, rates) for d, rates in blocks.moves.items() if level + d > 0]
-            targets += [(0, rates) for k, rates in blocks.exits.items() if level == k + 1]
-            row = self._jumps(targets, state[1])
-        if self._structure.discrete:
-            stay = sympy.expand(1 - sum(to_exact(weight) for _, weight in row))
-            real = stay.free_symbols or stay > (0 if self._structure.exact else ROUNDING)
-            row.append((state, stay if real else 0.0))  # a float, as the sum may be rounded
-        return row
-
-    def _number_of(self, state: State) -> int:
-        # The comparison tells a passage's search how high it has to look.
-        if (
-            state and isinstance(state[0], Large) and state[0] > self._top
-        ) or state not in self._numbers:
-            raise ValueError(_NO_STATE)
-        return self._numbers[state]
-
-    @cached_property
-    def _numbers(self) -> dict[State, int]:
-        return {state: at for at, state in enumerate(self._structure.states)}
-
-    @cached_property
-    def _top(self) -> int:
-        return max((x[0] for x in self._numbers if x and isinstance(x[0], int)), default=0)
-
-    def _jumps(self, targets: list[tuple[Any, Rates]], phase: int) -> Row:
-        return [((n, to), rate) for n, rates in targets for to, rate in self._out_of(rates, phase)]
-
-    def _out_of(self, rates: Rates, source: int) -> list[tuple[int, Any]]:
-        if source not in range(rates.shape[0]):
-            raise ValueError(_NO_STATE)
-        if rates not in self._rows:
-            rows: list[list[tuple[int, Any]]] = [[] for _ in range(rates.shape[0])]
-            for row, column, weight in rates:
-                rows[row].append((column, weight))
-            self._rows[rates] = rows
-        return self._rows[rates][source]
 
 
 def _read_list(matrices: Any, name: str, least: int, shape: Any, phases: Axis) -> list[Entries]:

@@ -87,6 +87,9 @@ class Reader:
     At a ``Large`` level, the levels of targets may be ``Large``, and weights may hold ``LEVEL``.
     """
 
+    any_width = False
+    """Whether a target may have a number of entries that the rule could not be called with."""
+
     def __init__(self, rule: Recording, discrete: bool, values: Mapping[Any, sympy.Expr]) -> None:
         self.rule = rule
         self.is_users = rule.is_users
@@ -145,7 +148,7 @@ class Reader:
         raise ModelError(f"At state {shown(state)!r} the rule gave {item!r}. {_PAIRS}")
 
     def _unusual_target(self, target: State, item: Any, state: State) -> State:
-        if len(target) != len(state):
+        if len(target) != len(state) and not self.any_width:
             try:
                 inspect.signature(self.rule.function).bind(*target)
             except TypeError:
