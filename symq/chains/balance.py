@@ -2,8 +2,7 @@
 
 import numbers
 from collections import defaultdict
-from collections.abc import Callable, Sequence
-from typing import Any
+from collections.abc import Callable, Hashable, Sequence
 
 import sympy
 
@@ -11,16 +10,19 @@ from symq.chains.display import MAX_MATRIX, level_symbol, require_known_levels
 from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import escape_text
+from symq.numerics.evaluation.mode import Result
 from symq.printing.latex import Line, notebook_latex
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import value_at
-from symq.rules.structure import State, Structure
+from symq.rules.structure import State, Structure, state_level
 from symq.runtime.working import Exclusive
 
 __all__ = ["BalanceEquations", "balance_equations", "state_lines"]
 
 _PI = sympy.IndexedBase("pi")
 _DISPLAYED = 12
+_Inflow = dict[sympy.Expr, sympy.Expr]
+"""The rate into one state, by the probability of the state or states that it comes from."""
 
 
 class Label(sympy.Symbol):
@@ -28,7 +30,7 @@ class Label(sympy.Symbol):
 
     __slots__ = ()
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: object) -> str:
         return rf"\text{{{escape_text(self.name)}}}"
 
 
@@ -70,8 +72,8 @@ def balance_equations(structure: Structure) -> BalanceEquations:
     # From this level on, all that flows in comes from repeating levels.
     start = blocks.first_level + max([0, *blocks.moves, *(k + 1 for k in blocks.entries)])
     low = _by_state(structure, start)
-    outflow: dict[int, Any] = defaultdict(int)
-    inflow: dict[int, dict[Any, Any]] = defaultdict(lambda: defaultdict(int))
+    outflow: dict[int, sympy.Expr] = defaultdict(int)
+    inflow: dict[int, _Inflow] = defaultdict(lambda: defaultdict(int))
     for source, _, weight in blocks.resets:
         outflow[source] += to_exact(value_at(weight, n))
     for step, rates in blocks.moves.items():
@@ -85,7 +87,7 @@ def balance_equations(structure: Structure) -> BalanceEquations:
     }
     while start > 0 and _covers(general, n, start - 1, low):
         start -= 1
-    boundary = [equation for state, equation in low.items() if state[0] < start]
+    boundary = [equation for state, equation in low.items() if state_level(state) < start]
     return BalanceEquations(boundary, list(general.values()), n, start)
 
 
@@ -101,8 +103,8 @@ def _by_state(structure: Structure, below: int | None) -> dict[State, sympy.Eq]:
             f"There would be {len(states):,} equations, and the limit is {MAX_MATRIX:,}. Ask for "
             "those of a smaller chain."
         )
-    outflow: dict[int, Any] = defaultdict(int)
-    inflow: dict[int, dict[Any, Any]] = defaultdict(lambda: defaultdict(int))
+    outflow: dict[int, sympy.Expr] = defaultdict(int)
+    inflow: dict[int, _Inflow] = defaultdict(lambda: defaultdict(int))
     for source, _, weight in (entry for rates in parts for entry in rates):
         outflow[source] += to_exact(weight)
     for source, target, weight in parts[0]:
@@ -110,7 +112,7 @@ def _by_state(structure: Structure, below: int | None) -> dict[State, sympy.Eq]:
     k = sympy.Symbol("j" if "j" not in map(str, structure.parameters) else "jj", integer=True)
     for source, target, weight in blocks.resets:  # one sum takes the place of their first terms
         phase = structure.phases[source]
-        for level in range(blocks.first_level, states[-1][0] + 1):
+        for level in range(blocks.first_level, state_level(states[-1]) + 1):
             if (origin := _pi((level, *phase))) in inflow[target]:
                 inflow[target][origin] -= to_exact(value_at(weight, level))
         constant, rest = to_exact(value_at(weight, k)).as_independent(k, as_Add=False)
@@ -119,13 +121,15 @@ def _by_state(structure: Structure, below: int | None) -> dict[State, sympy.Eq]:
     return {
         state: _equation(state, outflow[at], inflow[at])
         for at, state in enumerate(states)
-        if below is None or state[0] < below
+        if below is None or state_level(state) < below
     }
 
 
-def _covers(general: dict[State, Any], n: Any, level: int, low: dict[State, Any]) -> bool:
+def _covers(
+    general: dict[State, sympy.Eq], n: sympy.Symbol, level: int, low: dict[State, sympy.Eq]
+) -> bool:
     """Whether the general equations, at one level, are that level's own."""
-    own = {state[1:]: equation for state, equation in low.items() if state[0] == level}
+    own = {state[1:]: equation for state, equation in low.items() if state_level(state) == level}
     return own.keys() == general.keys() and all(
         sympy.expand(ours.xreplace({n: sympy.Integer(level)}) - theirs) == 0
         for phase in own
@@ -133,7 +137,7 @@ def _covers(general: dict[State, Any], n: Any, level: int, low: dict[State, Any]
     )
 
 
-def _equation(state: State, outflow: Any, inflow: dict[Any, Any]) -> sympy.Eq:
+def _equation(state: State, outflow: sympy.Expr, inflow: _Inflow) -> sympy.Eq:
     arriving = sympy.Add(*(rate * origin for origin, rate in inflow.items()))
     return sympy.Eq(outflow * _pi(state), arriving, evaluate=False)
 
@@ -142,7 +146,7 @@ def _pi(state: State) -> sympy.Indexed:
     return _PI[tuple(_index(entry) for entry in state) or (Label("()"),)]
 
 
-def _index(entry: Any) -> sympy.Expr:
+def _index(entry: Hashable) -> sympy.Expr:
     if isinstance(entry, sympy.Expr) and entry.is_integer:
         return entry
     if isinstance(entry, numbers.Integral):
@@ -150,7 +154,7 @@ def _index(entry: Any) -> sympy.Expr:
     return Label(str(entry))
 
 
-def state_lines(states: Sequence[State], pmf: Callable[[Any], Any]) -> list[Line]:
+def state_lines(states: Sequence[State], pmf: Callable[[State], Result]) -> list[Line]:
     """The probabilities of the first states."""
     lines: list[Line] = [(sympy.latex(_pi(s)), pmf(s)) for s in states[:_DISPLAYED]]
     return lines + [r"\ldots"] * (len(states) > _DISPLAYED)

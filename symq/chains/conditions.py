@@ -1,4 +1,4 @@
-"""The values of its parameters at which a chain is a chain at all."""
+"""The condition on a chain's parameters that none of its weights is negative."""
 
 import math
 from collections import defaultdict
@@ -82,7 +82,10 @@ class NoNegativeWeight:
             self._warn_if_apart(structure, reached)
 
     def _warn_if_apart(self, part: Structure, reached: list[int]) -> None:
-        """A state that neither is reached nor leads back keeps its share in the limit."""
+        """Warn of a state that weights of 0 cut off from the start in both directions.
+
+        It may keep some probability as those weights tend to 0, though it is never reached at 0.
+        """
         sources = defaultdict(list)
         for source, target, weight in part.blocks.boundary:
             if to_exact(weight).xreplace(self.values) != 0:

@@ -1,7 +1,6 @@
 """A chain's generator and blocks as SymPy matrices, and its summary."""
 
-from collections.abc import Callable
-from typing import Any
+from collections.abc import Callable, Hashable, Iterable, Sized
 
 import sympy
 
@@ -12,7 +11,7 @@ from symq.numerics.floating.sparse import Rates
 from symq.printing.latex import Line, notebook_latex
 from symq.printing.layout import filled
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.structure import Row, State, Structure, shown
+from symq.rules.structure import Row, State, Structure, Weight, shown
 from symq.runtime.working import Exclusive
 from symq.solvers.weights import LEVEL
 
@@ -37,7 +36,7 @@ _DISPLAYED = 10  # amsmath's matrices end at ten columns
 class Generator(sympy.Matrix):
     """A SymPy matrix whose rows and columns stand for its ``states``."""
 
-    states: tuple[Any, ...] = ()
+    states: tuple[Hashable, ...] = ()
 
 
 def _lowest_states(structure: Structure, levels: int) -> list[State]:
@@ -70,7 +69,7 @@ def _corner(states: list[State], discrete: bool, transitions: Callable[[State], 
     return matrix
 
 
-def _matrix(shape: tuple[int, int], entries: Any) -> sympy.Matrix:
+def _matrix(shape: tuple[int, int], entries: Iterable[tuple[int, int, Weight]]) -> sympy.Matrix:
     if max(shape) > MAX_MATRIX:
         raise LimitError(
             f"The matrix would have {max(shape):,} rows, and the limit is {MAX_MATRIX:,}. Ask for "
@@ -158,7 +157,9 @@ class BlockMatrices(Exclusive):
         steps = set(self.moves) <= {-1, 0, 1} and set(self.entries) <= {0}
         return bool(self.phases) and steps and not len(self._structure.blocks.resets)
 
-    def _of_qbd(self, blocks: dict[int, Any], key: int, rows: Any, columns: Any) -> sympy.Matrix:
+    def _of_qbd(
+        self, blocks: dict[int, sympy.Matrix], key: int, rows: Sized, columns: Sized
+    ) -> sympy.Matrix:
         if not self._is_qbd():
             raise _NoSuchBlock(
                 "This is no infinite quasi-birth-death chain. Its blocks are boundary_local, "
@@ -202,7 +203,7 @@ class BlockMatrices(Exclusive):
 
 
 class _NoSuchBlock(ModelError, AttributeError):
-    pass
+    """An AttributeError too, so that hasattr can ask for a block."""
 
 
 def summary(structure: Structure) -> str:
@@ -241,6 +242,6 @@ def chain_lines(structure: Structure, transitions: Callable[[State], Row]) -> li
     ]
 
 
-def _label(state: Any) -> str:
+def _label(state: Hashable) -> str:
     text = f"({', '.join(map(str, state))})" if isinstance(state, tuple) else str(state)
     return text if len(text) <= _LABEL_LENGTH else text[: _LABEL_LENGTH - 1] + "…"

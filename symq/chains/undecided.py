@@ -1,9 +1,10 @@
 """The stability of a chain of which too little is known."""
 
-from typing import Any, NoReturn
+from typing import NoReturn
 
 from sympy.core.symbol import Str
 from sympy.logic.boolalg import Boolean
+from sympy.printing.pretty.stringpict import prettyForm
 
 from symq.errors import NoClosedForm
 
@@ -13,7 +14,7 @@ __all__ = ["Undecided"]
 class Undecided(Boolean):
     """A condition that is neither true nor false, and refuses to pass for either."""
 
-    def __new__(cls, reason: Any) -> Any:
+    def __new__(cls, reason: object) -> "Undecided":
         return super().__new__(cls, Str(str(reason)))
 
     @property
@@ -26,14 +27,14 @@ class Undecided(Boolean):
             "compare solve(max_level=...) at two levels."
         )
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: object) -> str:
         return "undecided"
 
-    def _latex(self, printer: Any) -> str:
+    def _latex(self, printer: object) -> str:
         return r"\text{undecided}"
 
-    def _pretty(self, printer: Any) -> Any:
-        return printer._print("undecided")
+    def _pretty(self, printer: object) -> prettyForm:
+        return prettyForm("undecided")
 
 
 class _NoTruthValue(NoClosedForm, TypeError):

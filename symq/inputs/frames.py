@@ -1,9 +1,9 @@
 """pandas' tables, put in order by the names of their rows and columns. pandas is never imported."""
 
 from collections import Counter
-from collections.abc import Hashable, Sequence
+from collections.abc import Container, Hashable, Iterable, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol, Self, TypeGuard
 
 import numpy as np
 
@@ -25,6 +25,20 @@ Names = tuple[Hashable, ...]
 _LISTED = 6
 
 
+class _Labelled(Protocol):
+    """What is used of a pandas Series or DataFrame. Only a DataFrame has ``columns``."""
+
+    axes: list[Sequence[Hashable]]
+    index: Sequence[Hashable]
+    columns: Sequence[Hashable]
+    shape: tuple[int, ...]
+    size: int
+
+    def isna(self) -> Self: ...
+    def squeeze(self) -> Self: ...
+    def to_numpy(self) -> np.ndarray: ...
+
+
 @dataclass(eq=False)
 class Axis:
     """The states that several matrices and vectors run over. The first table names them."""
@@ -35,7 +49,7 @@ class Axis:
     strict: bool = False
     """Whether to refuse a table with none of these names, and not read it by position."""
 
-    def places(self, index: Any, what: str, gaps: bool = False) -> list[int]:
+    def places(self, index: Iterable[Hashable], what: str, gaps: bool = False) -> list[int]:
         """Where each label of an index belongs. With ``gaps``, some names may have no label."""
         labels, numbered = checked_names(index, what), _is_numbered(index)
         place: dict[Hashable, int] = {str(name): at for at, name in enumerate(self.names)}
@@ -54,7 +68,7 @@ class Axis:
             warn(f"{mismatch} They are read by position; pass .to_numpy() to say so.")
         return list(range(len(labels)))
 
-    def _remedy(self, labels: Names, known: Any) -> str:
+    def _remedy(self, labels: Names, known: Container[Hashable]) -> str:
         extra = [label for label in labels if label not in known]
         if not extra:
             return "Give each of them once, as with .reindex(states, fill_value=0)."
@@ -64,12 +78,12 @@ class Axis:
         )
 
 
-def is_labelled(value: Any, ndim: int) -> bool:
+def is_labelled(value: Any, ndim: int) -> TypeGuard[_Labelled]:
     """Whether this is a pandas Series (1 dimension) or DataFrame (2)."""
     return hasattr(value, "axes") and hasattr(value, "to_numpy") and value.ndim == ndim
 
 
-def aligned(matrix: Any, name: str, rows: Axis, columns: Axis) -> Any:
+def aligned(matrix: object, name: str, rows: Axis, columns: Axis) -> Any:
     """A DataFrame as an array in the order of the axes; anything else as it is.
 
     Where both axes are the same, a state without a column is one that nothing leads to.
@@ -89,7 +103,7 @@ def aligned(matrix: Any, name: str, rows: Axis, columns: Axis) -> Any:
     return array
 
 
-def aligned_vector(vector: Any, name: str, axis: Axis) -> Any:
+def aligned_vector(vector: object, name: str, axis: Axis) -> Any:
     """A Series, or a DataFrame of one row or column, as an array in the order of the axis."""
     if is_labelled(vector, 2) and 1 in vector.shape and vector.size > 1:
         vector = vector.squeeze()
@@ -98,7 +112,7 @@ def aligned_vector(vector: Any, name: str, axis: Axis) -> Any:
     return _values(vector, name)[np.argsort(axis.places(vector.index, f"The entries of {name}"))]
 
 
-def as_dict(given: Any) -> Any:
+def as_dict(given: object) -> Any:
     """A Series as a dict of Python's own values; anything else as it is."""
     if not is_labelled(given, 1):
         return given
@@ -108,7 +122,7 @@ def as_dict(given: Any) -> Any:
     return dict(zip(checked_names(given.index, "The entries"), values.tolist(), strict=True))
 
 
-def checked_names(given: Any, what: str) -> Names:
+def checked_names(given: Iterable[Hashable], what: str) -> Names:
     """Distinct names in Python's own types. A whole float is an int, as after pandas' shift()."""
     names = tuple(map(_plain, given))
     try:
@@ -126,7 +140,7 @@ def listing(names: Sequence[Hashable]) -> str:
     return ", ".join([*map(repr, names[:_LISTED]), *["..."] * (len(names) > _LISTED)]) or "none"
 
 
-def _plain(name: Any) -> Any:
+def _plain(name: Hashable) -> Hashable:
     if type(name) is tuple:
         return tuple(map(_plain, name))
     if isinstance(name, np.number | np.str_ | np.bool_):
@@ -138,7 +152,7 @@ def _is_numbered(index: Any) -> bool:
     return index.name is None and getattr(index, "step", None) == 1 and index.start == 0
 
 
-def _is_unclear(frame: Any, names: Names, down: list[int], across: list[int]) -> bool:
+def _is_unclear(frame: _Labelled, names: Names, down: list[int], across: list[int]) -> bool:
     """Whether a side that is read by position might follow the other side, which has moved."""
     sides = ((frame.index, across), (frame.columns, down))
     return any(
@@ -147,7 +161,7 @@ def _is_unclear(frame: Any, names: Names, down: list[int], across: list[int]) ->
     )
 
 
-def _values(table: Any, name: str) -> Any:
+def _values(table: _Labelled, name: str) -> np.ndarray:
     if len(holes := np.argwhere(table.isna().to_numpy())):
         labels = (repr(_plain(axis[at])) for axis, at in zip(table.axes, holes[0], strict=True))
         raise ModelError(

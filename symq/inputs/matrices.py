@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
@@ -40,7 +39,7 @@ class Entries:
     shape: tuple[int, int]
     rows: NDArray[np.intp]
     columns: NDArray[np.intp]
-    values: NDArray[Any]
+    values: np.ndarray
     exact_rows: frozenset[int]
     """Those in which the type of some nonzero entry asks for exact results."""
     names: tuple[Names, Names] = ((), ())
@@ -58,7 +57,7 @@ class Entries:
         """One of the values as its user knows it."""
         return f"{self.name}[{self.label(0, self.rows[at])}, {self.label(1, self.columns[at])}]"
 
-    def dense(self) -> NDArray[Any]:
+    def dense(self) -> np.ndarray:
         """An array of doubles or of SymPy expressions."""
         array = np.full(self.shape, sympy.S.Zero if self.values.dtype == object else 0.0)
         array[self.rows, self.columns] = self.values
@@ -70,7 +69,7 @@ class Entries:
 
 
 def read_matrix(
-    matrix: Any,
+    matrix: object,
     name: str,
     shape: tuple[int | None, int | None] | None = None,
     axes: Axis | tuple[Axis, Axis] | None = None,
@@ -81,17 +80,17 @@ def read_matrix(
     in the order of the ``axes`` of its rows and columns, which by default are one and the same.
     """
     down, across = axes if isinstance(axes, tuple) else (axes or Axis(),) * 2
-    matrix = aligned(matrix, name, down, across)
-    if hasattr(matrix, "tocoo") and matrix.ndim == 2:
-        if max(matrix.shape) > MAX_ROWS:
+    given = aligned(matrix, name, down, across)
+    if hasattr(given, "tocoo") and given.ndim == 2:
+        if max(given.shape) > MAX_ROWS:
             raise LimitError(f"{name} has over {MAX_ROWS:,} rows or columns. Use fewer states.")
-        by_rows = matrix.tocsr(copy=True)
+        by_rows = given.tocsr(copy=True)
         by_rows.sum_duplicates()
         sparse = by_rows.tocoo()
         found, rows, columns, values = sparse.shape, sparse.row, sparse.col, sparse.data
         rows, columns = rows.astype(np.intp), columns.astype(np.intp)
     else:
-        array = _as_array(matrix, name)
+        array = _as_array(given, name)
         if array.ndim == 0:
             array = array.reshape(1, 1)
         if array.ndim != 2:
@@ -108,7 +107,7 @@ def read_matrix(
     return Entries(name, found, rows, columns, values, exact, names)
 
 
-def _listed(array: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp], NDArray[Any]]:
+def _listed(array: np.ndarray) -> tuple[NDArray[np.intp], NDArray[np.intp], np.ndarray]:
     """The rows, columns and values of the entries that may not be 0."""
     height, width = array.shape
     if array.dtype.kind in "fiub" and np.count_nonzero(held := array != 0) < array.size:
@@ -120,12 +119,12 @@ def _listed(array: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[np.intp], ND
 
 
 def read_vector(
-    vector: Any, name: str, size: int | None = None, axis: Axis | None = None
+    vector: object, name: str, size: int | None = None, axis: Axis | None = None
 ) -> Entries:
     """Read a list, a Series, or a matrix of one row or one column, as a matrix of one row."""
     axis = axis or Axis()
-    vector = aligned_vector(vector, name, axis)
-    array = _as_array(vector.toarray() if hasattr(vector, "tocoo") else vector, name)
+    given = aligned_vector(vector, name, axis)
+    array = _as_array(given.toarray() if hasattr(given, "tocoo") else given, name)
     if array.ndim > 2 or (array.ndim == 2 and 1 not in array.shape):
         raise ModelError(f"{name} must be a vector, but its shape is {array.shape}. Give a list.")
     if size is not None and array.size != size:
@@ -212,8 +211,8 @@ def check_row_sums(
     raise ModelError(f"{found}. {remedy}.{hint}")
 
 
-def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> NDArray[Any]:
-    """How far each sum is from its due, as a share of its largest term."""
+def _misses(parts: Sequence[Entries], name: str, discrete: bool, axis: str) -> np.ndarray:
+    """How far each sum is from what it should be, as a share of its largest term."""
     size = parts[0].shape[0]
     if axis == "rows" and all(_is_full(part) for part in parts):
         table = np.concatenate([part.values.reshape(part.shape) for part in parts], axis=1)
@@ -254,7 +253,7 @@ def sum_miss(terms: list[sympy.Expr], discrete: bool) -> float:
     return float(abs(miss) / (1 if discrete else max(abs(term) for term in terms)))
 
 
-def _as_array(matrix: Any, name: str) -> NDArray[Any]:
+def _as_array(matrix: object, name: str) -> np.ndarray:
     if isinstance(matrix, np.ndarray):
         return np.asarray(matrix)
     if isinstance(matrix, sympy.MatrixBase):
@@ -278,7 +277,7 @@ def _check_shape(
         raise ModelError(f"{name} is {rows} by {columns}, but must be {due[0]} by {due[1]}.")
 
 
-def _read_values(given: Entries) -> tuple[NDArray[Any], frozenset[int]]:
+def _read_values(given: Entries) -> tuple[np.ndarray, frozenset[int]]:
     """Doubles where they say all that was given, else SymPy; and the rows that are exact."""
     values = given.values
     kind = values.dtype.kind

@@ -3,7 +3,7 @@
 import math
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import mpmath
 import numpy as np
@@ -20,16 +20,18 @@ Value: TypeAlias = int | float | Fraction | Decimal | np.number | sympy.Expr
 # 1e999999999 is short to type, and takes hours to write out as an integer.
 _MAX_DECIMAL_EXPONENT = 100_000
 _CONSTANT_BITS = 1024  # of mpmath's pi and e
+_Binary = tuple[int, int, int, int]
+"""A number as mpmath stores it: sign, mantissa, exponent, and the mantissa's length in bits."""
 
 
-def asks_for_exact(value: Any) -> bool:
+def asks_for_exact(value: object) -> bool:
     """Whether a value's type calls for exact results: a Fraction, or SymPy other than a Float."""
     if isinstance(value, sympy.Basic):
         return not isinstance(value, sympy.Float)
     return isinstance(value, Fraction)
 
 
-def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
+def to_exact(value: object, what: str = "A value") -> sympy.Expr:
     """A finite number or expression as SymPy without Floats; 0.1 becomes 1/10.
 
     ``what`` opens the error message, so it names the argument, entry or state.
@@ -51,15 +53,15 @@ def to_exact(value: Any, what: str = "A value") -> sympy.Expr:
     if isinstance(value, complex | np.complexfloating | mpmath.mpc):
         return to_exact(value.real, what) + sympy.I * to_exact(value.imag, what)
     if isinstance(value, sympy.Expr) and not value.is_Matrix:
-        value = split(value)[0]
-        if value.is_Rational or value.is_Symbol:
-            return value
-        if value.has(sympy.Indexed):
-            raise ModelError(f'{what} is {value}, which is indexed. Use sq.rates("a_0 a_1").')
-        infinite = value.has(sympy.oo, -sympy.oo) and value.is_infinite
-        if infinite or value.has(sympy.nan, sympy.zoo):
-            raise _not_finite(value, what)
-        return value.xreplace({x: to_exact(x, what) for x in value.atoms(sympy.Float)})
+        expr: sympy.Expr = split(value)[0]
+        if expr.is_Rational or expr.is_Symbol:
+            return expr
+        if expr.has(sympy.Indexed):
+            raise ModelError(f'{what} is {expr}, which is indexed. Use sq.rates("a_0 a_1").')
+        infinite = expr.has(sympy.oo, -sympy.oo) and expr.is_infinite
+        if infinite or expr.has(sympy.nan, sympy.zoo):
+            raise _not_finite(expr, what)
+        return expr.xreplace({x: to_exact(x, what) for x in expr.atoms(sympy.Float)})
     if isinstance(value, type(mpmath.pi)):
         return _from_binary(value.func(_CONSTANT_BITS, "n"), _CONSTANT_BITS, what)
     if hasattr(value, "_mpf_"):  # of another context of mpmath
@@ -76,7 +78,7 @@ def _from_decimal(value: Decimal, what: str) -> sympy.Rational:
     return sympy.Rational(*value.as_integer_ratio())
 
 
-def _from_binary(raw: tuple[Any, ...], bits: int, what: str) -> sympy.Rational:
+def _from_binary(raw: _Binary, bits: int, what: str) -> sympy.Rational:
     """The shortest decimal that rounds to this binary number at its own precision."""
     library = mpmath.libmp
     if raw in (library.fnan, library.finf, library.fninf):
@@ -91,7 +93,7 @@ def _from_binary(raw: tuple[Any, ...], bits: int, what: str) -> sympy.Rational:
     return _from_decimal(Decimal(text), what)
 
 
-def _from_mpf(raw: tuple[Any, ...], what: str) -> sympy.Rational:
+def _from_mpf(raw: _Binary, what: str) -> sympy.Rational:
     """An mpf doesn't know its precision: it means a short decimal that rounds to it, or itself."""
     library, bits = mpmath.libmp, max(raw[3], 53)
     decimal = _from_binary(raw, bits, what)
@@ -103,7 +105,7 @@ def _from_mpf(raw: tuple[Any, ...], what: str) -> sympy.Rational:
     return sympy.Rational(*library.to_rational(raw))
 
 
-def _not_finite(value: Any, what: str) -> ModelError:
+def _not_finite(value: object, what: str) -> ModelError:
     return ModelError(f"{what} is {value}, but must be finite. Give a finite number.")
 
 

@@ -1,4 +1,4 @@
-"""A formula that holds only under a condition, and carries it unseen.
+"""A formula that holds only under a condition, and carries that condition with it.
 
 The mean of a passage time is 1/(μ − λ) only where λ < μ. The result is that very formula: it
 prints, compares and hashes alike, and SymPy takes it for one. Its class is a subclass of the
@@ -7,7 +7,7 @@ formula's own, which adds the proviso, and hands it on through arithmetic.
 
 import functools
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -17,21 +17,10 @@ from symq.runtime.callers import calling_package
 __all__ = ["Proviso", "closure", "provided", "split"]
 
 _OPERATORS = ["add", "sub", "mul", "truediv", "pow"]
-_HANDED_ON = [
-    *(f"__{side}{name}__" for name in _OPERATORS for side in ("", "r")),
-    *[
-        "__neg__",
-        "apart",
-        "cancel",
-        "collect",
-        "diff",
-        "doit",
-        "expand",
-        "factor",
-        "rewrite",
-        "together",
-    ],
-]
+_METHODS = ["apart", "cancel", "collect", "diff", "doit", "expand", "factor", "rewrite", "together"]
+_HANDED_ON = [*(f"__{side}{x}__" for x in _OPERATORS for side in ("", "r")), "__neg__", *_METHODS]
+
+_Formula = TypeVar("_Formula")
 
 
 class Proviso(NamedTuple):
@@ -55,7 +44,7 @@ class Proviso(NamedTuple):
         return Proviso(sympy.And(*parts), self.infinite if decided else sympy.false)
 
 
-def provided(formula: Any, proviso: Proviso) -> Any:
+def provided(formula: _Formula, proviso: Proviso) -> _Formula | sympy.Expr:
     """The formula under a proviso. Where that is known to fail, infinity or NaN."""
     formula, inner = split(formula)
     if inner.condition is not sympy.true:
@@ -67,9 +56,9 @@ def provided(formula: Any, proviso: Proviso) -> Any:
     if formula.is_Matrix or (formula.is_Atom and not (formula.is_Rational or formula.is_Symbol)):
         return formula
     # 0, 1 and 1/2 have classes of their own, which can't have a second instance.
-    head: Any = sympy.Integer if formula.is_Integer else sympy.Rational
+    head: type = sympy.Integer if formula.is_Integer else sympy.Rational
     head = head if formula.is_Rational else type(formula)
-    carrier: Any = object.__new__(_carrier_class(head))
+    carrier: sympy.Expr = object.__new__(_carrier_class(head))
     for name in (x for base in type(formula).__mro__ for x in vars(base).get("__slots__", ())):
         if hasattr(formula, name):
             setattr(carrier, name, getattr(formula, name))
@@ -77,7 +66,7 @@ def provided(formula: Any, proviso: Proviso) -> Any:
     return carrier
 
 
-def split(value: Any) -> tuple[Any, Proviso]:
+def split(value: _Formula) -> tuple[_Formula | sympy.Expr, Proviso]:
     """The plain formula, and its proviso. Any other value has none."""
     return (value._formula, value._proviso) if isinstance(value, _Carrier) else (value, _NONE)
 
@@ -97,7 +86,7 @@ class _Carrier:
     _op_priority = 10.0005  # above a plain formula's, and below those of polynomials and matrices
 
     @property
-    def func(self) -> Any:
+    def func(self) -> type[sympy.Expr]:
         return self._formula.func
 
     def __eq__(self, other: object) -> bool:
@@ -109,36 +98,36 @@ class _Carrier:
     def __hash__(self) -> int:
         return hash(self._formula)
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return provided, (self._formula, self._proviso)
 
     def __bool__(self) -> bool:
         return bool(self._formula)
 
-    def subs(self, *arguments: Any, **options: Any) -> Any:
+    def subs(self, *arguments: object, **options: object) -> sympy.Expr:
         given = [list(x) if isinstance(x, Iterator) else x for x in arguments]
         return self._substituted(lambda part: part.subs(*given, **options))
 
-    def xreplace(self, rule: Mapping[Any, Any]) -> Any:
+    def xreplace(self, rule: Mapping[sympy.Basic, object]) -> sympy.Expr:
         return self._substituted(lambda part: part.xreplace(rule))
 
-    def evalf(self, n: int = 15, subs: Any = None, **options: Any) -> Any:
+    def evalf(self, n: int = 15, subs: object = None, **options: object) -> sympy.Expr:
         formula, proviso = split(self._substituted(lambda part: part.subs(subs or {})))
         return provided(formula.evalf(n, **options), proviso)
 
     n = evalf
 
-    def _substituted(self, change: Callable[[Any], Any]) -> Any:
+    def _substituted(self, change: Callable[[sympy.Basic], sympy.Basic]) -> sympy.Expr:
         # SymPy's own algorithms substitute on the edge and beyond, as in a limit.
         if calling_package(2) == "sympy":
             return change(self._formula)
         return provided(change(self._formula), self._proviso.changed(change))
 
-    def _eval_simplify(self, **options: Any) -> Any:
+    def _eval_simplify(self, **options: object) -> sympy.Expr:
         """SymPy's hook, which only a user's own call reaches."""
         return provided(self._formula.simplify(**options), self._proviso)
 
-    def _derived(self, name: str, *arguments: Any, **options: Any) -> Any:
+    def _derived(self, name: str, *arguments: object, **options: object) -> object:
         parts = [split(x) for x in (self, *arguments)]
         result = getattr(self._formula, name)(*(x for x, _ in parts[1:]), **options)
         if not isinstance(result, sympy.Expr) or result.is_number:

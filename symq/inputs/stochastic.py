@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any
 
 import numpy as np
 import sympy
@@ -87,7 +86,7 @@ def _float_sums(parts: Sequence[Entries], size: int) -> NDArray[np.float64]:
     return sums
 
 
-def _by_row(parts: Sequence[Entries], size: int) -> list[NDArray[Any]]:
+def _by_row(parts: Sequence[Entries], size: int) -> list[np.ndarray]:
     rows = np.concatenate([part.rows for part in parts])
     values = np.concatenate([part.values for part in parts])
     ends = np.bincount(rows, minlength=size).cumsum()

@@ -108,7 +108,9 @@ def sorted_parameters(symbols: Iterable[sympy.Symbol]) -> tuple[sympy.Symbol, ..
     return tuple(by_name[name] for name in sorted(by_name))
 
 
-def _declare(names: str, kind: type, **assumptions: bool) -> Any:
+def _declare(
+    names: str, kind: type, **assumptions: bool
+) -> sympy.Symbol | tuple[sympy.Symbol, ...]:
     if not isinstance(names, str):
         raise ModelError(f'Give the names as one string, such as "lambda mu", not {names!r}.')
     words = names.replace(",", " ").split()

@@ -1,7 +1,7 @@
 """Values for symbols, matched by name."""
 
 from collections.abc import Iterable, Mapping
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import sympy
 
@@ -30,7 +30,7 @@ Substitution: TypeAlias = Mapping[sympy.Symbol, sympy.Expr]
 """The same with exact values."""
 
 
-def match_symbols(key: Any, symbols: Iterable[sympy.Symbol]) -> list[sympy.Symbol]:
+def match_symbols(key: object, symbols: Iterable[sympy.Symbol]) -> list[sympy.Symbol]:
     """The symbols that a key (a symbol or its name) stands for; empty if there are none."""
     if not isinstance(key, str | sympy.Symbol):
         raise ModelError(f"The key {key!r} must be a symbol or the name of one.")
@@ -47,7 +47,7 @@ def match_values(
     *,
     spare: bool = False,
     optional: Iterable[sympy.Symbol] = (),
-) -> dict[sympy.Symbol, Any]:
+) -> dict[sympy.Symbol, Value]:
     """The values, unconverted, keyed by the symbols that their keys name.
 
     An unknown key is an error. But a formula need not hold every parameter of its model: with
@@ -58,7 +58,7 @@ def match_values(
         raise ModelError(f'Give values as a dict, such as {{"mu": 2}}, not {values!r}.')
     needed = list(symbols)
     symbols = [*needed, *set(optional).difference(needed)]
-    matched: dict[sympy.Symbol, Any] = {}
+    matched: dict[sympy.Symbol, Value] = {}
     unknown = []
     for key, value in values.items():
         found = match_symbols(key, symbols)
@@ -84,7 +84,7 @@ def then(first: Substitution, second: Substitution) -> dict[sympy.Symbol, sympy.
     return {**second, **{x: value.xreplace(second) for x, value in first.items()}}
 
 
-def checked_value(symbol: sympy.Symbol, value: Any, number: bool = False) -> sympy.Expr:
+def checked_value(symbol: sympy.Symbol, value: object, number: bool = False) -> sympy.Expr:
     """An exact value in the symbol's range or on its edge; with ``number``, free of symbols."""
     exact = to_exact(value, f"The value of {symbol}")
     if number and exact.free_symbols:

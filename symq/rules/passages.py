@@ -69,10 +69,10 @@ def explore_passage(
     given = start if isinstance(start, Mapping) else {checked_start(start): 1}
     starts = _start_weights(given, reader.values)
     known = [*starts, reader.rule.labels]
+    tests = {End.TARGET: target} if before is None else {End.TARGET: target, End.BEFORE: before}
     ends: dict[State, StateFunction] = {
-        (0, end): StateFunction(predicate, reader.values, known, predicate=True)
-        for end, predicate in ((End.TARGET, target), (End.BEFORE, before))
-        if predicate is not None or end is End.TARGET
+        (0, end): StateFunction(test, reader.values, known, predicate=True)
+        for end, test in tests.items()
     }
     stopped = StoppedReader(reader.rule, reader.discrete, reader.values, ends)
     stopped.is_users |= any(holds.recording.is_users for holds in ends.values())

@@ -1,28 +1,30 @@
 """Users' functions of the state, as weights that solvers can sum over all levels."""
 
-from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy
 
 from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import to_exact
+from symq.inputs.values import Substitution
 from symq.rules.exploration.unrolling import reachable
 from symq.rules.functions.large import Large, Trail, eventual_sign
 from symq.rules.functions.reader import blame, plain_number
-from symq.rules.functions.recording import Changed, Recording
+from symq.rules.functions.recording import FunctionChanged, Recording
 from symq.rules.functions.tracing import depends_on_level, real_levels, same_value, value_at
-from symq.rules.structure import State, Structure, shown
+from symq.rules.structure import State, Structure, Weight, shown, state_level
 from symq.solvers.weights import LEVEL, Weights
 
 __all__ = ["StateFunction", "StateWeights", "at_once"]
 
-_MANY = 1000  # phases, each of which is checked at the fewest levels
+_MANY = 1000  # a number of phases so large that each is checked at the fewest levels
+_Form = tuple[sympy.Expr, int]
+"""The value in one phase as an expression in the level, and the level from which that holds."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +46,8 @@ class StateFunction:
 
     def __init__(
         self,
-        function: Callable[..., Any],
-        values: Mapping[Any, sympy.Expr],
+        function: Callable[..., object],
+        values: Substitution,
         states: Iterable[State] = (),
         *,
         predicate: bool = False,
@@ -61,11 +63,11 @@ class StateFunction:
             function, "predicate" if predicate else "function", values, states
         )
 
-    def __call__(self, state: State) -> Any:
+    def __call__(self, state: State) -> Weight:
         who = f"The {self.recording.who}"
         try:
             value = self.recording(state)
-        except Changed:
+        except FunctionChanged:
             raise
         except Exception as error:
             raise blame(error, who, state) from error
@@ -90,7 +92,7 @@ class StateFunction:
             if type(boundary[at]) is float and structure.has_levels:
                 if state[1:] not in forms:
                     forms[state[1:]] = self._form(state[1:], 0, _MANY)
-                boundary[at] = _unrounded(boundary[at], forms[state[1:]], state[0])
+                boundary[at] = _unrounded(boundary[at], forms[state[1:]], state_level(state))
         return StateWeights(
             boundary,
             partial(self._at_level, structure, forms),
@@ -99,8 +101,8 @@ class StateFunction:
             self,
         )
 
-    def _form(self, phase: State, first_level: int, phases: int) -> tuple[sympy.Expr, int] | None:
-        """The value in one phase as an expression in the level, and from where that holds."""
+    def _form(self, phase: State, first_level: int, phases: int) -> _Form | None:
+        """The function's formula in one of so many phases, if tracing finds one that checks."""
         trail = Trail()
         try:
             form = to_exact(self((Large(trail), *phase)))
@@ -117,7 +119,7 @@ class StateFunction:
             if followed and all(self._agrees(form, n, phase, trail, n > levels[0]) for n in levels):
                 below = start > 0 and self._agrees(form, start - 1, phase, trail, False)
                 return form, start - below
-        except Changed:
+        except FunctionChanged:
             raise
         except SymqError:
             pass
@@ -130,7 +132,7 @@ class StateFunction:
     ) -> bool:
         try:
             value = self((level, *phase))
-        except Changed:
+        except FunctionChanged:
             raise
         except ModelError as error:
             return inside and isinstance(error.__cause__, OverflowError)
@@ -138,15 +140,17 @@ class StateFunction:
         if same_value(exact, value, noisy):
             return True
         # Near a zero of the form, floats are right only in relation to its other values.
-        scale = 1000 * abs(value_at(form, level + 1)) if noisy and inside else 0
+        scale: sympy.Expr = 1000 * abs(value_at(form, level + 1)) if noisy and inside else 0
         return bool(scale) and same_value(exact + scale, to_exact(value) + scale, True)
 
-    def _at_level(self, structure: Structure, forms: Any, level: int) -> Sequence[Any]:
-        row = []
+    def _at_level(
+        self, structure: Structure, forms: Mapping[State, _Form | None], level: int
+    ) -> list[Weight]:
+        row: list[Weight] = []
         for at, phase in enumerate(structure.phases):
             try:
                 value = self((level, *phase))
-            except Changed:
+            except FunctionChanged:
                 raise
             except ModelError:
                 height = level - structure.blocks.first_level
@@ -159,7 +163,7 @@ class StateFunction:
 
 @contextmanager
 def at_once(*functions: StateFunction) -> Iterator[None]:
-    """The first calls, which settle what the functions mean."""
+    """Record the functions' first calls, and then refuse any function that tests a symbol."""
     with ExitStack() as stack:
         for function in functions:
             stack.enter_context(function.recording.at_once())
@@ -169,7 +173,7 @@ def at_once(*functions: StateFunction) -> Iterator[None]:
             raise ModelError(function.recording.refusal)
 
 
-def _unrounded(value: Any, form: tuple[sympy.Expr, int] | None, level: int) -> Any:
+def _unrounded(value: Weight, form: _Form | None, level: int) -> Weight:
     """The exact value behind a float such as 1 / (n + 1), where its formula is known."""
     if type(value) is not float or form is None or level < form[1]:
         return value

@@ -25,8 +25,8 @@ __all__ = [
     "Weight",
     "finite_blocks",
     "has_level",
-    "level_of",
     "shown",
+    "state_level",
 ]
 
 State = tuple[Hashable, ...]
@@ -41,7 +41,7 @@ Predicate = Callable[..., object]
 """It is called like a rule. Only the truth of its result counts."""
 Kind = Literal["finite", "repeating", "level-dependent", "opaque"]
 
-level_of: Callable[[State], int] = itemgetter(0)
+state_level: Callable[[State], int] = itemgetter(0)
 """The first entry of a state, in a chain that has levels."""
 
 

@@ -22,7 +22,7 @@ from symq.rules.functions.recording import Recording
 from symq.rules.functions.tracing import Trace, trace
 from symq.rules.passages import End, StoppedReader
 from symq.rules.state_functions import StateFunction
-from symq.rules.structure import Predicate, Rule, State, Structure
+from symq.rules.structure import Predicate, Rule, State, Structure, state_level
 
 __all__ = ["ENDED", "LOST", "TaggedPassage"]
 
@@ -30,7 +30,7 @@ LOST = (0, End.LOST)
 """The target of a jump that ends a passage which is not to be counted."""
 ENDED = 0
 """The index of the state in which the counted passages end."""
-_ENDED_STATE = (0, End.TARGET)
+_ENDED_STATE: State = (0, End.TARGET)
 
 
 class TaggedPassage:
@@ -52,7 +52,7 @@ class TaggedPassage:
         ends = StateFunction(until, {}, predicate=True)
         entering = _TaggedReader(enter, False, ends)
         traces = [_traced(entering, phase) for phase in main.phases]
-        if main.kind == "opaque" or any(one.varies() for one in traces):
+        if main.kind == "opaque" or any(one.varying_weights() for one in traces):
             raise ModelError("A stay must begin at a rate that is the same at all high levels.")
         self.first = max([main.blocks.first_level, *(one.threshold for one in traces)])
         levels = range(main.blocks.first_level, self.first)
@@ -63,7 +63,9 @@ class TaggedPassage:
         starts = [target for row in rows for target, _ in row]
         starts += [(level, *phase) for _, relative, level, phase, _ in jumps if not relative]
         phases = dict.fromkeys(phase for _, relative, _, phase, _ in jumps if relative)
-        top = max([0, *(start[0] + 1 for start in starts), *(self.first + d for d in steps)])
+        top = max(
+            [0, *(state_level(start) + 1 for start in starts), *(self.first + d for d in steps)]
+        )
         reader = _TaggedReader(rule, main.discrete, ends)
         self.structure = structure = _explored(
             reader,
@@ -132,7 +134,7 @@ def _explored(
         while pending:
             if (phase := pending.pop()) not in traces:
                 traces[phase] = _traced(reader, phase)
-                pending += [to for relative, _, to, _ in traces[phase].jumps if relative]
+                pending += traces[phase].next_phases()
         top = max([top, *(one.threshold for one in traces.values())])
         drop = max([1, *(-d for x in traces.values() for moved, d, _, _ in x.jumps if moved)])
         for level in range(levels.start, top):
@@ -142,7 +144,7 @@ def _explored(
             for phase in traces:
                 search.add((level, *phase))
         search.visit_below(top + drop)
-        high = (state for state in (*search.rows, *search.waiting) if state[0] >= top)
+        high = (state for state in (*search.rows, *search.waiting) if state_level(state) >= top)
         if not (pending := [state[1:] for state in high if state[1:] not in traces]):
             break
     return replace(assemble(search, list(traces.values()), top if traces else None), starts=())

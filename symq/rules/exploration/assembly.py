@@ -3,10 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 import sympy
+from numpy.typing import NDArray
 
 from symq.errors import LimitError
 from symq.inputs.symbols import sorted_parameters
@@ -14,17 +14,17 @@ from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.search import Search
 from symq.rules.exploration.unrolling import in_doubles
 from symq.rules.functions.tracing import Trace, depends_on_level, value_at
-from symq.rules.structure import CutOff, State, Structure, finite_blocks
+from symq.rules.structure import CutOff, State, Structure, Weight, finite_blocks, state_level
 from symq.solvers.blocks import Blocks
 from symq.solvers.weights import LEVEL
 
 __all__ = ["assemble", "cut_off_search", "in_order", "symbols_in"]
 
-_Entries = list[tuple[int, int, Any]]
+_Entries = list[tuple[int, int, Weight]]
 
 
 def in_order(labels: Iterable[State]) -> list[State]:
-    """Labels made of integers in their own order, after the others in the order found."""
+    """The labels as they were found, except that those made of integers come last, sorted."""
     numeric: list[State] = []
     others: list[State] = []
     for label in labels:
@@ -32,7 +32,9 @@ def in_order(labels: Iterable[State]) -> list[State]:
     return others + sorted(numeric)
 
 
-def symbols_in(weights: Iterable[Any]) -> tuple[tuple[Any, ...], tuple[sympy.Symbol, ...]]:
+def symbols_in(
+    weights: Iterable[Weight],
+) -> tuple[tuple[sympy.Expr, ...], tuple[sympy.Symbol, ...]]:
     """The distinct weights that hold parameters, and those parameters."""
     formulas = dict.fromkeys(
         weight for weight in weights if type(weight) is not float and isinstance(weight, sympy.Expr)
@@ -51,18 +53,24 @@ def assemble(
     """The structure of the visited states; jumps to other states that don't repeat are left out."""
     if has_levels:
         rank = {phase: at for at, phase in enumerate(in_order(search.phases))}
-        states = [state for state in search.rows if first_level is None or state[0] < first_level]
-        states.sort(key=lambda state: (state[0], rank[state[1:]]))
+        states = [
+            state
+            for state in search.rows
+            if first_level is None or state_level(state) < first_level
+        ]
+        states.sort(key=lambda state: (state_level(state), rank[state[1:]]))
     else:
         states = in_order(search.rows)
-    levels = _level_array([state[0] for state in states] if has_levels else range(len(states)))
+    levels = _level_array(
+        [state_level(state) for state in states] if has_levels else range(len(states))
+    )
     index = {state: at for at, state in enumerate(states)}
     phases = {one.phase: at for at, one in enumerate(repeating)}
     size, count = len(states), len(phases)
 
     inner: _Entries = []
     entries: dict[int, _Entries] = defaultdict(list)
-    loops: dict[int, list[Any]] = defaultdict(list)
+    loops: dict[int, list[Weight]] = defaultdict(list)
     for source, state in enumerate(states):
         for target, weight in search.rows[state]:
             column = index.get(target)
@@ -70,8 +78,10 @@ def assemble(
                 loops[source].append(weight)
             elif column is not None:
                 inner.append((source, column, weight))
-            elif repeating:
-                entries[target[0] - first_level].append((source, phases[target[1:]], weight))
+            elif repeating and first_level is not None:
+                entries[state_level(target) - first_level].append(
+                    (source, phases[target[1:]], weight)
+                )
     boundary = Rates.from_entries((size, size), inner)
     if first_level is None:
         blocks = finite_blocks(levels, boundary)
@@ -86,7 +96,7 @@ def assemble(
             _as_rates(exits, (count, size)),
             Rates.from_entries((count, size), resets),
         )
-    growing = any(
+    varies = any(
         depends_on_level(weight)
         for rates in (*blocks.moves.values(), blocks.resets)
         if rates.weights.dtype == object
@@ -94,15 +104,15 @@ def assemble(
     )
     positive, parameters = symbols_in(
         [weight for state in states for _, weight in search.rows[state]]
-        + [jump[3] for one in repeating for jump in one.jumps]
+        + [jump.weight for one in repeating for jump in one.jumps]
     )
     return Structure(
-        "level-dependent" if growing else "repeating" if repeating else "finite",
+        "level-dependent" if varies else "repeating" if repeating else "finite",
         blocks,
         tuple(states),
         tuple(phases),
         search.reader.discrete,
-        positive=positive if growing else tuple(w for w in positive if not depends_on_level(w)),
+        positive=positive if varies else tuple(w for w in positive if not depends_on_level(w)),
         parameters=parameters,
         exact=search.reader.exact,
         has_levels=has_levels,
@@ -120,7 +130,7 @@ def cut_off_search(search: Search, top: int, doubles: bool) -> CutOff:
         (source, beyond[target], weight)
         for source, state in enumerate(structure.states)
         for target, weight in search.rows[state]
-        if target[0] > top
+        if state_level(target) > top
     ]
     overflow = Rates.from_entries((len(structure.states), len(beyond)), lost)
     if doubles:
@@ -134,7 +144,7 @@ def _repeating_part(
     phases: Mapping[State, int],
     index: Mapping[State, int],
     first_level: int,
-    loops: dict[int, list[Any]],
+    loops: dict[int, list[Weight]],
 ) -> tuple[dict[int, _Entries], dict[int, _Entries], _Entries]:
     moves: dict[int, _Entries] = defaultdict(list)
     exits: dict[int, _Entries] = defaultdict(list)
@@ -159,7 +169,7 @@ def _as_rates(entries: Mapping[int, _Entries], shape: tuple[int, int]) -> dict[i
     return {key: Rates.from_entries(shape, entries[key]) for key in sorted(entries)}
 
 
-def _level_array(levels: Sequence[int]) -> Any:
+def _level_array(levels: Sequence[int]) -> NDArray[np.intp]:
     if levels and levels[-1] >= 2**62:
         raise LimitError(f"Level {levels[-1]:,} is beyond 2^62. Count the level in larger units.")
     return np.array(levels, dtype=np.intp)

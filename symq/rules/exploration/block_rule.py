@@ -8,7 +8,7 @@ from symq.inputs.matrices import ROUNDING
 from symq.inputs.numbers import to_exact
 from symq.numerics.floating.sparse import Rates
 from symq.rules.functions.large import Large
-from symq.rules.structure import Row, State, Structure, Weight, level_of
+from symq.rules.structure import Row, State, Structure, Weight, state_level
 from symq.runtime.working import cached_property
 
 __all__ = ["BlockRule"]
@@ -25,7 +25,7 @@ class BlockRule:
     def __call__(self, *state: Hashable) -> Row:
         structure, blocks = self._structure, self._structure.blocks
         last = blocks.first_level - 1
-        if state[1:] in self._phases and (level := level_of(state)) > last:
+        if state[1:] in self._phases and (level := state_level(state)) > last:
             source = self._phases[state[1:]]
             row = self._into_boundary(blocks.resets, source)
             for step, rates in blocks.moves.items():

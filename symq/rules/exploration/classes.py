@@ -1,21 +1,19 @@
 """The closed classes of a whole chain, infinite or not."""
 
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import sympy
-from numpy.typing import NDArray
 
 from symq.errors import ModelError
-from symq.rules.exploration.reachability import Descents
+from symq.rules.exploration.reachability import FirstPassageSets
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.structure import State, Structure, shown
+from symq.rules.structure import State, Structure, shown, state_level
 from symq.solvers.blocks import Blocks
 
 __all__ = ["check_one_class", "closed_classes", "phase_classes"]
 
-_Edges = tuple[NDArray[Any], NDArray[Any]]
+_Edges = tuple[np.ndarray, np.ndarray]
 _NAMED = 4
 _REMEDY = (
     "So it has no unique stationary law. Add the transitions that join them, or start a rule "
@@ -56,8 +54,8 @@ def check_one_class(structure: Structure) -> bool:
     elif structure.phases:
         if _is_dense(blocks):
             return True
-        descents = Descents.of(blocks)
-        if not all(map(any, zip(descents.falls, descents.hits, strict=True))):
+        passages = FirstPassageSets.of(blocks)
+        if not all(map(any, zip(passages.falls, passages.hits, strict=True))):
             _refuse_level_classes(structure)
             return False
         height = max([1, *(k + 1 for k in (*blocks.entries, *blocks.exits))])
@@ -67,8 +65,8 @@ def check_one_class(structure: Structure) -> bool:
         size = blocks.boundary_size
         if len(_roots(size + height * blocks.phase_count, [*edges, *jumps], size)) == 1:
             return True
-        edges += _window_edges(blocks, _excursions(descents), height)
-        resetting, fixed = _members(descents.hits)
+        edges += _window_edges(blocks, _excursions(passages), height)
+        resetting, fixed = _members(passages.hits)
         edges += [(size + k * blocks.phase_count + resetting, fixed) for k in range(height)]
         first = blocks.first_level
         states += [(first + k, *phase) for k in range(height) for phase in structure.phases]
@@ -82,7 +80,7 @@ def check_one_class(structure: Structure) -> bool:
 
 
 class _Graph:
-    def __init__(self, size: int, sources: NDArray[Any], targets: NDArray[Any]) -> None:
+    def __init__(self, size: int, sources: np.ndarray, targets: np.ndarray) -> None:
         keys = sources.astype(np.uint16) if size < 2**16 else sources  # short keys sort by radix
         self._targets = targets[np.argsort(keys, kind="stable")]
         self._starts = [0, *np.bincount(sources, minlength=size).cumsum().tolist()]
@@ -149,11 +147,11 @@ def _jumps(blocks: Blocks) -> _Edges:
     return _joined([(nothing, nothing), *moves])
 
 
-def _excursions(descents: Descents) -> _Edges:
+def _excursions(passages: FirstPassageSets) -> _Edges:
     """The same for all that they reach by way of higher levels."""
-    falling, below = _members(descents.falls)
-    below = below % descents.size - (below // descents.size + 1) * descents.size
-    return _joined([_members(descents.rises), (falling, below)])
+    falling, below = _members(passages.falls)
+    below = below % passages.size - (below // passages.size + 1) * passages.size
+    return _joined([_members(passages.rises), (falling, below)])
 
 
 def _window_edges(blocks: Blocks, pattern: _Edges, height: int) -> list[_Edges]:
@@ -205,7 +203,7 @@ def _refuse_level_classes(structure: Structure) -> None:
 
 def _several(classes: list[list[State]], first_level: int | None) -> ModelError:
     names = [
-        _named(states, first_level is not None and states[-1][0] >= first_level)
+        _named(states, first_level is not None and state_level(states[-1]) >= first_level)
         for states in classes[:_NAMED]
     ]
     listed = " and ".join(names) + " and more" * (len(classes) > _NAMED)

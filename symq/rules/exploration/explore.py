@@ -1,19 +1,21 @@
 """From a rule to its structure: the exact reachable set, and the level from which it repeats.
 
 States below a limit are visited one by one. The phases that wait at the limit are traced at a
-large level. Once every trace holds from the limit on, their descents tell which lower states the
-high levels lead back to, and which phases go on for ever. Until then the limit rises.
+large level. Once every trace holds from the limit on, their first passages downwards tell which
+lower states the high levels lead back to, and which phases go on for ever. Until then the limit
+rises.
 """
 
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
+from itertools import islice
 
 from symq.errors import LimitError, ModelError, SymqError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
 from symq.rules.exploration.assembly import assemble, cut_off_search, in_order
-from symq.rules.exploration.reachability import Descents, bits, union
+from symq.rules.exploration.reachability import FirstPassageSets, bits, union
 from symq.rules.exploration.search import (
     MAX_STATES,
     MAX_UNORDERED_STATES,
@@ -22,9 +24,9 @@ from symq.rules.exploration.search import (
     endless_first_entry,
 )
 from symq.rules.functions.reader import Reader
-from symq.rules.functions.recording import Changed
-from symq.rules.functions.tracing import Trace, depends_on_level, trace, value_at
-from symq.rules.structure import CutOff, Row, State, Structure
+from symq.rules.functions.recording import FunctionChanged
+from symq.rules.functions.tracing import Trace, trace, value_at
+from symq.rules.structure import CutOff, Row, State, Structure, Weight, state_level
 
 __all__ = ["Explorer"]
 
@@ -36,6 +38,7 @@ _MAX_NEGATIVE_STATES = 20_000
 _PATIENCE = 50_000
 """The states visited before a threshold that is out of reach is refused."""
 _DEEP = 100
+"""The level from which a start is replaced by a lower one that reaches the same states."""
 _OPAQUE_LEVELS = 256
 """How far an opaque rule is followed past its thresholds, in case the chain ends there."""
 
@@ -50,7 +53,7 @@ class Explorer:
         """Every row of a reachable state that the rule has given."""
         self._keep_starts = keep_starts
         self._traces: dict[State, Trace] = {}
-        self._descents: tuple[set[State], list[State], list[State], Descents] | None = None
+        self._passages: tuple[set[State], list[State], list[State], FirstPassageSets] | None = None
 
     def structure(self) -> Structure:
         try:
@@ -61,7 +64,7 @@ class Explorer:
                 search = Search(self.reader, self.starts, self.known, limit)
                 search.visit_below()
             except SymqError as failure:
-                if error.negative and not isinstance(failure, Changed):
+                if error.negative and not isinstance(failure, FunctionChanged):
                     raise ModelError(str(error)) from None
                 firsts, rests = {x[:1] for x in self.known}, {x[1:] for x in self.known}
                 if isinstance(failure, LimitError) and len(firsts) > len(rests):
@@ -77,24 +80,24 @@ class Explorer:
     def _from_lower_start(self) -> Structure | None:
         """The same structure from a lower start, if the start is deep in the repeating part."""
         search = Search(self.reader, self.starts, self.known)
-        level, *phase = self.starts[0]
+        level, phase = state_level(self.starts[0]), self.starts[0][1:]
         traces = None if self._keep_starts or level < _DEEP else self._traces_ahead(search)
         if traces is None or any(one.obstacle or one.threshold > level for one in traces):
             return None
         threshold = max(one.threshold for one in traces)
-        height = _descents_of(traces)[2].equivalent_height(0, level - threshold)
+        height = _passages_of(traces)[2].equivalent_height(0, level - threshold)
         structure = self._by_levels([(threshold + height, *phase)])
         return structure if {one.phase for one in traces} <= {*structure.phases} else None
 
     def _by_levels(self, starts: Sequence[State]) -> Structure:
         search = Search(self.reader, starts, self.known)
-        base = max(start[0] for start in starts)
+        base = max(state_level(start) for start in starts)
         limit, quiet_until = base + 1, 0
         while True:
             search.visit_below(limit)
             if not search.waiting:
                 return assemble(search)
-            further = max(2 * limit - base, min(state[0] for state in search.waiting) + 1)
+            further = max(2 * limit - base, min(state_level(state) for state in search.waiting) + 1)
             if len(search.rows) < quiet_until:
                 limit = further
                 continue
@@ -129,18 +132,18 @@ class Explorer:
     def _traces_ahead(self, search: Search) -> list[Trace] | None:
         """The traces of all phases that the waiting ones lead to; None if they are too many."""
         phases = list(dict.fromkeys(state[1:] for state in search.waiting))
-        for state in search.waiting[:MAX_PHASES]:
+        for state in islice(search.waiting, MAX_PHASES):
             reached = self._trace(state[1:])
             if reached.trail.error is not None:
                 raise reached.trail.error
-            reached.watch(self.reader, state[0])
+            reached.watch(self.reader, state_level(state))
         met = set(phases)
         budget = min(MAX_PHASES, 1000 + 2 * len(search.phases))
         for phase in phases:
             if len(phases) > budget:
                 return None
-            for relative, _, target, _ in self._trace(phase).jumps:
-                if relative and target not in met:
+            for target in self._trace(phase).next_phases():
+                if target not in met:
                     met.add(target)
                     phases.append(target)
         return [self._traces[phase] for phase in phases]
@@ -151,7 +154,7 @@ class Explorer:
         return self._traces[phase]
 
     def _probe(self, search: Search, traces: list[Trace], limit: int) -> Structure | None:
-        """The opaque structure, unless some way up the phases at fault have died out."""
+        """The opaque structure; or None if the phases with an obstacle die out a little higher."""
         faulty = [one for one in traces if one.obstacle]
         top = limit
         try:
@@ -161,7 +164,7 @@ class Explorer:
         except ModelError as error:
             # A table that ends, or an overflow, may lie above any level that a solver will ask for.
             if (
-                isinstance(error, NoLevel | Changed)
+                isinstance(error, NoLevel | FunctionChanged)
                 or top == limit + 8
                 or not faulty[0].trail.obstacle
             ):
@@ -184,25 +187,25 @@ class Explorer:
         """Follow the waiting states through the high levels.
 
         If that leads to new lower states, they are added and no traces are returned. Else this
-        gives the repeating phases, and a level above all other phases.
+        gives the traces of the repeating phases, and the level from which no other phase occurs.
         """
-        if self._descents is None or self._descents[0] != {one.phase for one in traces}:
-            self._descents = ({one.phase for one in traces}, *_descents_of(traces))
-        _, phases, fixed, descents = self._descents
+        if self._passages is None or self._passages[0] != {one.phase for one in traces}:
+            self._passages = ({one.phase for one in traces}, *_passages_of(traces))
+        _, phases, fixed, passages = self._passages
         index = {phase: at for at, phase in enumerate(phases)}
         heights: dict[int, int] = defaultdict(int)
         for state in search.waiting:
-            heights[state[0] - limit] |= 1 << index[state[1:]]
+            heights[state_level(state) - limit] |= 1 << index[state[1:]]
         if max(heights) > MAX_SPAN:
             raise _long_jump(max(heights))
-        passed, landings = descents.sink(heights)
+        passed, landings = passages.sink(heights)
         size = len(phases)
         lower = [(limit - 1 - at // size, *phases[at % size]) for at in bits(landings)]
-        hit = union(descents.hits[p] for p in bits(descents.phases_in(passed)))
+        hit = union(passages.hits[p] for p in bits(passages.phases_in(passed)))
         lower += [fixed[at] for at in bits(hit)]
         if sum(search.add(state) for state in lower):
             return [], limit
-        occupancy = descents.occupancy(heights)
+        occupancy = passages.occupancy(heights)
         lasting = union(occupancy.cycle)
         passing = [height for height, mask in enumerate(occupancy.lead) if mask & ~lasting]
         search.phases.update(dict.fromkeys(phases[p] for p in bits(lasting)))
@@ -215,14 +218,12 @@ class Explorer:
         traces = {one.phase: one for one in repeating}
         by_level: dict[int, list[State]] = defaultdict(list)
         for state in search.rows:
-            by_level[state[0]].append(state)
-        jumps = [jump for one in repeating for jump in one.jumps]
-        floor = max([min(by_level), *(step for relative, step, _, _ in jumps if not relative)])
+            by_level[state_level(state)].append(state)
+        resets = (jump.step for one in repeating for jump in one.jumps if not jump.relative)
+        floor = max([min(by_level), *resets])
         if self._keep_starts:
-            floor = max(floor, *(start[0] for start in self.starts))
-        growing = {
-            jump[3] for jump in jumps if type(jump[3]) is not float and depends_on_level(jump[3])
-        }
+            floor = max(floor, *(state_level(start) for start in self.starts))
+        varying = {weight for one in repeating for weight in one.varying_weights()}
         traced_from = max(one.threshold for one in repeating)
         for level in sorted(by_level, reverse=True):
             if level <= floor:
@@ -231,22 +232,22 @@ class Explorer:
                 one = traces.get(state[1:])
                 if one is None or not one.matches(search.rows[state], level):
                     return limit
-            between = range(level, min(limit, traced_from)) if growing else ()
-            if not all(_is_positive(rate, n) for n in between for rate in growing):
+            between = range(level, min(limit, traced_from)) if varying else ()
+            if not all(_is_positive(rate, n) for n in between for rate in varying):
                 break
             limit = level
         return limit
 
 
-def _is_positive(rate: object, level: int) -> bool:
+def _is_positive(rate: Weight, level: int) -> bool:
     try:
         return sign_of(to_exact(value_at(rate, level))) in (1, None)
     except ModelError:
         return False
 
 
-def _descents_of(traces: list[Trace]) -> tuple[list[State], list[State], Descents]:
-    """The phases, the fixed targets, and the descents in terms of their numbers."""
+def _passages_of(traces: list[Trace]) -> tuple[list[State], list[State], FirstPassageSets]:
+    """The phases, the targets of resets, and the first passages in terms of their indices."""
     index = {one.phase: at for at, one in enumerate(traces)}
     fixed: dict[State, int] = {}
     steps: dict[int, list[int]] = defaultdict(lambda: [0] * len(traces))
@@ -259,7 +260,7 @@ def _descents_of(traces: list[Trace]) -> tuple[list[State], list[State], Descent
                 resets[source] |= 1 << fixed.setdefault((step, *phase), len(fixed))
     if (span := max(map(abs, steps), default=0)) > MAX_SPAN:
         raise _long_jump(span)
-    return list(index), list(fixed), Descents(dict(steps), resets)
+    return list(index), list(fixed), FirstPassageSets(dict(steps), resets)
 
 
 def _long_jump(span: int) -> LimitError:

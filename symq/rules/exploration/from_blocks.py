@@ -2,10 +2,8 @@
 
 from collections.abc import Iterable, Mapping, Sequence, Set
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-import sympy
 
 from symq.errors import ModelError
 from symq.inputs.frames import Axis, Names, checked_names, is_labelled, listing
@@ -18,10 +16,11 @@ from symq.inputs.matrices import (
 )
 from symq.inputs.numbers import to_exact
 from symq.inputs.stochastic import normalized, unrounded
+from symq.inputs.values import Substitution
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.assembly import symbols_in
 from symq.rules.functions.reader import as_state
-from symq.rules.structure import Structure, finite_blocks, has_level
+from symq.rules.structure import State, Structure, finite_blocks, has_level, state_level
 from symq.solvers.blocks import Blocks
 
 __all__ = ["Matrices", "finite_matrices", "qbd_matrices", "skip_free_matrices"]
@@ -39,7 +38,7 @@ class Matrices:
     moves: Mapping[int, Entries]
     exits: Mapping[int, _Sum]
 
-    def subs(self, values: Mapping[Any, sympy.Expr]) -> "Matrices":
+    def subs(self, values: Substitution) -> "Matrices":
         done = {part: _substituted(part, values) for part in self._parts()}
         return Matrices(
             [done[part] for part in self.boundary],
@@ -52,8 +51,7 @@ class Matrices:
         """Check the signs and the row sums, and drop the diagonals."""
         parts = self._parts()
         for part in parts:
-            local = part is self.boundary[0] or part is self.moves.get(0)
-            check_signs(part, diagonal=discrete or not local)
+            check_signs(part, diagonal=discrete or not self._is_local(part))
         self._check_sums(discrete)
         size, has_levels = self.boundary[0].shape[0], True
         boundary = _rates(self.boundary, diagonal=False)
@@ -69,7 +67,7 @@ class Matrices:
                 _nonzero({k: _rates(parts) for k, parts in self.exits.items()}),
                 Rates((count, size), nothing, nothing, np.empty(0)),
             )
-            states: list[Any] = [(0, phase) for phase in range(size)]
+            states: list[State] = [(0, phase) for phase in range(size)]
         elif names := self.boundary[0].names[0]:
             count, states = 0, [as_state(name) for name in names]
             levels = np.arange(size)
@@ -99,7 +97,7 @@ class Matrices:
         )
 
     def unrounded(self) -> "Matrices":
-        """Probabilities without the rounding of float32. The repeating rows are mended first."""
+        """Probabilities without the rounding of float32. The repeating rows are rescaled first."""
         if not self.moves:
             return self
         moves = dict(zip(self.moves, unrounded([*self.moves.values()]), strict=True))
@@ -112,9 +110,12 @@ class Matrices:
             lowest[:count], dict(zip(self.entries, lowest[count:], strict=True)), moves, exits
         )
 
-    def _off_diagonal(self, part: Entries) -> Any:
-        local = part is self.boundary[0] or part is self.moves.get(0)
-        return part.values[part.rows != part.columns] if local else part.values
+    def _is_local(self, part: Entries) -> bool:
+        """Whether the part holds some of the generator's diagonal."""
+        return part is self.boundary[0] or part is self.moves.get(0)
+
+    def _off_diagonal(self, part: Entries) -> np.ndarray:
+        return part.values[part.rows != part.columns] if self._is_local(part) else part.values
 
     def _parts(self) -> list[Entries]:
         exits = [part for parts in self.exits.values() for part in parts]
@@ -140,7 +141,7 @@ class Matrices:
         return ' For probabilities, pass time="discrete".' * unsigned
 
 
-def finite_matrices(matrix: Any, discrete: bool, states: Any, normalize: bool) -> Matrices:
+def finite_matrices(matrix: object, discrete: bool, states: object, normalize: bool) -> Matrices:
     if normalize and not discrete:
         raise ModelError(
             'normalize=True makes probabilities of the rows, so it needs time="discrete". '
@@ -158,7 +159,7 @@ def finite_matrices(matrix: Any, discrete: bool, states: Any, normalize: bool) -
     return Matrices([part], {}, {}, {})
 
 
-def _named(part: Entries, states: Any, own: Names) -> Entries:
+def _named(part: Entries, states: object, own: Names) -> Entries:
     """The matrix with the names in ``states``, or else its own. Levels are put in order."""
     names = own
     if states is not None:
@@ -178,7 +179,7 @@ def _named(part: Entries, states: Any, own: Names) -> Entries:
     if len({*map(as_state, names)}) < len(names):
         raise ModelError("A name and the tuple of it alone are one state. Rename one of them.")
     if all(has_level(as_state(name)) for name in names):
-        names = tuple(sorted(names, key=lambda name: as_state(name)[0]))
+        names = tuple(sorted(names, key=lambda name: state_level(as_state(name))))
     place = {name: at for at, name in enumerate(names)}
     moved = np.array([place[name] for name in own], dtype=np.intp)
     rows, columns = moved[part.rows], moved[part.columns]
@@ -208,7 +209,12 @@ def _refuse_totals(part: Entries) -> None:
 
 
 def qbd_matrices(
-    down: Any, local: Any, up: Any, boundary_local: Any, boundary_up: Any, boundary_down: Any
+    down: object,
+    local: object,
+    up: object,
+    boundary_local: object,
+    boundary_up: object,
+    boundary_down: object,
 ) -> Matrices:
     phases = Axis()
     # Level 0 has states of its own only if no block of the other levels serves for it too.
@@ -238,7 +244,7 @@ def qbd_matrices(
     return Matrices(boundary, {0: rise}, moves, {0: [fall]})
 
 
-def skip_free_matrices(blocks: Any, boundary: Any, direction: int) -> Matrices:
+def skip_free_matrices(blocks: object, boundary: object, direction: int) -> Matrices:
     """The long jumps go up for direction 1 (M/G/1 type), and down for -1 (GI/M/1 type)."""
     phases = Axis()
     given = _read_list(blocks, "blocks", 2, None, phases)
@@ -253,7 +259,9 @@ def skip_free_matrices(blocks: Any, boundary: Any, direction: int) -> Matrices:
     return Matrices(level_zero, {0: moves[1]}, moves, exits)
 
 
-def _read_list(matrices: Any, name: str, least: int, shape: Any, phases: Axis) -> list[Entries]:
+def _read_list(
+    matrices: object, name: str, least: int, shape: tuple[int, int] | None, phases: Axis
+) -> list[Entries]:
     if not isinstance(matrices, Sequence | np.ndarray) or len(matrices) < least:
         raise ModelError(f"{name} must be a list of at least {least} matrices.")
     parts = [read_matrix(matrices[0], f"{name}[0]", shape, phases)]
@@ -278,7 +286,7 @@ def _nonzero(blocks: Mapping[int, Rates]) -> dict[int, Rates]:
     return {key: blocks[key] for key in sorted(blocks) if len(blocks[key])}
 
 
-def _substituted(part: Entries, values: Mapping[Any, sympy.Expr]) -> Entries:
+def _substituted(part: Entries, values: Substitution) -> Entries:
     if part.values.dtype != object:
         return part
     read = np.empty(len(part.values), dtype=object)

@@ -1,7 +1,8 @@
-"""Where a chain can go among its repeating levels: first passages, as sets and not as chances.
+"""Where a chain can go among its repeating levels: first passages, as sets of states.
 
 A set of phases is a bit mask of width m. A *window* is a row of such sets, one for each level, in
-one integer.
+one integer. Its lowest bits hold the nearest level: a downward window starts at its top level, and
+an upward one at its bottom level.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -16,7 +17,7 @@ from symq.numerics.floating.sparse import Rates
 from symq.runtime.working import cached_property
 from symq.solvers.blocks import Blocks
 
-__all__ = ["Descents", "Occupancy", "bits", "union"]
+__all__ = ["FirstPassageSets", "Occupancy", "bits", "union"]
 
 _MAX_PATTERN = 200_000
 
@@ -47,9 +48,10 @@ class Occupancy:
         return self.cycle[(height - len(self.lead)) % len(self.cycle)]
 
 
-class Descents:
-    """The least fixed point of the equation for G, over the booleans.
+class FirstPassageSets:
+    """Which states a phase can first reach below its level: the pattern of Neuts's matrix G.
 
+    It is the least solution of the equation for G, over the booleans.
     ``steps[d][p]`` holds the phases that p can jump to, d levels up. ``resets[p]`` holds the
     fixed states that it can jump to.
     """
@@ -76,7 +78,7 @@ class Descents:
         self._settle()
 
     @classmethod
-    def of(cls, blocks: Blocks) -> "Descents":
+    def of(cls, blocks: Blocks) -> "FirstPassageSets":
         """The fixed states are numbered as in the boundary."""
         return cls({d: _masks(rates) for d, rates in blocks.moves.items()}, _masks(blocks.resets))
 
@@ -120,7 +122,10 @@ class Descents:
 
     @cached_property
     def rises(self) -> list[int]:
-        """For each phase, the upward window, from its own level, of one jump and the way back."""
+        """For each phase, an upward window from its own level.
+
+        It holds the targets of its jumps that don't go down, and the record lows on the way back.
+        """
         sunk = [self.sink(ups) for ups in self._ups]
         return [
             passed << self.size | back & self.full | local

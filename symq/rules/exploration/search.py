@@ -6,16 +6,9 @@ from collections.abc import Sequence
 
 from symq.errors import LimitError, ModelError
 from symq.rules.functions.reader import Reader
-from symq.rules.structure import Row, State, shown
+from symq.rules.structure import Row, State, shown, state_level
 
-__all__ = [
-    "MAX_STATES",
-    "MAX_UNORDERED_STATES",
-    "NoLevel",
-    "Search",
-    "endless_first_entry",
-    "unbounded_labels",
-]
+__all__ = ["MAX_STATES", "MAX_UNORDERED_STATES", "NoLevel", "Search", "endless_first_entry"]
 
 MAX_STATES = 1_000_000
 MAX_UNORDERED_STATES = 200_000
@@ -26,7 +19,7 @@ _MAX_LABEL_TEXT = 2000
 
 
 class NoLevel(ModelError):
-    """A state's first entry is no level, which only a finite chain can afford."""
+    """A state's first entry is no level. That is allowed only in a finite chain."""
 
     negative = False
     state: State = ()
@@ -39,7 +32,7 @@ def endless_first_entry(state: State) -> LimitError:
     )
 
 
-def unbounded_labels(state: State) -> LimitError:
+def _unbounded_labels(state: State) -> LimitError:
     try:
         example = f", as in state {shown(state)!r:.80}"
     except RecursionError:
@@ -51,7 +44,7 @@ def unbounded_labels(state: State) -> LimitError:
 
 
 class Search:
-    """The states found so far. With ``label_limit``, that many states of any kind, unordered."""
+    """The states found so far. With ``label_limit``, they need no levels, and may be that many."""
 
     def __init__(
         self,
@@ -66,7 +59,7 @@ class Search:
         """The visited states."""
         self.phases: dict[State, None] = {}
         """In the order found."""
-        self.waiting: list[State] = []
+        self.waiting: deque[State] = deque()
         """Found, but not yet visited."""
         self.sprawling = False
         """Whether the phases seem to go on without end, so that fewer states are allowed."""
@@ -88,9 +81,9 @@ class Search:
         if phase not in self.phases:
             self.phases[phase] = None
             if (len(self.phases) % 256 == 0 and _is_huge(state)) or len(self.phases) > limit:
-                raise unbounded_labels(state)
+                raise _unbounded_labels(state)
         if len(self._found) >= MAX_UNORDERED_STATES and self.sprawling:
-            raise unbounded_labels(state)
+            raise _unbounded_labels(state)
         if len(self._found) >= MAX_STATES:
             raise LimitError(
                 f"The chain has more than {MAX_STATES:,} states before it repeats or ends. "
@@ -102,13 +95,12 @@ class Search:
 
     def visit_below(self, limit: float = math.inf) -> None:
         """Visit all that can be reached through states below a level."""
-        queue, later = deque(self.waiting), []
-        self.waiting = queue  # type: ignore[assignment]
+        queue, later = self.waiting, []
         found, known, bounded = self._found, self._known, limit < math.inf
         try:
             while queue:
                 state = queue[0]
-                if bounded and state[0] >= limit:
+                if bounded and state_level(state) >= limit:
                     later.append(queue.popleft())
                     continue
                 row = known.get(state)
@@ -126,7 +118,7 @@ class Search:
                         self.add(target, state)
                 self.rows[queue.popleft()] = row
         finally:
-            self.waiting = [*later, *queue]
+            queue.extendleft(reversed(later))
 
     def _check_level(self, state: State, source: State | None) -> None:
         if state and isinstance(state[0], int) and state[0] >= 0:

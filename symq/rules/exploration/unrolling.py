@@ -2,7 +2,6 @@
 
 from dataclasses import replace
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy
@@ -10,10 +9,10 @@ from numpy.typing import NDArray
 
 from symq.errors import LimitError, ModelError
 from symq.numerics.floating.sparse import Rates
-from symq.rules.exploration.reachability import Descents, bits
+from symq.rules.exploration.reachability import FirstPassageSets, bits
 from symq.rules.exploration.search import MAX_STATES
 from symq.rules.functions.tracing import depends_on_level, value_at
-from symq.rules.structure import CutOff, Structure, finite_blocks
+from symq.rules.structure import CutOff, Structure, Weight, finite_blocks, state_level
 from symq.solvers.weights import LEVEL
 
 __all__ = ["cut_off", "in_doubles", "reachable"]
@@ -34,11 +33,11 @@ def reachable(structure: Structure, heights: range) -> NDArray[np.bool_]:
     if structure.starts:
         first = structure.blocks.first_level
         starts = [
-            (start[0] - first, structure.phases.index(start[1:]))
+            (state_level(start) - first, structure.phases.index(start[1:]))
             for start in structure.starts
-            if start[0] >= first
+            if state_level(start) >= first
         ]
-        occupancy = Descents.of(structure.blocks).occupancy_of(structure.blocks, starts)
+        occupancy = FirstPassageSets.of(structure.blocks).occupancy_of(structure.blocks, starts)
         full = (1 << len(structure.phases)) - 1
         for row, height in enumerate(heights):
             if missing := full & ~occupancy.at(height):
@@ -108,12 +107,12 @@ def cut_off(structure: Structure, top: int, *, doubles: bool = False) -> CutOff:
     )
 
 
-def _by_level(rates: Rates, levels: range, doubles: bool) -> NDArray[Any]:
+def _by_level(rates: Rates, levels: range, doubles: bool) -> np.ndarray:
     """The weights (columns) at each level (rows)."""
     if rates.weights.dtype != object:
         return np.broadcast_to(rates.weights, (len(levels), len(rates)))
     table = np.empty((len(levels), len(rates)), dtype=float if doubles else object)
-    columns: dict[Any, Any] = {}
+    columns: dict[sympy.Expr, np.ndarray] = {}
     for at, weight in enumerate(rates.weights):
         if depends_on_level(weight) and weight not in columns:
             columns[weight] = np.array(_values(weight, levels, doubles), dtype=table.dtype)
@@ -121,19 +120,13 @@ def _by_level(rates: Rates, levels: range, doubles: bool) -> NDArray[Any]:
     return table
 
 
-def _values(weight: sympy.Expr, levels: range, doubles: bool) -> list[Any]:
+def _values(weight: sympy.Expr, levels: range, doubles: bool) -> list[Weight]:
     if weight.free_symbols == {LEVEL} and weight.is_rational_function(LEVEL):
         top, bottom = (sympy.Poly(part, LEVEL) for part in sympy.cancel(weight).as_numer_denom())
         if top.domain.is_ZZ and bottom.domain.is_ZZ:
             points = np.array(levels, dtype=object)
-            tops, bottoms = (_horner(part, points) for part in (top, bottom))
+            parts = (np.array([*map(int, x.all_coeffs())], dtype=object) for x in (top, bottom))
+            tops, bottoms = (np.polyval(part, points) for part in parts)
             return list(tops / bottoms) if doubles else list(map(Fraction, tops, bottoms))
     values = [value_at(weight if not doubles else weight.evalf(30), level) for level in levels]
     return [float(value) for value in values] if doubles else values
-
-
-def _horner(polynomial: sympy.Poly, points: NDArray[Any]) -> NDArray[Any]:
-    total = points * 0
-    for coefficient in polynomial.all_coeffs():
-        total = total * points + int(coefficient)
-    return total

@@ -2,11 +2,11 @@
 
 import math
 import operator
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from contextlib import suppress
 from fractions import Fraction
 from functools import lru_cache
-from typing import Any, NoReturn
+from typing import Any, NoReturn, TypeAlias, TypeVar
 
 import numpy as np
 import sympy
@@ -29,9 +29,13 @@ SYMBOLIC_THRESHOLD = (
 _MAX_COMPARISONS = 50_000
 _MAX_POWER = 1000
 
+_Outcome: TypeAlias = "Large | int | sympy.Expr"
+"""Of arithmetic on a large level, which may cancel the level."""
+_Nested = TypeVar("_Nested")
+
 
 class Trail:
-    """What one call at a large level has met."""
+    """The record of one call at a large level: its thresholds, and what could not be followed."""
 
     def __init__(self) -> None:
         self.thresholds: set[int] = {0}
@@ -44,7 +48,7 @@ class Trail:
         self.comparisons = 0
 
     def follow(self, other: "Trail") -> None:
-        """Meet all that another call has met."""
+        """Add the record of another call."""
         self.thresholds |= other.thresholds
         self.obstacle, self.error = self.obstacle or other.obstacle, self.error or other.error
         self.computed |= other.computed
@@ -54,8 +58,10 @@ class Trail:
         raise TypeError(f"a large level can't follow this: it {use}")
 
 
-def _arithmetic(apply: Callable[[Any, Any], Any]) -> Callable[["Large", Any], Any]:
-    def method(self: "Large", other: Any) -> Any:
+def _arithmetic(
+    apply: Callable[[sympy.Expr, sympy.Expr], sympy.Expr],
+) -> Callable[["Large", object], _Outcome]:
+    def method(self: "Large", other: object) -> _Outcome:
         operand = _operand(other)
         if operand is None:
             return NotImplemented
@@ -65,8 +71,8 @@ def _arithmetic(apply: Callable[[Any, Any], Any]) -> Callable[["Large", Any], An
     return method
 
 
-def _comparison(holds: Callable[[int, int], bool]) -> Callable[["Large", Any], Any]:
-    def method(self: "Large", other: Any) -> Any:
+def _comparison(holds: Callable[[int, int], bool]) -> Callable[["Large", object], bool]:
+    def method(self: "Large", other: object) -> bool:
         sign = self.compare(other)
         return NotImplemented if sign is None else holds(sign, 0)
 
@@ -74,7 +80,7 @@ def _comparison(holds: Callable[[int, int], bool]) -> Callable[["Large", Any], A
 
 
 def _refusal(use: str) -> Callable[..., NoReturn]:
-    def method(self: "Large", *_: Any) -> NoReturn:
+    def method(self: "Large", *_: object) -> NoReturn:
         self.trail.refuse(use)
 
     return method
@@ -92,7 +98,9 @@ class Large:
 
     __slots__ = ("_expr", "offset", "trail")
 
-    def __init__(self, trail: Trail, offset: int | None = 0, expr: Any = None) -> None:
+    def __init__(
+        self, trail: Trail, offset: int | None = 0, expr: sympy.Expr | None = None
+    ) -> None:
         self.trail = trail
         self.offset = offset
         """d if this is n + d, the common case, which needs no SymPy; else None."""
@@ -102,11 +110,11 @@ class Large:
     def expr(self) -> sympy.Expr:
         return self._expr if self.offset is None else LEVEL + self.offset
 
-    def key(self) -> Any:
+    def key(self) -> Hashable:
         """What it stands for, in a form that can be hashed."""
         return self._expr if self.offset is None else self.offset
 
-    def holding(self, expr: sympy.Expr) -> Any:
+    def holding(self, expr: sympy.Expr) -> _Outcome:
         """The value of an expression in ``LEVEL`` on the same trail."""
         if expr.has(sympy.nan, sympy.zoo):
             self.trail.refuse("divides by zero")
@@ -117,7 +125,7 @@ class Large:
             return Large(self.trail, int(constant))
         return Large(self.trail, None, expr)
 
-    def compare(self, other: Any) -> int | None:
+    def compare(self, other: object) -> int | None:
         """The sign of ``self - other`` at high levels; None if the other is no number."""
         trail = self.trail
         trail.comparisons += 1
@@ -144,35 +152,35 @@ class Large:
         trail.thresholds.add(threshold)
         return sign
 
-    def __add__(self, other: Any) -> Any:
+    def __add__(self, other: object) -> _Outcome:
         if isinstance(other, int) and self.offset is not None:
             return Large(self.trail, self.offset + other)
         return self._sum(other)
 
-    def __sub__(self, other: Any) -> Any:
+    def __sub__(self, other: object) -> _Outcome:
         if isinstance(other, int) and self.offset is not None:
             return Large(self.trail, self.offset - other)
         return self._difference(other)
 
-    def __pow__(self, other: Any) -> Any:
+    def __pow__(self, other: object) -> _Outcome:
         if isinstance(other, int) and abs(other) > _MAX_POWER:
             self.trail.refuse("raises the level to a huge power")
         return self._power(other)
 
-    def __rpow__(self, base: Any) -> Any:
+    def __rpow__(self, base: object) -> _Outcome:
         if type(base) is float and math.isfinite(base):
             # Fraction.__pow__ hands its base over as a float.
             simple = Fraction(base).limit_denominator(10**6)
             base = simple if float(simple) == base else base
         return self._exponential(base)
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> _Outcome:
         return self.holding(-self.expr)
 
     def __pos__(self) -> "Large":
         return self
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> _Outcome:
         return -self if self.compare(0) == -1 else self
 
     def __bool__(self) -> bool:
@@ -205,8 +213,8 @@ class Large:
     __str__ = __format__ = _refusal("turns the level into text")
 
 
-def _followed(name: str) -> Callable[..., Any]:
-    def method(self: "Watched", *others: Any) -> Any:
+def _followed(name: str) -> Callable[..., int]:
+    def method(self: "Watched", *others: object) -> int:
         result = getattr(int, name)(self, *others)
         if type(result) is not int:
             return result
@@ -222,8 +230,8 @@ def _followed(name: str) -> Callable[..., Any]:
     return method
 
 
-def _watched(compare: Callable[[int, Any], Any]) -> Callable[["Watched", Any], Any]:
-    def method(self: "Watched", other: Any) -> Any:
+def _watched(compare: Callable[[int, Any], bool]) -> Callable[["Watched", object], bool]:
+    def method(self: "Watched", other: object) -> bool:
         other = other._sympy_() if hasattr(other, "_sympy_") else other
         if is_symbolic(other):
             if compare in (operator.eq, operator.ne):
@@ -257,7 +265,7 @@ class Watched(int):
         self.trail, self.shadow = trail, shadow
         return self
 
-    def key(self) -> tuple[Any, ...]:
+    def key(self) -> Hashable:
         return int(self), None if self.shadow is None else self.shadow.key()
 
     def __hash__(self) -> int:
@@ -276,20 +284,23 @@ class Watched(int):
     __eq__, __ne__ = _watched(operator.eq), _watched(operator.ne)
 
 
-def on_trail(value: Any, trail: Trail, kinds: Any = (Large, Watched)) -> Any:
-    """A state or a result whose stand-ins for the level report to another trail."""
+def on_trail(value: _Nested, trail: Trail, watched: bool = True) -> _Nested:
+    """A state or a result whose stand-ins for the level report to another trail.
 
-    def moved(entry: Any) -> Any:
-        if not isinstance(entry, kinds):
-            return entry
+    With ``watched=False``, only those that are `Large` do.
+    """
+
+    def moved(entry: object) -> Any:
         if type(entry) is Large:
             return Large(trail, entry.offset, entry._expr)
-        return Watched(int(entry), trail, moved(entry.shadow))
+        if watched and type(entry) is Watched:
+            return Watched(int(entry), trail, moved(entry.shadow))
+        return entry
 
     return mapped(moved, value)
 
 
-def _operand(value: Any) -> sympy.Expr | None:
+def _operand(value: object) -> sympy.Expr | None:
     if isinstance(value, Large):
         return value.expr
     value = value._sympy_() if hasattr(value, "_sympy_") else value
@@ -303,8 +314,8 @@ def _operand(value: Any) -> sympy.Expr | None:
 def eventual_sign(expr: sympy.Expr) -> tuple[int | None, int, bool]:
     """The sign of an expression at high levels, a level from which it holds, and if that is sure.
 
-    Where it hangs on the parameters, the sign is unsure, and supposes factors of unknown sign to
-    be positive. It is None for a function of the level that is beyond this analysis.
+    Where it depends on the parameters, the sign is unsure, and factors of unknown sign count as
+    positive. It is None for a function of the level that is beyond this analysis.
     """
     sign = sign_of(expr)
     if sign is not None:

@@ -2,7 +2,6 @@
 
 import inspect
 import math
-from collections.abc import Mapping
 from fractions import Fraction
 from typing import Any
 
@@ -12,9 +11,10 @@ import sympy
 from symq.errors import LimitError, ModelError
 from symq.inputs.matrices import ROUNDING, sign_of, sum_miss
 from symq.inputs.numbers import asks_for_exact, to_exact
+from symq.inputs.values import Substitution
 from symq.rules.functions.large import SYMBOLIC_THRESHOLD, Large, eventual_sign
-from symq.rules.functions.recording import MAX_TRANSITIONS, Changed, Enough, Recording
-from symq.rules.structure import Row, State, shown
+from symq.rules.functions.recording import MAX_TRANSITIONS, FunctionChanged, RecordFull, Recording
+from symq.rules.structure import Row, State, Weight, shown
 from symq.runtime.effort import spend
 
 __all__ = ["Reader", "as_state", "blame", "checked_start", "checked_state", "plain_number"]
@@ -22,7 +22,7 @@ __all__ = ["Reader", "as_state", "blame", "checked_start", "checked_state", "pla
 _PAIRS = "Yield pairs (next_state, rate), such as `yield (n + 1, phase), rate`."
 
 
-def as_state(value: Any) -> State:
+def as_state(value: object) -> State:
     """A state as a plain tuple, its level a plain int if it is an integer."""
     state = tuple(value) if isinstance(value, tuple) else (value,)
     if state and isinstance(state[0], np.integer | sympy.Integer):
@@ -30,7 +30,7 @@ def as_state(value: Any) -> State:
     return state
 
 
-def checked_state(value: Any) -> State:
+def checked_state(value: object) -> State:
     """A state that a user has passed in."""
     try:
         hash(value)
@@ -41,13 +41,14 @@ def checked_state(value: Any) -> State:
     return as_state(value)
 
 
-def checked_start(value: Any) -> State:
+def checked_start(value: object) -> State:
     """A state from which a chain is explored."""
     state = checked_state(value)
     if state and isinstance(state[0], sympy.Expr) and state[0].free_symbols:
         raise ModelError(f"The start {value!r} has a symbol for its level. Give an integer.")
-    whole = state and isinstance(state[0], float) and state[0].is_integer()
-    return (int(state[0]), *state[1:]) if whole else state
+    if state and isinstance(state[0], float) and state[0].is_integer():
+        return (int(state[0]), *state[1:])
+    return state
 
 
 def blame(error: Exception, who: str, state: State) -> ModelError:
@@ -69,7 +70,7 @@ def blame(error: Exception, who: str, state: State) -> ModelError:
     )
 
 
-def plain_number(value: sympy.Expr) -> Any:
+def plain_number(value: sympy.Expr) -> Weight:
     """The int or float that means this value, if there is one: solvers read those fastest."""
     if value.is_Integer:
         return int(value)
@@ -90,7 +91,7 @@ class Reader:
     any_width = False
     """Whether a target may have a number of entries that the rule could not be called with."""
 
-    def __init__(self, rule: Recording, discrete: bool, values: Mapping[Any, sympy.Expr]) -> None:
+    def __init__(self, rule: Recording, discrete: bool, values: Substitution) -> None:
         self.rule = rule
         self.is_users = rule.is_users
         """Whether a function that symq did not write has a say in the rows."""
@@ -98,8 +99,8 @@ class Reader:
         self.values = values
         self.exact = False
         """Whether the type of a weight seen so far asks for exact results."""
-        self._weights: dict[Any, Any] = {}
-        self._good_sums: set[tuple[Any, ...]] = set()
+        self._weights: dict[sympy.Expr, Weight | None] = {}
+        self._good_sums: set[tuple[Weight, ...]] = set()
 
     def row(self, state: State) -> Row:
         """The transitions of positive weight out of a state, self loops included."""
@@ -126,7 +127,7 @@ class Reader:
     def _call(self, state: State) -> list[Any]:
         try:
             result = self.rule(state)
-        except (Changed, Enough, LimitError, MemoryError):
+        except (FunctionChanged, RecordFull, LimitError, MemoryError):
             raise
         except Exception as error:
             raise blame(error, "The rule", state) from error
@@ -142,12 +143,12 @@ class Reader:
             )
         return result
 
-    def _pair(self, item: Any, state: State) -> tuple[Any, Any]:
+    def _pair(self, item: object, state: State) -> tuple[object, object]:
         if isinstance(item, list | tuple) and len(item) == 2:
             return item[0], item[1]
         raise ModelError(f"At state {shown(state)!r} the rule gave {item!r}. {_PAIRS}")
 
-    def _unusual_target(self, target: State, item: Any, state: State) -> State:
+    def _unusual_target(self, target: State, item: object, state: State) -> State:
         if len(target) != len(state) and not self.any_width:
             try:
                 inspect.signature(self.rule.function).bind(*target)
@@ -158,7 +159,7 @@ class Reader:
                 ) from None
         return as_state(target)
 
-    def _weight(self, weight: Any, state: State, target: Any) -> Any:
+    def _weight(self, weight: Any, state: State, target: object) -> Weight | None:
         """A weight in the form that blocks hold, or None if it is zero."""
         kind = type(weight)
         if kind is int or kind is Fraction:
@@ -168,7 +169,7 @@ class Reader:
         elif kind is np.float64 and 0.0 <= weight < math.inf:
             return float(weight) or None
         elif kind is Large:
-            return self._growing_weight(weight)
+            return self._level_dependent_weight(weight)
         elif kind is float and weight == 0:
             return None
         elif isinstance(weight, sympy.Expr) and weight in self._weights:
@@ -196,7 +197,7 @@ class Reader:
             self._weights[weight] = read
         return read
 
-    def _growing_weight(self, weight: Large) -> Any:
+    def _level_dependent_weight(self, weight: Large) -> Weight | None:
         value = weight.expr.xreplace(self.values)
         if value.has(sympy.nan, sympy.zoo):
             weight.trail.refuse("divides by zero")

@@ -6,7 +6,7 @@ keeps the old ones answers in its place.
 """
 
 import inspect
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
 from itertools import islice
@@ -24,24 +24,26 @@ from symq.rules.functions.witness import Witness, bare, differ, mapped, telling_
 from symq.rules.structure import State, shown
 from symq.runtime.working import callers_settings, current_turn
 
-__all__ = ["MAX_TRANSITIONS", "Changed", "Enough", "Recording"]
+__all__ = ["MAX_TRANSITIONS", "FunctionChanged", "RecordFull", "Recording"]
 
 MAX_RECORDED = 5000
 """States that a function is asked about when it is given."""
 MAX_TRANSITIONS = 100_000
 """Out of one state."""
 _FEW = 100  # states on which other values for a symbol are tried
-_PLAIN = (int, str, bool, float, type(None), Large, Watched)
+_STAND_INS = (Large, Watched)
+_PLAIN = (int, str, bool, float, type(None), *_STAND_INS)
 
-_Function = Callable[..., Any]
-_Values = Substitution
-
-
-class Changed(ModelError):
-    """The function no longer gives what it gave. This is no fault of one state."""
+_Function = Callable[..., object]
+_Call = tuple[State, object]
+"""A state, and the result or the exception at it."""
 
 
-class Enough(Exception):
+class FunctionChanged(ModelError):
+    """The function no longer gives what it gave. No handler of one state's error may hide it."""
+
+
+class RecordFull(Exception):
     """The record is full."""
 
 
@@ -52,7 +54,7 @@ class Recording:
     """
 
     def __init__(
-        self, function: _Function, who: str, values: _Values, states: Iterable[State] = ()
+        self, function: _Function, who: str, values: Substitution, states: Iterable[State] = ()
     ) -> None:
         self.function = _uncached(function)
         self.who, self._values = who, values
@@ -61,8 +63,8 @@ class Recording:
         """The symbols without a value on whose tests the results depend."""
         self.refusal = ""
         """Why no results can be given, if the function tests a symbol."""
-        self._results: dict[State, Any] = {}
-        self._traced: dict[tuple[Any, ...], tuple[State, Any]] = {}
+        self._results: dict[State, object] = {}
+        self._traced: dict[Hashable, tuple[State, Trail, object]] = {}
         self._room, self._is_open, self._was_sent = MAX_RECORDED, True, False
         self._tests_symbols = self._stopping = False
         self._settings = callers_settings()
@@ -85,11 +87,11 @@ class Recording:
         left = sympy.Tuple(*held).xreplace(self._values).free_symbols
         return tuple(filter(is_symbolic, left))
 
-    def __call__(self, state: State) -> Any:
+    def __call__(self, state: State) -> object:
         if not self.is_users:
             return self._listed(self.function, state)
-        if state and type(state[0]) in (Large, Watched):
-            return self._at_a_stand_in(state)
+        if state and isinstance(state[0], _STAND_INS):
+            return self._at_a_stand_in(state[0], state)
         try:
             result = self._results[state]
         except KeyError:
@@ -102,7 +104,7 @@ class Recording:
 
     @contextmanager
     def at_once(self, *, stopping: bool = False) -> Iterator[None]:
-        """Record the calls inside. If ``stopping``, they end with `Enough` at a full record."""
+        """Record the calls inside. If ``stopping``, they end with `RecordFull` at a full record."""
         self._stopping = stopping
         try:
             yield
@@ -113,7 +115,7 @@ class Recording:
                 self._labels, self._snapshot = labels, Snapshot(self.function, labels.values())
             self._find_tests()
 
-    def at(self, values: _Values) -> "Recording":
+    def at(self, values: Substitution) -> "Recording":
         """The function with values for some symbols; this very recording, unless it tests them."""
         if not self._tests_symbols:
             return self
@@ -122,12 +124,12 @@ class Recording:
         again._settings = self._settings
         return again
 
-    def _asked(self, state: State) -> Any:
+    def _asked(self, state: State) -> object:
         """The function's result now, or its exception."""
         if not self._is_open:
             self._verify()
         elif (room := self._room) <= 0 and self._stopping:
-            raise Enough
+            raise RecordFull
         else:
             self._room = room - 1
         function = self._live
@@ -135,7 +137,7 @@ class Recording:
             function = self._copy(type=_type_of_a_plain_level)
         return self._answer(function, state)
 
-    def _answer(self, function: _Function, state: State) -> Any:
+    def _answer(self, function: _Function, state: State) -> object:
         if self._deciding is None:
             return self._outcome(function, state)
         count = self._witness.count
@@ -147,13 +149,13 @@ class Recording:
         own = self._outcome(function, on_trail(state, trail))
         if not isinstance(decided, Exception) and self._differ(own, decided, self._values):
             return decided
-        if state and type(state[0]) in (Large, Watched):
+        if state and isinstance(state[0], _STAND_INS):
             if isinstance(decided, Exception):
                 vars(state[0].trail).update(vars(trail))
             return on_trail(own, state[0].trail)
         return own
 
-    def _outcome(self, function: _Function, state: State) -> Any:
+    def _outcome(self, function: _Function, state: State) -> object:
         try:
             return self._settings.run(self._listed, function, state)
         except MemoryError:
@@ -161,7 +163,7 @@ class Recording:
         except Exception as error:
             return error
 
-    def _listed(self, function: _Function, state: State) -> Any:
+    def _listed(self, function: _Function, state: State) -> object:
         result = function(*state)
         if self.who == "predicate":
             return bool(result)
@@ -173,20 +175,20 @@ class Recording:
             return result
         return [tuple(x) if type(x) is list else x for x in islice(result, MAX_TRANSITIONS + 1)]
 
-    def _at_a_stand_in(self, state: State) -> Any:
-        """The call is made on a trail of its own, which each later reader is led along."""
-        level, own = state[0], on_trail(state, Trail())
+    def _at_a_stand_in(self, level: Large | Watched, state: State) -> object:
+        """The call is recorded with a trail of its own, which is added to that of each caller."""
         key = (level.key(), *mapped(lambda x: x.key() if type(x) is Large else x, state[1:]))
         try:
             known = self._traced.get(key)
         except TypeError:
             known, key = None, ()
         if known is None:
-            known = own, self._asked(own)
+            own = on_trail(state, trail := Trail())
+            known = own, trail, self._asked(own)
             if key and self._is_open and self._room > 0:
                 self._traced[key] = known
-        level.trail.follow(known[0][0].trail)
-        return on_trail(_returned(known[1]), level.trail)
+        level.trail.follow(known[1])
+        return on_trail(_returned(known[2]), level.trail)
 
     def _adopt(self, function: _Function) -> None:
         self._live, self._turn = function, current_turn()
@@ -195,14 +197,16 @@ class Recording:
         if any(self._values.keys() & symbols for symbols in held):
             self._deciding = self._copy(self._witness.stand_in)
 
-    def _copy(self, replace: Callable[[Any], Any] = lambda x: x, **built_in: object) -> _Function:
+    def _copy(
+        self, replace: Callable[[object], object] = lambda x: x, **built_in: object
+    ) -> _Function:
         try:
             return self._snapshot.copy(replace, **built_in)
         except Exception:
             return self.function
 
     def _verify(self) -> None:
-        """Make sure of a function that gives what was recorded."""
+        """Go on with the function or a copy that repeats the record. Raise if neither does."""
         if self._turn is current_turn():
             return
         candidates = [self._live]
@@ -216,7 +220,7 @@ class Recording:
                 self._live, self._turn = function, current_turn()
                 return
         where = "" if state is None else f" at state {shown(state)!r}"
-        raise Changed(
+        raise FunctionChanged(
             f"The {self.who} has changed{where} since it was given, and must now be asked about "
             "further states. It draws random numbers, or it reads something that symq could not "
             "copy. Let it read fixed values only, or build the chain or law again and use it "
@@ -229,7 +233,7 @@ class Recording:
                 return state
         return None
 
-    def _repeats(self, recorded: Any, result: Any) -> bool:
+    def _repeats(self, recorded: object, result: object) -> bool:
         if isinstance(recorded, Exception) or isinstance(result, Exception):
             return type(recorded) is type(result)
         with suppress(Exception):
@@ -237,7 +241,7 @@ class Recording:
                 return True
         return repr(recorded) == repr(result)
 
-    def _differ(self, first: Any, second: Any, values: _Values) -> bool:
+    def _differ(self, first: object, second: object, values: Substitution) -> bool:
         if isinstance(first, Exception):
             return True
         first, second = (mapped(_without_trail, x) for x in (first, second))
@@ -248,7 +252,7 @@ class Recording:
 
     def _states_met(self) -> Iterator[State]:
         yield from self._results
-        results = [*self._results.values(), *(result for _, result in self._traced.values())]
+        results = [*self._results.values(), *(result for _, _, result in self._traced.values())]
         for row in results if self.who == "rule" else ():
             if type(row) is list:
                 yield from (x[:1] for x in row if isinstance(x, tuple))
@@ -257,12 +261,14 @@ class Recording:
         """Call the function again with stand-ins for its formulas and its integer arguments."""
         seen, trail = Witness(self._values), Trail()
         spy = self._copy(seen.stand_in)
-        states: dict[tuple[Any, ...], list[tuple[State, Any]]] = {}
-        traced = (x for x in self._traced.values() if type(x[0][0]) is Large)
+        states: dict[tuple[int, ...], list[_Call]] = {}
+        traced = ((x, result) for x, _, result in self._traced.values() if type(x[0]) is Large)
         for state, result in (*self._results.items(), *traced):
             before = seen.count, len(seen.lost)
             watched = mapped(lambda x: Watched(x, trail) if type(x) is int else x, state)
-            failed = isinstance(self._outcome(spy, on_trail(watched, Trail(), Large)), Exception)
+            failed = isinstance(
+                self._outcome(spy, on_trail(watched, Trail(), watched=False)), Exception
+            )
             if failed and not isinstance(result, Exception):
                 seen.lost.update(*(getattr(x, "free_symbols", ()) for x in self._snapshot.formulas))
             kind = (seen.count - before[0], len(seen.comparisons), len(seen.keys), len(seen.lost))
@@ -277,7 +283,7 @@ class Recording:
                 where, self.tested = found
                 self.refusal = _tests_a_symbol(self.who, where, self.tested)
 
-    def _changes(self, sample: list[tuple[State, Any]], witness: Witness) -> bool:
+    def _changes(self, sample: list[_Call], witness: Witness) -> bool:
         function, values = self._copy(witness.stand_in), witness.values
         for state, recorded in sample:
             result = bare(self._outcome(function, on_trail(state, Trail())))
@@ -286,7 +292,7 @@ class Recording:
                 return True
         return False
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         if not self.is_users:
             return vars(self)
         results = {x: y for x, y in self._results.items() if not isinstance(y, Exception)}
@@ -294,7 +300,7 @@ class Recording:
         local = dict.fromkeys(("_live", "_deciding", "_witness", "_turn"))
         return vars(self) | local | {"_results": results, "_traced": {}, "_was_sent": sent}
 
-    def __setstate__(self, state: dict[str, Any]) -> None:
+    def __setstate__(self, state: dict[str, object]) -> None:
         vars(self).update(state)
         if self.is_users:
             self._adopt(self.function)
@@ -308,7 +314,7 @@ def _uncached(function: _Function) -> _Function:
     return function.__wrapped__ if isinstance(function, CACHE) else function
 
 
-def _is_ours(function: Any) -> bool:
+def _is_ours(function: object) -> bool:
     """The catalogue's rules read nothing that changes."""
     while isinstance(function, partial):
         function = function.func
@@ -327,31 +333,31 @@ def _labels_in(states: Iterable[State]) -> dict[int, object]:
     return labels
 
 
-def _returned(outcome: Any) -> Any:
+def _returned(outcome: object) -> object:
     if isinstance(outcome, Exception):
         raise outcome.with_traceback(outcome.__traceback__)
     return outcome
 
 
-def _table(result: Any) -> dict[Any, Any]:
+def _table(result: object) -> dict[Hashable, Any]:
     """A rule's result as the total weight to each target; any other as a table of one entry."""
     if type(result) is not list:
         return {None: int(result) if isinstance(result, bool | np.bool_) else result}
-    totals: dict[Any, Any] = {}
+    totals: dict[Hashable, Any] = {}
     for target, weight in result:
         totals[target] = totals.get(target, 0) + weight
     return totals
 
 
-def _without_trail(value: Any) -> Any:
+def _without_trail(value: object) -> object:
     return value.expr if type(value) is Large else int(value) if type(value) is Watched else value
 
 
-def _type_of_a_plain_level(*arguments: Any) -> Any:
+def _type_of_a_plain_level(*arguments: Any) -> type:
     return int if type(arguments[0]) is Watched else type(*arguments)
 
 
-def _spread(items: list[Any], count: int) -> list[Any]:
+def _spread(items: list[_Call], count: int) -> list[_Call]:
     return items if len(items) <= count else [*items[:: len(items) // (count - 1)], items[-1]]
 
 

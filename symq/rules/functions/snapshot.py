@@ -44,7 +44,7 @@ def is_symbolic(value: object) -> bool:
 class Snapshot:
     """``labels`` are objects whose identity counts, so that no copy may replace them."""
 
-    def __init__(self, function: Callable[..., Any], labels: Iterable[object] = ()) -> None:
+    def __init__(self, function: Callable[..., object], labels: Iterable[object] = ()) -> None:
         self._function, self._labels = function, list(labels)
         stream = io.BytesIO()
         writer = _Writer(stream, function, self._labels)
@@ -68,7 +68,7 @@ class Snapshot:
         )
 
     def copy(
-        self, replace: Callable[[Any], Any] = lambda x: x, **built_in: object
+        self, replace: Callable[[object], object] = lambda x: x, **built_in: object
     ) -> Callable[..., Any]:
         """The function as it was, which sees ``replace(x)`` for each x of ``formulas``.
 
@@ -84,7 +84,7 @@ class Snapshot:
         found += [x for group in found if isinstance(group, tuple | frozenset) for x in group]
         return {x for x in found if isinstance(x, int | float) and x - x == 0}
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         import cloudpickle  # the references are code and modules
 
         try:
@@ -108,10 +108,10 @@ class _Checked(_Itself):
 
 
 class _Writer(pickle.Pickler):
-    def __init__(self, stream: io.BytesIO, root: Any, labels: list[object]) -> None:
+    def __init__(self, stream: io.BytesIO, root: object, labels: list[object]) -> None:
         super().__init__(stream, protocol=4)
-        self.references: list[Any] = []
-        self.formulas: list[Any] = []
+        self.references: list[object] = []
+        self.formulas: list[object] = []
         self.names: set[str] = set()
         self.caches_generator = False
         self._labels = {id(x) for label in labels for x in (label, type(label))}
@@ -120,7 +120,7 @@ class _Writer(pickle.Pickler):
             root = root.func
         self._home = _package(getattr(root, "__module__", None))
 
-    def reducer_override(self, value: Any) -> Any:
+    def reducer_override(self, value: object) -> _Reduced:
         if value is _referred:
             return NotImplemented
         if isinstance(value, _Checked):
@@ -137,17 +137,17 @@ class _Writer(pickle.Pickler):
             return self._reference(value, formula=True)
         return self._object(value) or self._reference(value)
 
-    def _reference(self, value: Any, formula: bool = False, checksum: int = 0) -> _Reduced:
+    def _reference(self, value: object, formula: bool = False, checksum: int = 0) -> _Reduced:
         self.references.append(value)
         self.formulas += [value] * formula
         return _referred, (len(self.references) - 1, formula, checksum)
 
-    def _formula(self, value: Any) -> _Reduced:
+    def _formula(self, value: sympy.Basic | sympy.MatrixBase) -> _Reduced:
         if not isinstance(value, sympy.Basic):
             return _mutable, (value.as_immutable(),)
         return self._reference(value, is_symbolic(value) and value not in self._symbols)
 
-    def _definition(self, value: Any) -> _Reduced | None:
+    def _definition(self, value: FunctionType | type | ModuleType | Enum) -> _Reduced | None:
         if isinstance(value, Enum | EnumType):
             return _enumeration(value)
         if isinstance(value, ModuleType):
@@ -173,7 +173,7 @@ class _Writer(pickle.Pickler):
         reached = [*names, *data] if "globals" in names else names
         named = {name: scope[name] for name in reached if name in scope}
         modules = (name for name in names if name in sys.modules)
-        imported: dict[str, Any] = {x: sys.modules[x] for x in modules if self._is_users(x)}
+        imported: dict[str, object] = {x: sys.modules[x] for x in modules if self._is_users(x)}
         if "environ" in names or "getenv" in names:
             imported[""] = _Checked(os.environ)
         state = named, cells, imported, value.__defaults__, value.__kwdefaults__, vars(value)
@@ -213,16 +213,16 @@ class _Loader(pickle.Unpickler):
         self,
         data: bytes,
         references: list[Any],
-        replace: Callable[[Any], Any],
+        replace: Callable[[object], object],
         built_in: Mapping[str, object],
     ) -> None:
         super().__init__(io.BytesIO(data))
         self._references, self._replace, self._built_in = references, replace, built_in
 
-    def find_class(self, module: str, name: str) -> Any:
+    def find_class(self, module: str, name: str) -> object:
         return self._referred if name == _referred.__name__ else super().find_class(module, name)
 
-    def _referred(self, at: int, formula: bool, checksum: int) -> Any:
+    def _referred(self, at: int, formula: bool, checksum: int) -> object:
         value = self._references[at]
         if checksum and _checksum(value) != checksum:
             raise ValueError("a large array or the environment has changed")
@@ -252,7 +252,9 @@ def _checksum(data: np.ndarray | Mapping[str, str]) -> int:
     return 1 + zlib.crc32(ascii(sorted(data.items())).encode())
 
 
-def _function(code: CodeType, original: FunctionType, built_in: Mapping[str, object]) -> Any:
+def _function(
+    code: CodeType, original: FunctionType, built_in: Mapping[str, object]
+) -> FunctionType:
     scope = original.__globals__ | {"__builtins__": {**vars(builtins), **built_in}}
     return FunctionType(code, scope, None, None, tuple(CellType() for _ in code.co_freevars))
 
@@ -282,7 +284,7 @@ def _subclass(original: type) -> type:
     return kind(original.__name__, (original,), {"__module__": original.__module__})
 
 
-def _set_members(kind: type, members: dict[str, Any]) -> None:
+def _set_members(kind: type, members: dict[str, object]) -> None:
     for name, member in members.items():
         setattr(kind, name, member)
 
@@ -297,11 +299,11 @@ def _uncached(function: FunctionType) -> FunctionType:
     return function
 
 
-def _mutable(matrix: Any) -> Any:
+def _mutable(matrix: sympy.ImmutableMatrix) -> sympy.Matrix:
     return matrix.as_mutable()
 
 
-class _Members(dict[str, Any]):
+class _Members(dict[str, object]):
     """In the place of an Enum class, which can't be copied."""
 
     __getattr__ = dict.__getitem__

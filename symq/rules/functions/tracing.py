@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import lru_cache
-from typing import Any
+from typing import NamedTuple, TypeVar
 
 import sympy
 
@@ -13,8 +13,8 @@ from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
 from symq.rules.functions.large import Large, Trail, Watched
 from symq.rules.functions.reader import Reader
-from symq.rules.functions.recording import Changed
-from symq.rules.structure import Row, State
+from symq.rules.functions.recording import FunctionChanged
+from symq.rules.structure import Row, State, Weight
 from symq.solvers.weights import LEVEL
 
 __all__ = ["Trace", "depends_on_level", "real_levels", "same_value", "trace", "value_at"]
@@ -24,6 +24,17 @@ _FLOAT_NOISE = 1e-13
 _FAR = 10_007
 _BAND = 32  # levels past the last threshold, all of which are checked
 
+_Given = TypeVar("_Given", bound=Weight)
+
+
+class TracedJump(NamedTuple):
+    """A jump from every high level: by ``step`` levels if ``relative``, else to level ``step``."""
+
+    relative: bool
+    step: int
+    phase: State
+    weight: Weight
+
 
 @dataclass(eq=False)
 class Trace:
@@ -31,8 +42,7 @@ class Trace:
 
     phase: State
     trail: Trail
-    jumps: list[tuple[bool, int, State, Any]] = field(default_factory=list)
-    """Whether the jump is relative; its span, or else its level; its phase; its weight."""
+    jumps: list[TracedJump] = field(default_factory=list)
     obstacle: str = ""
     threshold: int = 0
     confirmed: bool = False
@@ -43,10 +53,15 @@ class Trace:
             ((level + step if relative else step, *phase), weight)
             for relative, step, phase, weight in self.jumps
         ]
-        return [(to, value_at(weight, level)) for to, weight in row] if self.varies() else row
+        return [(to, value_at(x, level)) for to, x in row] if self.varying_weights() else row
 
-    def varies(self) -> bool:
-        return any(type(jump[3]) is not float and depends_on_level(jump[3]) for jump in self.jumps)
+    def varying_weights(self) -> list[sympy.Expr]:
+        """Those that depend on the level."""
+        return [x for _, _, _, x in self.jumps if type(x) is not float and depends_on_level(x)]
+
+    def next_phases(self) -> list[State]:
+        """The phases that it leads to at high levels."""
+        return [jump.phase for jump in self.jumps if jump.relative]
 
     def matches(self, row: Row, level: int) -> bool:
         """Whether the rule's own row at a level is this one, self loops aside."""
@@ -76,14 +91,11 @@ class Trace:
         if self.confirmed:
             return
         self.confirmed = True
-        weights = (
-            [jump[3] for jump in self.jumps if depends_on_level(jump[3])] if self.varies() else []
-        )
-        call = self._caller(reader)
+        call, weights = self._caller(reader), self.varying_weights()
         levels, seen = real_levels(call, self.threshold, weights, phases, reader.is_users)
         try:
             level = next((n for n in levels if not self.matches(call(n), n)), None)
-        except Changed:
+        except FunctionChanged:
             raise
         except (SymqError, TypeError) as error:
             self.obstacle = f"fails at a high level ({error})"
@@ -105,10 +117,11 @@ class Trace:
 def real_levels(
     call: Callable[[int], object], start: int, forms: list[sympy.Expr], phases: int, wary: bool
 ) -> tuple[list[int], Trail]:
-    """The levels at which to check ``forms`` that are to hold from ``start``, in one of ``phases``.
+    """The levels at which to compare traced ``forms``, said to hold from ``start``, with ``call``.
 
-    If ``wary``, they are a band, some far ones, and those around each threshold that only a real
-    level meets. The trail is that of a real level.
+    Two levels do for symq's own functions. If ``wary``, they are a band, some far ones, and those
+    around each threshold that only a call at a real level meets. The band is narrower if there are
+    many ``phases``. The trail of one such call is returned too.
     """
     rational = all(form.is_rational_function(LEVEL) for form in forms)
     far = start + (_FAR if rational else 7)
@@ -125,7 +138,7 @@ def _watched(call: Callable[[int], object], level: int) -> Trail:
     trail = Trail()
     try:
         call(Watched(level, trail, Large(trail)))
-    except Changed:
+    except FunctionChanged:
         raise
     except SymqError:  # what it has met by then still counts
         pass
@@ -141,14 +154,14 @@ def trace(reader: Reader, phase: State) -> Trace:
             level, labels = target[0], target[1:]
             hash(labels)
             if type(level) is Large and level.offset is not None:
-                result.jumps.append((True, level.offset, labels, weight))
+                result.jumps.append(TracedJump(True, level.offset, labels, weight))
                 trail.thresholds.add(-level.offset)
             elif isinstance(level, int) and level >= 0:
-                result.jumps.append((False, level, labels, weight))
+                result.jumps.append(TracedJump(False, level, labels, weight))
                 trail.thresholds.add(level + 1)
             else:
                 trail.refuse(f"jumps from level n to level {level!r}")
-    except Changed:
+    except FunctionChanged:
         raise
     except (SymqError, TypeError, IndexError) as error:
         cause = error.__cause__ if isinstance(error, ModelError) else None
@@ -160,8 +173,7 @@ def trace(reader: Reader, phase: State) -> Trace:
     return result
 
 
-def depends_on_level(weight: Any) -> bool:
-    """Whether a weight depends on the level."""
+def depends_on_level(weight: object) -> bool:
     return isinstance(weight, sympy.Basic) and _holds_level(weight)
 
 
@@ -170,30 +182,30 @@ def _holds_level(weight: sympy.Basic) -> bool:
     return bool(weight.has(LEVEL))
 
 
-def value_at(weight: Any, level: Any) -> Any:
+def value_at(weight: _Given, level: int | sympy.Expr) -> _Given | sympy.Expr:
     """A weight's value at a level."""
     return _substituted(weight, level) if depends_on_level(weight) else weight
 
 
 @lru_cache(maxsize=4096)
-def _substituted(weight: sympy.Expr, level: Any) -> sympy.Expr:
+def _substituted(weight: sympy.Expr, level: int | sympy.Expr) -> sympy.Expr:
     return weight.xreplace({LEVEL: sympy.Integer(level) if isinstance(level, int) else level})
 
 
-def same_value(first: Any, second: Any, noisy: bool) -> bool:
+def same_value(first: Weight, second: Weight, noisy: bool) -> bool:
     """Whether two weights are equal; if ``noisy``, up to the rounding of floats."""
     if first == second:
         return True
     if isinstance(first, sympy.Basic) and first.has(sympy.nan, sympy.zoo):
         return False
-    first, second = to_exact(first), to_exact(second)
+    one, other = to_exact(first), to_exact(second)
     if not noisy:
-        return sign_of(first - second) == 0
-    if not (first.is_Rational and second.is_Rational):
-        symbols = sorted(first.free_symbols | second.free_symbols, key=str)
+        return sign_of(one - other) == 0
+    if not (one.is_Rational and other.is_Rational):
+        symbols = sorted(one.free_symbols | other.free_symbols, key=str)
         point = {x: sympy.Rational(617, sympy.prime(k + 200)) for k, x in enumerate(symbols)}
-        first, second = (value.xreplace(point).evalf(30) for value in (first, second))
-    return bool(abs(first - second) <= _FLOAT_NOISE * abs(first))
+        one, other = (value.xreplace(point).evalf(30) for value in (one, other))
+    return bool(abs(one - other) <= _FLOAT_NOISE * abs(one))
 
 
 def _totals(row: Row, source: State) -> dict[State, sympy.Expr]:

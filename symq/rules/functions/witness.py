@@ -8,7 +8,7 @@ formulas. They compute as the formulas do, note each test, and decide it by the 
 import itertools
 import operator
 import sys
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from types import FrameType
@@ -33,6 +33,8 @@ _MOST_TRIALS = 200
 _MOST_PAIRED = 6
 _NUMBERS = (int, bool, float, Fraction, np.float64, np.int64)
 
+_Operator = Callable[..., object]
+
 
 class Witness:
     """What some calls have done with the formulas that they were given."""
@@ -41,7 +43,7 @@ class Witness:
         self.values = values or {}
         self.count = 0
         """Of all tests, on symbols with values too."""
-        self.comparisons: dict[tuple[Any, Any], None] = {}
+        self.comparisons: dict[tuple[sympy.Expr, sympy.Expr], None] = {}
         self.keys: dict[sympy.Expr, None] = {}
         """The formulas that were looked up in a set or a dict."""
         self.lost: set[sympy.Symbol] = set()
@@ -56,18 +58,19 @@ class Witness:
     def saw_nothing(self) -> bool:
         return not (self.count or self.lost)
 
-    def stand_in(self, value: Any) -> Any:
+    def stand_in(self, value: object) -> object:
         """A stand-in for a formula, or for an object of symq's whose methods give formulas."""
         if not (is_symbolic(value) or isinstance(getattr(value, "__self__", value), Exclusive)):
             return value
-        return (_Sized if hasattr(value, "__len__") else _StandIn)(value, self)
+        return (_SizedProxy if hasattr(value, "__len__") else _Proxy)(value, self)
 
-    def at_values(self, value: Any) -> Any:
-        known = isinstance(value, sympy.Basic | sympy.MatrixBase) and self.values
-        return value.xreplace(self.values) if known else value
+    def at_values(self, value: object) -> Any:
+        if self.values and isinstance(value, sympy.Basic | sympy.MatrixBase):
+            return value.xreplace(self.values)
+        return value
 
 
-def mapped(change: Callable[[Any], Any], value: Any) -> Any:
+def mapped(change: Callable[[object], object], value: object) -> Any:
     """``change`` applied throughout nested tuples, lists and dicts."""
     if isinstance(value, tuple) or type(value) is list:
         return getattr(value, "_make", type(value))(mapped(change, x) for x in value)
@@ -76,13 +79,13 @@ def mapped(change: Callable[[Any], Any], value: Any) -> Any:
     return change(value)
 
 
-def bare(value: Any) -> Any:
+def bare(value: object) -> Any:
     """A value without stand-ins."""
-    return mapped(lambda x: x._value if isinstance(x, _StandIn) else x, value)
+    return mapped(lambda x: x._value if isinstance(x, _Proxy) else x, value)
 
 
-def _arithmetic(apply: Callable[[Any, Any], Any]) -> tuple[Any, Any]:
-    def forward(self: "_StandIn", other: Any, reflected: bool = False) -> Any:
+def _arithmetic(apply: _Operator) -> tuple[_Operator, _Operator]:
+    def forward(self: "_Proxy", other: object, reflected: bool = False) -> object:
         other = bare(other)
         known = int | float | Fraction | np.number | sympy.Basic | sympy.MatrixBase | Exclusive
         if not isinstance(other, known):
@@ -97,9 +100,9 @@ def _place(frame: FrameType) -> object:
     return frame.f_code, frame.f_lasti
 
 
-def _comparison(holds: Callable[[Any, Any], Any]) -> Any:
-    def method(self: "_StandIn", other: Any) -> Any:
-        if isinstance(other, _StandIn) and self._witness.lookup == _place(sys._getframe(1)):
+def _comparison(holds: _Operator) -> Callable[..., Any]:
+    def method(self: "_Proxy", other: object) -> object:
+        if isinstance(other, _Proxy) and self._witness.lookup == _place(sys._getframe(1)):
             return holds(self._value, other._value)  # two keys stay two, whatever their values
         witness, other = self._witness, bare(other)
         if not isinstance(self._value, sympy.Expr) or self._value.is_Matrix:
@@ -119,7 +122,9 @@ def _comparison(holds: Callable[[Any, Any], Any]) -> Any:
     return method
 
 
-class _StandIn:
+class _Proxy:
+    """The stand-in for a formula, or for an object or method that gives formulas."""
+
     __slots__ = ("_value", "_witness")
 
     def __init__(self, value: Any, witness: Witness) -> None:
@@ -135,7 +140,7 @@ class _StandIn:
 
     _sympy_ = _as_plain
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         if name.startswith("_"):
             raise AttributeError(name)
         if name == "equals" and isinstance(self._value, sympy.Expr):
@@ -144,10 +149,10 @@ class _StandIn:
             return getattr(self._as_plain(), name)
         member = getattr(self._value, name)
         if callable(member) and not isinstance(member, Exclusive | sympy.Basic):
-            return _StandIn(member, self._witness)
+            return _Proxy(member, self._witness)
         return mapped(self._witness.stand_in, member)
 
-    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+    def __call__(self, *arguments: object, **keywords: object) -> object:
         return mapped(self._witness.stand_in, self._value(*bare(arguments), **bare(keywords)))
 
     def __bool__(self) -> bool:
@@ -175,10 +180,10 @@ class _StandIn:
     def __index__(self) -> int:
         return operator.index(self._as_plain())
 
-    def __neg__(self) -> Any:
+    def __neg__(self) -> object:
         return self._witness.stand_in(-self._value)
 
-    def __abs__(self) -> Any:
+    def __abs__(self) -> object:
         return self._witness.stand_in(abs(self._value))
 
     def __repr__(self) -> str:
@@ -197,7 +202,7 @@ class _StandIn:
     __gt__, __ge__ = _comparison(operator.gt), _comparison(operator.ge)
 
 
-class _Sized(_StandIn):
+class _SizedProxy(_Proxy):
     """For a matrix. NumPy would take any stand-in with these methods for an array."""
 
     __slots__ = ()
@@ -205,14 +210,14 @@ class _Sized(_StandIn):
     def __len__(self) -> int:
         return len(self._value)
 
-    def __getitem__(self, key: Any) -> Any:
+    def __getitem__(self, key: object) -> object:
         return mapped(self._witness.stand_in, self._value[bare(key)])
 
 
 def telling_test(
     seen: Witness, snapshot: Snapshot, changes: Callable[[Witness], bool]
 ) -> tuple[str, set[sympy.Symbol]] | None:
-    """A test whose other outcome ``changes`` the function's results, and the symbols in it.
+    """Find a test whose other outcome ``changes`` the results. Give the values and its symbols.
 
     Most tests, such as ``if rate != 0: yield target, rate``, give what substitution gives. One may
     hide another, as in ``a == 0 and b == 0``, so each trial's new tests are tried in turn.
@@ -241,7 +246,9 @@ def _gaps(seen: Witness) -> list[sympy.Expr]:
     return [x for x in gaps if not (x.is_infinite or (x.is_nonzero and _is_clear_of_zero(x)))]
 
 
-def _trials(seen: Witness, snapshot: Snapshot) -> Iterator[tuple[set[Any], Substitution | None]]:
+def _trials(
+    seen: Witness, snapshot: Snapshot
+) -> Iterator[tuple[set[sympy.Symbol], Substitution | None]]:
     """Values at which a test may come out the other way; None if they can't be found."""
     keys = sorted(snapshot.numbers(), key=abs)[:_MOST_KEYS] if seen.keys else []
     gaps = _gaps(seen)
@@ -263,7 +270,7 @@ def _trials(seen: Witness, snapshot: Snapshot) -> Iterator[tuple[set[Any], Subst
 
 
 def _by_name(symbols: set[sympy.Symbol]) -> list[sympy.Symbol]:
-    """Transform variables are among them where a function holds some."""
+    """Unlike `sorted_parameters`, this takes transform variables, which a function may hold."""
     return sorted(symbols, key=str)
 
 
@@ -284,7 +291,9 @@ def _zero_of(gap: sympy.Expr) -> Substitution | None:
     return None
 
 
-def differ(first: Mapping[Any, Any], second: Mapping[Any, Any], values: Substitution) -> bool:
+def differ(
+    first: Mapping[Hashable, object], second: Mapping[Hashable, object], values: Substitution
+) -> bool:
     """Whether two tables of numbers or formulas differ at the values, by more than rounding."""
     for key in {**first, **second}:
         if (one := first.get(key, 0)) == (other := second.get(key, 0)):
