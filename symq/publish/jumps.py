@@ -15,7 +15,7 @@ from symq.inputs.numbers import to_exact
 from symq.publish.notation import PhaseNames
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import same_value, value_at
-from symq.rules.structure import State
+from symq.rules.structure import State, state_level
 from symq.runtime.working import cached_property
 
 __all__ = ["JumpFamily", "Jumps", "Move"]
@@ -67,7 +67,9 @@ class Jumps:
             if structure.kind == "opaque":
                 self.last_shown = lowest + _OPAQUE_LEVELS - 1
             top = self.last_shown + span
-            states = tuple(s for s in cut_off(structure, top).structure.states if s[0] <= top)
+            states = tuple(
+                s for s in cut_off(structure, top).structure.states if state_level(s) <= top
+            )
         if len(states) > MAX_STATES:
             raise LimitError(
                 f"The chain has {len(states):,} states before its levels end or repeat, and the "
@@ -90,7 +92,7 @@ class Jumps:
             found += [(Move(phases[i], False, step, phases[j]), x) for i, j, x in rates]
         for i, j, x in blocks.resets:
             target = self.phases.plain(structure.states[j])
-            found.append((Move(phases[i], True, target[0], target[1:]), x))
+            found.append((Move(phases[i], True, state_level(target), target[1:]), x))
         general: dict[Move, Any] = defaultdict(int)
         for move, weight in found:
             general[move] += to_exact(value_at(weight, self.level))
@@ -111,7 +113,7 @@ class Jumps:
         counts = Counter(move for state, to, _ in jumps for move in _readings(state, to))
         rates: dict[Move, dict[int, sympy.Expr]] = defaultdict(dict)
         for state, target, rate in jumps:
-            rates[max(_readings(state, target), key=counts.__getitem__)][state[0]] = rate
+            rates[max(_readings(state, target), key=counts.__getitem__)][state_level(state)] = rate
         for move, by_level in rates.items():
             families += self._runs(move, by_level)
         return sorted(families, key=self._place)
@@ -126,7 +128,7 @@ class Jumps:
     def _lowered(self, move: Move, rate: sympy.Expr, left: dict[State, Any]) -> JumpFamily:
         """A general move down to the lowest level that has it. Its jumps leave ``left``."""
         first = self.structure.blocks.first_level
-        low = level = next(reversed(left))[0]
+        low = level = state_level(next(reversed(left)))
         while level >= first or (level, *move.phase) in left:
             if (state := (level, *move.phase)) in left:
                 row, target = left[state], move.target(level)
@@ -190,5 +192,5 @@ class Jumps:
 
 def _readings(state: State, target: State) -> tuple[Move, Move]:
     """A jump as a step, and as one to a fixed level."""
-    step = Move(state[1:], False, target[0] - state[0], target[1:])
-    return step, Move(state[1:], True, target[0], target[1:])
+    step = Move(state[1:], False, state_level(target) - state_level(state), target[1:])
+    return step, Move(state[1:], True, state_level(target), target[1:])

@@ -14,7 +14,7 @@ from symq.errors import LimitError
 from symq.printing.printer import Printer
 from symq.publish.jumps import Jumps, Move
 from symq.publish.notation import label_latex
-from symq.rules.structure import State
+from symq.rules.structure import State, state_level
 
 __all__ = ["Edge", "Sketch", "sketches", "too_large"]
 
@@ -80,7 +80,9 @@ def sketches(jumps: Jumps, printer: Printer, numbered: bool) -> Iterator[Sketch]
 
 def _is_tangled(jumps: Jumps) -> bool:
     """Whether the states would stand in one row, with most arrows passing over some of them."""
-    spans = [abs(to[0] - state[0]) for state, row in jumps.rows.items() for to in row]
+    spans = [
+        abs(state_level(to) - state_level(state)) for state, row in jumps.rows.items() for to in row
+    ]
     return len(jumps.phases.labels) == 1 and sum(span > 1 for span in spans) > len(jumps.rows) + 1
 
 
@@ -126,7 +128,9 @@ def _placed(jumps: Jumps, places: dict[State, complex], numbered: bool) -> Sketc
 
 def _columns(jumps: Jumps, few: bool) -> Iterator[list[int | None]]:
     """Choices of the levels to draw, with None for dots. Those where something changes stay."""
-    levels = sorted({s[0] for s in jumps.rows if jumps.finite or s[0] <= jumps.last_shown})
+    levels = sorted(
+        {state_level(s) for s in jumps.rows if jumps.finite or state_level(s) <= jumps.last_shown}
+    )
     ending: list[int | None] = [] if jumps.finite else [None]
     if len(levels) <= _WHOLE or jumps.structure.kind == "opaque":
         yield [*levels, *ending]
@@ -164,7 +168,7 @@ class _Grid:
         self._sketch = Sketch()
         self._edges: dict[tuple[complex, complex], Edge] = {}
         # The dots stand for the levels next to those that are drawn.
-        levels = sorted({state[0] for state in jumps.rows})
+        levels = sorted({state_level(state) for state in jumps.rows})
         self._near = dict(self._column)
         for below, above in itertools.pairwise(levels):
             if below in self._column and above not in self._column:
@@ -176,7 +180,7 @@ class _Grid:
         jumps, sketch, phases = self._jumps, self._sketch, self._jumps.phases
         for state in jumps.rows:
             place = self._place(state)
-            if state[0] in self._column:
+            if state_level(state) in self._column:
                 sketch.states[place] = self._text(state, printer)
             elif place not in sketch.dots:
                 sketch.dots.append(place)
@@ -199,9 +203,9 @@ class _Grid:
         return ",".join([printer.doprint(sympy.S(state[0])), *phase])
 
     def _place(self, state: State) -> complex:
-        column = self._column.get(state[0])
+        column = self._column.get(state_level(state))
         if column is None:
-            column = 1 + max(at for level, at in self._column.items() if level < state[0])
+            column = 1 + max(at for level, at in self._column.items() if level < state_level(state))
         return complex(column, -self._jumps.phases.row(state))
 
     def _add_edges(self) -> None:
@@ -210,19 +214,22 @@ class _Grid:
         fixed = {family.move for family in jumps.families if family.move.fixed}
         for state, row in jumps.rows.items():
             for target, rate in row.items():
-                if state[0] not in self._column and target[0] not in self._column:
+                if (
+                    state_level(state) not in self._column
+                    and state_level(target) not in self._column
+                ):
                     continue
-                move = Move(state[1:], True, target[0], target[1:])
-                step = target[0] - state[0]
+                move = Move(state[1:], True, state_level(target), target[1:])
+                step = state_level(target) - state_level(state)
                 if move not in fixed or abs(step) <= 1:
                     move = Move(state[1:], False, step, target[1:])
-                if state[0] in self._near and target[0] in self._near:
+                if state_level(state) in self._near and state_level(target) in self._near:
                     if self._add(self._place(state), self._place(target), rate, move):
                         seen.add(move)
                 else:
                     distant.append((state, target, rate, move))
         for state, target, rate, move in distant:
-            step = target[0] - state[0]
+            step = state_level(target) - state_level(state)
             if move not in seen and self._add(
                 self._place(state), self._place(target), rate, move, step
             ):

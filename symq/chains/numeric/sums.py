@@ -21,7 +21,7 @@ from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
 from symq.rules.functions.tracing import grows, value_at
 from symq.rules.state_functions import StateWeights
 from symq.rules.functions.tracing import depends_on_level, value_at
-from symq.rules.structure import Structure
+from symq.rules.structure import Structure, state_level
 from symq.solvers.numeric.stationary import Stationary
 from symq.solvers.weights import LEVEL, Weights
 
@@ -118,9 +118,10 @@ class _Listing:
             # A float such as 1 / (n + 1) is only the rounding of what the formula gives.
             formulas = dict(zip(self._phases, function.tail, strict=True))
             values = self.values(function)
-            for at, (level, *phase) in enumerate(self.solved.structure.states):
+            for at, state in enumerate(self.solved.structure.states):
+                level = state_level(state)
                 if type(values[at]) is float and level >= function.tail_level:
-                    values[at] = ar.tabulate(formulas[tuple(phase)], LEVEL, [level])[0]
+                    values[at] = ar.tabulate(formulas[state[1:]], LEVEL, [level])[0]
             return ar.read(values)
         if self.solved.tail is None or function.tail is None or self.stop <= function.tail_level:
             return ar.read(self.values(function))

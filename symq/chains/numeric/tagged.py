@@ -23,7 +23,7 @@ from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.numerics.floating.uniformization import Uniformization
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.structure import Passage
+from symq.rules.structure import Passage, state_level
 from symq.rules.tagged import ENDED, TaggedPassage
 from symq.runtime.working import cached_property
 from symq.solvers.numeric.absorption import Absorption
@@ -228,7 +228,8 @@ def _masses(stay: TaggedPassage, stationary: Stationary, stop: int) -> Array:
     if isinstance(stationary, CutStationary):
         column = {phase: at for at, phase in enumerate(main.phases)}
         high = stationary.structure.states[size:]
-        places = [*range(size), *(size + (x[0] - first) * width + column[x[1:]] for x in high)]
+        above = (size + (state_level(x) - first) * width + column[x[1:]] for x in high)
+        places = [*range(size), *above]
         return ar.collect(np.array(places), stationary.boundary, max(count, places[-1] + 1))[:count]
     if stationary.tail is None or count <= len(stationary.boundary):
         return stationary.boundary[:count]
