@@ -194,10 +194,7 @@ def check_row_sums(
         total = f"{float(total):.15g}"
     found = f"Row {parts[0].label(0, row)} of {name} sums to {total}, not {int(discrete)}"
     if misses[row] <= _PRINT_ROUNDING and not discrete:
-        message = (
-            f"{found}. Taking that for rounding, its diagonal entry is rebuilt from the others."
-        )
-        warn(message)
+        warn(f"{found}. Taking that for rounding, its diagonal entry is rebuilt from the others.")
         return
     square = all(part.shape[0] == part.shape[1] for part in parts)
     # Columns that miss about as much as the rows do are no sign of anything.

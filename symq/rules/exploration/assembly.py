@@ -2,7 +2,6 @@
 
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
 
 import numpy as np
 import sympy
@@ -12,13 +11,12 @@ from symq.errors import LimitError
 from symq.inputs.symbols import sorted_parameters
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.search import Search
-from symq.rules.exploration.unrolling import in_doubles
 from symq.rules.functions.tracing import Trace, depends_on_level, value_at
-from symq.rules.structure import CutOff, State, Structure, Weight, finite_blocks, state_level
+from symq.rules.structure import State, Structure, Weight, finite_blocks, state_level
 from symq.solvers.blocks import Blocks
 from symq.solvers.weights import LEVEL
 
-__all__ = ["assemble", "cut_off_search", "in_order", "symbols_in"]
+__all__ = ["assemble", "in_order", "symbols_in"]
 
 _Entries = list[tuple[int, int, Weight]]
 
@@ -120,23 +118,6 @@ def assemble(
         starts=tuple(search.starts),
         loops=dict(loops) if search.reader.discrete else {},
     )
-
-
-def cut_off_search(search: Search, top: int, doubles: bool) -> CutOff:
-    """The visited states as a finite chain, and the jumps to those that wait."""
-    structure = assemble(search)
-    beyond = {state: at for at, state in enumerate(search.waiting)}
-    lost = [
-        (source, beyond[target], weight)
-        for source, state in enumerate(structure.states)
-        for target, weight in search.rows[state]
-        if state_level(target) > top
-    ]
-    overflow = Rates.from_entries((len(structure.states), len(beyond)), lost)
-    if doubles:
-        blocks = replace(structure.blocks, boundary=in_doubles(structure.blocks.boundary))
-        structure, overflow = replace(structure, blocks=blocks), in_doubles(overflow)
-    return CutOff(structure, overflow, tuple(beyond), top)
 
 
 def _repeating_part(

@@ -23,11 +23,9 @@ _REMEDY = (
 
 def closed_classes(size: int, edges: Iterable[_Edges]) -> list[list[int]]:
     """The closed communicating classes of a graph, given by arrays of sources and targets."""
-    sources, targets = _joined(edges)
-    forward = _Graph(size, sources, targets)
-    return sorted(
-        sorted(forward.spread(root, set())) for root in _roots(size, [(sources, targets)], size)
-    )
+    joined = _joined(edges)
+    forward = _Graph(size, *joined)
+    return sorted(sorted(forward.spread(root, set())) for root in _roots(size, [joined], size))
 
 
 def phase_classes(blocks: Blocks) -> list[list[int]]:
@@ -99,10 +97,10 @@ class _Graph:
 
 
 def _roots(size: int, edges: Iterable[_Edges], count: int) -> list[int]:
-    """The fewest of the first ``count`` nodes that all of those lead to: one of each closed class.
+    """A smallest set of roots such that each of the first ``count`` nodes leads to one of them.
 
-    A node that leads to no earlier root becomes a root. One that leads to no later root either is
-    reached from all that it reaches.
+    There is one root in each closed class. A first pass makes a root of each node that leads to no
+    earlier root. A second pass, in reverse, drops the roots that lead to a later one.
     """
     sources, targets = _joined(edges)
     backward = _Graph(size, targets, sources)
@@ -148,7 +146,7 @@ def _jumps(blocks: Blocks) -> _Edges:
 
 
 def _excursions(passages: FirstPassageSets) -> _Edges:
-    """The same for all that they reach by way of higher levels."""
+    """Like `_jumps`, with the nodes that a phase reaches by way of higher levels."""
     falling, below = _members(passages.falls)
     below = below % passages.size - (below // passages.size + 1) * passages.size
     return _joined([_members(passages.rises), (falling, below)])
@@ -179,7 +177,10 @@ def _members(masks: list[int]) -> _Edges:
 
 
 def _refuse_level_classes(structure: Structure) -> None:
-    """Refuse a class of phases that ties the level down: it is closed anew at each height."""
+    """Refuse a class of phases in which every cycle returns to the level where it began.
+
+    The chain then has a closed class at each height.
+    """
     blocks = structure.blocks
     jumps: dict[int, list[tuple[int, int]]] = {p: [] for p in range(blocks.phase_count)}
     for step, rates in blocks.moves.items():

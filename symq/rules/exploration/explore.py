@@ -14,7 +14,8 @@ from itertools import islice
 from symq.errors import LimitError, ModelError, SymqError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
-from symq.rules.exploration.assembly import assemble, cut_off_search, in_order
+from symq.numerics.floating.sparse import Rates
+from symq.rules.exploration.assembly import assemble, in_order
 from symq.rules.exploration.reachability import FirstPassageSets, bits, union
 from symq.rules.exploration.search import (
     MAX_STATES,
@@ -23,6 +24,7 @@ from symq.rules.exploration.search import (
     Search,
     endless_first_entry,
 )
+from symq.rules.exploration.unrolling import in_doubles
 from symq.rules.functions.reader import Reader
 from symq.rules.functions.recording import FunctionChanged
 from symq.rules.functions.tracing import Trace, trace, value_at
@@ -73,9 +75,22 @@ class Explorer:
             return assemble(search, has_levels=False)
 
     def cut_off(self, top: int, doubles: bool) -> CutOff:
+        """The states up to a level as a finite chain, and the jumps to those above."""
         search = Search(self.reader, self.starts, self.known)
         search.visit_below(top + 1)
-        return cut_off_search(search, top, doubles)
+        structure = assemble(search)
+        beyond = {state: at for at, state in enumerate(search.waiting)}
+        lost = [
+            (source, beyond[target], weight)
+            for source, state in enumerate(structure.states)
+            for target, weight in search.rows[state]
+            if state_level(target) > top
+        ]
+        overflow = Rates.from_entries((len(structure.states), len(beyond)), lost)
+        if doubles:
+            blocks = replace(structure.blocks, boundary=in_doubles(structure.blocks.boundary))
+            structure, overflow = replace(structure, blocks=blocks), in_doubles(overflow)
+        return CutOff(structure, overflow, tuple(beyond), top)
 
     def _from_lower_start(self) -> Structure | None:
         """The same structure from a lower start, if the start is deep in the repeating part."""

@@ -102,10 +102,7 @@ class Matrices:
             return self
         moves = dict(zip(self.moves, unrounded([*self.moves.values()]), strict=True))
         lowest, count = unrounded([*self.boundary, *self.entries.values()]), len(self.boundary)
-        exits = {
-            height: unrounded(parts, [part for d, part in moves.items() if d >= -height])
-            for height, parts in self.exits.items()
-        }
+        exits = {k: unrounded(parts, _moves_from(k, moves)) for k, parts in self.exits.items()}
         return Matrices(
             lowest[:count], dict(zip(self.entries, lowest[count:], strict=True)), moves, exits
         )
@@ -124,8 +121,7 @@ class Matrices:
 
     def _check_sums(self, discrete: bool) -> None:
         rows = [list(self.moves.values()), [*self.boundary, *self.entries.values()]]
-        for height, parts in self.exits.items():
-            rows.append([*parts, *(part for d, part in self.moves.items() if d >= -height)])
+        rows += [[*parts, *_moves_from(height, self.moves)] for height, parts in self.exits.items()]
         checked = {frozenset[Entries]()}
         for row in rows:
             if (key := frozenset(row)) not in checked:
@@ -282,6 +278,11 @@ def _rates(parts: _Sum, diagonal: bool = True) -> Rates:
     return Rates(parts[0].shape, rows, columns, values)
 
 
+def _moves_from(height: int, moves: Mapping[int, Entries]) -> list[Entries]:
+    """The moves from so high above the first repeating level that don't end in the boundary."""
+    return [part for step, part in moves.items() if step >= -height]
+
+
 def _nonzero(blocks: Mapping[int, Rates]) -> dict[int, Rates]:
     return {key: blocks[key] for key in sorted(blocks) if len(blocks[key])}
 
@@ -291,8 +292,7 @@ def _substituted(part: Entries, values: Substitution) -> Entries:
         return part
     read = np.empty(len(part.values), dtype=object)
     for at, value in enumerate(part.values):
-        entry = f"{part.entry(at)}, {value},"
-        read[at] = to_exact(value.xreplace(values), entry)
+        read[at] = to_exact(value.xreplace(values), f"{part.entry(at)}, {value},")
     kept = np.array([sign_of(value) != 0 for value in read], dtype=bool)
     return replace(
         part,

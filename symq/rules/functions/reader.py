@@ -109,7 +109,7 @@ class Reader:
         row, width = [], len(state)
         for item in items:
             if type(item) is not tuple or len(item) != 2:
-                item = self._pair(item, state)
+                item = _pair(item, state)
             target, weight = item
             if type(weight) is not float or not 0.0 < weight < math.inf:
                 weight = self._weight(weight, state, target)
@@ -142,11 +142,6 @@ class Reader:
                 "unbounded batch size off, or build the batch up in a phase."
             )
         return result
-
-    def _pair(self, item: object, state: State) -> tuple[object, object]:
-        if isinstance(item, list | tuple) and len(item) == 2:
-            return item[0], item[1]
-        raise ModelError(f"At state {shown(state)!r} the rule gave {item!r}. {_PAIRS}")
 
     def _unusual_target(self, target: State, item: object, state: State) -> State:
         if len(target) != len(state) and not self.any_width:
@@ -228,3 +223,9 @@ class Reader:
                 "discrete time, yield the probability of staying put too, as 1 less the others."
             )
         self._good_sums.add(weights)
+
+
+def _pair(item: object, state: State) -> tuple[object, object]:
+    if isinstance(item, list | tuple) and len(item) == 2:
+        return item[0], item[1]
+    raise ModelError(f"At state {shown(state)!r} the rule gave {item!r}. {_PAIRS}")

@@ -147,7 +147,7 @@ class Recording:
         # The function's own result is the better one: no value has been rounded into it.
         trail = Trail()
         own = self._outcome(function, on_trail(state, trail))
-        if not isinstance(decided, Exception) and self._differ(own, decided, self._values):
+        if not isinstance(decided, Exception) and _differ(own, decided, self._values):
             return decided
         if state and isinstance(state[0], _STAND_INS):
             if isinstance(decided, Exception):
@@ -229,26 +229,9 @@ class Recording:
 
     def _first_change(self, function: _Function) -> State | None:
         for state, recorded in self._results.items():
-            if not self._repeats(recorded, self._answer(function, state)):
+            if not _repeats(recorded, self._answer(function, state)):
                 return state
         return None
-
-    def _repeats(self, recorded: object, result: object) -> bool:
-        if isinstance(recorded, Exception) or isinstance(result, Exception):
-            return type(recorded) is type(result)
-        with suppress(Exception):
-            if recorded == result or _table(recorded) == _table(result):
-                return True
-        return repr(recorded) == repr(result)
-
-    def _differ(self, first: object, second: object, values: Substitution) -> bool:
-        if isinstance(first, Exception):
-            return True
-        first, second = (mapped(_without_trail, x) for x in (first, second))
-        try:
-            return first != second and differ(_table(first), _table(second), values)
-        except Exception:  # a malformed result, which its reader will report
-            return False
 
     def _states_met(self) -> Iterator[State]:
         yield from self._results
@@ -266,10 +249,8 @@ class Recording:
         for state, result in (*self._results.items(), *traced):
             before = seen.count, len(seen.lost)
             watched = mapped(lambda x: Watched(x, trail) if type(x) is int else x, state)
-            failed = isinstance(
-                self._outcome(spy, on_trail(watched, Trail(), watched=False)), Exception
-            )
-            if failed and not isinstance(result, Exception):
+            outcome = self._outcome(spy, on_trail(watched, Trail(), watched=False))
+            if isinstance(outcome, Exception) and not isinstance(result, Exception):
                 seen.lost.update(*(getattr(x, "free_symbols", ()) for x in self._snapshot.formulas))
             kind = (seen.count - before[0], len(seen.comparisons), len(seen.keys), len(seen.lost))
             states.setdefault(kind, []).append((state, result))
@@ -288,7 +269,7 @@ class Recording:
         for state, recorded in sample:
             result = bare(self._outcome(function, on_trail(state, Trail())))
             answered = not (isinstance(result, Exception) or isinstance(recorded, Exception))
-            if answered and self._differ(recorded, result, values):
+            if answered and _differ(recorded, result, values):
                 return True
         return False
 
@@ -337,6 +318,25 @@ def _returned(outcome: object) -> object:
     if isinstance(outcome, Exception):
         raise outcome.with_traceback(outcome.__traceback__)
     return outcome
+
+
+def _repeats(recorded: object, result: object) -> bool:
+    if isinstance(recorded, Exception) or isinstance(result, Exception):
+        return type(recorded) is type(result)
+    with suppress(Exception):
+        if recorded == result or _table(recorded) == _table(result):
+            return True
+    return repr(recorded) == repr(result)
+
+
+def _differ(first: object, second: object, values: Substitution) -> bool:
+    if isinstance(first, Exception):
+        return True
+    first, second = (mapped(_without_trail, x) for x in (first, second))
+    try:
+        return first != second and differ(_table(first), _table(second), values)
+    except Exception:  # a malformed result, which its reader will report
+        return False
 
 
 def _table(result: object) -> dict[Hashable, Any]:

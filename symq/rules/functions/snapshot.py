@@ -31,7 +31,7 @@ _LIBRARIES = {"symq", "sympy", "numpy", "scipy", "mpmath", "flint", *sys.stdlib_
 _LARGE_ARRAY = 2**20  # bytes; of a larger one only a checksum is kept
 _SPECIAL_METHODS = ("__call__", "__getitem__", "__getattr__")
 
-_Reduced = tuple[Any, ...]
+_Reduced = tuple[object, ...]
 
 
 def is_symbolic(value: object) -> bool:
@@ -120,7 +120,7 @@ class _Writer(pickle.Pickler):
             root = root.func
         self._home = _package(getattr(root, "__module__", None))
 
-    def reducer_override(self, value: object) -> _Reduced:
+    def reducer_override(self, value: object) -> Any:
         if value is _referred:
             return NotImplemented
         if isinstance(value, _Checked):
@@ -214,7 +214,7 @@ class _Loader(pickle.Unpickler):
         data: bytes,
         references: list[Any],
         replace: Callable[[object], object],
-        built_in: Mapping[str, object],
+        built_in: dict[str, object],
     ) -> None:
         super().__init__(io.BytesIO(data))
         self._references, self._replace, self._built_in = references, replace, built_in
@@ -252,9 +252,7 @@ def _checksum(data: np.ndarray | Mapping[str, str]) -> int:
     return 1 + zlib.crc32(ascii(sorted(data.items())).encode())
 
 
-def _function(
-    code: CodeType, original: FunctionType, built_in: Mapping[str, object]
-) -> FunctionType:
+def _function(code: CodeType, original: FunctionType, built_in: dict[str, object]) -> FunctionType:
     scope = original.__globals__ | {"__builtins__": {**vars(builtins), **built_in}}
     return FunctionType(code, scope, None, None, tuple(CellType() for _ in code.co_freevars))
 
