@@ -1,9 +1,8 @@
 """Equations as rows that fit the width of a page."""
 
-import copy
+import itertools
 import textwrap
 from collections.abc import Iterable, Iterator, Sequence
-from typing import Any
 
 import sympy
 
@@ -40,11 +39,11 @@ class Layout:
     def copy(self) -> "Layout":
         """A layout that goes on from here, and leaves this one as it is."""
         twin = Layout(self.printer.copy(), self.width)
-        for name in ("_abbreviations", "_undefined", "_bound"):
-            setattr(twin, name, copy.copy(getattr(self, name)))
+        twin._abbreviations, twin._undefined = dict(self._abbreviations), list(self._undefined)
+        twin._bound = set(self._bound)
         return twin
 
-    def equation(self, start: str, expr: Any) -> list[str]:
+    def equation(self, start: str, expr: sympy.Basic | sympy.MatrixBase) -> list[str]:
         """The rows of some LaTeX followed by an expression."""
         if isinstance(expr, sympy.MatrixBase):
             return self._matrix(start, expr)
@@ -86,7 +85,7 @@ class Layout:
             equations.append(self.equation(f"{name} = ", piece))
         return equations
 
-    def fitted(self, expr: Any, room: float) -> str:
+    def fitted(self, expr: sympy.Expr, room: float) -> str:
         """An expression in one piece, with abbreviations where it would be wider than the room."""
         if self._width(expr) <= room:
             return str(self.printer.doprint(expr))
@@ -96,13 +95,13 @@ class Layout:
             return str(self.printer.doprint(self._abbreviation(expr)))
         return self._shortened(expr, room)
 
-    def _negated(self, expr: Any, room: float) -> str:
+    def _negated(self, expr: sympy.Expr, room: float) -> str:
         """Minus an expression. A sum gets a name, and a name may bring a sign of its own."""
         text = self.fitted(self._abbreviation(expr) if expr.is_Add else expr, room)
         return text[1:].lstrip() if text.startswith("-") else f"- {text}"
 
-    def _unstacked(self, expr: Any) -> Any:
-        """Long sums of fractions below a bar would print tiny, and get names."""
+    def _unstacked(self, expr: sympy.Basic) -> sympy.Basic:
+        """Abbreviate long sums of fractions in a denominator, which would print tiny."""
         if not expr.is_Mul and not expr.is_Add and not isinstance(expr, sympy.Piecewise):
             return expr
         self._bound |= {x for binder in expr.atoms(*_BINDERS) for x in binder.variables}
@@ -113,11 +112,11 @@ class Layout:
         ]
         return self._abbreviated(expr, stacked) if stacked else expr
 
-    def _shortened(self, expr: Any, room: float) -> str:
-        """Sums give way to names first; then whatever else stands above and below the bar."""
+    def _shortened(self, expr: sympy.Basic, room: float) -> str:
+        """Abbreviate sums. If that is not enough, fit numerator and denominator one by one."""
         self._bound |= {x for binder in expr.atoms(*_BINDERS) for x in binder.variables}
         chosen = self._enough(expr, _pieces(expr), room)
-        if chosen is None and (halves := _halves(expr))[1] != 1:
+        if chosen is None and (halves := _fraction(expr))[1] != 1:
             texts = [self.fitted(half, room - _INDENT) for half in halves]
             if texts[0].startswith("- ") and not halves[0].is_Add:
                 return rf"- \frac{{{texts[0][2:]}}}{{{texts[1]}}}"
@@ -126,7 +125,9 @@ class Layout:
             chosen = self._enough(expr, _operands(expr), room) or self._long(_pieces(expr))
         return str(self.printer.doprint(self._abbreviated(expr, chosen)))
 
-    def _enough(self, expr: Any, pieces: Iterable[Any], room: float) -> list[Any] | None:
+    def _enough(
+        self, expr: sympy.Basic | sympy.MatrixBase, pieces: Iterable[sympy.Expr], room: float
+    ) -> list[sympy.Expr] | None:
         """The widest pieces, as many as must be abbreviated; None if all of them won't do."""
         trial, long = self.copy(), self._long(pieces)
         if not long or trial._width(trial._abbreviated(expr, long)) > room:
@@ -136,16 +137,19 @@ class Layout:
             long[:k] for k in counts if trial._width(trial._abbreviated(expr, long[:k])) <= room
         )
 
-    def _long(self, pieces: Iterable[Any]) -> list[Any]:
+    def _long(self, pieces: Iterable[sympy.Expr]) -> list[sympy.Expr]:
         widths = {piece: self._width(piece) for piece in pieces}
         long = [piece for piece in widths if widths[piece] >= _LEAST_ABBREVIATED]
         return sorted(long, key=lambda piece: -widths[piece])[:_MAX_ABBREVIATIONS]
 
-    def _abbreviated(self, expr: Any, pieces: Sequence[Any]) -> Any:
+    def _abbreviated(
+        self, expr: sympy.Basic | sympy.MatrixBase, pieces: Sequence[sympy.Expr]
+    ) -> sympy.Basic | sympy.MatrixBase:
         names = {piece: self._abbreviation(piece) for piece in pieces}
         if isinstance(expr, sympy.MatrixBase):
             return expr.applyfunc(lambda entry: names.get(entry, entry))
-        return _replaced(expr, names)
+        # The arguments of a named node don't print, and are left alone.
+        return expr.xreplace({name: name for name in expr.atoms(Named)} | names)
 
     def _abbreviation(self, piece: sympy.Expr) -> sympy.Expr:
         if piece.is_Add and all(term.could_extract_minus_sign() for term in piece.args):
@@ -157,9 +161,9 @@ class Layout:
             self._undefined.append(piece)
         return self._abbreviations[piece]
 
-    def _is_long_product(self, expr: Any, room: float) -> bool:
-        """Whether it has no bar, and so many factors that no abbreviations would make it fit."""
-        if not expr.is_Mul or _halves(expr)[1] != 1 or len(expr.args) < 2:
+    def _is_long_product(self, expr: sympy.Basic, room: float) -> bool:
+        """Whether it is no fraction, and has too many factors to fit even with abbreviations."""
+        if not expr.is_Mul or _fraction(expr)[1] != 1 or len(expr.args) < 2:
             return False
         return self._enough(expr, _pieces(expr), room) is None
 
@@ -175,7 +179,7 @@ class Layout:
         rows[0] = start + rows[0].removeprefix(_CONTINUED)
         return [*rows[:-1], rows[-1].removesuffix(r"\backslash")]
 
-    def _matrix(self, start: str, matrix: Any) -> list[str]:
+    def _matrix(self, start: str, matrix: sympy.MatrixBase) -> list[str]:
         """Whole if it can be; else in slices of columns; else entry by entry."""
         room = self.width - printed_width(start)
         if matrix.rows <= _MAX_ROWS:
@@ -192,7 +196,7 @@ class Layout:
         listed = [self.equation(rf"({i + 1}, {j + 1})\colon\ ", x) for (i, j), x in entries]
         return [size + " with zeros except at (row, column)}", *packed(listed, self.width)]
 
-    def _slices(self, matrix: Any) -> list[str]:
+    def _slices(self, matrix: sympy.MatrixBase) -> list[str]:
         if matrix.rows > _MAX_ROWS or 4 * len(matrix.values()) < len(matrix):
             return []
         room, starts = self.width - printed_width(r"\text{columns 10 to 10: }"), [0]
@@ -207,7 +211,7 @@ class Layout:
             rows.append(rf"\text{{{which}: }} {self.printer.doprint(matrix[:, first:end])}")
         return rows
 
-    def _width(self, expr: Any) -> float:
+    def _width(self, expr: sympy.Basic | sympy.MatrixBase) -> float:
         if not isinstance(expr, sympy.MatrixBase):
             return printed_width(self.printer.doprint(expr))
         columns = (set(expr.col(j)) for j in range(expr.cols))
@@ -243,44 +247,37 @@ def packed(equations: Sequence[list[str]], width: float) -> Iterator[str]:
         yield row
 
 
-def _halves(expr: Any) -> tuple[Any, Any]:
-    """What stands above the bar, and what below."""
+def _fraction(expr: sympy.Basic) -> tuple[sympy.Basic, sympy.Expr | int]:
+    """The numerator and the denominator, as they print."""
     if expr.is_Rational:
         return sympy.Integer(expr.p), sympy.Integer(expr.q)
     return sympy.fraction(expr, exact=True) if expr.is_Mul or expr.is_Pow else (expr, 1)
 
 
-def _replaced(expr: Any, names: dict[Any, Any]) -> Any:
-    """As ``xreplace``, but the arguments of a name, which don't print, are left alone."""
-    kept = {name: name for name in expr.atoms(Named)}
-    return expr.xreplace(kept | names)
-
-
-def _pieces(expr: Any) -> list[sympy.Expr]:
+def _pieces(expr: sympy.Basic) -> list[sympy.Expr]:
     """What is best abbreviated: the values of cases, outermost sums, and long whole numbers."""
     if isinstance(expr, sympy.Piecewise):
         return [piece for value, case in expr.args for piece in (value, *_pieces(case))]
-    if isinstance(expr, Named | sympy.Indexed):
-        return []
-    parts = expr.args[:1] if isinstance(expr, _BINDERS) else expr.args
-    return [
-        x for part in parts for x in ([part] if part.is_Add or part.is_Integer else _pieces(part))
-    ]
+    parts = ([x] if x.is_Add or x.is_Integer else _pieces(x) for x in _arguments(expr))
+    return list(itertools.chain(*parts))
 
 
-def _denominators(expr: Any) -> list[sympy.Expr]:
-    """The outermost sums that stand below a bar."""
+def _denominators(expr: sympy.Basic) -> list[sympy.Expr]:
+    """The outermost sums in denominators."""
     if expr.is_Pow and expr.exp.is_negative and expr.base.is_Add:
         return [expr.base]
     parts = () if isinstance(expr, Named) else expr.args
     return [piece for part in parts for piece in _denominators(part)]
 
 
-def _operands(expr: Any) -> list[sympy.Expr]:
+def _operands(expr: sympy.Basic) -> list[sympy.Expr]:
     """The arguments of a function or a power, whatever their form."""
+    parts = ([x] if isinstance(x, sympy.Expr) else _operands(x) for x in _arguments(expr))
+    return list(itertools.chain(*parts))
+
+
+def _arguments(expr: sympy.Basic) -> Sequence[sympy.Basic]:
+    """The arguments that may be abbreviated: no indices, limits or insides of a name."""
     if isinstance(expr, Named | sympy.Indexed):
-        return []
-    parts = expr.args[:1] if isinstance(expr, _BINDERS) else expr.args
-    return [
-        x for part in parts for x in ([part] if isinstance(part, sympy.Expr) else _operands(part))
-    ]
+        return ()
+    return expr.args[:1] if isinstance(expr, _BINDERS) else expr.args
