@@ -3,12 +3,10 @@
 import inspect
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import sympy
 
 from symq.chains.balance import balance_equations
-from symq.chains.chain import Chain
 from symq.chains.display import BlockMatrices
 from symq.printing.latex import Line
 from symq.publish.document import Document, prose, require
@@ -28,10 +26,11 @@ _LONGEST_LABEL = 160
 
 
 class ChainSections:
-    def __init__(self, document: Document, chain: Chain, jumps: Jumps) -> None:
-        self._document, self._chain, self._jumps = document, chain, jumps
+    def __init__(self, document: Document, jumps: Jumps) -> None:
+        self._document, self._jumps = document, jumps
         self._structure = jumps.structure
         self._weight = "probability" if self._structure.discrete else "rate"
+        self._matrix_name = "transition matrix" if self._structure.discrete else "generator"
         self._n = document.inline(jumps.level)
         self._j = document.name("j")
 
@@ -52,10 +51,6 @@ class ChainSections:
         document.section(self._matrix_name.capitalize() if self._jumps.finite else "Blocks")
         with document.part(f"The {self._matrix_name}"):
             self._blocks()
-
-    @property
-    def _matrix_name(self) -> str:
-        return "transition matrix" if self._structure.discrete else "generator"
 
     def _overview(self) -> str:
         structure, phases, n = self._structure, self._jumps.phases, self._n
@@ -92,7 +87,7 @@ class ChainSections:
     def _entry_names(self) -> list[str]:
         """What the rule calls the entries of a state, if it names each."""
         try:
-            arguments = inspect.signature(self._chain._rule.function).parameters.values()
+            arguments = inspect.signature(self._jumps.rule).parameters.values()
         except (TypeError, ValueError):
             return []
         names = [x.name for x in arguments if x.kind is x.POSITIONAL_OR_KEYWORD]
@@ -126,7 +121,7 @@ class ChainSections:
         )
         document.rows("Here", document.typesetter.definitions(rates))
 
-    def _family(self, family: JumpFamily) -> tuple[State, State, Any, str]:
+    def _family(self, family: JumpFamily) -> tuple[State, State, sympy.Expr, str]:
         low, high, move, n = family.low, family.high, family.move, self._jumps.level
         if low == high:
             return (low, *move.phase), move.target(low), family.rate, ""
@@ -168,11 +163,9 @@ class ChainSections:
                 require(len(equations.boundary), _MAX_EQUATIONS, "equations")
                 document.equations([("", equation) for equation in equations.boundary])
         if equations.general:
-            order = self._order([(0, *phase) for phase in structure.phases])
+            order = self._phase_order()
             document.add(f"For ${document.inline(equations.range)}$,")
-            document.equations(
-                [("", equation) for equation in map(equations.general.__getitem__, order)]
-            )
+            document.equations([("", equations.general[at]) for at in order])
 
     def _blocks(self) -> None:
         document, structure = self._document, self._structure
@@ -182,17 +175,15 @@ class ChainSections:
             require(len(structure.states), _MAX_BLOCK, "rows")
             inner = self._order(structure.states)
             document.add(f"With the states in the order {self._listed(inner)},")
-            document.equations(
-                [(letter, BlockMatrices(self._renamed()).boundary_local[inner, inner])]
-            )
+            matrix = BlockMatrices(self._renamed()).boundary_local
+            document.equations([(letter, matrix[inner, inner])])
             return
         require(len(structure.states), 50 * _MAX_BLOCK, "rows in the boundary")
-        blocks, n = BlockMatrices(self._renamed()), self._n
-        rows = self._order([(0, *phase) for phase in structure.phases])
+        renamed = self._renamed()
+        blocks, n = BlockMatrices(renamed), self._n
+        rows = self._phase_order()
         first, at = blocks.first_level, f"({n})" * (structure.kind == "level-dependent")
-        order = ", ".join(
-            f"${label_latex(phase, 9)}$" for phase in map(self._renamed().phases.__getitem__, rows)
-        )
+        order = ", ".join(f"${label_latex(renamed.phases[at], 9)}$" for at in rows)
         document.add(
             rf"In the {self._matrix_name} ${letter}$, the block $\mathbf{{A}}_{{d}}{at}$ leads "
             f"from level ${n}$ to level ${n} + d$, where both are at least ${first}$."
@@ -230,6 +221,9 @@ class ChainSections:
         """The indices of some states, by level and then as the phases are numbered."""
         levels, row = self._structure.has_levels, self._jumps.phases.row
         return sorted(range(len(states)), key=lambda at: (*states[at][:levels], row(states[at])))
+
+    def _phase_order(self) -> list[int]:
+        return self._order([(0, *phase) for phase in self._structure.phases])
 
     def _listed(self, indices: list[int]) -> str:
         states = map(self._structure.states.__getitem__, indices)

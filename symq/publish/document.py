@@ -8,7 +8,6 @@ import time
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
 
 import sympy
 
@@ -18,16 +17,16 @@ from symq.inputs.spelling import escape_text
 from symq.printing.latex import Line, Typesetter, displayed
 from symq.printing.layout import LINE_WIDTH, packed
 from symq.printing.widths import printed_width
-from symq.publish.notation import rounded
+from symq.publish.notation import Printable, rounded
 from symq.runtime.cautions import collected_warnings
 
 __all__ = ["DIGITS", "FAILURES", "MAX_ROWS", "Document", "described", "prose", "require"]
 
 DIGITS = 8
 FAILURES = (SymqError, ArithmeticError, RecursionError)
-"""What costs a report one part, and no more."""
+"""The errors for which a report leaves one part out, and goes on."""
 MAX_ROWS = 130
-"""Of one part with its "where" lines: about four pages."""
+"""The most rows of one part with its "where" lines: about four pages."""
 _MAX_TERMS = 6_000  # in the definitions of one part; more would never fit into those rows
 _TABLE_ROWS = 16
 _LONG_WORD = 30
@@ -84,11 +83,11 @@ class Document:
         """A letter for the document's own use, with primes if a parameter has it."""
         return self.typesetter.layout.printer.fresh_name(letter)
 
-    def inline(self, value: Any) -> str:
+    def inline(self, value: Printable) -> str:
         """A short formula with no names in it, for math mode."""
         return str(self.typesetter.layout.printer.doprint(self.shown(value)))
 
-    def shown(self, value: Any) -> Any:
+    def shown(self, value: Printable) -> Printable:
         return value if self.exact else rounded(value, DIGITS)
 
     @contextmanager
@@ -174,7 +173,7 @@ def prose(text: str, most: int = _MAX_PROSE) -> str:
     return " ".join(r"\allowbreak{}".join(map(escape_text, pieces)) for pieces in words)
 
 
-def described(thing: Any) -> str:
+def described(thing: object) -> str:
     """The first paragraph of a docstring as running text, with names from code in italics."""
     summary = " ".join((inspect.getdoc(thing) or "").split("\n\n")[0].split())
     pieces = (escape_text(x.replace("_", " ")) for x in re.split(r"``?([^`]*)``?", summary))

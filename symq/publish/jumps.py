@@ -3,12 +3,11 @@
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy
 
 from symq.algebra.rational.shape import length
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, core_of
 from symq.chains.display import level_symbol
 from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
@@ -16,12 +15,13 @@ from symq.publish.notation import PhaseNames
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import same_value, value_at
 from symq.rules.structure import State, state_level
+from symq.rules.structure import Row, State
 from symq.runtime.working import cached_property
 
 __all__ = ["JumpFamily", "Jumps", "Move"]
 
 MAX_STATES = 20_000
-"""Below the levels that repeat."""
+"""The most states that are read below the levels that repeat."""
 _OPAQUE_LEVELS = 6
 _NEAR = 3  # the longest jump that is shown in whole among the repeating levels
 _LEAST_LINEAR = 4  # levels in a row, for their rates to be given as a formula
@@ -29,14 +29,17 @@ _LEAST_LINEAR = 4  # levels in a row, for their rates to be given as a formula
 
 @dataclass(frozen=True)
 class Move:
-    """From ``phase`` at level n to ``to_phase`` at level n + ``step``, or if ``fixed`` ``step``."""
+    """A jump from ``phase`` at level n to ``to_phase`` at level n + ``step``.
+
+    If it is ``fixed``, as a catastrophe is, it ends at level ``step`` whatever n is.
+    """
 
     phase: State
     fixed: bool
     step: int
     to_phase: State
 
-    def target(self, level: Any) -> State:
+    def target(self, level: int | sympy.Expr) -> State:
         return (self.step if self.fixed else level + self.step, *self.to_phase)
 
 
@@ -54,8 +57,9 @@ class Jumps:
     """The ``rows`` of all states up to some levels that repeat: their targets, with the rates."""
 
     def __init__(self, chain: Chain) -> None:
-        self.structure = structure = chain._structure
-        self.exact = chain._mode(structure, bool(chain.parameters)).exact
+        core = core_of(chain)
+        self.structure = structure = core.structure
+        self.rule, self.exact = core.rule.function, core.mode().exact
         self.level = level_symbol(structure)
         self.finite = structure.kind == "finite"
         blocks = structure.blocks
@@ -75,7 +79,7 @@ class Jumps:
                 f"The chain has {len(states):,} states before its levels end or repeat, and the "
                 f"limit for printing is {MAX_STATES:,}. Take a smaller chain of the same kind."
             )
-        rows = {state: self._totals(state, chain._transitions(state)) for state in states}
+        rows = {state: self._totals(state, core.transitions(state)) for state in states}
         known = [*states, *(target for row in rows.values() for target in row)]
         known += [(-1, *phase) for phase in structure.phases]  # as if at one far level
         self.phases = PhaseNames(list(dict.fromkeys(known)), structure.has_levels)
@@ -92,16 +96,16 @@ class Jumps:
             found += [(Move(phases[i], False, step, phases[j]), x) for i, j, x in rates]
         for i, j, x in blocks.resets:
             target = self.phases.plain(structure.states[j])
-            found.append((Move(phases[i], True, state_level(target), target[1:]), x))
-        general: dict[Move, Any] = defaultdict(int)
+            found.append((Move(phases[i], True, target[0], target[1:]), x))
+        general: dict[Move, sympy.Expr | int] = defaultdict(int)
         for move, weight in found:
             general[move] += to_exact(value_at(weight, self.level))
         for at, phase in enumerate(phases if structure.discrete else ()):
             loops = structure.loops.get(blocks.boundary_size + at, ())
-            stay = sum(to_exact(value_at(weight, self.level)) for weight in loops)
+            loop = sum(to_exact(value_at(weight, self.level)) for weight in loops)
             if not structure.starts:
-                stay = 1 - sum(rate for move, rate in general.items() if move.phase == phase)
-            general[Move(phase, False, 0, phase)] = stay
+                loop = 1 - sum(rate for move, rate in general.items() if move.phase == phase)
+            general[Move(phase, False, 0, phase)] = loop
         return {move: rate for move, rate in general.items() if rate != 0}
 
     @cached_property
@@ -110,23 +114,25 @@ class Jumps:
         left = {state: dict(row) for state, row in self.rows.items()}
         families = [self._lowered(move, rate, left) for move, rate in self.general.items()]
         jumps = [(state, to, rate) for state, row in left.items() for to, rate in row.items()]
-        counts = Counter(move for state, to, _ in jumps for move in _readings(state, to))
+        counts = Counter(move for state, to, _ in jumps for move in _possible_moves(state, to))
         rates: dict[Move, dict[int, sympy.Expr]] = defaultdict(dict)
         for state, target, rate in jumps:
-            rates[max(_readings(state, target), key=counts.__getitem__)][state_level(state)] = rate
+            rates[max(_possible_moves(state, target), key=counts.__getitem__)][state[0]] = rate
         for move, by_level in rates.items():
             families += self._runs(move, by_level)
         return sorted(families, key=self._place)
 
-    def _totals(self, state: State, row: Any) -> dict[State, sympy.Expr]:
-        totals: dict[State, Any] = defaultdict(int)
+    def _totals(self, state: State, row: Row) -> dict[State, sympy.Expr]:
+        totals: dict[State, sympy.Expr | int] = defaultdict(int)
         for target, weight in row:
             if self.structure.discrete or target != state:
                 totals[target] += to_exact(weight)
         return dict(totals)
 
-    def _lowered(self, move: Move, rate: sympy.Expr, left: dict[State, Any]) -> JumpFamily:
-        """A general move down to the lowest level that has it. Its jumps leave ``left``."""
+    def _lowered(
+        self, move: Move, rate: sympy.Expr, left: dict[State, dict[State, sympy.Expr]]
+    ) -> JumpFamily:
+        """A general move from the lowest level that has it. Its jumps are taken from ``left``."""
         first = self.structure.blocks.first_level
         low = level = state_level(next(reversed(left)))
         while level >= first or (level, *move.phase) in left:
@@ -146,10 +152,10 @@ class Jumps:
 
     def _is_shared(self, move: Move, level: int, total: sympy.Expr) -> bool:
         """Whether a jump is the sum of a general step and a catastrophe with the same target."""
-        readings = _readings((level, *move.phase), move.target(level))
-        if not all(reading in self.general for reading in readings):
+        moves = _possible_moves((level, *move.phase), move.target(level))
+        if not all(x in self.general for x in moves):
             return False
-        both = self.general[readings[0]] + self.general[readings[1]]
+        both = self.general[moves[0]] + self.general[moves[1]]
         return self._same(total, both.xreplace({self.level: sympy.Integer(level)}))
 
     def _runs(self, move: Move, rates: dict[int, sympy.Expr]) -> Iterator[JumpFamily]:
@@ -184,13 +190,13 @@ class Jumps:
             return bool(first == second or sympy.expand(first - second) == 0)
         return same_value(first, second, noisy=True)
 
-    def _place(self, family: JumpFamily) -> tuple[Any, ...]:
+    def _place(self, family: JumpFamily) -> tuple[int, ...]:
         move = family.move
         rows = (self.phases.row((0, *phase)) for phase in (move.phase, move.to_phase))
         return next(rows), move.fixed, -move.step, next(rows), family.low
 
 
-def _readings(state: State, target: State) -> tuple[Move, Move]:
-    """A jump as a step, and as one to a fixed level."""
-    step = Move(state[1:], False, state_level(target) - state_level(state), target[1:])
-    return step, Move(state[1:], True, state_level(target), target[1:])
+def _possible_moves(state: State, target: State) -> tuple[Move, Move]:
+    """The two moves that a jump can belong to: a relative step, or one to a fixed level."""
+    step = Move(state[1:], False, target[0] - state[0], target[1:])
+    return step, Move(state[1:], True, target[0], target[1:])

@@ -1,8 +1,8 @@
 """How phases, labels and numbers appear on paper."""
 
 import numbers
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
+from typing import TypeAlias
 
 import sympy
 from sympy.core.function import Application
@@ -11,9 +11,11 @@ from symq.inputs.spelling import escape_text
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.rules.structure import State
 
-__all__ = ["PhaseNames", "label_latex", "rounded"]
+__all__ = ["PhaseNames", "Printable", "label_latex", "rounded"]
 
 _SHORT = 2  # characters of a label that can stand in a circle or a subscript
+
+Printable: TypeAlias = sympy.Basic | sympy.MatrixBase | float
 
 
 class PhaseNames:
@@ -57,12 +59,12 @@ class PhaseNames:
         return (*state[: self._skipped], *phase)
 
 
-def label_latex(label: Iterable[Any], most: int) -> str:
+def label_latex(label: Iterable[object], most: int) -> str:
     """The entries of a label, for math mode, each cut to so many characters."""
     return r",\,".join(_entry_latex(entry, most) for entry in label)
 
 
-def rounded(expr: Any, digits: int) -> Any:
+def rounded(expr: Printable, digits: int) -> sympy.Basic | sympy.MatrixBase:
     """The expression with decimals in the place of fractions and of other constants."""
     if isinstance(expr, sympy.MatrixBase):
         return expr.applyfunc(lambda entry: rounded(entry, digits))
@@ -83,7 +85,7 @@ def rounded(expr: Any, digits: int) -> Any:
     return expr.func(*(rounded(part, digits) for part in expr.args))
 
 
-def _entry_latex(entry: Any, most: int) -> str:
+def _entry_latex(entry: object, most: int) -> str:
     if entry is None:
         return r"\text{--}"
     text = str(entry)
@@ -95,12 +97,12 @@ def _entry_latex(entry: Any, most: int) -> str:
 def _in_order(labels: Iterable[State]) -> list[State]:
     """Whole numbers rise, after None; other entries keep the order in which they came."""
     labels = list(labels)
-    ranks: dict[tuple[int, Any], int] = {}
+    ranks: dict[tuple[int, Hashable], int] = {}
     for label in labels:
         for place in enumerate(label):
             ranks.setdefault(place, len(ranks))
 
-    def key(place: tuple[int, Any]) -> tuple[int, int]:
+    def key(place: tuple[int, Hashable]) -> tuple[int, int]:
         entry = place[1]
         if isinstance(entry, numbers.Integral):
             return 1, int(entry)

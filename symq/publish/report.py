@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, core_of
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.inputs.spelling import escape_text
 from symq.inputs.symbols import s, z
 from symq.laws.parametric.base import Parametric
@@ -21,7 +21,9 @@ from symq.printing.widths import printed_width
 from symq.publish.chain_sections import ChainSections
 from symq.publish.document import DIGITS, Document, described, prose
 from symq.publish.jumps import Jumps
+from symq.publish.notation import Printable
 from symq.publish.result_sections import write_results, write_stability
+from symq.publish.tikz import chain_of, has_chain
 from symq.runtime.working import exclusive
 
 __all__ = ["report"]
@@ -30,7 +32,7 @@ _LAW_WIDTH = 300  # points
 
 
 @exclusive
-def report(model: Any, *, title: str | None = None, seconds: float = 60) -> str:
+def report(model: Chain | Model, *, title: str | None = None, seconds: float = 60) -> str:
     r"""A whole LaTeX document on a chain or a catalogue model, for pdflatex.
 
     It has the transitions, the diagram, the balance equations, the blocks, the stability condition,
@@ -63,37 +65,34 @@ def report(model: Any, *, title: str | None = None, seconds: float = 60) -> str:
     return document.source(prose(_title(model) if title is None else title))
 
 
-def _is_exact(model: Any) -> bool:
+def _is_exact(model: Chain | Model) -> bool:
     if isinstance(model, Model):
         return bool(model._mode.exact or model.parameters)
     try:
-        return bool(model._mode(model._structure, bool(model.parameters)).exact)
+        return core_of(model).mode().exact
     except LimitError:
         return True
 
 
-def _title(model: Any) -> str:
+def _title(model: Chain | Model) -> str:
     if isinstance(model, Chain):
         return "A Markov chain"
     words = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", type(model).__name__).lower()
     return "A queue" if words == "queue" else f"The {words} queue"
 
 
-def _write_chain(document: Document, model: Any) -> Jumps | None:
+def _write_chain(document: Document, model: Chain | Model) -> Jumps | None:
     opening = "The transitions, diagram, balance equations and blocks are left out."
+    if isinstance(model, Model) and not has_chain(model):
+        document.add(f"{opening} This model is solved by transforms, without a Markov chain.")
+        return None
     try:
-        chain = model if isinstance(model, Chain) else model.chain
-        jumps = Jumps(chain)
+        jumps = Jumps(chain_of(model))
     except (NoClosedForm, LimitError) as error:
         cause = re.split(r"(?<=\.) (?=[A-Z])", str(error))[0]  # the remedies are for other calls
         document.add(f"{opening} {prose(cause if isinstance(error, NoClosedForm) else str(error))}")
         return None
-    except AttributeError:
-        if hasattr(type(model), "chain") or isinstance(model, Chain):
-            raise
-        document.add(f"{opening} This model is solved by transforms, without a Markov chain.")
-        return None
-    ChainSections(document, chain, jumps).write()
+    ChainSections(document, jumps).write()
     return jumps
 
 
@@ -101,15 +100,10 @@ def _write_model(document: Document, model: Model) -> None:
     document.section("The model")
     document.add(described(type(model)))
     with document.part("The list of its parameters"):
-        arguments = model._arguments.items()
-        document.equations(
-            [
-                line
-                for name, x in arguments
-                for line in _argument(document, name.replace("_", " "), x)
-            ],
-            pack=True,
-        )
+        lines: list[Line] = []
+        for name, value in model._arguments.items():
+            lines += _argument(document, name.replace("_", " "), value)
+        document.equations(lines, pack=True)
 
 
 def _argument(document: Document, name: str, value: Any) -> Iterator[Line]:
@@ -137,7 +131,7 @@ def _frozen(law: Any) -> str:
     return f"{law.dist.name}({', '.join(arguments)})"
 
 
-def _value(value: Any) -> Any:
+def _value(value: Any) -> Printable:
     if isinstance(value, sympy.Basic | sympy.MatrixBase):
         return value
     if np.ndim(value):
@@ -162,13 +156,10 @@ def _law(document: Document, left: str, law: Any) -> Iterator[Line]:
         lines = law._latex_lines()
     except SymqError:
         lines = [rf"\text{{{escape_text(f'{law!r:.70}')}}}"]
+    opening = rf"{left}\colon "
     for line in lines:
-        yield (
-            rf"{left}\colon {line}"
-            if isinstance(line, str)
-            else (rf"{left}\colon {line[0]}", line[1])
-        )
+        yield opening + line if isinstance(line, str) else (opening + line[0], line[1])
 
 
-def _sympy_entries(argument: Any) -> Any:
+def _sympy_entries(argument: Value | list[Value]) -> Printable | list[Printable]:
     return list(map(_value, argument)) if isinstance(argument, list) else _value(argument)

@@ -4,15 +4,22 @@ import itertools
 import re
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any
 
 import sympy
 
+from symq.chains.chain import Chain
+from symq.chains.solution import Solution
 from symq.chains.undecided import Undecided
 from symq.errors import NoClosedForm
 from symq.laws.lazy import Lazy
 from symq.laws.public import Exponential, Geometric, Law, distribution_of
+from symq.laws.base import DiscreteLaw, Law
+from symq.laws.deferred import Deferred
+from symq.laws.families.stages import Exponential, Geometric
 from symq.laws.rational.recognition import closed_form
+from symq.models.shared.base import Model
+from symq.models.shared.measures import Measures
+from symq.numerics.evaluation.mode import Result
 from symq.printing.latex import Line
 from symq.publish.chain_sections import state_latex
 from symq.publish.document import DIGITS, FAILURES, MAX_ROWS, Document, described, prose, require
@@ -37,7 +44,7 @@ _SIGNED = (
 )
 
 
-def write_stability(document: Document, model: Any, jumps: Jumps | None) -> None:
+def write_stability(document: Document, model: Chain | Model, jumps: Jumps | None) -> None:
     document.section("Stability")
     with document.part("The condition"):
         condition = model.stability
@@ -56,7 +63,7 @@ def write_stability(document: Document, model: Any, jumps: Jumps | None) -> None
                 _drift(document, jumps)
 
 
-def write_results(document: Document, model: Any, jumps: Jumps | None) -> None:
+def write_results(document: Document, model: Chain | Model, jumps: Jumps | None) -> None:
     solution = None
     with document.part("The stationary law, with all that rests on it,"):
         solution = model.solve()
@@ -65,10 +72,10 @@ def write_results(document: Document, model: Any, jumps: Jumps | None) -> None:
     if (cutoff := getattr(solution, "cutoff", None)) is not None:
         document.add(f"The numbers are those of the chain cut off at level {cutoff:,}.")
     results = _Results(document, solution, jumps)
-    if hasattr(solution, "summary"):
-        results.write_measures()
+    if isinstance(solution, Measures):
+        results.write_measures(solution)
     else:
-        results.write_chain()
+        results.write_chain(solution)
 
 
 def _drift(document: Document, jumps: Jumps) -> None:
@@ -78,13 +85,15 @@ def _drift(document: Document, jumps: Jumps) -> None:
 
 
 class _Results:
-    def __init__(self, document: Document, solution: Any, jumps: Jumps | None) -> None:
+    def __init__(
+        self, document: Document, solution: Solution | Measures, jumps: Jumps | None
+    ) -> None:
         self._document, self._solution, self._jumps = document, solution, jumps
-        self._found: dict[tuple[Any, str], Any] = {}
+        self._found: dict[tuple[object, str], Result | Exception] = {}
         offered = dir(type(solution))
         self._decompositions = [x for x in offered if re.fullmatch("([a-z]+_)*decomposition", x)]
 
-    def write_chain(self) -> None:
+    def write_chain(self, solution: Solution) -> None:
         """What a bare chain has: the law of its level, and in a finite one each state's share."""
         document, jumps = self._document, self._jumps
         if jumps is not None and jumps.finite:
@@ -92,18 +101,15 @@ class _Results:
             with document.part("The list"):
                 require(len(jumps.rows), _MAX_PROBABILITIES, "probabilities")
                 lines: list[Line] = [
-                    (
-                        rf"\pi_{{{state_latex(document, jumps, s, bare=True)}}}",
-                        self._solution.pmf(s),
-                    )
+                    (rf"\pi_{{{state_latex(document, jumps, s, bare=True)}}}", solution.pmf(s))
                     for s in jumps.structure.states
                 ]
                 document.equations(lines, pack=True)
-        if self._solution._structure.has_levels:
+        if solution._structure.has_levels:
             self._law("level", "Level", "N")
 
-    def write_measures(self) -> None:
-        document, solution = self._document, self._solution
+    def write_measures(self, solution: Measures) -> None:
+        document = self._document
         names = _offered(solution, (*_IN_FULL, *_BY_MEAN, *solution._summarised))
         classes = getattr(solution, "classes", ())
         by_class = [(own, _offered(own, ("system_size", *_BY_MEAN))) for own in classes]
@@ -128,7 +134,7 @@ class _Results:
             document.add(rf"\subsection*{{Class {number}}}")
             self._means(own, wanted)
 
-    def _mean(self, owner: Any, name: str) -> Any:
+    def _mean(self, owner: object, name: str) -> Result:
         """A measure's value, or the mean of its law. A failure is remembered too."""
         if (owner, name) not in self._found:
             self._document.check_time()
@@ -141,7 +147,7 @@ class _Results:
             raise found
         return found
 
-    def _means(self, owner: Any, names: Sequence[str]) -> None:
+    def _means(self, owner: object, names: Sequence[str]) -> None:
         for name in names:
             words = name.replace("_", " ")
             with self._document.part(f"The {words}"):
@@ -185,13 +191,12 @@ class _Results:
         if not is_time:
             with document.part("The start of the distribution"):
                 self._first_probabilities(law, x)
-        own = distribution_of(law)
-        # A time that follows a customer through the chain is a mixture, and seldom a sum.
-        if printed and not (is_time and isinstance(own, Lazy) and not own.any_mode):
+        # The time of a tagged passage is a mixture, and seldom a sum.
+        if printed and not (is_time and isinstance(law, Deferred)):
             with document.part("The decomposition"):
                 self._decomposition(law, letter, most, is_time)
 
-    def _first_probabilities(self, law: Any, x: str) -> None:
+    def _first_probabilities(self, law: DiscreteLaw, x: str) -> None:
         document = self._document
         document.check_time()
         count = 1 if document.exact else _FIRST_PROBABILITIES
@@ -200,7 +205,8 @@ class _Results:
         document.equations(lines, pack=True)
 
     def _transform(self, law: Law, is_time: bool) -> sympy.Expr:
-        formula, structure = None, getattr(self._solution, "_structure", None)
+        formula, solution = None, self._solution
+        structure = solution._structure if isinstance(solution, Solution) else None
         if self._document.exact or (structure is None and is_time):
             formula = distribution_of(law).transform()
         elif structure is None or _is_small(structure, is_time):
@@ -209,9 +215,8 @@ class _Results:
             formula = (closed_form(whole) or whole.exact_twin() or whole).transform()
         if formula is None:
             hint = " Fractions or symbols for the parameters ask for a formula."
-            hopeless = self._document.exact or (
-                structure is not None and structure.kind == "opaque"
-            )
+            is_opaque = structure is not None and structure.kind == "opaque"
+            hopeless = self._document.exact or is_opaque
             raise NoClosedForm("It is known in numbers only." + hint * (not hopeless))
         return formula
 
@@ -258,7 +263,7 @@ class _Results:
         document.equations(lines, pack=True, most=most)
 
 
-def _offered(owner: Any, names: Sequence[str]) -> list[str]:
+def _offered(owner: object, names: Sequence[str]) -> list[str]:
     return [name for name in dict.fromkeys(names) if hasattr(type(owner), name)]
 
 

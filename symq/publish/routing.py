@@ -7,7 +7,6 @@ other arrows. Each label then takes the best free place beside its arrow, or on 
 from collections import defaultdict
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
@@ -43,7 +42,7 @@ class Box:
     half: complex
     round: bool = False
 
-    def distance(self, points: Any) -> Any:
+    def distance(self, points: np.ndarray) -> np.ndarray:
         offset = points - self.centre
         if self.round:
             return abs(offset) - self.half.real
@@ -69,11 +68,11 @@ class Arrow:
 
 @dataclass(eq=False)
 class Route:
-    """An arrow's course: ``angle`` is how far to the left it sets out, in degrees."""
+    """An arrow's curve: ``angle`` is how far to the left it sets out, in degrees."""
 
     angle: int
     controls: tuple[complex, complex]
-    points: Any
+    points: np.ndarray
     plain: bool
     """Whether the angle alone describes it, as for TikZ's `bend left`."""
     label: Box | None = None
@@ -162,7 +161,7 @@ def _hits(boxes: Sequence[Box], arrow: Arrow, found: Route) -> bool:
     return any(boxes[at].distance(found.points).min() < _CLEARANCE for at in others)
 
 
-def _clearest(options: list[tuple[float, list[Route]]], others: list[Any]) -> list[Route]:
+def _clearest(options: list[tuple[float, list[Route]]], others: list[np.ndarray]) -> list[Route]:
     """The option that runs for the least length close to other arrows."""
     from scipy.spatial import KDTree
 
@@ -179,7 +178,7 @@ def _clearest(options: list[tuple[float, list[Route]]], others: list[Any]) -> li
     return min(options, key=cost)[1]
 
 
-def _pairs(points: Any) -> Any:
+def _pairs(points: np.ndarray) -> np.ndarray:
     return np.column_stack([points.real, points.imag])
 
 
@@ -194,7 +193,7 @@ def _place_labels(
     places = [
         _places(boxes, arrow, routes[at], points[owners != at]) for at, arrow in enumerate(arrows)
     ]
-    shared: dict[int, Any] = {}
+    shared: dict[int, np.ndarray] = {}
     for members in groups:
         mean = np.mean([np.minimum(places[at][1], 1.5) for at in members], axis=0)
         shared.update(dict.fromkeys(members, 2 * mean))
@@ -214,7 +213,9 @@ def _place_labels(
     return True
 
 
-def _places(boxes: Sequence[Box], arrow: Arrow, own: Route, foreign: Any) -> tuple[Any, Any]:
+def _places(
+    boxes: Sequence[Box], arrow: Arrow, own: Route, foreign: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
     """The centres for a label (left of its arrow, right of it, on it), and their costs."""
     shares = np.array(_PLACES)
     at = np.clip(np.rint(shares * (len(own.points) - 1)).astype(int), 1, len(own.points) - 2)
@@ -228,7 +229,7 @@ def _places(boxes: Sequence[Box], arrow: Arrow, own: Route, foreign: Any) -> tup
     sides = np.repeat([0.25 * (outward < 0), 0.25 * (outward > 0), 0.9], len(shares))
     costs = sides + np.tile(abs(shares - 0.5), 3) * 1.5
 
-    def gaps(points: Any) -> Any:
+    def gaps(points: np.ndarray) -> np.ndarray:
         offsets = points[None, :] - centres[:, None]
         return Box(0, arrow.half).distance(offsets).min(axis=1, initial=1)
 

@@ -6,7 +6,6 @@ import math
 from collections import defaultdict
 from collections.abc import Hashable, Iterator
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy
 
@@ -22,7 +21,7 @@ MAX_ROWS = 16
 MAX_RING = 16
 MAX_ARROWS = 300
 MAX_KINDS = 72
-"""Of arrows: those that repeat from level to level count once."""
+"""The most kinds of arrow. Arrows that repeat from level to level are of one kind."""
 _MAX_COLUMNS = 13
 _WHOLE = 9  # so many levels are all drawn
 _LABEL_LENGTH = 24
@@ -73,7 +72,7 @@ def sketches(jumps: Jumps, printer: Printer, numbered: bool) -> Iterator[Sketch]
         yield _ring(jumps, numbered)
         return
     for columns in _columns(jumps, few):
-        yield _Grid(jumps, columns).sketch(printer, numbered)
+        yield _LevelGrid(jumps, columns).sketch(printer, numbered)
     if few and count > 2:
         yield _ring(jumps, numbered)
 
@@ -159,7 +158,7 @@ def _columns(jumps: Jumps, few: bool) -> Iterator[list[int | None]]:
         raise too_large(f"its moves change at more levels than the {_MAX_COLUMNS} that fit a page")
 
 
-class _Grid:
+class _LevelGrid:
     """Levels from left to right, and phases from top to bottom."""
 
     def __init__(self, jumps: Jumps, columns: list[int | None]) -> None:
@@ -209,7 +208,7 @@ class _Grid:
         return complex(column, -self._jumps.phases.row(state))
 
     def _add_edges(self) -> None:
-        """Those of the levels in sight; then, of the jumps out of sight, one of each sort."""
+        """All jumps among the levels that are drawn; then one of each move that goes further."""
         jumps, seen, distant = self._jumps, set(), []
         fixed = {family.move for family in jumps.families if family.move.fixed}
         for state, row in jumps.rows.items():
@@ -235,7 +234,9 @@ class _Grid:
             ):
                 seen.add(move)
 
-    def _add(self, source: complex, target: complex, rate: Any, move: Move, step: int = 0) -> bool:
+    def _add(
+        self, source: complex, target: complex, rate: sympy.Expr, move: Move, step: int = 0
+    ) -> bool:
         """Of the arrows between a state and some dots, the first stands for all."""
         key = source, target if not step else target + 1e-9 * step
         kind = (move, source) if move.fixed or step else (source.imag, target - source)

@@ -3,9 +3,10 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import Protocol, TypeGuard
 
 import numpy as np
+import sympy
 
 from symq.chains.chain import Chain
 from symq.errors import ModelError
@@ -19,7 +20,7 @@ from symq.publish.routing import Arrow, Box, Route, route
 from symq.publish.sketch import MAX_ARROWS, MAX_KINDS, Sketch, sketches, too_large
 from symq.runtime.working import exclusive
 
-__all__ = ["Diagram", "chain_of", "draw", "tikz"]
+__all__ = ["Diagram", "chain_of", "draw", "has_chain", "tikz"]
 
 _CM = 0.93 / 28.45  # per point of `printed_width`, in the picture's font of 9 points
 _PAGE = complex(15.6, 19)
@@ -33,7 +34,7 @@ _CROWDED = 0.25  # with a larger share of labels in poor places, shorter labels 
 
 
 @exclusive
-def tikz(chain: Any) -> str:
+def tikz(chain: Chain | Model) -> str:
     r"""The state diagram of a chain, or of a model's chain, for LaTeX with tikz and amsmath.
 
     Levels run from left to right, phases stand in rows, and dots mark where levels repeat. States
@@ -52,7 +53,17 @@ def tikz(chain: Any) -> str:
     return diagram.source(with_legend=True)
 
 
-def chain_of(subject: Any) -> Chain:
+class _WithChain(Protocol):
+    @property
+    def chain(self) -> Chain: ...
+
+
+def has_chain(model: object) -> TypeGuard[_WithChain]:
+    """Whether models of this class have a Markov chain, at least for some arguments."""
+    return hasattr(type(model), "chain")
+
+
+def chain_of(subject: object) -> Chain:
     if isinstance(subject, Chain):
         return subject
     if not isinstance(subject, Model):
@@ -60,12 +71,12 @@ def chain_of(subject: Any) -> Chain:
             f"A diagram is drawn of a Chain or a model, not of {type(subject).__name__}. Pass the "
             "chain or the model itself."
         )
-    if not hasattr(type(subject), "chain"):
+    if not has_chain(subject):
         raise ModelError(
             f"{type(subject).__name__} is solved without a Markov chain, so it has no state "
             "diagram. sq.report gives its results."
         )
-    return cast(Any, subject).chain
+    return subject.chain
 
 
 @dataclass
@@ -85,7 +96,7 @@ class Diagram:
 
     @property
     def corners(self) -> tuple[complex, complex]:
-        """Of all but the names of the rows."""
+        """The corners of the bounding box, without the names of the rows."""
         boxes = [*self.boxes, *(found.label for found in self.routes if found.label)]
         corners = [box.centre + sign * box.half for box in boxes for sign in (1, -1)]
         points = np.concatenate([corners, *(found.points for found in self.routes)])
@@ -175,7 +186,7 @@ def draw(jumps: Jumps, typesetter: Typesetter, numbered: bool) -> Diagram:
             if labels == earlier:
                 break
             earlier = labels
-            if (found := _spread(sketch, labels, legend, own, _LEAST_SCALE)) is not None:
+            if (found := _spread(sketch, labels, legend, own)) is not None:
                 if found.scale >= _GOOD_SCALE and found.crowding <= _CROWDED:
                     return found
                 if best is None or found.scale - found.crowding > best.scale - best.crowding + 0.03:
@@ -190,10 +201,9 @@ def _labels(
 ) -> tuple[list[str], list[str]]:
     """The label of each arrow, and the legend."""
     printer = typesetter.layout.printer
-    texts: dict[Any, str] = {}
+    texts: dict[sympy.Expr, str] = {}
     lines: list[Line] = []
-    rates = {edge.rate: None for edge in sketch.edges}
-    for rate in rates:
+    for rate in dict.fromkeys(edge.rate for edge in sketch.edges):
         shown = rate if exact else rounded(rate, _DIGITS)
         texts[rate] = printer.doprint(shown)
         if printed_width(texts[rate]) > longest or typesetter.undefined([("", shown)]):
@@ -209,9 +219,9 @@ def _labels(
 
 
 def _spread(
-    sketch: Sketch, labels: list[str], legend: list[str], typesetter: Typesetter, least: float
+    sketch: Sketch, labels: list[str], legend: list[str], typesetter: Typesetter
 ) -> Diagram | None:
-    """An arrangement with no collisions, few crowded labels, and a scale from ``least`` up."""
+    """An arrangement with no collisions, few crowded labels, and a legible scale."""
     widths = [printed_width(text) * _CM / 2 for text in sketch.states.values()]
     radius = max(0.34, max(widths) + 0.11)
     circles = radius < 0.62
@@ -229,7 +239,7 @@ def _spread(
     height = 2 * halves[0].imag + 1.15
     if sketch.ring:
         width = height = max(width, 2.4)
-    best, fewest = None, math.inf
+    best, fewest, least = None, math.inf, _LEAST_SCALE
     for wider, taller in _SPACINGS:
         across, up = width * wider, height * (wider if sketch.ring else taller)
         size = _THRIFT * (wider + taller) / 2
@@ -238,9 +248,7 @@ def _spread(
             for (place, at), half in zip(index.items(), halves, strict=True)
         ]
         diagram = Diagram(sketch, boxes, arrows, [], labels, legend, typesetter, up)
-        if diagram.scale < least:
-            continue
-        if (routes := route(boxes, arrows)) is None:
+        if diagram.scale < least or (routes := route(boxes, arrows)) is None:
             continue
         diagram.routes = routes
         if diagram.scale >= least and (cost := diagram.crowding + size) < fewest:

@@ -3,7 +3,6 @@
 import itertools
 import math
 from collections.abc import Mapping, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -20,9 +19,9 @@ from symq.runtime.cautions import collected_warnings
 from symq.runtime.effort import Budget
 from symq.runtime.working import released
 from symq.studies.points import Measure, tests_symbols, with_values
-from symq.studies.subject import ByName, positive_weights
+from symq.studies.subject import ByName, Setting, Solvable, Subject, positive_weights
 
-__all__ = ["Formulas", "agree", "derive", "rows"]
+__all__ = ["Columns", "Formulas", "agree", "derive", "rows"]
 
 _AGREEMENT = 1e-8
 _MOST_CORNERS = 256
@@ -36,29 +35,37 @@ class Formulas:
     Columns of values come in the order of the ``free`` parameters.
     """
 
-    def __init__(self, model: Any, free: Sequence[Any], exprs: Mapping[int, sympy.Expr]) -> None:
+    def __init__(
+        self, model: Solvable, free: Sequence[sympy.Symbol], exprs: Mapping[int, sympy.Expr]
+    ) -> None:
         self.exprs = exprs
         self._model = model
-        self._shares = ByName((x, isinstance(x, ProbabilitySymbol)) for x in model.parameters)
+        self._is_probability = ByName(
+            (x, isinstance(x, ProbabilitySymbol)) for x in model.parameters
+        )
         self._stable = lambdify(free, 1, model.stability)
         self._positive = lambdify(free, 1, positive_weights(model))
         self._functions = {at: lambdify(free, expr) for at, expr in exprs.items()}
 
-    def covered(self, columns: Columns) -> np.ndarray:
+    def partition(self, columns: Columns) -> tuple[np.ndarray, np.ndarray]:
+        """The indices of the stable and of the unstable points, among those that are covered."""
+        covered = np.flatnonzero(self._covered(columns))
+        stable = self._stable(*rows(columns, covered).values()) == 1
+        return covered[stable], covered[~stable]
+
+    def _covered(self, columns: Columns) -> np.ndarray:
         """Where the model is the one that was solved: valid, and with no transition gone."""
         covered = np.ones(len(next(iter(columns.values()))), dtype=bool)
         for symbol, column in columns.items():
-            highest = 1 if self._shares[symbol] else np.inf
+            highest = 1 if self._is_probability[symbol] else np.inf
             covered &= (column.astype(float) > 0) & (column.astype(float) < highest)
         covered[covered] = self._positive(*rows(columns, covered).values()) == 1
-        # A model may demand more of its arguments than its chain shows. Those demands are linear.
+        # A model may put constraints on its arguments that its chain doesn't show. They are linear,
+        # so they hold throughout a box if they hold at its corners.
         if covered.any() and not self._accepts_corners(rows(columns, covered)):
             for row in np.flatnonzero(covered):
                 covered[row] = self._accepts({x: columns[x][row] for x in columns})
         return covered
-
-    def stable(self, columns: Columns) -> np.ndarray:
-        return self._stable(*columns.values()) == 1
 
     def values(self, at: int, columns: Columns) -> np.ndarray:
         """A measure at covered, stable points; NaN where the formula has no real value."""
@@ -77,7 +84,7 @@ class Formulas:
         few = math.prod(map(len, ends)) <= min(count, _MOST_CORNERS)
         return few and all(map(self._accepts, corners))
 
-    def _accepts(self, point: Mapping[Any, Any]) -> bool:
+    def _accepts(self, point: Setting) -> bool:
         try:
             self._model.subs(point)
         except SymqError:
@@ -86,9 +93,9 @@ class Formulas:
 
 
 def derive(
-    model: Any,
-    fixed: Mapping[Any, Any],
-    free: Sequence[Any],
+    subject: Subject,
+    fixed: Setting,
+    free: Sequence[sympy.Symbol],
     measures: Sequence[Measure],
     steps: float,
 ) -> Formulas | None:
@@ -97,7 +104,7 @@ def derive(
     # Whatever fails here fails again point by point, where it is reported.
     with collected_warnings() as caught, Budget(steps).in_force():
         try:
-            model = model.subs(fixed)
+            model = subject.subs(fixed)
             match_values(dict.fromkeys(free), model.parameters)  # which refuses an unknown one
             if isinstance(model.stability, Undecided):
                 return None
@@ -110,15 +117,15 @@ def derive(
             return None
 
 
-def agree(formula: float, solved: Any) -> bool:
+def agree(formula: float, solved: object) -> bool:
     return isinstance(solved, float) and math.isclose(formula, solved, rel_tol=_AGREEMENT)
 
 
-def rows(columns: Columns, chosen: Any) -> Columns:
+def rows(columns: Columns, chosen: np.ndarray) -> Columns:
     return {symbol: column[chosen] for symbol, column in columns.items()}
 
 
-def _formula(model: Any, solution: Any, measure: Measure) -> sympy.Expr | None:
+def _formula(model: Solvable, solution: object, measure: Measure) -> sympy.Expr | None:
     try:
         with released():
             result = measure(solution)

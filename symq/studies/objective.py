@@ -1,44 +1,43 @@
 """A cost as a function of some real parameters. It is infinite outside the stable region."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
-from typing import Any
 
 import numpy as np
 import sympy
 
 from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import to_exact
-from symq.inputs.values import match_values
+from symq.inputs.values import Substitution, match_values
 from symq.numerics.evaluation.evaluate import value_at
 from symq.studies.formulas import Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
-from symq.studies.subject import written
+from symq.studies.subject import Setting, Subject, written
 
 __all__ = ["Objective", "Tally"]
 
 _STEPS = 2_000_000  # that a derivation is given
 _STEP = 1e-5  # of a central difference, relative
-_EXACT_STEP = sympy.Rational(1, 10**30)  # of a formula's difference, which is good to so much
+_EXACT_STEP = sympy.Rational(1, 10**30)  # of a formula's forward difference, and so its error
 _EXACT_DIGITS = 60
 _BRINK = 1e-6
 
 
 @dataclass
 class Tally:
-    """What has been met in a search."""
+    """Whether a search has met stable and unstable points, and what went wrong in it."""
 
     stable: bool = False
     unstable: bool = False
     errors: list[str] = field(default_factory=list)
-    """Of all kinds, those at stable points first."""
+    """All errors, those at stable points first."""
     gaps: list[str] = field(default_factory=list)
     """The errors at points that may be stable."""
     warnings: list[str] = field(default_factory=list)
 
-    def count(self, outcome: Outcome, point: Mapping[Any, Any]) -> None:
+    def count(self, outcome: Outcome, point: Setting) -> None:
         self.stable |= outcome.solved
         self.unstable |= outcome.unstable
         self.warnings += outcome.warnings[:1]
@@ -60,24 +59,21 @@ class Objective:
 
     def __init__(
         self,
-        model: Any,
+        model: Subject,
         cost: Measure,
-        fixed: Mapping[Any, Any],
+        fixed: Setting,
         free: Sequence[sympy.Symbol],
         tally: Tally,
     ) -> None:
-        self._model = model
-        self._cost = cost
-        self._fixed = fixed
-        self._free = free
-        self._tally = tally
+        self._model, self._cost, self._tally = model, cost, tally
+        self._fixed, self._free = fixed, free
         self._outcomes: dict[bytes, Outcome] = {}
         self.formulas: Formulas | None = None
 
     def derive(self) -> None:
         self.formulas = derive(self._model, self._fixed, self._free, [self._cost], _STEPS)
 
-    def point(self, x: np.ndarray) -> dict[Any, Any]:
+    def point(self, x: np.ndarray) -> Setting:
         return {**self._fixed, **dict(zip(self._free, x.tolist(), strict=True))}
 
     def __call__(self, x: np.ndarray) -> float:
@@ -88,11 +84,10 @@ class Objective:
         values = np.full(len(points), np.nan)
         if self.formulas is not None:
             columns = dict(zip(self._free, points.T, strict=True))
-            covered = np.flatnonzero(self.formulas.covered(columns))
-            stable = self.formulas.stable(rows(columns, covered))
-            values[covered[~stable]] = math.inf
-            values[covered[stable]] = self.formulas.values(0, rows(columns, covered[stable]))
-            self._tally.unstable |= not stable.all()
+            stable, unstable = self.formulas.partition(columns)
+            values[unstable] = math.inf
+            values[stable] = self.formulas.values(0, rows(columns, stable))
+            self._tally.unstable |= bool(len(unstable))
         for row in np.flatnonzero(np.isnan(values)):
             values[row] = self.solved(points[row])
         return values
@@ -141,7 +136,7 @@ class Objective:
     def _exact_gradient(self, expr: sympy.Expr, x: np.ndarray) -> np.ndarray:
         """Right to the last bit, and far quicker than the derivative of a long formula."""
 
-        def value(point: Mapping[Any, Any]) -> Any:
+        def value(point: Substitution) -> sympy.Expr:
             own = match_values(point, expr.free_symbols, spare=True)
             return value_at(expr, own, _EXACT_DIGITS)
 

@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -14,18 +15,21 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.values import checked_value
 from symq.runtime.cautions import warn
 from symq.runtime.working import Exclusive, exclusive
-from symq.studies.descent import least_in_box
+from symq.studies.minimization import least_in_box
 from symq.studies.objective import Objective, Tally
-from symq.studies.subject import ByName, varied, written
+from symq.studies.points import Measure
+from symq.studies.subject import ByName, Setting, Solvable, Subject, varied, written
 
 __all__ = ["Optimum", "optimize"]
 
 _MOST_TRIED = 256  # combinations of integers
 _MOST_TRIED_WITH_RATES = 64  # as each needs a search of its own
 _INTEGER_STARTS = 3
-# What stands in for an infinite bound, one after the other.
+# What stands in for an infinite bound, at each stage of the search.
 _WHOLE_REACH = (64, 1024, 16_384)
 _REAL_REACH = (1e2, 1e6, 1e10)
+
+_Bounds = range | tuple[float, float]
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Optimum(Exclusive):
         """SciPy's name for the cost."""
         return self.cost
 
-    def __getitem__(self, parameter: Any) -> Any:
+    def __getitem__(self, parameter: sympy.Symbol | str) -> Any:
         return self.values[parameter]
 
     def __repr__(self) -> str:
@@ -54,7 +58,7 @@ class Optimum(Exclusive):
 
 
 @exclusive
-def optimize(model: Any, cost: Any, over: Any) -> Optimum:
+def optimize(model: Subject | Callable[..., Solvable], cost: Measure, over: object) -> Optimum:
     """The least of ``cost(solution)`` over the stable points within bounds.
 
     ``over`` maps each parameter to a pair (low, high), both ends included; high may be infinite.
@@ -69,7 +73,7 @@ def optimize(model: Any, cost: Any, over: Any) -> Optimum:
     >>> sq.optimize(queue, lambda sol: 9 * sol.level.mean() + mu, {mu: (0, 50)})
     <Optimum: cost 16 at mu = 10>
     """
-    model, given = varied(model, over, "over")
+    subject, given = varied(model, over, "over")
     limits = {x: _bounds(x, ends) for x, ends in given.items()}
     if not callable(cost):
         raise ModelError(
@@ -77,16 +81,17 @@ def optimize(model: Any, cost: Any, over: Any) -> Optimum:
             f"not {cost!r}."
         )
     tally, best = Tally(), _Found(math.inf, {}, False)
-    endless = [x for x, ends in limits.items() if isinstance(ends, _Endless)]
-    bounds, outgrown = dict(limits), endless
+    endless = {x: ends for x, ends in limits.items() if isinstance(ends, _Endless)}
+    bounds = {x: e.cut_off(0) if isinstance(e, _Endless) else e for x, e in limits.items()}
+    outgrown = list(endless)
     for stage in range(len(_REAL_REACH)):
-        bounds |= {x: limits[x].cut_off(stage) for x in outgrown}
-        best = min(best, _search(model, cost, bounds, tally), key=lambda found: found.cost)
+        bounds |= {x: endless[x].cut_off(stage) for x in outgrown}
+        best = min(best, _search(subject, cost, bounds, tally), key=lambda found: found.cost)
         outgrown = [x for x in endless if best.point.get(x, math.inf) > bounds[x][-1] / 2]
         if not outgrown:
             break
     if best.cost == math.inf:
-        raise _nothing_found(model, bounds, tally)
+        raise _nothing_found(subject, bounds, tally)
     doubts = tally.doubts()
     if outgrown:
         doubts.append(
@@ -105,28 +110,31 @@ def optimize(model: Any, cost: Any, over: Any) -> Optimum:
 
 class _Found(NamedTuple):
     cost: float
-    point: dict[Any, Any]
+    point: Mapping[sympy.Symbol, Any]
     on_the_brink: bool
 
 
 class _Endless(NamedTuple):
-    """Bounds with no upper end."""
+    """Bounds with no upper end. The search cuts them off, further out at each stage."""
 
-    low: Any
+    low: sympy.Expr
     whole: bool
 
-    def cut_off(self, stage: int) -> Any:
+    def cut_off(self, stage: int) -> _Bounds:
         if self.whole:
             return range(int(self.low), 2 * int(self.low) + _WHOLE_REACH[stage])
         return float(self.low), max(float(self.low), 1) * _REAL_REACH[stage]
 
 
-def _bounds(symbol: sympy.Symbol, given: Any) -> Any:
-    """A range of integers, a pair of floats, or `_Endless`."""
-    bounds: Any = given
-    if not isinstance(given, range):
-        is_sequence = isinstance(given, Sequence | np.ndarray) and not isinstance(given, str)
-        if not (is_sequence and len(given) == 2):
+def _bounds(symbol: sympy.Symbol, given: object) -> _Bounds | _Endless:
+    if isinstance(given, range):
+        bounds: _Bounds = given
+    else:
+        if (
+            isinstance(given, str)
+            or not isinstance(given, Sequence | np.ndarray)
+            or len(given) != 2
+        ):
             raise ModelError(
                 f"The bounds of {symbol} must be a pair (low, high) or a range, not {given!r}. "
                 "To try a list of values, use sq.sweep."
@@ -141,12 +149,16 @@ def _bounds(symbol: sympy.Symbol, given: Any) -> Any:
     return bounds
 
 
-def _end(symbol: sympy.Symbol, given: Any, inwards: Callable[[Any], Any]) -> Any:
+def _end(
+    symbol: sympy.Symbol, given: object, inwards: Callable[[sympy.Expr], sympy.Expr]
+) -> sympy.Expr:
     end = to_exact(given, f"A bound of {symbol}")
     return checked_value(symbol, inwards(end) if symbol.is_integer else end, number=True)
 
 
-def _search(model: Any, cost: Any, bounds: Mapping[Any, Any], tally: Tally) -> _Found:
+def _search(
+    model: Subject, cost: Measure, bounds: Mapping[sympy.Symbol, _Bounds], tally: Tally
+) -> _Found:
     """The best combination of the integers, each with its best values of the other parameters."""
     whole = {x: ends for x, ends in bounds.items() if isinstance(ends, range)}
     free = [x for x, ends in bounds.items() if x not in whole and ends[0] < ends[1]]
@@ -179,7 +191,9 @@ def _least(objective: Objective, box: np.ndarray) -> tuple[float, np.ndarray]:
     return value, x
 
 
-def _search_integers(cost: Callable[[Any], float], lengths: Sequence[int], most: int) -> None:
+def _search_integers(
+    cost: Callable[[tuple[int, ...]], float], lengths: Sequence[int], most: int
+) -> None:
     """Try all combinations if they are few; else a lattice, and then ever closer neighbours."""
     counts = list(lengths)
     while math.prod(counts) > most and max(counts) > 2:
@@ -203,15 +217,15 @@ def _spread(length: int, count: int) -> list[int]:
     return [min(at + round(extra) - 1, length - 1) for at, extra in enumerate(stretch)]
 
 
-def _nothing_found(model: Any, bounds: Mapping[Any, Any], tally: Tally) -> Exception:
+def _nothing_found(model: Subject, bounds: Setting, tally: Tally) -> Exception:
     if tally.errors and (tally.stable or not tally.unstable):
         return ModelError(f"The cost has no value within the bounds. {tally.errors[0]}")
     if tally.stable:
         return ModelError("The cost is infinite or NaN at every point tried. Widen the bounds.")
-    try:
-        condition = f" The condition is {model.stability}."
-    except (SymqError, AttributeError):  # a family of models has no one condition
-        condition = ""
+    condition = ""
+    with suppress(SymqError):
+        if hasattr(model, "stability"):  # a family of models has no one condition
+            condition = f" The condition is {model.stability}."
     return UnstableError(
         f"No stable point was found within the bounds {written(bounds)}.{condition} Widen them."
     )

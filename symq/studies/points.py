@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass, field
 from decimal import Decimal
@@ -22,19 +22,21 @@ from symq.rules.functions.witness import Witness, bare, differ, telling_test
 from symq.runtime.cautions import collected_warnings
 from symq.runtime.effort import spend
 from symq.runtime.working import exclusive, released
+from symq.studies.subject import Setting, Solvable, Subject, given_values
 
 __all__ = ["Measure", "Outcome", "at_values", "outcome_at", "tests_symbols", "with_values"]
 
-Measure = Callable[[Any], Any]
+Measure = Callable[[Any], object]
+"""A user's function of a solution. What a solution offers depends on its model."""
 
-_STEPS_TO_SET_UP = 1500  # of a model and its solver, which no operation counts
+_STEPS_TO_SET_UP = 1500  # a model and its solver; no counted operation covers that
 
 
 @dataclass
 class Outcome:
     """A value for each measure, which is NaN if it failed."""
 
-    values: list[Any]
+    values: list[object]
     unstable: bool = False
     solved: bool = False
     error: str = ""
@@ -46,7 +48,7 @@ class Outcome:
 
 
 @exclusive
-def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]) -> Outcome:
+def outcome_at(model: Subject, measures: Sequence[Measure], point: Setting) -> Outcome:
     spend(_STEPS_TO_SET_UP)
     outcome = Outcome([math.nan] * len(measures))
     with collected_warnings() as outcome.warnings:
@@ -68,11 +70,11 @@ def outcome_at(model: Any, measures: Sequence[Measure], point: Mapping[Any, Any]
     return outcome
 
 
-def with_values(result: Any, model: Any) -> Any:
+def with_values(result: object, model: Solvable) -> Any:
     """A user's formula, in which parameters that the model has values for are given them."""
     if not isinstance(result, sympy.Basic | sympy.MatrixBase):
         return result
-    symbols, values = result.free_symbols, getattr(model, "_values", {})
+    symbols, values = result.free_symbols, given_values(model)
     meant = {
         symbol: value
         for parameter, value in values.items()
@@ -84,10 +86,10 @@ def with_values(result: Any, model: Any) -> Any:
     return result.xreplace(meant | floats) if meant else result
 
 
-def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Measure:
+def at_values(measure: Measure, model: Solvable, number: Callable[[sympy.Expr], object]) -> Measure:
     """A measure that may use parameters where only a number will do, as in ``math.sqrt(mu)``."""
 
-    def given(value: Any) -> Any:
+    def given(value: object) -> object:
         known = with_values(value, model)
         if known is value or known == value:
             return value
@@ -95,10 +97,10 @@ def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Mea
             return bool(known) if known.is_Atom else known
         return number(known) if known.is_number and known.is_real else known
 
-    def measured(solution: Any) -> Any:
+    def measured(solution: object) -> object:
         snapshot, changed = Snapshot(measure), []
 
-        def noted(value: Any) -> Any:
+        def noted(value: object) -> object:
             changed.append((known := given(value)) is not value)
             return known
 
@@ -114,17 +116,17 @@ def at_values(measure: Measure, model: Any, number: Callable[[Any], Any]) -> Mea
     return measured
 
 
-def tests_symbols(measure: Measure, solution: Any) -> bool:
+def tests_symbols(measure: Measure, solution: object) -> bool:
     """Whether a measure makes a test on a symbol, so that its result is not one formula."""
     snapshot, seen = Snapshot(measure), Witness()
 
-    def result(witness: Witness) -> dict[Any, Any]:
+    def result(witness: Witness) -> dict[int, object]:
         given = bare(snapshot.copy(witness.stand_in)(witness.stand_in(solution)))
         return dict(enumerate(np.ravel(np.array(given, dtype=object))))
 
     try:
         generic = result(seen)
-    except Exception:  # it has a use for a formula that no stand-in serves
+    except Exception:  # the measure needs a real formula, and fails on a stand-in
         return bool(seen.comparisons)
     seen.lost.clear()
     seen.lost_formulas.clear()
@@ -135,11 +137,11 @@ def tests_symbols(measure: Measure, solution: Any) -> bool:
     return telling_test(seen, snapshot, changes) is not None
 
 
-def _python_number(value: sympy.Expr) -> Any:
+def _python_number(value: sympy.Expr) -> float:
     return int(value) if value.is_Integer else float(value)
 
 
-def _plain(value: Any) -> Any:
+def _plain(value: object) -> object:
     """A real number as a float; anything else as it is."""
     if isinstance(value, np.ndarray) and value.ndim == 0:
         value = value[()]

@@ -2,17 +2,20 @@
 
 import math
 import numbers
+from collections.abc import Callable, Hashable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, SupportsFloat
 
 import numpy as np
 
+from symq.chains.chain import core_of
 from symq.errors import ModelError
+from symq.inputs.numbers import Value
 from symq.rules.structure import shown
 from symq.runtime.cautions import warn
 from symq.runtime.working import Exclusive, exclusive
 from symq.studies.path import Path
-from symq.studies.subject import chain_of, named_functions
+from symq.studies.subject import Solvable, chain_of, given_values, named_functions
 
 __all__ = ["Estimate", "simulate"]
 
@@ -37,7 +40,7 @@ class Estimate(Exclusive):
     def interval(self) -> tuple[float, float]:
         return self.low, self.high
 
-    def __contains__(self, value: Any) -> bool:
+    def __contains__(self, value: SupportsFloat) -> bool:
         return self.low <= float(value) <= self.high
 
     def __float__(self) -> float:
@@ -55,8 +58,13 @@ class Estimate(Exclusive):
 
 @exclusive
 def simulate(
-    chain: Any, measures: Any, horizon: Any, seed: Any = None, *, confidence: float = 0.95
-) -> dict[Any, Estimate]:
+    chain: Solvable,
+    measures: Mapping[Any, Callable[..., object]],
+    horizon: Value,
+    seed: int | np.random.Generator | None = None,
+    *,
+    confidence: float = 0.95,
+) -> dict[Hashable, Estimate]:
     """The time average of each function of the state, over ``horizon`` units of time.
 
     The path starts at the chain's start, and first warms up for a tenth of the horizon. The
@@ -92,7 +100,7 @@ def simulate(
         raise ModelError(
             f"seed must be an integer from 0 up or a NumPy generator, not {seed!r}."
         ) from None
-    path = Path(markov, functions, getattr(chain, "_values", {}), generator)
+    path = Path(core_of(markov), functions, given_values(chain), generator)
     slices = path.averages(length / _SLICES, _WARM_UP_SLICES + _SLICES)[_WARM_UP_SLICES:]
     measured, counts = slices[:, : len(functions)].T, slices[:, len(functions) :].T
     if doubt := _doubt(path, dict(zip(functions, measured, strict=True)), counts):
@@ -113,7 +121,7 @@ def simulate(
     return estimates
 
 
-def _positive(value: Any, name: str, bound: float) -> float:
+def _positive(value: Value, name: str, bound: float) -> float:
     is_number = isinstance(value, numbers.Number) or getattr(value, "is_number", False)
     if isinstance(value, bool | complex) or not is_number or not 0 < float(value) < bound:
         limit = "finite" if bound == math.inf else f"below {bound}"
@@ -121,7 +129,7 @@ def _positive(value: Any, name: str, bound: float) -> float:
     return float(value)
 
 
-def _doubt(path: Path, measured: dict[Any, np.ndarray], counts: np.ndarray) -> str:
+def _doubt(path: Path, measured: dict[Hashable, np.ndarray], counts: np.ndarray) -> str:
     """Why the intervals can't be trusted, if there is a sign of that."""
     longer = "so the confidence intervals can't be trusted. Raise the horizon."
     if any(map(_keeps_growing, counts)):
@@ -136,7 +144,7 @@ def _doubt(path: Path, measured: dict[Any, np.ndarray], counts: np.ndarray) -> s
         )
     if path.is_at_rest() and all(map(_is_constant, measured.values())):
         return ""
-    if path.jumps < _SLICES or any(map(_is_sluggish, [*measured.values(), *counts])):
+    if path.jumps < _SLICES or any(map(_is_autocorrelated, [*measured.values(), *counts])):
         return f"The run is too short beside the chain's memory, or the chain is unstable, {longer}"
     for name, series in measured.items():
         usual = np.isclose(series, np.median(series), rtol=1e-12, atol=0)
@@ -151,7 +159,7 @@ def _is_constant(series: np.ndarray) -> bool:
     return bool(np.ptp(series) <= 1e-12 * np.abs(series).max())
 
 
-def _is_sluggish(series: np.ndarray) -> bool:
+def _is_autocorrelated(series: np.ndarray) -> bool:
     if _is_constant(series):
         return False
     centred = (series - series.mean()) / np.ptp(series)
@@ -161,4 +169,4 @@ def _is_sluggish(series: np.ndarray) -> bool:
 def _keeps_growing(series: np.ndarray) -> bool:
     quarters = series.reshape(4, -1).mean(axis=1)
     rising = np.all(np.diff(quarters) > 0) and quarters[-1] > 2 * quarters[0]
-    return bool(rising and _is_sluggish(series))
+    return bool(rising and _is_autocorrelated(series))

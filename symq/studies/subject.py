@@ -1,14 +1,17 @@
-"""What the studies share: the model under study, and values that are looked up by name."""
+"""The model under study: what it must offer, and how its parameters and laws are varied."""
 
 import copy
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Hashable, Iterator, Mapping
 from functools import partial
-from typing import Any
+from typing import Any, Protocol, TypeGuard
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.chains.chain import Chain
+from symq.algebra.atoms import Abstract
+from symq.algebra.walks import abstract_laws
+from symq.chains.chain import Chain, core_of
 from symq.errors import ModelError, SymqError
 from symq.inputs.frames import as_dict
 from symq.inputs.numbers import to_exact
@@ -17,46 +20,76 @@ from symq.inputs.values import Values, match_values
 from symq.laws.dispatch import Distribution
 from symq.laws.public import unwrapped
 from symq.studies.abstract import families_of, label_of, with_laws
+from symq.inputs.values import Substitution, match_values
+from symq.laws.base import Law
+from symq.laws.coercion import as_law
+from symq.laws.families.general import DiscreteGeneral, General, specialize
 
 __all__ = [
     "ByName",
     "ModelFamily",
+    "Setting",
+    "Solvable",
+    "Subject",
     "chain_of",
+    "families_of",
+    "given_values",
+    "label_of",
     "named_functions",
     "positive_weights",
     "require_model",
     "varied",
+    "with_laws",
     "written",
 ]
 
 _INTERFACE = ("parameters", "subs", "stability", "solve")
 
+Setting = Mapping[sympy.Symbol, object]
+"""A point of a study. A `ModelFamily` takes more than numbers there: laws and policies too."""
+
+
+class Subject(Protocol):
+    """What a sweep or a search varies: a `Chain`, a catalogue model or a `ModelFamily`."""
+
+    def subs(self, values: Setting, /) -> "Solvable": ...
+
+
+class Solvable(Subject, Protocol):
+    """A `Chain` or a catalogue model."""
+
+    @property
+    def parameters(self) -> tuple[sympy.Symbol, ...]: ...
+    @property
+    def stability(self) -> Boolean: ...
+    def solve(self, exact: bool | None = None, digits: int | None = None) -> object: ...
+
 
 class ByName(dict[Any, Any]):
     """A dict in which a symbol and its name find the same entry."""
 
-    def __missing__(self, key: Any) -> Any:
+    def __missing__(self, key: object) -> Any:
         for own, value in self.items():
             if _name(own) == _name(key):
                 return value
         raise KeyError(key)
 
-    def __contains__(self, key: Any) -> bool:
+    def __contains__(self, key: object) -> bool:
         return any(_name(own) == _name(key) for own in self)
 
-    def get(self, key: Any, default: Any = None) -> Any:
+    def get(self, key: object, default: object = None) -> Any:
         return self[key] if key in self else default  # noqa: SIM401
 
 
-def _name(key: Any) -> Any:
+def _name(key: object) -> object:
     return canonical_name(str(key)) if isinstance(key, str | sympy.Symbol) else key
 
 
-def written(values: Values) -> str:
-    return ", ".join(f"{key} = {_typed(value)}" for key, value in values.items())
+def written(values: Setting) -> str:
+    return ", ".join(f"{key} = {_as_code(value)}" for key, value in values.items())
 
 
-def _typed(value: Any) -> str:
+def _as_code(value: object) -> str:
     """A value as a reader can type it, even a law that has no name."""
     law = unwrapped(value)
     if isinstance(law, Distribution) and str(law).startswith("<") and law.transform() is not None:
@@ -67,7 +100,7 @@ def _typed(value: Any) -> str:
 class ModelFamily:
     """A function that builds a model, for arguments that can't be symbols, such as a threshold."""
 
-    def __init__(self, build: Callable[..., Any], symbols: list[sympy.Symbol]) -> None:
+    def __init__(self, build: Callable[..., object], symbols: list[sympy.Symbol]) -> None:
         self._build = build
         known = ByName(zip(symbols, symbols, strict=True))
         slots = inspect.signature(build).parameters
@@ -82,38 +115,54 @@ class ModelFamily:
                     f"values. Add an entry {name!r}."
                 )
 
-    def subs(self, values: Mapping[Any, Any]) -> Any:
-        model = self._build(**{name: values[x] for x, name in self.arguments.items()})
-        require_model(model)
-        model = copy.copy(model)
+    def subs(self, values: Setting) -> Solvable:
+        own = {x: values[x] for x in self.arguments}
+        model = require_model(self._build(**{self.arguments[x]: own[x] for x in own}))
         # Measures may hold these symbols, as they may hold the model's own.
-        numbers = [x for x in self.arguments if isinstance(values[x], int | float | sympy.Number)]
-        finite = (x for x in numbers if not isinstance(values[x], bool) and abs(values[x]) < 1e308)
-        model._values = {x: to_exact(values[x]) for x in finite} | dict(model._values)
-        return model.subs({x: value for x, value in values.items() if x not in self.arguments})
+        numbers = {x: to_exact(value) for x, value in own.items() if _is_finite_number(value)}
+        rest = {x: value for x, value in values.items() if x not in own}
+        return _with_given_values(model, numbers).subs(rest)
 
 
-def _symbol(key: Any) -> Any:
+def _is_finite_number(value: object) -> bool:
+    if isinstance(value, bool) or not isinstance(value, int | float | sympy.Number):
+        return False
+    return bool(abs(value) < 1e308)
+
+
+def _symbol(key: object) -> object:
     return sympy.Symbol(key) if isinstance(key, str) else key
 
 
-def _with_laws(model: Any, /, **laws: Any) -> Any:
-    return with_laws(model, laws)
-
-
-def _is_model(model: Any) -> bool:
+def _is_model(model: object) -> TypeGuard[Solvable]:
     return not isinstance(model, type) and all(name in dir(model) for name in _INTERFACE)
 
 
-def require_model(model: Any) -> None:
+def require_model(model: object) -> Solvable:
     if not _is_model(model):
         raise ModelError(
             f"The model must be a Chain or a model from sq.models, not {model!r}. "
             "Pass the model itself, before it is solved."
         )
+    return model
 
 
-def named_functions(measures: Any, example: str) -> dict[Any, Callable[..., Any]]:
+def given_values(model: object) -> Substitution:
+    """What ``subs`` has put in for the model's symbols, which users' functions may still hold."""
+    return core_of(model).values if isinstance(model, Chain) else getattr(model, "_values", {})
+
+
+def _with_given_values(model: Any, values: dict[sympy.Symbol, sympy.Expr]) -> Solvable:
+    """A copy of the model that has these among its `given_values`."""
+    model = copy.copy(model)
+    if isinstance(model, Chain):
+        core_of(model).values = values | dict(given_values(model))
+    else:
+        model._values = values | dict(model._values)
+    return model
+
+
+def named_functions(measures: object, example: str) -> dict[Hashable, Callable[..., object]]:
     if not (isinstance(measures, Mapping) and measures and all(map(callable, measures.values()))):
         raise ModelError(
             f'measures must map names to functions, such as {{"L": {example}}}, not {measures!r}.'
@@ -121,20 +170,22 @@ def named_functions(measures: Any, example: str) -> dict[Any, Callable[..., Any]
     return dict(measures)
 
 
-def varied(model: Any, given: Any, argument: str) -> tuple[Any, dict[sympy.Symbol, Any]]:
+def varied(
+    model: object, given: object, argument: str
+) -> tuple[Subject, dict[sympy.Symbol, object]]:
     """The model or `ModelFamily`, and the entry that is given for each of its parameters."""
     if isinstance(given := as_dict(given), Mapping):
         given = {label_of(key): entry for key, entry in given.items()}
         if laws := [x.label for x in families_of(model) if x.label in given]:
             # The laws may bring symbols of their own, so the other keys are matched at each point.
-            family = ModelFamily(partial(_with_laws, model), [*map(sympy.Symbol, laws)])
-            own = ByName((x, x) for x in model.parameters)
+            family = ModelFamily(partial(with_laws, model), [*map(sympy.Symbol, laws)])
+            own = ByName((x, x) for x in require_model(model).parameters)
             return family, {own.get(key, _symbol(key)): entry for key, entry in given.items()}
     if callable(model) and not _is_model(model) and isinstance(given, Mapping) and given:
         symbols = [*map(_symbol, given)]
         matched = match_values(given, [x for x in symbols if isinstance(x, sympy.Symbol)])
         return ModelFamily(model, symbols), matched
-    require_model(model)
+    model = require_model(model)
     matched = match_values(given, model.parameters)
     if missing := [symbol.name for symbol in model.parameters if symbol not in matched]:
         raise ModelError(
@@ -149,22 +200,59 @@ def varied(model: Any, given: Any, argument: str) -> tuple[Any, dict[sympy.Symbo
     return model, matched
 
 
-def chain_of(model: Any) -> Chain | None:
+def chain_of(model: object) -> Chain | None:
     try:
         return model if isinstance(model, Chain) else getattr(model, "chain", None)
     except SymqError:
         return None
 
 
-def positive_weights(model: Any) -> Any:
+def positive_weights(model: Solvable) -> Boolean:
     """The condition that every transition of the model's chain is there, with a positive weight.
 
     Formulas are derived under it: where a weight is 0, the chain is another one.
     """
     chain = chain_of(model)
     try:
-        weights = () if chain is None else chain._structure.positive
+        weights = () if chain is None else core_of(chain).structure.positive
     except SymqError:
         return sympy.true
     known = set(model.parameters)
     return sympy.And(*(weight > 0 for weight in weights if weight.free_symbols <= known))
+
+
+def label_of(key: object) -> object:
+    """An abstract law's name; any other key as it is."""
+    return key._family.label if isinstance(key, General | DiscreteGeneral) else key
+
+
+def families_of(model: object) -> set[Abstract]:
+    """The abstract laws in the arguments of a catalogue model."""
+    return set(_families(list(getattr(model, "_arguments", {}).values())))
+
+
+def with_laws(model: Any, /, **laws: object) -> Solvable:
+    """A catalogue model with concrete laws in the place of the abstract ones of these names."""
+
+    def concrete(value: object) -> object:
+        if isinstance(value, list | tuple):
+            return [*map(concrete, value)]
+        own = {x: laws[x.label] for x in _families(value) if x.label in laws}
+        if own and isinstance(value, General | DiscreteGeneral):
+            name = str(label_of(value))
+            return as_law(laws[name], f"The law for {name}", discrete=value._discrete)
+        return specialize(value, {x.label: law for x, law in own.items()}) if own else value
+
+    made = type(model)(**{name: concrete(value) for name, value in model._arguments.items()})
+    made._values = model._values
+    return made
+
+
+def _families(value: object) -> Iterator[Abstract]:
+    if isinstance(value, list | tuple):
+        for entry in value:
+            yield from _families(entry)
+    elif isinstance(value, Law):
+        yield from _families(value._transform())
+    elif isinstance(value, sympy.Basic):
+        yield from abstract_laws(value)

@@ -2,7 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from concurrent.futures import Executor
 from contextlib import closing
 from fractions import Fraction
 from typing import Any
@@ -16,10 +17,19 @@ from symq.inputs.numbers import to_exact
 from symq.runtime.cautions import warn
 from symq.runtime.effort import spent
 from symq.runtime.working import exclusive
-from symq.studies.abstract import label_of
-from symq.studies.formulas import Formulas, agree, derive, rows
+from symq.studies.formulas import Columns, Formulas, agree, derive, rows
 from symq.studies.points import Measure, Outcome, outcome_at
-from symq.studies.subject import ByName, ModelFamily, named_functions, varied, written
+from symq.studies.subject import (
+    ByName,
+    ModelFamily,
+    Setting,
+    Solvable,
+    Subject,
+    label_of,
+    named_functions,
+    varied,
+    written,
+)
 from symq.studies.table import Table
 from symq.studies.workers import Progress, as_executor, outcomes
 
@@ -33,7 +43,12 @@ _BATCH_STEPS = 500_000
 
 
 @exclusive
-def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
+def sweep(
+    model: Subject | Callable[..., Solvable],
+    grid: object,
+    measures: Mapping[Any, Measure],
+    executor: object = None,
+) -> Table:
     """The measures at all combinations of the grid's values, the last parameter varying fastest.
 
     ``grid`` maps each parameter to its values, and ``measures`` maps names to functions of the
@@ -56,8 +71,8 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
          2   3    2
          2   6  0.5
     """
-    model, given = varied(model, grid, "grid")
-    passed = model.arguments if isinstance(model, ModelFamily) else {}
+    subject, given = varied(model, grid, "grid")
+    passed = subject.arguments if isinstance(subject, ModelFamily) else {}
     axes = {x: _axis(x, values, x in passed) for x, values in given.items()}
     functions = named_functions(measures, "lambda sol: sol.level.mean()")
     names = [str(label_of(key)) for key in as_dict(grid)]
@@ -68,14 +83,14 @@ def sweep(model: Any, grid: Any, measures: Any, executor: Any = None) -> Table:
             f"The grid has {size:,} points, past the limit of {MAX_POINTS:,}. Thin it out, or "
             "evaluate a formula with sq.lambdify."
         )
-    executor = as_executor(executor)
+    pool = as_executor(executor)
     with closing(Progress(size)) as progress:
-        run = _Run(model, axes, list(functions.values()), progress)
+        run = _Run(subject, axes, list(functions.values()), progress)
         free = [x for x, axis in axes.items() if len(axis) > 1 and x not in passed]
         run.by_formula(free)
         if any(x.is_integer for x in free):  # most formulas need the counts as numbers
             run.by_formula([x for x in free if not x.is_integer])
-        run.point_by_point(executor)
+        run.point_by_point(pool)
     if complaint := run.complaint():
         warn(complaint)
     inputs = (x.astype(float) if _is_exact(x) else x for x in run.columns.values())
@@ -124,19 +139,16 @@ def _axis(symbol: sympy.Symbol, given: Any, as_given: bool) -> np.ndarray:
 
 
 class _Run:
-    """The columns of one sweep, as they are filled."""
+    """The columns of one sweep, as they are filled. A cell is open until it has its value."""
 
     def __init__(
         self,
-        model: Any,
-        axes: Mapping[Any, np.ndarray],
+        model: Subject,
+        axes: Columns,
         measures: list[Measure],
         progress: Progress,
     ) -> None:
-        self._model = model
-        self._axes = axes
-        self._measures = measures
-        self._progress = progress
+        self._model, self._axes, self._measures, self._progress = model, axes, measures, progress
         grids = np.meshgrid(*axes.values(), indexing="ij")
         self.columns = {symbol: grid.ravel() for symbol, grid in zip(axes, grids, strict=True)}
         self._size = grids[0].size
@@ -146,7 +158,7 @@ class _Run:
         self._errors: dict[int, str] = {}
         self._warnings: dict[int, str] = {}
 
-    def by_formula(self, free: Sequence[Any]) -> None:
+    def by_formula(self, free: Sequence[sympy.Symbol]) -> None:
         """One derivation for each combination of the parameters that are not ``free``."""
         places = np.arange(self._size).reshape([len(axis) for axis in self._axes.values()])
         width = math.prod(len(self._axes[x]) for x in free)
@@ -163,7 +175,7 @@ class _Run:
             if formulas := derive(self._model, fixed, free, self._measures, allowed):
                 self._fill(formulas, group, {x: self.columns[x] for x in free}, steps)
 
-    def point_by_point(self, executor: Any) -> None:
+    def point_by_point(self, executor: Executor | None) -> None:
         left = np.flatnonzero(self._open.any(axis=1))
         kinds, kind_of = np.unique(self._open[left], axis=0, return_inverse=True)
         for kind, is_open in enumerate(kinds):
@@ -190,7 +202,7 @@ class _Run:
                 )
         return " ".join(sentences)
 
-    def _point(self, row: Any) -> dict[Any, Any]:
+    def _point(self, row: int) -> Setting:
         return {symbol: column.item(row) for symbol, column in self.columns.items()}
 
     def _solve(self, row: int) -> Outcome:
@@ -205,11 +217,9 @@ class _Run:
                 break
         return spent() - start
 
-    def _fill(self, formulas: Formulas, group: np.ndarray, free: Any, steps: float) -> None:
+    def _fill(self, formulas: Formulas, group: np.ndarray, free: Columns, steps: float) -> None:
         """Enter the formulas' values wherever they hold, if the solver bears them out."""
-        covered = group[formulas.covered(rows(free, group))]
-        stable = formulas.stable(rows(free, covered))
-        inside, outside = covered[stable], covered[~stable]
+        inside, outside = (group[part] for part in formulas.partition(rows(free, group)))
         witnesses = np.unique(inside[[0, len(inside) // 2, -1]]) if len(inside) else inside
         solved = [self._solve(row).values for row in witnesses]
         if len(outside) and not self._solve(outside[0]).unstable:
@@ -222,7 +232,7 @@ class _Run:
                 self._fill_column(formulas, at, inside[self._open[inside, at]], free, steps)
 
     def _fill_column(
-        self, formulas: Formulas, at: int, places: np.ndarray, free: Any, steps: float
+        self, formulas: Formulas, at: int, places: np.ndarray, free: Columns, steps: float
     ) -> None:
         count = _FIRST_BATCH
         while len(places):
@@ -237,7 +247,9 @@ class _Run:
                 return
             count = max(_FIRST_BATCH, min(32 * count, int(_BATCH_STEPS / each)))
 
-    def _close(self, places: Any, measures: Any) -> None:
+    def _close(
+        self, places: int | np.ndarray, measures: int | slice | Sequence[int] | np.ndarray
+    ) -> None:
         before = self._open[places].any(axis=-1).sum()
         self._open[places, measures] = False
         self._progress.advance(int(before - self._open[places].any(axis=-1).sum()))

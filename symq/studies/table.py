@@ -3,10 +3,11 @@
 import math
 import numbers
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Hashable, Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
+import sympy
 
 from symq.errors import ModelError
 from symq.inputs.spelling import name_latex
@@ -14,21 +15,33 @@ from symq.laws.plotting import new_axes
 from symq.runtime.working import Exclusive
 from symq.studies.subject import ByName
 
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.cm import ScalarMappable
+
 __all__ = ["Table"]
 
 _MOST_ROWS = 20
 _MOST_IN_LEGEND = 12
 _MOST_MARKERS = 25
 
+Name = TypeVar("Name")
+
 
 class Table(Exclusive, ByName):
     """A dict of columns of equal length: the parameters, and then the measures."""
 
-    def __init__(self, columns: Any = (), lengths: Mapping[str, int] | None = None) -> None:
+    def __init__(
+        self,
+        columns: Iterable[tuple[Hashable, np.ndarray]] = (),
+        lengths: Mapping[str, int] | None = None,
+    ) -> None:
         super().__init__(columns)
         self._lengths = dict(lengths or {})
 
-    def plot(self, x: Any = None, y: Any = None, ax: Any = None) -> Any:
+    def plot(
+        self, x: sympy.Symbol | str | None = None, y: object = None, ax: "Axes | None" = None
+    ) -> "Axes":
         """Draw measures against a parameter on Matplotlib axes, and return the axes.
 
         ``x`` is by default the parameter with the most values. ``y`` names a measure or a list of
@@ -96,11 +109,11 @@ class Table(Exclusive, ByName):
         return "\n".join(lines + [f"[{size:,} rows]"] * (size > _MOST_ROWS))
 
 
-def _cell(value: Any) -> str:
+def _cell(value: object) -> str:
     return f"{value:.6g}" if isinstance(value, float) else str(value)
 
 
-def _chosen(key: Any, names: list[Any], argument: str, kind: str) -> Any:
+def _chosen(key: object, names: Sequence[Name], argument: str, kind: str) -> Name:
     known = ByName((name, name) for name in names)
     if key not in known:
         raise ModelError(
@@ -110,7 +123,7 @@ def _chosen(key: Any, names: list[Any], argument: str, kind: str) -> Any:
     return known[key]
 
 
-def _label(name: Any) -> str:
+def _label(name: object) -> str:
     """``L``, ``W_q`` and ``E[N]`` in mathematics; words, and what has its own $...$, as text."""
     text = str(name)
     if re.fullmatch(r"[A-Za-z]{1,3}[\[(][A-Za-z0-9 =<>|,+-]+[\])]", text):
@@ -122,7 +135,7 @@ def _label(name: Any) -> str:
     return text if "$" in text else text.replace("_", " ")
 
 
-def _setting(name: str, value: Any) -> str:
+def _setting(name: str, value: object) -> str:
     """A parameter and its value, for a legend."""
     label = _label(name)
     if isinstance(value, bool | np.bool_) or not isinstance(value, numbers.Real):
@@ -131,7 +144,7 @@ def _setting(name: str, value: Any) -> str:
     return f"{label[:-1]} = {number}$" if re.search(r"[^\\]\$$", label) else f"{label} = ${number}$"
 
 
-def _text(value: Any) -> str:
+def _text(value: object) -> str:
     return str(value).replace("$", r"\$")
 
 
@@ -139,7 +152,7 @@ def _is_numeric(column: np.ndarray) -> bool:
     return column.dtype.kind in "iuf"
 
 
-def _colour_bar(ax: Any, name: str, values: np.ndarray) -> Any:
+def _colour_bar(ax: "Axes", name: str, values: np.ndarray) -> "ScalarMappable":
     from matplotlib import cm, colors
 
     shades = cm.ScalarMappable(colors.Normalize(np.nanmin(values), np.nanmax(values)), "viridis")

@@ -3,13 +3,14 @@
 import math
 import pickle
 import time
-from collections.abc import Iterator, Mapping, Sequence
-from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from collections.abc import Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Executor, Future, ThreadPoolExecutor, wait
 from typing import Any
 
 from symq.errors import ModelError
 from symq.runtime.working import released
 from symq.studies.points import Measure, Outcome, outcome_at
+from symq.studies.subject import Setting, Subject
 
 __all__ = ["Progress", "as_executor", "outcomes"]
 
@@ -17,6 +18,10 @@ QUIET_SECONDS = 2.0
 _TASKS = 256
 _LARGEST_TASK = 200  # points
 _MOST_PENDING = 2048  # tasks
+
+_Job = tuple[Subject, Sequence[Measure]] | bytes
+"""A model and its measures: as they are for threads, and pickled for other workers."""
+_Done = list[Outcome] | bytes
 
 
 class Progress:
@@ -42,7 +47,7 @@ class Progress:
             self._bar.close()
 
 
-def as_executor(executor: Any) -> Any:
+def as_executor(executor: Any) -> Executor | None:
     """An executor, also from a Dask client."""
     if hasattr(executor, "get_executor") and not isinstance(executor, type):
         return executor.get_executor(pure=False)
@@ -55,18 +60,21 @@ def as_executor(executor: Any) -> Any:
 
 
 def outcomes(
-    model: Any, measures: Sequence[Measure], points: Sequence[Mapping[Any, Any]], executor: Any
+    model: Subject,
+    measures: Sequence[Measure],
+    points: Sequence[Setting],
+    executor: Executor | None,
 ) -> Iterator[tuple[int, Outcome]]:
     """The place and the outcome of each point, in the order in which they are done."""
     if executor is None or not points:
         yield from enumerate(outcome_at(model, measures, point) for point in points)
         return
-    job = (
+    job: _Job = (
         (model, measures) if isinstance(executor, ThreadPoolExecutor) else _packed(model, measures)
     )
     size = min(math.ceil(len(points) / _TASKS), _LARGEST_TASK)
     waiting = [range(len(points))[at : at + size] for at in range(0, len(points), size)][::-1]
-    pending: dict[Future[Any], range] = {}
+    pending: dict[Future[_Done], range] = {}
     started = False
     try:
         while waiting or pending:
@@ -91,7 +99,7 @@ def outcomes(
             future.cancel()
 
 
-def _packed(model: Any, measures: Sequence[Measure]) -> bytes:
+def _packed(model: Subject, measures: Sequence[Measure]) -> bytes:
     """Plain pickle refuses lambdas, and functions that a worker can't import."""
     import cloudpickle
 
@@ -104,7 +112,7 @@ def _packed(model: Any, measures: Sequence[Measure]) -> bytes:
         ) from error
 
 
-def _work(job: Any, points: Sequence[Mapping[Any, Any]]) -> Any:
+def _work(job: _Job, points: Sequence[Setting]) -> _Done:
     import cloudpickle
 
     model, measures = pickle.loads(job) if isinstance(job, bytes) else job
@@ -112,7 +120,7 @@ def _work(job: Any, points: Sequence[Mapping[Any, Any]]) -> Any:
     return cloudpickle.dumps(done) if isinstance(job, bytes) else done
 
 
-def _received(future: Future[Any], count: int, width: int) -> list[Outcome]:
+def _received(future: Future[_Done], count: int, width: int) -> list[Outcome]:
     try:
         done = future.result()
         return list(pickle.loads(done) if isinstance(done, bytes) else done)

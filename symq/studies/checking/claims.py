@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -16,10 +15,11 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import TransformVariable, canonical_name
 from symq.inputs.values import match_symbols
 
-__all__ = ["entries_of", "is_condition", "is_long_float", "renamed", "variables_of"]
+__all__ = ["Shaped", "entries_of", "is_condition", "is_long_float", "renamed", "variables_of"]
 
 _MOST_MOMENTS = 12
 _TYPED_DIGITS = 12  # a float with more is the result of arithmetic
+# Functions whose arguments are whole numbers.
 _ON_COUNTS = (
     sympy.factorial,
     sympy.binomial,
@@ -29,8 +29,11 @@ _ON_COUNTS = (
     sympy.Eq,
 )
 
+Shaped = tuple[tuple[int, ...], list[sympy.Basic]]
+"""The shape of a value, and its entries: formulas or conditions."""
 
-def is_condition(value: Any) -> bool:
+
+def is_condition(value: object) -> bool:
     return isinstance(value, Boolean | bool | np.bool_) and not isinstance(value, sympy.Expr)
 
 
@@ -42,8 +45,8 @@ def is_long_float(number: sympy.Float) -> bool:
 
 
 def entries_of(
-    value: Any, what: str, read: Callable[[Any], Any] = lambda entry: entry
-) -> tuple[tuple[int, ...], list[Any]]:
+    value: object, what: str, read: Callable[[object], object] = lambda entry: entry
+) -> Shaped:
     """The shape and the exact entries of a value or a matrix. A law stands for its transform."""
     for transform in ("pgf", "lst"):
         if hasattr(value, transform):
@@ -65,7 +68,9 @@ def entries_of(
     return tuple(length for length in array.shape if length != 1), entries
 
 
-def renamed(entries: Sequence[Any], symbols: Iterable[sympy.Symbol], context: Any) -> list[Any]:
+def renamed(
+    entries: Sequence[sympy.Basic], symbols: Iterable[sympy.Symbol], context: sympy.Basic
+) -> list[sympy.Basic]:
     """The entries in these symbols, and in the moments of the context's abstract laws, by name."""
     families = abstract_laws(context)
     moments = [law.moment(order) for law in families for order in range(1, _MOST_MOMENTS + 1)]
@@ -77,7 +82,9 @@ def renamed(entries: Sequence[Any], symbols: Iterable[sympy.Symbol], context: An
     return [entry.xreplace(meant) for entry in entries]
 
 
-def variables_of(claim: Sequence[Any], truth: Sequence[Any], parameters: Any) -> dict[Any, bool]:
+def variables_of(
+    claim: Sequence[sympy.Basic], truth: Sequence[sympy.Basic], parameters: Sequence[sympy.Symbol]
+) -> dict[sympy.Symbol, bool]:
     """The symbols beside the parameters, such as z, k or t, and whether each is a count."""
     results = sympy.Tuple(*truth)
     own = {x for x in results.free_symbols - set(parameters) if not isinstance(x, Moment)}

@@ -1,9 +1,8 @@
-"""A claim beside the truth, one point at a time."""
+"""A claim compared with the model's result, one point at a time."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
 from flint import acb, arb, fmpq
@@ -25,12 +24,12 @@ from symq.rules.functions.reader import plain_number
 from symq.runtime.cautions import collected_warnings
 from symq.runtime.working import precision
 from symq.studies.checking.claims import is_condition
-from symq.studies.checking.rounded import Reading, Rounded
+from symq.studies.checking.rounded import Rounded, RoundedResult
 from symq.studies.checking.samples import Point
 from symq.studies.points import Measure, at_values, with_values
-from symq.studies.subject import positive_weights
+from symq.studies.subject import Solvable, positive_weights
 
-__all__ = ["OUT_OF_REACH", "Domain", "Finding", "Solver", "Truth", "compare"]
+__all__ = ["OUT_OF_REACH", "Domain", "Finding", "NumericalMeasure", "Truth", "compare"]
 
 DIGITS = 50
 _SOLVER_DIGITS = 40
@@ -43,20 +42,28 @@ class Finding:
 
     entry: int | None
     digits: float = math.inf
-    claimed: Any = None
-    actual: Any = None
+    claimed: sympy.Basic = sympy.nan
+    actual: sympy.Basic = sympy.nan
 
 
 class Domain:
     """Where a model is valid, and where it is stable."""
 
-    def __init__(self, model: Any, condition: Boolean) -> None:
+    def __init__(self, model: Solvable, condition: Boolean | None) -> None:
         self.model = model
         self.condition = condition
-        """That of stability; None if the model can tell only when it has numbers."""
+        """The stability condition; None if the model can tell only when it has numbers."""
         self.positive = positive_weights(model)
 
-    def concrete(self, point: Point) -> Any:
+    @classmethod
+    def of(cls, model: Solvable) -> "Domain":
+        try:
+            condition = model.stability
+        except (NoClosedForm, LimitError):
+            return cls(model, None)
+        return cls(model, None if isinstance(condition, Undecided) else sympy.S(condition))
+
+    def concrete(self, point: Point) -> Solvable:
         return self.model.subs({x: plain_number(point[x]) for x in self.model.parameters})
 
     def is_valid(self, point: Point) -> bool:
@@ -69,7 +76,7 @@ class Domain:
             return False
         return True
 
-    def stability_at(self, point: Point) -> Any:
+    def stability_at(self, point: Point) -> Boolean:
         if self.condition is None:
             return self.concrete(point).stability
         return sympy.S(holds(self.condition, point))
@@ -83,55 +90,47 @@ class Domain:
         except (ModelError, LimitError):
             return False
 
-    def region(self) -> Any:
+    def region(self) -> Boolean:
         return self.positive if self.condition is None else self.positive & self.condition
 
     def hints(self) -> list[Point]:
-        region = self.region()
-        return [dict(point.values) for point in Region.where(region).points]
-
-    @staticmethod
-    def condition_of(model: Any) -> Any:
-        try:
-            condition = model.stability
-        except (NoClosedForm, LimitError):
-            return None
-        return None if isinstance(condition, Undecided) else sympy.S(condition)
+        return [dict(point.values) for point in Region.where(self.region()).points]
 
 
-class Solver:
+class NumericalMeasure:
     """A measure by ``solve(digits=...)``, or in doubles if the model has no more digits."""
 
     def __init__(self, domain: Domain, measure: Measure) -> None:
         self._domain = domain
         self._measure = measure
-        self._readings: dict[tuple[Any, ...], Reading] = {}
+        self._readings: dict[tuple[sympy.Rational, ...], RoundedResult] = {}
         self.warning = ""
 
-    def reading(self, point: Point) -> Reading:
+    def reading(self, point: Point) -> RoundedResult:
         key = tuple(point[x] for x in self._domain.model.parameters)
         if key not in self._readings:
             model = self._domain.concrete(point)
             measure = at_values(self._measure, model, sympy.S)
             with collected_warnings() as caught:
                 try:
-                    reading = Reading(measure, model.solve(digits=_SOLVER_DIGITS))
+                    reading = RoundedResult(measure, model.solve(digits=_SOLVER_DIGITS))
                 except PrecisionError:
-                    reading = Reading(measure, model.solve(exact=False))
+                    reading = RoundedResult(measure, model.solve(exact=False))
             reading.entries = [with_values(entry, model) for entry in reading.entries]
             self._readings[key] = reading
             self.warning = self.warning or next(iter(caught), "")
         return self._readings[key]
 
-    def __call__(self, point: Point) -> list[Any]:
+    def __call__(self, point: Point) -> list[sympy.Basic]:
         return self.reading(point).at(point)
 
 
 OUT_OF_REACH = (LimitError, PrecisionError, UnstableError)
-Truth = Callable[[Point], Sequence[Any]]
+Truth = Callable[[Point], Sequence[sympy.Basic]]
+"""Gives the entries of the model's result at a point."""
 
 
-def compare(claim: Sequence[Any], truth: Sequence[Any], point: Mapping[Any, Any]) -> Finding:
+def compare(claim: Sequence[sympy.Basic], truth: Sequence[sympy.Basic], point: Point) -> Finding:
     digits = math.inf
     for at, (left, right) in enumerate(zip(claim, truth, strict=True)):
         if is_condition(left):
@@ -153,7 +152,7 @@ def compare(claim: Sequence[Any], truth: Sequence[Any], point: Mapping[Any, Any]
     return Finding(None, digits)
 
 
-def _value(expr: Any, point: Mapping[Any, Any]) -> tuple[Any, Any]:
+def _value(expr: sympy.Expr, point: Point) -> tuple[sympy.Expr, acb | None]:
     """A formula's value as users get it, and a ball that holds it (None unless it is finite)."""
     with precision(_BITS):
         direct = BallFold(point, exact_bits=2**16)(expr)
@@ -175,5 +174,5 @@ def _value(expr: Any, point: Mapping[Any, Any]) -> tuple[Any, Any]:
         return value.evalf(DIGITS), ball + acb(error, error)
 
 
-def _digits(ball: Any) -> int:
+def _digits(ball: acb) -> int:
     return min(round(ball.rel_accuracy_bits() * math.log10(2)), DIGITS)

@@ -1,10 +1,10 @@
 """Exact proofs that two formulas, or two conditions, are the same throughout a region."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 from sympy.core.relational import Relational
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.rational.functions import RationalFunction
 from symq.errors import SymqError
@@ -21,7 +21,12 @@ _BY_CASES = (Relational, sympy.KroneckerDelta, sympy.Max, sympy.Min, sympy.Abs, 
 _UNIT = ProbabilitySymbol("z in (0, 1)", positive=True)
 
 
-def proves(claim: Sequence[Any], truth: Sequence[Any], region: Any, counts: Sequence[Any]) -> bool:
+def proves(
+    claim: Sequence[sympy.Basic],
+    truth: Sequence[sympy.Basic],
+    region: Boolean,
+    counts: Sequence[sympy.Symbol],
+) -> bool:
     """Whether the entries are proved equal in pairs. ``counts`` are symbols for whole numbers."""
     budget = Budget(MAX_STEPS)
     try:
@@ -36,20 +41,24 @@ def proves(claim: Sequence[Any], truth: Sequence[Any], region: Any, counts: Sequ
         return False
 
 
-def _implies(premise: Any, conclusion: Any, region: Any) -> bool:
+def _implies(premise: Boolean, conclusion: Boolean, region: Boolean) -> bool:
     signs, known = Signs(premise & region), {sympy.true, *sympy.And.make_args(premise)}
     margins = (margin_of(part) for part in sympy.And.make_args(conclusion) if part not in known)
     return premise is sympy.false or all(x is not None and signs(x) == 1 for x in margins)
 
 
 def _same_formula(
-    claim: Any, truth: Any, region: Any, counts: Sequence[Any], budget: Budget
+    claim: sympy.Expr,
+    truth: sympy.Expr,
+    region: Boolean,
+    counts: Sequence[sympy.Symbol],
+    budget: Budget,
 ) -> bool:
     if claim == truth:
         return True
     if claim.has(sympy.oo, sympy.zoo, sympy.nan) or truth.has(sympy.oo, sympy.zoo, sympy.nan):
         return False
-    # Names and functions taken as they stand: this is quick, however much lies behind them.
+    # First treat named parts and functions as unknowns. That is quick, however long they are.
     if not RationalFunction.of(claim - truth):
         return True
     for at, count in enumerate(counts):
@@ -62,8 +71,8 @@ def _same_formula(
     return tower.is_zero(tower(claim.xreplace({z: _UNIT})) - tower(truth.xreplace({z: _UNIT})))
 
 
-def _cases(count: sympy.Symbol, *formulas: Any) -> list[Any]:
-    """Each small value of a count, and a symbol for all above them, where it is told apart."""
+def _cases(count: sympy.Symbol, *formulas: sympy.Expr) -> list[sympy.Expr]:
+    """Where the formulas branch on a count: its small values, and a symbol for all larger ones."""
     nodes = [x for formula in formulas for x in formula.atoms(*_BY_CASES) if x.has(count)]
     if not nodes and count.is_positive:
         return []

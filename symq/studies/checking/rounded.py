@@ -4,7 +4,7 @@ The measure is shown a stand-in for the solution, whose numbers are atoms with a
 its own arithmetic is done later, in balls: 0.1 stays 1/10, and digits that cancel are seen to.
 """
 
-from collections.abc import Callable, Hashable, Mapping, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import mpmath
@@ -18,9 +18,11 @@ from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
 from symq.laws.public import unwrapped
+from symq.inputs.values import Substitution
 from symq.studies.checking.claims import entries_of, is_long_float
+from symq.studies.points import Measure
 
-__all__ = ["Reading", "Rounded"]
+__all__ = ["Rounded", "RoundedResult"]
 
 _DOUBLE_DIGITS = 9  # that a measure in doubles is trusted for
 _DEFAULT_VARIABLE = {"pgf": z, "lst": s}
@@ -34,7 +36,7 @@ class Rounded(Opaque):
     def _key(self) -> Hashable:
         return self.data[0]._mpf_, self.data[1]
 
-    def _eval_evalf(self, prec: int) -> Any:
+    def _eval_evalf(self, prec: int) -> sympy.Float:
         return sympy.Float(self.data[0], precision=prec)
 
     def ball(self, values: Sequence[object], trusting: bool) -> acb:
@@ -45,11 +47,14 @@ class Rounded(Opaque):
         return acb(fmpq(exact.p, exact.q) * (1 + error) + floor)
 
 
-class Reading:
-    """The entries of a measure. A law at a symbol is an unknown function, until it has a value."""
+class RoundedResult:
+    """The entries of a measure of a numerical solution.
 
-    def __init__(self, measure: Callable[[Any], Any], solution: Any) -> None:
-        self._pending: dict[Any, Callable[[Any], Any]] = {}
+    A call such as ``law.pmf(k)`` with a symbol k stays an unknown function until `at` gives k.
+    """
+
+    def __init__(self, measure: Measure, solution: object) -> None:
+        self._pending: dict[type[AppliedUndef], Callable[[sympy.Expr], sympy.Expr]] = {}
         try:
             self.shape, entries = entries_of(measure(self._shown(solution)), "The measure", _rough)
         except Exception:  # it needs the real thing, say to add two laws
@@ -61,16 +66,16 @@ class Reading:
                 "itself, as in moment(k), factorial_moment(k) or pmf(k)."
             )
 
-    def at(self, point: Mapping[Any, Any]) -> list[Any]:
-        def called(node: Any) -> Any:
+    def at(self, point: Substitution) -> list[sympy.Basic]:
+        def called(node: AppliedUndef) -> sympy.Expr:
             return self._pending[node.func](node.args[0].xreplace(point))
 
-        def is_pending(node: Any) -> bool:
+        def is_pending(node: sympy.Basic) -> bool:
             return isinstance(node, AppliedUndef) and node.func in self._pending
 
         return [entry.replace(is_pending, called) for entry in self.entries]
 
-    def _shown(self, value: Any, name: str = "") -> Any:
+    def _shown(self, value: object, name: str = "") -> object:
         if isinstance(value, float):
             return _rough(value)
         if isinstance(value, sympy.Basic | sympy.MatrixBase):
@@ -79,14 +84,18 @@ class Reading:
             return np.frompyfunc(self._shown, 1, 1)(value)
         if isinstance(value, dict):
             return {key: self._shown(entry) for key, entry in value.items()}
-        if type(value) in (list, tuple):
+        if type(value) is list or type(value) is tuple:
             return type(value)(map(self._shown, value))
         if hasattr(value, "__self__"):
             return lambda *args, **named: self._call(value, name, [*args], named)
-        return _StandIn(value, self._shown) if type(value).__module__.startswith("symq.") else value
+        return (
+            _RoundedView(value, self._shown)
+            if type(value).__module__.startswith("symq.")
+            else value
+        )
 
-    def _call(self, method: Any, name: str, args: list[Any], named: dict[str, Any]) -> Any:
-        given = [*args, *named.values()] or [_DEFAULT_VARIABLE.get(name)]
+    def _call(self, method: Any, name: str, args: list[object], named: dict[str, object]) -> object:
+        given: list[Any] = [*args, *named.values()] or [_DEFAULT_VARIABLE.get(name)]
         is_state = isinstance(given[0], tuple) and given[0]
         argument = given[0][0] if is_state else given[0]
         if len(given) > 1 or not (isinstance(argument, sympy.Expr) and argument.free_symbols):
@@ -102,11 +111,13 @@ class Reading:
         return function(argument)
 
 
-class _StandIn:
-    def __init__(self, target: Any, shown: Callable[[Any, str], Any]) -> None:
+class _RoundedView:
+    """An object of symq's, whose attributes and methods give `Rounded` numbers."""
+
+    def __init__(self, target: object, shown: Callable[[object, str], object]) -> None:
         self.__target, self.__shown = target, shown
 
-    def __getattr__(self, name: str) -> Any:
+    def __getattr__(self, name: str) -> object:
         return self.__shown(getattr(self.__target, name), name)
 
 
@@ -117,7 +128,7 @@ def _rounded(number: sympy.Float, spare: int) -> sympy.Expr:
     return Rounded(number, digits - spare if digits > 17 else _DOUBLE_DIGITS)
 
 
-def _rough(value: Any) -> Any:
+def _rough(value: object) -> object:
     """A result whose floats went through arithmetic that can't be followed."""
     if isinstance(value, float | np.floating | mpmath.mpf):
         number = sympy.Float(value)

@@ -4,7 +4,6 @@ import itertools
 import math
 import random
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 import sympy
 from sympy import Rational
@@ -13,11 +12,11 @@ from symq.inputs.symbols import ProbabilitySymbol, TransformVariable, z
 
 __all__ = ["Point", "Sampler", "complexity"]
 
-Point = dict[sympy.Symbol, Any]
+Point = dict[sympy.Symbol, Rational]
 Predicate = Callable[[Point], bool]
 
 _RATES = (1, 2, 3, 4, 5, 6, 8, 10, Rational(1, 2))
-_SHARES = tuple(
+_PROBABILITIES = tuple(
     Rational(*pair)
     for pair in ((1, 2), (1, 3), (2, 3), (1, 4), (3, 4), (1, 5), (4, 5), (1, 10), (9, 10))
 )
@@ -37,9 +36,9 @@ def complexity(point: Point) -> float:
 
 
 class Sampler:
-    """Points for which ``inside`` holds. The ``variables`` of a formula don't bear on that.
+    """Points for which ``inside`` holds. It ignores a formula's ``variables``, such as z or k.
 
-    With ``gentle``, loads and ratios stay moderate, since each point costs a numerical solution.
+    If ``numerical``, each point costs a numerical solution, so loads and ratios are kept moderate.
     """
 
     def __init__(
@@ -47,27 +46,25 @@ class Sampler:
         parameters: Sequence[sympy.Symbol],
         variables: Mapping[sympy.Symbol, bool],
         inside: Predicate,
-        gentle: bool,
+        numerical: bool,
     ) -> None:
-        self._parameters = parameters
-        self._inside = inside
-        self._gentle = gentle
+        self._parameters, self._inside, self._numerical = parameters, inside, numerical
         self._random = random.Random(0)
-        self._pools: dict[sympy.Symbol, Sequence[Any]] = {}
+        self._pools: dict[sympy.Symbol, Sequence[Rational | int]] = {}
         for symbol in (*parameters, *variables):
             if symbol.is_integer or variables.get(symbol):
                 zero = symbol in variables and not symbol.is_positive
                 self._pools[symbol] = (0,) * zero + _COUNTS
             else:
-                is_share = isinstance(symbol, ProbabilitySymbol) or symbol == z
-                self._pools[symbol] = _SHARES if is_share else _RATES
-        self._reals = [x for x, pool in self._pools.items() if pool in (_RATES, _SHARES)]
+                is_probability = isinstance(symbol, ProbabilitySymbol) or symbol == z
+                self._pools[symbol] = _PROBABILITIES if is_probability else _RATES
+        self._reals = [x for x, pool in self._pools.items() if pool in (_RATES, _PROBABILITIES)]
         self._rates = [x for x in parameters if self._pools[x] is _RATES]
 
     def first(self, hints: Callable[[], Iterable[Point]]) -> list[Point]:
         """A few points. ``hints`` are asked for if the region is too narrow to be hit by chance."""
         found: list[Point] = []
-        for attempt in range(_ATTEMPTS // (4 if self._gentle else 1) if self._parameters else 8):
+        for attempt in range(_ATTEMPTS // (4 if self._numerical else 1) if self._parameters else 8):
             point = self._draw(_SPREADS[attempt % 8] if attempt >= 16 else 0)
             if found and attempt % 2:  # a narrow region is best explored from within
                 kept = self._random.choice(found)
@@ -131,10 +128,10 @@ class Sampler:
 
     def simplified(self, point: Point, fails: Predicate) -> Point:
         """A point at which the claim fails too, with values as simple as can be found."""
-        for symbol in [*self._pools] * (1 if self._gentle else 2):
+        for symbol in [*self._pools] * (1 if self._numerical else 2):
             value = point[symbol]
             rounded = (value.limit_denominator(10**digits) for digits in range(0, 40, 2))
-            choices = {*self._pools[symbol][: 3 if self._gentle else 9], *filter(None, rounded)}
+            choices = {*self._pools[symbol][: 3 if self._numerical else 9], *filter(None, rounded)}
             trials = [point | {symbol: Rational(choice)} for choice in sorted(choices)]
             simpler = (
                 x for x in sorted(trials, key=complexity) if complexity(x) < complexity(point)
@@ -143,19 +140,19 @@ class Sampler:
         return point
 
     def _allowed(self, point: Point) -> bool:
-        shares = (point[x] for x, pool in self._pools.items() if pool is _SHARES)
+        shares = (point[x] for x, pool in self._pools.items() if pool is _PROBABILITIES)
         return all(share < 1 for share in shares) and self._inside(point)
 
     def _draw(self, spread: float) -> Point:
         point = {}
-        all_shares = self._random.random() < 0.15  # a plain symbol may stand for a probability
+        small = self._random.random() < 0.15  # a plain symbol may stand for a probability
         for symbol, pool in self._pools.items():
             is_rate = pool is _RATES and symbol in self._parameters
-            value = Rational(self._random.choice(_SHARES if is_rate and all_shares else pool))
+            value = Rational(self._random.choice(_PROBABILITIES if is_rate and small else pool))
             power = round(self._random.gauss(0, spread))
             if is_rate:
                 value *= Rational(10) ** power
-            elif pool is _SHARES and spread > 1 and power:
+            elif pool is _PROBABILITIES and spread > 1 and power:
                 value = value / 10**-power if power < 0 else 1 - value / 10**power
             elif symbol.is_integer and symbol in self._parameters and spread > 1:
                 value *= min(10 ** abs(power), 10 if spread < 5 else 100)
@@ -183,7 +180,7 @@ class Sampler:
                     break
 
     def _extremes(self, known: Sequence[Point]) -> Iterator[Point]:
-        factor, closeness = (20, Rational(1, 20)) if self._gentle else (1000, Rational(1, 10**4))
+        factor, closeness = (20, Rational(1, 20)) if self._numerical else (1000, Rational(1, 10**4))
         for point, symbol in itertools.product(known, self._reals):
             moderate = symbol not in self._parameters and not isinstance(symbol, TransformVariable)
             for far in self._far(point, symbol, 10 if moderate else factor):
@@ -191,7 +188,7 @@ class Sampler:
                     yield far
                     continue
                 steps = list(_bisection(point, far, symbol, self._inside, False, closeness))
-                yield from (near for near, _ in steps[:: -3 if not self._gentle else -len(steps)])
+                yield from (near for near, _ in (steps[-1:] if self._numerical else steps[::-3]))
 
     def _lines(self, known: Sequence[Point]) -> Iterator[Point]:
         """One symbol at a time takes the values of its kind, and those of the other rates."""
@@ -199,15 +196,15 @@ class Sampler:
             for symbol in sorted(self._pools, key=lambda x: x in self._reals):
                 ties = [point[x] for x in self._rates if symbol in self._rates]
                 own = self._pools[symbol][:: 4 if symbol in self._reals else 1]
-                larger = [40] * (symbol not in self._reals and not self._gentle)
+                larger = [40] * (symbol not in self._reals and not self._numerical)
                 moved = (point | {symbol: Rational(value)} for value in (*own, *ties, *larger))
                 yield from (x for x in moved if x != point and self._inside(x))
 
     def _far(self, point: Point, symbol: sympy.Symbol, *factors: int) -> Iterator[Point]:
         value = point[symbol]
         for factor in factors:
-            is_share = self._pools[symbol] is _SHARES
-            yield point | {symbol: 1 - (1 - value) / factor if is_share else value * factor}
+            is_probability = self._pools[symbol] is _PROBABILITIES
+            yield point | {symbol: 1 - (1 - value) / factor if is_probability else value * factor}
             yield point | {symbol: value / factor}
 
 
@@ -217,7 +214,7 @@ def _bisection(
     symbol: sympy.Symbol,
     predicate: Predicate,
     whole: bool,
-    closeness: Any = _HAIR,
+    closeness: Rational = _HAIR,
 ) -> Iterator[tuple[Point, Point]]:
     """Ever closer pairs of points between which a predicate changes."""
     side = predicate(near)
@@ -229,7 +226,7 @@ def _bisection(
         yield near, far
 
 
-def _simplest(first: Any, second: Any) -> Any:
+def _simplest(first: Rational, second: Rational) -> Rational:
     """The fraction of least denominator from one positive number to another."""
     low, high = sorted((first, second))
     (a, b), (c, d) = (low.p, low.q), (high.p, high.q)

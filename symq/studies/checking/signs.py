@@ -23,7 +23,7 @@ class Signs:
 
     def __init__(self, condition: Boolean) -> None:
         self._margins = list(filter(None, map(margin_of, sympy.And.make_args(condition))))
-        self._charts = [chart for margin in self._margins for chart in _charts(margin)]
+        self._substitutions = [pair for margin in self._margins for pair in _substitutions(margin)]
 
     def __call__(self, function: RationalFunction) -> int:
         """1 or -1 if that is the sign throughout the region; 0 if there is no proof."""
@@ -41,13 +41,13 @@ class Signs:
         forms = (
             (function,),
             (function / margin for margin in self._margins),
-            (function.substitute(symbol, value) for symbol, value in self._charts),
+            (function.substitute(symbol, value) for symbol, value in self._substitutions),
         )
         return next(filter(None, (proven_sign(form) for kind in forms for form in kind)), 0)
 
 
-def _charts(margin: RationalFunction) -> Iterator[tuple[sympy.Symbol, RationalFunction]]:
-    """Ways to solve the inequality: λ < μ is λ = μ / (1 + u), for any positive u."""
+def _substitutions(margin: RationalFunction) -> Iterator[tuple[sympy.Symbol, RationalFunction]]:
+    """Substitutions that build the inequality in: λ < μ is λ = μ / (1 + u), for any positive u."""
     top, bottom = margin.as_fraction()
     top *= proven_sign(bottom)
     stretch = 1 + RationalFunction.of(sympy.Dummy("u", positive=True))

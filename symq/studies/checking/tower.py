@@ -11,6 +11,7 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.quotients import polynomial_in
 from symq.algebra.rational.functions import RationalFunction
@@ -26,6 +27,8 @@ _UNSIGNED = sympy.Function("g")  # a generator that, unlike a symbol, doesn't co
 
 Function = RationalFunction
 _of = RationalFunction.of
+_Kind = tuple[object, ...]
+"""Which function a generator stands for: its name or class, and what else tells it apart."""
 
 
 class Unproved(Exception):
@@ -33,13 +36,15 @@ class Unproved(Exception):
 
 
 class Tower(Fold):
+    """A tower of field extensions: each root, power or other function adjoins a generator."""
+
     def __init__(self, signs: Signs, budget: Budget) -> None:
         super().__init__()
         self._signs = signs
         self._budget = budget
-        self._generators: list[tuple[Any, Sequence[Function], Function]] = []
+        self._generators: list[tuple[_Kind, Sequence[Function], Function]] = []
         # For each algebraic generator x, the lower coefficients of its monic equation.
-        self._equations: dict[Any, list[Function]] = {}
+        self._equations: dict[sympy.Expr, list[Function]] = {}
 
     def is_zero(self, function: Function) -> bool:
         return not self._reduced(function.as_fraction()[0])
@@ -73,7 +78,7 @@ class Tower(Fold):
                 del monic[0]
         return self._generator(("root", index), lower, monic[:-1])
 
-    def other(self, node: Any, values: Sequence[Any]) -> Any:
+    def other(self, node: sympy.Basic, values: Sequence[Any]) -> Any:
         if getattr(node, "_opaque", False) or node in (sympy.true, sympy.false):
             return node
         if node is sympy.I:
@@ -120,7 +125,7 @@ class Tower(Fold):
 
         return functools.reduce(step, values)
 
-    def _decided(self, relation: Any, gap: Function) -> Any:
+    def _decided(self, relation: sympy.Rel, gap: Function) -> Boolean:
         sign = self._signs(gap)
         if not sign and not self.is_zero(gap):
             # An equation between real parameters marks a removable singularity.
@@ -135,7 +140,11 @@ class Tower(Fold):
         return len(first) == len(second) and all(self.is_zero(a - b) for a, b in pairs)
 
     def _generator(
-        self, kind: Any, arguments: Sequence[Function], equation: Any = None, positive: bool = False
+        self,
+        kind: _Kind,
+        arguments: Sequence[Function],
+        equation: list[Function] | None = None,
+        positive: bool = False,
     ) -> Function:
         for known, its_arguments, generator in self._generators:
             if known == kind and self._equal(its_arguments, arguments):

@@ -2,18 +2,19 @@
 
 import itertools
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any
 
 import sympy
 from sympy.core.relational import Relational
 
+from symq.algebra.atoms import Abstract
 from symq.algebra.rational.functions import RationalFunction
-from symq.algebra.walks import abstract_laws
 from symq.errors import SymqError, UnstableError
 from symq.inputs.symbols import ProbabilitySymbol, z
 from symq.laws.calls.transforms import from_pgf, specialize
-from symq.laws.public import (
-    Deterministic,
+from symq.laws.base import Law
+from symq.laws.families.deterministic import Deterministic
+from symq.laws.families.general import from_pgf
+from symq.laws.families.stages import (
     Erlang,
     Exponential,
     Geometric,
@@ -26,7 +27,7 @@ from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Finding, Trut
 from symq.studies.checking.samples import Point, Predicate, Sampler, complexity
 from symq.studies.subject import ByName
 
-__all__ = ["Trial", "concrete_laws", "concrete_versions"]
+__all__ = ["Trial", "concrete_laws"]
 
 MAX_STEPS = 12_000_000  # for further points, and again for a simple counterexample
 _STEPS_ONCE_REFUTED = 2_000_000  # to look for a part of the region on which the claim holds
@@ -35,42 +36,39 @@ _MOST_FACTORED = 500  # operations
 
 
 class Trial:
-    """``whole`` tries unstable points too, as a stability condition needs."""
+    """It tries the first few points when it is made, and the others in `finish`.
+
+    ``with_unstable`` is for a claim about stability. For ``numerical``, see `Sampler`.
+    """
 
     def __init__(
         self,
-        claim: Sequence[Any],
+        claim: Sequence[sympy.Basic],
         truth: Truth,
         domain: Domain,
-        variables: Mapping[Any, bool],
+        variables: Mapping[sympy.Symbol, bool],
         *,
-        laws: Mapping[str, Any] | None = None,
-        gentle: bool = False,
-        whole: bool = False,
+        laws: Mapping[str, Law] | None = None,
+        numerical: bool = False,
+        with_unstable: bool = False,
     ) -> None:
-        self._claim = claim
-        self._truth = truth
-        self._domain = domain
-        self._laws = laws or {}
-        self._whole = whole
-        self._gentle = gentle
+        self._claim, self._truth, self._domain, self._laws = claim, truth, domain, laws or {}
+        self._numerical, self._with_unstable = numerical, with_unstable
         self._scales = [x for law in self._laws.values() for x in law.parameters]
-        inside = domain.is_valid if whole else domain.is_stable
+        inside = domain.is_valid if with_unstable else domain.is_stable
         parameters = [*dict.fromkeys([*domain.model.parameters, *self._scales])]
-        self._sampler = Sampler(parameters, variables, inside, gentle)
+        self._sampler = Sampler(parameters, variables, inside, numerical)
         self._first = self._sampler.first(domain.hints)
-        self._findings: dict[tuple[Any, ...], tuple[Point, Finding | None]] = {}
+        self._findings: dict[tuple[sympy.Rational, ...], tuple[Point, Finding | None]] = {}
         self._error: SymqError = UnstableError(
             f"No stable point was found to try the claim at. The condition is {domain.region()}. "
             "Check that it can hold, or give some values with model.subs({...})."
         )
+        self._try(self._first[:4] if numerical else self._first, 1)
 
     @property
     def findings(self) -> list[tuple[Point, Finding]]:
         return [(point, found) for point, found in self._findings.values() if found is not None]
-
-    def begin(self) -> None:
-        self._try(self._first[:4] if self._gentle else self._first, 1)
 
     def require_points(self) -> None:
         if not self.findings:
@@ -97,7 +95,7 @@ class Trial:
     def true_part(self) -> Point | None:
         """A point at and around which the claim holds. One lucky point doesn't count."""
         agreeing = (point for point, found in self.findings if found.entry is None)
-        for point in sorted(agreeing, key=complexity)[: 3 if self._gentle else None]:
+        for point in sorted(agreeing, key=complexity)[: 3 if self._numerical else None]:
             around = [self._at(near) for near in self._sampler.around(point)]
             if around and all(found and found.entry is None for found in around):
                 return point
@@ -114,11 +112,11 @@ class Trial:
     def _further(self) -> Iterator[Point]:
         yield from self._first
         predicates = [_side_of(*pair) for pair in _switches(sympy.Tuple(*self._claim))]
-        if self._whole:
+        if self._with_unstable:
             predicates.append(lambda point: bool(self._domain.stability_at(point)))
         for predicate in predicates:
             yield from self._sampler.across(
-                self._first, predicate, self._gentle and not self._whole
+                self._first, predicate, self._numerical and not self._with_unstable
             )
         yield from self._sampler.further(self._first)
 
@@ -140,19 +138,14 @@ class Trial:
         return self._findings[key][1]
 
 
-def concrete_versions(formulas: Any) -> Iterator[tuple[Any, dict[str, Any]]]:
-    """The formulas with several shapes of law for each abstract one, each shape at a free scale."""
-    for laws in concrete_laws(abstract_laws(formulas)):
-        yield specialize(formulas, laws) if laws else formulas, laws
-
-
-def concrete_laws(families: set[Any]) -> Iterator[dict[str, Any]]:
+def concrete_laws(families: set[Abstract]) -> Iterator[dict[str, Law]]:
+    """Several choices of a shape of law for each abstract one. The scales are new symbols."""
     ordered = sorted(families, key=str)
     for shape in range(_SHAPES if families else 1):
         yield {x.label: _law(x, (shape + at) % _SHAPES) for at, x in enumerate(ordered)}
 
 
-def _law(family: Any, shape: int) -> Any:
+def _law(family: Abstract, shape: int) -> Law:
     name = f"scale of {family.label}"
     if family.discrete:
         p = ProbabilitySymbol(name, positive=True)
@@ -161,12 +154,11 @@ def _law(family: Any, shape: int) -> Any:
         return from_pgf(p * z + (1 - p) * z ** (shape if shape == 2 else 5))
     x = sympy.Symbol(name, positive=True)
     weights = [sympy.Rational(1, 4), sympy.Rational(3, 4)]
-    return (Exponential(x), Deterministic(x), Erlang(3, x), Hyperexponential(weights, [x, 6 * x]))[
-        shape
-    ]
+    laws = Exponential(x), Deterministic(x), Erlang(3, x), Hyperexponential(weights, [x, 6 * x])
+    return laws[shape]
 
 
-def _switches(claim: Any) -> list[tuple[Any, Any]]:
+def _switches(claim: sympy.Basic) -> list[tuple[sympy.Expr, sympy.Expr]]:
     """The pairs of formulas at whose crossing a claim goes over to another case."""
     pairs = [node.args for node in claim.atoms(Relational, sympy.KroneckerDelta)]
     for node in claim.atoms(sympy.Max, sympy.Min):
@@ -180,6 +172,6 @@ def _switches(claim: Any) -> list[tuple[Any, Any]]:
     return sorted({*(pair[:2] for pair in pairs), *((x, sympy.S.Zero) for x in signed)}, key=str)
 
 
-def _side_of(left: Any, right: Any) -> Predicate:
+def _side_of(left: sympy.Expr, right: sympy.Expr) -> Predicate:
     above = sympy.StrictGreaterThan(left, right, evaluate=False)
     return lambda point: holds(above, point)

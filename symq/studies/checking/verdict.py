@@ -2,7 +2,6 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import Any
 
 import sympy
 
@@ -23,20 +22,18 @@ class Counterexample(Exclusive):
     """
 
     values: ByName
-    claimed: Any
-    actual: Any
+    claimed: sympy.Basic
+    actual: sympy.Basic
     entry: tuple[int, ...] | None = None
     _may_be_rounding: bool = field(default=False, compare=False)
 
     def __repr__(self) -> str:
-        digits = 7
-        while digits < _MOST_DIGITS and _decimal(self.claimed, digits) == _decimal(
-            self.actual, digits
-        ):
+        pair, digits = (self.claimed, self.actual), 7
+        while digits < _MOST_DIGITS and len({_decimal(x, digits) for x in pair}) == 1:
             digits += 4
         where = f"at {written(self.values)}, " if self.values else ""
         entry = "" if self.entry is None else f"in entry {list(self.entry)} "
-        claimed, actual = (_shown(x, digits) for x in (self.claimed, self.actual))
+        claimed, actual = (_shown(x, digits) for x in pair)
         return f"{where}{entry}the claim gives {claimed} and the model {actual}"
 
 
@@ -76,14 +73,14 @@ class Verdict(Exclusive):
         return "\n".join(lines)
 
 
-def _shown(value: Any, digits: int) -> str:
+def _shown(value: sympy.Basic, digits: int) -> str:
     if value is sympy.nan:
         return "no value"
     short = value.is_Rational and max(abs(value.p), value.q) < _SHORT_FRACTION
     return str(value) if short else _decimal(value, digits)
 
 
-def _decimal(value: Any, digits: int) -> str:
+def _decimal(value: sympy.Basic, digits: int) -> str:
     if not isinstance(value, sympy.Expr):
         return str(value)
     return re.sub(r"(\.\d+?)0+\b", r"\1", str(value.evalf(digits)))

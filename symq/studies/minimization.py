@@ -2,7 +2,6 @@
 
 import itertools
 import math
-from typing import Any
 
 import numpy as np
 
@@ -11,7 +10,7 @@ from symq.studies.objective import Objective
 
 __all__ = ["least_in_box"]
 
-_SAMPLES = 24  # a parameter, when each costs a solution
+_SAMPLES = 24  # for each parameter, when a sample costs a solution
 _SAMPLES_BY_FORMULA = 1024
 _SAMPLING_STEPS = 2_000_000
 _DECADES = 6  # that are sampled below an upper bound, when the lower one is 0
@@ -24,7 +23,7 @@ _FLAT = 1e-6  # a gradient this small, relative to the point and the cost, is th
 def least_in_box(cost: Objective, box: np.ndarray) -> tuple[float, np.ndarray]:
     """The least value that is found, and its place. ``box`` has a row (low, high) a parameter."""
     count = _SAMPLES * len(box)
-    if cost.formulas is not None:  # one that cancels is as slow as the solver
+    if cost.formulas is not None:  # time it first: a formula that cancels is as slow as the solver
         start = spent()
         cost.values(_samples(box, _SAMPLES)[-_SAMPLES:])
         if (spent() - start) * _SAMPLES_BY_FORMULA < _SAMPLING_STEPS * _SAMPLES:
@@ -36,10 +35,10 @@ def least_in_box(cost: Objective, box: np.ndarray) -> tuple[float, np.ndarray]:
             break
     if not math.isfinite(values.min()):
         return float(values.min()), points[values.argmin()]
-    ends = [_descend(cost, points[at], box) for at in _starts(points, values, box)]
-    best = _descend(cost, min(ends, key=cost), box)
+    ends = [_quasi_newton(cost, points[at], box) for at in _starts(points, values, box)]
+    best = _quasi_newton(cost, min(ends, key=cost), box)
     if not _is_stationary(cost, best, box):
-        best = _crawl(cost, best, box)
+        best = _nelder_mead(cost, best, box)
     return cost(best), best
 
 
@@ -75,21 +74,22 @@ def _scales(x: np.ndarray, box: np.ndarray) -> np.ndarray:
     return np.minimum(np.where(x != 0, abs(x), 1e-3 * width), width)
 
 
-def _descend(cost: Objective, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+def _quasi_newton(cost: Objective, start: np.ndarray, box: np.ndarray) -> np.ndarray:
     """L-BFGS-B, to which the unstable region looks like a high plateau."""
     from scipy import optimize
 
     scale, first = _scales(start, box) / 4, cost(start)
     size = np.abs(cost.gradient(start, box) * scale).max() or 1.0
-    best: list[Any] = [first, start]
+    least, best = first, start
 
     def scaled(y: np.ndarray) -> tuple[float, np.ndarray]:
+        nonlocal least, best
         x = _placed(y, start, scale, box)
         value = cost(x)
         if not math.isfinite(value):
             return 1.0, np.zeros(len(x))
-        if value < best[0]:
-            best[:] = value, x
+        if value < least:
+            least, best = value, x
         return (value - first) / size, cost.gradient(x, box) * scale / size
 
     bounds = (box - start[:, None]) / scale[:, None]
@@ -98,10 +98,10 @@ def _descend(cost: Objective, start: np.ndarray, box: np.ndarray) -> np.ndarray:
         optimize.minimize(
             scaled, 0 * start, jac=True, method="L-BFGS-B", bounds=bounds, options=options
         )
-    return np.asarray(best[1])
+    return best
 
 
-def _crawl(cost: Objective, start: np.ndarray, box: np.ndarray) -> np.ndarray:
+def _nelder_mead(cost: Objective, start: np.ndarray, box: np.ndarray) -> np.ndarray:
     """Nelder-Mead, which needs no gradient, and so copes with kinks, steps and walls."""
     from scipy import optimize
 
