@@ -10,6 +10,7 @@ import pytest
 import sympy
 
 import symq as sq
+from symq.chains.chain import core_of
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 CHECKED_BELOW = {"quickstart.py", "unreliable_variants.py"}
@@ -57,6 +58,8 @@ def test_the_quickstart_agrees_with_the_dissertation_and_with_brute_force(monkey
 def test_the_variants_agree_with_brute_force(monkeypatch):
     found = run("unreliable_variants.py", monkeypatch)
     for chain in found["VARIANTS"].values():
-        law = brute_force.stationary(chain._rule.function, chain._start, 300, found["VALUES"])
+        law = brute_force.stationary(
+            core_of(chain).rule.function, core_of(chain).start, 300, found["VALUES"]
+        )
         mean = sq.evaluate(chain.solve().level.mean(), found["VALUES"])
         assert float(mean) == pytest.approx(brute_force.expect(law, lambda n, *_: n), rel=1e-9)

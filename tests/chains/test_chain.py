@@ -11,6 +11,7 @@ import sympy
 from random_rules import random_rule
 
 import symq as sq
+from symq.chains.chain import core_of
 
 lam, mu, nu = sq.rates("lambda mu nu")
 p, q = sq.probabilities("p q")
@@ -122,7 +123,7 @@ def test_skip_free_chains_are_their_rules():
 def test_a_discrete_chain_shows_its_own_self_loops():
     chain = sq.Chain(slotted, 0, "discrete")
     assert chain.generator()[2, 2] == chain.blocks.local[0, 0] == (1 - p) * (1 - q) + p * q
-    assert set(chain._structure.positive) >= {1 - p, (1 - p) * (1 - q) + p * q}
+    assert set(core_of(chain).structure.positive) >= {1 - p, (1 - p) * (1 - q) + p * q}
 
 
 def test_balance_equations_as_printed():

@@ -10,6 +10,7 @@ from textbook_queues import alpha, gamma, lam, mu, mu_b, mu_v, p, q, theta
 
 import symq as sq
 from symq.algebra.walks import names_in
+from symq.chains.chain import core_of
 
 z, k, t = sq.z, sq.integers("k"), sq.rates("t")
 rho = lam / mu
@@ -184,7 +185,7 @@ def test_the_formula_at_a_positive_symbol_keeps_the_case_of_zero():
 def test_large_results_are_staged_and_right(chain, most_rows):
     level = chain.solve().level
     values = {x: POINT[x] for x in chain.parameters}
-    law = brute_force.stationary(chain._rule.function, chain._start, 120, values)
+    law = brute_force.stationary(core_of(chain).rule.function, core_of(chain).start, 120, values)
     for found, function in (
         (level.mean(), lambda n, *_: n),
         (level.moment(2), lambda n, *_: n * n),
@@ -202,7 +203,7 @@ def test_a_long_finite_chain_gives_the_same_rational_by_either_route():
     mean = sq.subs(chain.solve().level.mean(), values)
     assert mean.is_Rational
     assert mean == chain.subs(values).solve().level.mean()
-    law = brute_force.stationary(chain._rule.function, chain._start, None, values)
+    law = brute_force.stationary(core_of(chain).rule.function, core_of(chain).start, None, values)
     assert float(mean) == pytest.approx(brute_force.expect(law, lambda n, _: n), rel=1e-12)
 
 

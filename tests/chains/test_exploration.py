@@ -9,6 +9,7 @@ from random_rules import random_rule
 from scipy.sparse.csgraph import connected_components
 
 import symq as sq
+from symq.chains.chain import core_of
 from symq.rules.exploration.classes import check_one_class
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import value_at
@@ -60,7 +61,7 @@ def test_blocks_are_the_rule(options):
 
 
 def check_rule(rule):
-    structure = sq.Chain(rule, rule.start, rule.time)._structure
+    structure = core_of(sq.Chain(rule, rule.start, rule.time)).structure
     states, generator = brute_force.truncated_generator(rule, rule.start, FAR)
     first = structure.blocks.first_level
     assert sorted(structure.states) == sorted(state for state in states if state[0] < first)

@@ -11,6 +11,7 @@ import sympy
 from random_rules import random_rule
 
 import symq as sq
+from symq.chains.chain import core_of
 from symq.rules.exploration.classes import check_one_class
 
 lam, mu, theta, a = sq.rates("lambda mu theta a")
@@ -205,10 +206,13 @@ def test_verdicts_on_random_rules_agree_with_where_the_mass_goes():
     for seed in range(60):
         rule = random_rule(seed, growing=True, number=float, span=2, phases=3)
         chain = sq.Chain(rule, rule.start)
-        if chain._structure.kind != "level-dependent" or str(chain.stability) == "undecided":
+        if (
+            core_of(chain).structure.kind != "level-dependent"
+            or str(chain.stability) == "undecided"
+        ):
             continue
         try:
-            check_one_class(chain._structure)
+            check_one_class(core_of(chain).structure)
         except sq.ModelError:
             continue
         states, generator = brute_force.truncated_generator(rule, rule.start, 100)

@@ -12,6 +12,7 @@ import sympy
 
 import symq as sq
 from symq.rules.exploration.unrolling import cut_off
+from symq.chains.chain import core_of
 
 lam, mu, b1, b2 = sq.rates("lambda mu beta_1 beta_2")
 p, q = sq.probabilities("p q")
@@ -68,7 +69,7 @@ def unreliable(n, phase):
     ],
 )
 def test_the_first_repeating_level(service, first_level):
-    structure = queue(service)._structure
+    structure = core_of(queue(service)).structure
     assert (structure.kind, structure.blocks.first_level) == ("repeating", first_level)
 
 
@@ -91,7 +92,7 @@ def test_the_first_repeating_level(service, first_level):
 )
 def test_rates_known_as_formulas(service):
     chain = queue(service)
-    assert chain._structure.kind == "level-dependent"
+    assert core_of(chain).structure.kind == "level-dependent"
     rate = chain.blocks.down[0, 0].subs(chain.blocks.level, 12)
     assert float(rate.subs({mu: 2, lam: 3})) == pytest.approx(
         float(sympy.S(service(12)).subs({mu: 2, lam: 3})), rel=1e-14
@@ -151,7 +152,7 @@ def test_a_cut_off_asks_about_no_state_twice():
         asked.extend([n] * (type(n) is int))
         yield max(n - 1, 0), 4.0
 
-    structure = sq.Chain(rule, 0)._structure
+    structure = core_of(sq.Chain(rule, 0)).structure
     for top in (500, 20, 1000):
         cut = cut_off(structure, top)
         assert cut.structure.states == tuple(
@@ -165,8 +166,8 @@ def test_a_cut_off_asks_about_no_state_twice():
 def test_a_capacity_makes_any_rule_finite():
     table = [1.0 + n % 3 for n in range(1001)]
     chain = queue(lambda n: table[n], lambda n: 1.0 if n < 1000 else 0)
-    assert (chain._structure.kind, len(chain._structure.states)) == ("finite", 1001)
-    assert len(queue(lambda n: mu, lambda n: (700 - n) * lam)._structure.states) == 701
+    assert (core_of(chain).structure.kind, len(core_of(chain).structure.states)) == ("finite", 1001)
+    assert len(core_of(queue(lambda n: mu, lambda n: (700 - n) * lam)).structure.states) == 701
 
 
 def test_thresholds_behind_an_obstacle_are_found():
@@ -177,8 +178,8 @@ def test_thresholds_behind_an_obstacle_are_found():
     beyond = 0.0
     finite = sq.Chain(rule, 0)
     beyond = 5.0
-    assert len(finite._structure.states) == 2001
-    assert sq.Chain(rule, 0)._structure.threshold >= 2000
+    assert len(core_of(finite).structure.states) == 2001
+    assert core_of(sq.Chain(rule, 0)).structure.threshold >= 2000
 
 
 SPEED = 2
@@ -206,7 +207,7 @@ def test_a_closed_network_is_finite():
         yield (first + 1, second - 1), 1.0 * (second > 0)
         yield (first - 1, second + 1), 2.0 * (first > 0)
 
-    assert len(sq.Chain(rule, (0, 3000))._structure.states) == 3001
+    assert len(core_of(sq.Chain(rule, (0, 3000))).structure.states) == 3001
 
 
 def test_no_blame_for_states_that_cannot_be_reached():
@@ -237,7 +238,7 @@ def test_a_state_that_only_a_high_excursion_reaches():
         else:
             yield ((n - 1, 300) if n > 0 else (0, 0)), 1
 
-    structure = sq.Chain(rule, (0, 0))._structure
+    structure = core_of(sq.Chain(rule, (0, 0))).structure
     assert (structure.kind, len(structure.states)) == ("finite", 601)
 
 
@@ -248,14 +249,16 @@ def test_a_deep_start(start):
         if n > 3:
             yield n - 2, 3
 
-    assert sq.Chain(rule, start)._structure.states == ((3,),)
+    assert core_of(sq.Chain(rule, start)).structure.states == ((3,),)
 
 
 def test_zero_rates_are_dropped_also_after_subs():
     chain = sq.Chain(unreliable, (0, "serving"))
-    assert chain.subs({"λ": 0})._structure.states == ((0, "serving"),)
+    assert core_of(chain.subs({"λ": 0})).structure.states == ((0, "serving"),)
     assert chain.subs({"λ": 0}).parameters == (b1, b2, mu)
-    assert queue(lambda n: 1, lambda n: mu * (1 - p) + mu * p - mu)._structure.kind == "finite"
+    assert (
+        core_of(queue(lambda n: 1, lambda n: mu * (1 - p) + mu * p - mu)).structure.kind == "finite"
+    )
 
 
 def test_the_types_of_the_values_decide_the_mode():
@@ -364,7 +367,7 @@ def test_a_second_unbounded_component(rule, start):
 
 def test_a_chain_too_large_to_solve_still_has_transitions():
     chain = sq.Chain(tandem, (0, 0)).subs({lam: 0.5})
-    assert chain._transitions((0, 7)) == [((1, 7), 0.5), ((0, 6), 2.0)]
+    assert core_of(chain).transitions((0, 7)) == [((1, 7), 0.5), ((0, 6), 2.0)]
 
 
 def test_limits_of_size():

@@ -16,6 +16,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 import symq as sq
+from symq.chains.chain import core_of
 
 lam, mu, nu = sq.rates("lambda mu nu")
 K = sq.integers("K")
@@ -233,7 +234,7 @@ def test_values_from_further_afield_are_kept_or_refused(monkeypatch):
         monkeypatch.setenv("SERVICE", str(value))
 
     def step_down(chain):
-        return chain._transitions(9000)[1][1]
+        return core_of(chain).transitions(9000)[1][1]
 
     change(3)
     kept = [chain(x) for x in (imported, lambda: view["service"], lambda: globals()["SERVICE"])]

@@ -14,6 +14,7 @@ from queue_reference import Reference
 
 import symq as sq
 from symq.laws.public import distribution_of
+from symq.chains.chain import core_of
 from symq.models import Queue
 
 lam, mu, theta, t = sq.rates("lambda mu theta t")
@@ -117,7 +118,7 @@ def test_birth_death_queues(tenths, servers, places, impatience, population):
 def test_kronecker_blocks_are_those_of_the_rule(service):
     model = Queue(arrivals=STREAM.scaled(0.5) + sq.Erlang(3, 2), service=service)
     by_rule = sq.Chain(model._rule, model._start)
-    assert model.chain._structure.starts == () != by_rule._structure.starts
+    assert core_of(model.chain).structure.starts == () != core_of(by_rule).structure.starts
     solution, level = model.solve(), by_rule.solve(digits=30).level
     assert abs(model.solve(digits=30).system_size.mean() - level.mean()) < 1e-28
     assert solution.sojourn_time.mean() == close(float(level.mean()) / (0.5 + 2 / 3))

@@ -11,6 +11,7 @@ from textbook_queues import alpha, lam, mu, mu_b, mu_v, p, q, theta
 from typeset import compiled, equations, joined, needs_pdflatex, value
 
 import symq as sq
+from symq.chains.chain import core_of
 
 BURSTS = sq.MAP([[-1.2, 0.2], [0.4, -0.5]], [[1, 0], [0, 0.1]])
 UNRELIABLE = {"arrival_rate": lam, "service_rate": mu, "success_rate": alpha, "failure_rate": 2}
@@ -134,7 +135,7 @@ def test_reports_on_awkward_chains_compile(tmp_path):
 @pytest.mark.parametrize("exact", [True, False])
 def test_the_printed_formulas_agree_with_brute_force(exact):
     chain, point = queues.working_vacations(), {lam: 0.7, mu_b: 1.5, mu_v: 0.5, theta: 1.7}
-    law = brute_force.stationary(chain._rule.function, chain._start, 80, point)
+    law = brute_force.stationary(core_of(chain).rule.function, core_of(chain).start, 80, point)
     found = formulas(sq.report(chain if exact else chain.subs(point)))
     known = found | {sq.latex(x): number for x, number in point.items()} | {"z": 0.4}
     mean = brute_force.expect(law, lambda n, _: n)

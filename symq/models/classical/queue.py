@@ -8,7 +8,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, core_of, with_mode
 from symq.errors import LimitError, NoClosedForm, UnstableError
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.arrivals import ArrivalProcess
@@ -166,9 +166,9 @@ class Queue(QueueRule, MarkovModel):
     def _chain(self) -> Chain:
         if obstacle := self._obstacle():
             raise NoChain(f"This queue has no Markov chain, as {obstacle}")
-        chain = Chain(self._dynamics, self._start)._typed(self._mode)
+        chain = with_mode(Chain(self._dynamics, self._start), self._mode)
         if isinstance(self._servers, OneServer) and self._is_large_and_plain():
-            chain._structure = single_server_structure(self._arrivals, self._servers)
+            core_of(chain).structure = single_server_structure(self._arrivals, self._servers)
         return chain
 
     def _unstable(self) -> UnstableError:

@@ -9,7 +9,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.walks import abstract_laws
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.inputs.matrices import read_matrix
 from symq.laws.calls.coercion import as_law
@@ -128,7 +128,7 @@ class DependentVacation(MarkovModel):
     @cached_property
     def _chain(self) -> Chain:
         start = (0, VACATION, self._first_phase, self._clock.start[0][0])
-        return Chain(self._rule, start)._typed(self._mode)
+        return with_mode(Chain(self._rule, start), self._mode)
 
     @cached_property
     def _exponential_twin(self) -> Chain:

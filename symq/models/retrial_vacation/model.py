@@ -5,7 +5,7 @@ from typing import Any
 
 import sympy
 
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, NoClosedForm
 from symq.laws.basics.arguments import not_negative, positive, probability
 from symq.laws.basics.phases import STAND_IN
@@ -139,7 +139,7 @@ class RetrialVacation(DerivedModel):
                 )
         if self._ages:
             raise NoChain('With switch="age" the queue has no Markov chain. solve() needs none.')
-        return Chain(self._rule, (0, VACATION, None, None))._typed(self._mode)
+        return with_mode(Chain(self._rule, (0, VACATION, None, None)), self._mode)
 
     @cached_property
     def _retrial_clock(self) -> Clock:

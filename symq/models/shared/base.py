@@ -11,7 +11,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.atoms import Abstract
 from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
@@ -141,7 +141,7 @@ class MarkovModel(Model):
 
     @cached_property
     def _chain(self) -> Chain:
-        return Chain(self._dynamics, self._start, self._time)._typed(self._mode)
+        return with_mode(Chain(self._dynamics, self._start, self._time), self._mode)
 
     def _latex_lines(self) -> list[Line]:
         return self.chain._latex_lines()

@@ -7,6 +7,7 @@ from typing import Any
 
 from symq.chains import dispatch
 from symq.chains.backend import Backend
+from symq.chains.chain import core_of
 from symq.chains.level_dependent import kummer as kummer_exact
 from symq.chains.level_dependent import kummer_tagged as kummer_stay
 from symq.chains.level_dependent.kummer import KummerBackend
@@ -36,7 +37,7 @@ class KummerMeasures(QueueMeasures):
     """
 
     def __init__(self, model: Any, mode: Mode) -> None:
-        structure = model.chain._structure
+        structure = core_of(model.chain).structure
         if mode.exact or structure.kind != "level-dependent" or not model._is_crowded():
             super().__init__(model, mode)
         else:

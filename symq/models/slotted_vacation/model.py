@@ -11,7 +11,7 @@ from typing import Any
 import sympy
 
 from symq.algebra.rational.shape import tidy
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError
 from symq.laws.basics.arguments import probability
 from symq.laws.calls.coercion import as_law
@@ -92,7 +92,7 @@ class SlottedVacation(DerivedModel, MarkovModel):
                     f"This queue has no Markov chain, as {name} is {law!r}, which is not of phase "
                     "type on 1, 2, ... Its measures need none: call solve()."
                 )
-        return Chain(self._rule, self._start, self._time)._typed(self._mode)
+        return with_mode(Chain(self._rule, self._start, self._time), self._mode)
 
     @cached_property
     def _clocks(self) -> dict[str, Clock]:
