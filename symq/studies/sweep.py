@@ -142,11 +142,7 @@ class _Run:
     """The columns of one sweep, as they are filled. A cell is open until it has its value."""
 
     def __init__(
-        self,
-        model: Subject,
-        axes: Columns,
-        measures: list[Measure],
-        progress: Progress,
+        self, model: Subject, axes: Columns, measures: list[Measure], progress: Progress
     ) -> None:
         self._model, self._axes, self._measures, self._progress = model, axes, measures, progress
         grids = np.meshgrid(*axes.values(), indexing="ij")

@@ -11,13 +11,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.rational.region import Region
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
-from symq.errors import (
-    LimitError,
-    ModelError,
-    NoClosedForm,
-    PrecisionError,
-    UnstableError,
-)
+from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError, UnstableError
 from symq.numerics.evaluation.balls import BallFold, to_float
 from symq.numerics.evaluation.evaluate import PoleError, holds, value_at
 from symq.rules.functions.reader import plain_number
