@@ -15,12 +15,9 @@ from symq.chains.display import BlockMatrices, Generator, chain_lines, generator
 from symq.chains.solution import Solution
 from symq.errors import ModelError, SymqError
 from symq.inputs.values import Values, match_values
-from symq.laws.base import Law
+from symq.laws.public import Law
 from symq.numerics.evaluation.mode import Mode, Result
 from symq.printing.latex import Line, notebook_latex
-from symq.rules.exploration.assembly import symbols_in
-from symq.rules.exploration.block_rule import BlockRule
-from symq.rules.exploration.explore import Explorer
 from symq.rules.exploration.from_blocks import (
     Matrices,
     finite_matrices,

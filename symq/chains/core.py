@@ -11,8 +11,9 @@ from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Given, Substitution, checked_value, then
 from symq.numerics.evaluation.mode import Mode
 from symq.rules.exploration.assembly import symbols_in
+from symq.rules.exploration.block_rule import BlockRule
 from symq.rules.exploration.explore import Explorer
-from symq.rules.exploration.from_blocks import BlockRule, Matrices
+from symq.rules.exploration.from_blocks import Matrices
 from symq.rules.functions.reader import Reader, as_state, checked_start
 from symq.rules.functions.recording import Recording
 from symq.rules.passages import explore_passage

@@ -14,8 +14,7 @@ from symq.inputs.numbers import to_exact
 from symq.publish.notation import PhaseNames
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import same_value, value_at
-from symq.rules.structure import State, state_level
-from symq.rules.structure import Row, State
+from symq.rules.structure import Row, State, state_level
 from symq.runtime.working import cached_property
 
 __all__ = ["JumpFamily", "Jumps", "Move"]
@@ -96,7 +95,7 @@ class Jumps:
             found += [(Move(phases[i], False, step, phases[j]), x) for i, j, x in rates]
         for i, j, x in blocks.resets:
             target = self.phases.plain(structure.states[j])
-            found.append((Move(phases[i], True, target[0], target[1:]), x))
+            found.append((Move(phases[i], True, state_level(target), target[1:]), x))
         general: dict[Move, sympy.Expr | int] = defaultdict(int)
         for move, weight in found:
             general[move] += to_exact(value_at(weight, self.level))
@@ -117,7 +116,9 @@ class Jumps:
         counts = Counter(move for state, to, _ in jumps for move in _possible_moves(state, to))
         rates: dict[Move, dict[int, sympy.Expr]] = defaultdict(dict)
         for state, target, rate in jumps:
-            rates[max(_possible_moves(state, target), key=counts.__getitem__)][state[0]] = rate
+            rates[max(_possible_moves(state, target), key=counts.__getitem__)][
+                state_level(state)
+            ] = rate
         for move, by_level in rates.items():
             families += self._runs(move, by_level)
         return sorted(families, key=self._place)
@@ -198,5 +199,5 @@ class Jumps:
 
 def _possible_moves(state: State, target: State) -> tuple[Move, Move]:
     """The two moves that a jump can belong to: a relative step, or one to a fixed level."""
-    step = Move(state[1:], False, target[0] - state[0], target[1:])
-    return step, Move(state[1:], True, target[0], target[1:])
+    step = Move(state[1:], False, state_level(target) - state_level(state), target[1:])
+    return step, Move(state[1:], True, state_level(target), target[1:])

@@ -12,10 +12,7 @@ from symq.chains.solution import Solution
 from symq.chains.undecided import Undecided
 from symq.errors import NoClosedForm
 from symq.laws.lazy import Lazy
-from symq.laws.public import Exponential, Geometric, Law, distribution_of
-from symq.laws.base import DiscreteLaw, Law
-from symq.laws.deferred import Deferred
-from symq.laws.families.stages import Exponential, Geometric
+from symq.laws.public import DiscreteLaw, Exponential, Geometric, Law, distribution_of
 from symq.laws.rational.recognition import closed_form
 from symq.models.shared.base import Model
 from symq.models.shared.measures import Measures
@@ -191,8 +188,9 @@ class _Results:
         if not is_time:
             with document.part("The start of the distribution"):
                 self._first_probabilities(law, x)
+        own = distribution_of(law)
         # The time of a tagged passage is a mixture, and seldom a sum.
-        if printed and not (is_time and isinstance(law, Deferred)):
+        if printed and not (is_time and isinstance(own, Lazy) and not own.any_mode):
             with document.part("The decomposition"):
                 self._decomposition(law, letter, most, is_time)
 

@@ -11,8 +11,7 @@ from symq.algebra.walks import abstract_laws, holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.provisos import closure, split
 from symq.laws.calls.transforms import specialize
-from symq.laws.base import Law
-from symq.laws.families.general import specialize
+from symq.laws.public import Law
 from symq.runtime.cautions import warn
 from symq.runtime.effort import Budget
 from symq.runtime.working import exclusive, released

@@ -16,14 +16,12 @@ from symq.errors import ModelError, SymqError
 from symq.inputs.frames import as_dict
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import canonical_name
-from symq.inputs.values import Values, match_values
-from symq.laws.dispatch import Distribution
-from symq.laws.public import unwrapped
-from symq.studies.abstract import families_of, label_of, with_laws
 from symq.inputs.values import Substitution, match_values
-from symq.laws.base import Law
-from symq.laws.coercion import as_law
-from symq.laws.families.general import DiscreteGeneral, General, specialize
+from symq.laws.calls.coercion import as_law
+from symq.laws.calls.transforms import specialize
+from symq.laws.dispatch import Distribution
+from symq.laws.public import DiscreteGeneral, General, Law, distribution_of, unwrapped
+from symq.laws.transforms.abstract import AbstractLaw
 
 __all__ = [
     "ByName",
@@ -223,7 +221,7 @@ def positive_weights(model: Solvable) -> Boolean:
 
 def label_of(key: object) -> object:
     """An abstract law's name; any other key as it is."""
-    return key._family.label if isinstance(key, General | DiscreteGeneral) else key
+    return law.atom.label if isinstance(law := unwrapped(key), AbstractLaw) else key
 
 
 def families_of(model: object) -> set[Abstract]:
@@ -240,7 +238,9 @@ def with_laws(model: Any, /, **laws: object) -> Solvable:
         own = {x: laws[x.label] for x in _families(value) if x.label in laws}
         if own and isinstance(value, General | DiscreteGeneral):
             name = str(label_of(value))
-            return as_law(laws[name], f"The law for {name}", discrete=value._discrete)
+            return as_law(
+                laws[name], f"The law for {name}", discrete=distribution_of(value).discrete
+            )
         return specialize(value, {x.label: law for x, law in own.items()}) if own else value
 
     made = type(model)(**{name: concrete(value) for name, value in model._arguments.items()})
@@ -253,6 +253,6 @@ def _families(value: object) -> Iterator[Abstract]:
         for entry in value:
             yield from _families(entry)
     elif isinstance(value, Law):
-        yield from _families(value._transform())
+        yield from _families(distribution_of(value).transform())
     elif isinstance(value, sympy.Basic):
         yield from abstract_laws(value)

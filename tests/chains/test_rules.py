@@ -11,8 +11,8 @@ import pytest
 import sympy
 
 import symq as sq
-from symq.rules.exploration.unrolling import cut_off
 from symq.chains.chain import core_of
+from symq.rules.exploration.unrolling import cut_off
 
 lam, mu, b1, b2 = sq.rates("lambda mu beta_1 beta_2")
 p, q = sq.probabilities("p q")

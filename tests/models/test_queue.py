@@ -13,8 +13,8 @@ from hypothesis import strategies as st
 from queue_reference import Reference
 
 import symq as sq
-from symq.laws.public import distribution_of
 from symq.chains.chain import core_of
+from symq.laws.public import distribution_of
 from symq.models import Queue
 
 lam, mu, theta, t = sq.rates("lambda mu theta t")

@@ -24,7 +24,6 @@ from symq.laws.rational.recognition import from_function
 from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.evaluate import holds
 from symq.numerics.evaluation.mode import EXACT, Mode
-from symq.numerics.evaluation.mode import EXACT
 from symq.rules.passages import passage_at
 from symq.rules.structure import Passage
 from symq.solvers.exact.kernel import Kernel, Measure

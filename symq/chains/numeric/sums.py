@@ -18,9 +18,8 @@ from symq.laws.numeric.masses import Masses, Progressions
 from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
-from symq.rules.functions.tracing import grows, value_at
-from symq.rules.state_functions import StateWeights
 from symq.rules.functions.tracing import depends_on_level, value_at
+from symq.rules.state_functions import StateWeights
 from symq.rules.structure import Structure, state_level
 from symq.solvers.numeric.stationary import Stationary
 from symq.solvers.weights import LEVEL, Weights

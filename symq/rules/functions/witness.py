@@ -8,7 +8,7 @@ formulas. They compute as the formulas do, note each test, and decide it by the 
 import itertools
 import operator
 import sys
-from collections.abc import Callable, Hashable, Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
 from fractions import Fraction
 from types import FrameType
@@ -291,9 +291,7 @@ def _zero_of(gap: sympy.Expr) -> Substitution | None:
     return None
 
 
-def differ(
-    first: Mapping[Hashable, object], second: Mapping[Hashable, object], values: Substitution
-) -> bool:
+def differ(first: Mapping[Any, object], second: Mapping[Any, object], values: Substitution) -> bool:
     """Whether two tables of numbers or formulas differ at the values, by more than rounding."""
     for key in {**first, **second}:
         if (one := first.get(key, 0)) == (other := second.get(key, 0)):

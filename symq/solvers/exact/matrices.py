@@ -69,7 +69,9 @@ class LevelMatrices:
         power = to_exact(k, "The power")
         if power.is_negative or power.is_integer is False:
             raise ModelError(f"The power of R must be a whole number, 0 or more, not {power}.")
-        return sympy.ImmutableMatrix([[law.pmf(power) for law in row] for row in self._resolvent])
+        return sympy.ImmutableMatrix(
+            [[law.probability("pmf", power) for law in row] for row in self._resolvent]
+        )
 
     @cached_property
     def _times(self) -> Matrix:

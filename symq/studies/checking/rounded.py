@@ -17,8 +17,8 @@ from symq.algebra.atoms import Opaque
 from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
-from symq.laws.public import unwrapped
 from symq.inputs.values import Substitution
+from symq.laws.public import unwrapped
 from symq.studies.checking.claims import entries_of, is_long_float
 from symq.studies.points import Measure
 

@@ -13,10 +13,12 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
+from symq.algebra.atoms import Opaque
 from symq.algebra.derivation.quotients import polynomial_in
 from symq.algebra.rational.functions import RationalFunction
 from symq.numerics.evaluation.folding import Fold
 from symq.runtime.effort import Budget
+from symq.studies.checking.rounded import Rounded
 from symq.studies.checking.signs import Signs
 
 __all__ = ["Tower", "Unproved"]
@@ -79,7 +81,10 @@ class Tower(Fold):
         return self._generator(("root", index), lower, monic[:-1])
 
     def other(self, node: sympy.Basic, values: Sequence[Any]) -> Any:
-        if getattr(node, "_opaque", False) or node in (sympy.true, sympy.false):
+        if (isinstance(node, Opaque) and not isinstance(node, Rounded)) or node in (
+            sympy.true,
+            sympy.false,
+        ):
             return node
         if node is sympy.I:
             return self._sqrt(_of(-1))

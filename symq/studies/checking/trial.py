@@ -10,15 +10,14 @@ from symq.algebra.atoms import Abstract
 from symq.algebra.rational.functions import RationalFunction
 from symq.errors import SymqError, UnstableError
 from symq.inputs.symbols import ProbabilitySymbol, z
-from symq.laws.calls.transforms import from_pgf, specialize
-from symq.laws.base import Law
-from symq.laws.families.deterministic import Deterministic
-from symq.laws.families.general import from_pgf
-from symq.laws.families.stages import (
+from symq.laws.calls.transforms import from_pgf
+from symq.laws.public import (
+    Deterministic,
     Erlang,
     Exponential,
     Geometric,
     Hyperexponential,
+    Law,
     NegativeBinomial,
 )
 from symq.numerics.evaluation.evaluate import holds
