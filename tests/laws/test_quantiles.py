@@ -12,6 +12,7 @@ from scipy import stats
 
 import symq as sq
 from symq.laws import quantiles
+from symq.laws.public import distribution_of
 
 Queue = sq.models.Queue
 LEVELS = [1e-12, 0.01, 0.3, 0.6, 0.95, 0.999999]
@@ -184,7 +185,7 @@ def test_a_step_past_the_limit_on_work_is_taken_back():
             raise sq.LimitError("Too far.")
         return stats.poisson.cdf(int(k), 50)
 
-    misleading = sq.Geometric(1e-6)
+    misleading = distribution_of(sq.Geometric(1e-6))
     assert quantiles.search(misleading, sympy.Rational(2, 5), cdf) == stats.poisson.ppf(0.4, 50)
 
 
