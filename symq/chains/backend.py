@@ -9,16 +9,28 @@ level-dependent structure is not known to be unstable. The back end refuses an u
 structure, and warns of the cut-off of an opaque one unless ``max_level`` is given.
 """
 
-from typing import Any, Protocol
+from typing import Protocol, TypeAlias
 
+import numpy as np
+import sympy
+
+from symq.chains.combining import Combination
+from symq.errors import NoClosedForm
+from symq.laws.basics.values import Raw
 from symq.laws.dispatch import Distribution
+from symq.numerics.evaluation.mode import Result
+from symq.rules.tagged import TaggedPassage
 from symq.solvers.weights import Weights
 
-__all__ = ["Backend"]
+__all__ = ["Backend", "ResultMatrix", "Whole", "no_closed_time"]
+
+Whole: TypeAlias = int | sympy.Expr
+"""A whole number from 0 up, which may be huge, or a symbol for one."""
+ResultMatrix: TypeAlias = sympy.MatrixBase | np.ndarray
 
 
 class Backend(Protocol):
-    """A stationary law. Values come in the mode of the solution.
+    """A stationary law. Results come in the mode of the solution.
 
     Weights are those on the structure that was solved. On a level-dependent or opaque one they are
     ``StateWeights``, and ``weights.on(cut.structure)`` gives them on any of its cut-offs.
@@ -28,20 +40,36 @@ class Backend(Protocol):
     def cutoff(self) -> int | None:
         """The highest level kept; None unless the chain was cut off."""
 
-    def expect(self, weights: Weights) -> Any:
+    def expect(self, weights: Weights) -> Result:
         """The sum over all states of probability times weight."""
+
+    def combined(self, formula: Combination) -> Raw:
+        """A formula of such sums: in its short form, or with every digit right."""
 
     def law(self, size: Weights | None, weights: Weights | None) -> Distribution:
         """The law of ``size`` (None: the level), under the reweighted and normalised law."""
 
-    def mass_at(self, level: Any, weights: Weights) -> Any:
-        """The sum of probability times weight over one level, which may be huge or a symbol."""
+    def mass_at(self, level: Whole, weights: Weights) -> Result:
+        """The sum of probability times weight over one level."""
 
-    def R(self) -> Any:
+    def tagged_time(self, passage: TaggedPassage) -> Distribution:
+        """The law of the time that a tagged passage takes, if it is not lost."""
+
+    def tagged_chance(self, passage: TaggedPassage) -> Raw:
+        """The share of the tagged passages that are not lost."""
+
+    def R(self) -> ResultMatrix:
         """The rate matrix of the repeating part."""
 
-    def G(self) -> Any:
+    def G(self) -> ResultMatrix:
         """The phase at the first passage to the level below."""
 
-    def R_power(self, k: Any) -> Any:
-        """R to the power k, which may be a symbol."""
+    def R_power(self, k: Whole) -> ResultMatrix:
+        """R to the power k."""
+
+
+def no_closed_time() -> NoClosedForm:
+    return NoClosedForm(
+        "The law of this time has no closed form, as rates depend on the level without "
+        "end. Give each parameter a number, and call solve(exact=False) or solve(digits=n)."
+    )

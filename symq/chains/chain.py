@@ -10,7 +10,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.chains import dispatch
 from symq.chains.balance import BalanceEquations, balance_equations
-from symq.chains.core import ChainCore, Predicate
+from symq.chains.core import ChainCore
 from symq.chains.display import BlockMatrices, Generator, chain_lines, generator, summary
 from symq.chains.solution import Solution
 from symq.errors import ModelError, SymqError
@@ -25,6 +25,7 @@ from symq.rules.exploration.from_blocks import (
     skip_free_matrices,
 )
 from symq.rules.functions.reader import checked_start
+from symq.rules.structure import Predicate
 from symq.runtime.working import Exclusive, cached_property
 
 __all__ = ["Chain", "core_of", "with_mode"]

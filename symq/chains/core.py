@@ -17,13 +17,12 @@ from symq.rules.exploration.from_blocks import Matrices
 from symq.rules.functions.reader import Reader, as_state, checked_start
 from symq.rules.functions.recording import Recording
 from symq.rules.passages import explore_passage
-from symq.rules.structure import Passage, Row, State, Structure
+from symq.rules.structure import Passage, Predicate, Row, State, Structure
 from symq.runtime.working import cached_property
 
-__all__ = ["ChainCore", "Predicate"]
-
-Predicate = Callable[..., object]
-"""A user's test of a state, which is called like the rule."""
+__all__ = [
+    "ChainCore",
+]
 
 
 class ChainCore:

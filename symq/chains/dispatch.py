@@ -1,20 +1,17 @@
 """Which solver takes which chain."""
 
-from typing import Any
-
 import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.chains.backend import Backend
 from symq.chains.exact import backend as exact
-from symq.chains.level_dependent import birth_death as growing_exact
-from symq.chains.level_dependent import kummer as kummer_exact
-from symq.chains.level_dependent import stability as growing
+from symq.chains.level_dependent import birth_death, kummer
+from symq.chains.level_dependent import stability as level_dependent
 from symq.chains.numeric import backend as numeric
 from symq.chains.undecided import Undecided
 from symq.errors import LimitError, ModelError, NoClosedForm, UnstableError
-from symq.laws.public import law_of
-from symq.numerics.evaluation.mode import Mode
+from symq.laws.public import Law, law_of
+from symq.numerics.evaluation.mode import Mode, Result
 from symq.rules.exploration.classes import check_one_class
 from symq.rules.exploration.search import MAX_STATES
 from symq.rules.structure import Passage, Structure
@@ -34,7 +31,7 @@ def stability(structure: Structure) -> Boolean:
     if structure.kind == "opaque":
         return Undecided(f"the rule {structure.obstacle}")
     if structure.kind == "level-dependent":
-        return growing.stability(structure)
+        return level_dependent.stability(structure)
     return (exact if structure.exact or structure.parameters else numeric).stability(structure)
 
 
@@ -51,10 +48,9 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
                 "The chain has no stationary law: in some phases the level can only rise. Add the "
                 "transitions that lead down from them."
             )
-        condition = growing.require_stable(structure)
+        condition = level_dependent.require_stable(structure)
         if mode.exact:
-            birth_death = growing_exact.solve(structure, condition)
-            return birth_death or kummer_exact.solve(structure, condition)
+            return birth_death.solve(structure, condition) or kummer.solve(structure, condition)
         if isinstance(condition, Undecided) and max_level is None:
             warn(
                 f"Stability is undecided, as {condition.reason}. The numbers are those of the "
@@ -66,7 +62,7 @@ def solve(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
     return exact.solve(structure)
 
 
-def passage_time(passage: Passage, mode: Mode) -> Any:
+def passage_time(passage: Passage, mode: Mode) -> Law:
     _check_numbers(passage.structure, mode)
     if not mode.exact:
         return law_of(numeric.passage_time(passage, mode))
@@ -74,7 +70,7 @@ def passage_time(passage: Passage, mode: Mode) -> Any:
     return law_of(exact.passage_time(passage))
 
 
-def hitting_probability(passage: Passage, mode: Mode) -> Any:
+def hitting_probability(passage: Passage, mode: Mode) -> Result:
     _check_numbers(passage.structure, mode)
     if not mode.exact:
         return numeric.hitting_probability(passage, mode)

@@ -1,38 +1,38 @@
 """The stationary law of a chain, and the measures taken from it."""
 
 import itertools
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from functools import partial
-from typing import Any
 
 import sympy
 
 from symq.chains import dispatch
-from symq.chains.backend import Backend
+from symq.chains.backend import Backend, ResultMatrix
 from symq.chains.balance import state_lines
 from symq.chains.conditions import NoNegativeWeight
 from symq.chains.display import summary
 from symq.errors import ModelError, NoClosedForm, SymqError
-from symq.inputs.numbers import to_exact
-from symq.laws.public import law_of
-from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
+from symq.inputs.numbers import Value, to_exact
+from symq.inputs.values import Substitution
+from symq.laws.dispatch import Distribution
+from symq.laws.public import DiscreteLaw, law_of
+from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode, Result
 from symq.printing.latex import Line, notebook_latex
 from symq.rules.functions.reader import checked_state
 from symq.rules.state_functions import StateFunction, StateWeights, at_once
-from symq.rules.structure import State, Structure, has_level, shown
+from symq.rules.structure import Predicate, State, Structure, has_level, shown
 from symq.runtime.working import Exclusive, cached_property
+from symq.solvers.weights import Weights
 
 __all__ = ["Solution", "formula_of_numbers"]
-
-_Function = Callable[..., Any]
 
 
 class Solution(Exclusive):
     """The stationary law π of a chain. Predicates and functions are called like the rule."""
 
     def __init__(
-        self, structure: Structure, backend: Backend, mode: Mode, values: Mapping[Any, sympy.Expr]
+        self, structure: Structure, backend: Backend, mode: Mode, values: Substitution
     ) -> None:
         self._structure = structure
         self._backend = backend
@@ -40,24 +40,24 @@ class Solution(Exclusive):
         self._values = values
 
     @property
-    def level(self) -> Any:
+    def level(self) -> DiscreteLaw:
         """The law of the level, the first entry of the state."""
         return self._level
 
-    def probability(self, predicate: _Function) -> Any:
+    def probability(self, predicate: Predicate) -> Result:
         """The long-run share of time in the states at which the predicate holds."""
         return self._backend.expect(self._weights(predicate, predicate=True))
 
-    def expect(self, function: _Function) -> Any:
+    def expect(self, function: Callable[..., object]) -> Result:
         """The sum of π(state) function(*state) over all states."""
         return self._backend.expect(self._weights(function))
 
-    def given(self, predicate: _Function) -> Any:
+    def given(self, predicate: Predicate) -> DiscreteLaw:
         """The law of the level, given that the predicate holds."""
         self._require_levels()
         return self._law(None, self._weights(predicate, predicate=True))
 
-    def pmf(self, state: Any) -> Any:
+    def pmf(self, state: object) -> Result:
         """π(state), which is 0 if the state can't be reached. The level may be a symbol."""
         state = checked_state(state)
         structure = self._structure
@@ -80,16 +80,16 @@ class Solution(Exclusive):
         return self._backend.mass_at(int(level) if level.is_Integer else level, weights)
 
     @property
-    def R(self) -> Any:
+    def R(self) -> ResultMatrix:
         """The rate matrix: π at level n + 1 is π at level n times R, among the repeating levels."""
         return self._R
 
     @property
-    def G(self) -> Any:
+    def G(self) -> ResultMatrix:
         """The chance of each phase (column) at the first passage one level down from each (row)."""
         return self._G
 
-    def R_power(self, k: Any) -> Any:
+    def R_power(self, k: Value) -> ResultMatrix:
         """R to the power k, a whole number or a symbol."""
         self._require_repeating("R")
         power = to_exact(k, "The power")
@@ -98,7 +98,7 @@ class Solution(Exclusive):
         return self._backend.R_power(int(power) if power.is_Integer else power)
 
     @property
-    def phases(self) -> tuple[Any, ...]:
+    def phases(self) -> tuple[Hashable, ...]:
         """The phases of the repeating levels, in the order of the rows of R and G."""
         return tuple(shown(phase) for phase in self._structure.phases)
 
@@ -107,18 +107,20 @@ class Solution(Exclusive):
         """The highest level that was kept; None unless the chain was cut off."""
         return self._backend.cutoff
 
-    def _law_of(self, function: _Function | None, weight: _Function | None = None) -> Any:
+    def _law_of(
+        self, function: Callable[..., object] | None, weight: Callable[..., object] | None = None
+    ) -> DiscreteLaw:
         """The law of an integer function of the state (None: the level), with π times weight."""
         size = None if function is None else self._weights(function)
         return self._law(size, None if weight is None else self._weights(weight))
 
-    def _law(self, size: StateWeights | None, weights: StateWeights | None) -> Any:
+    def _law(self, size: StateWeights | None, weights: StateWeights | None) -> DiscreteLaw:
         law = self._backend.law(size, weights)
         if not self._mode.exact:
             law.derive_exactly = partial(_exact_law, self._structure, size, weights)
         return law_of(law.under([self._condition] if self._structure.parameters else []))
 
-    def _weights(self, function: _Function, predicate: bool = False) -> StateWeights:
+    def _weights(self, function: Callable[..., object], predicate: bool = False) -> StateWeights:
         structure, precise = self._structure, self._mode != DOUBLE
         states = itertools.chain(structure.states, structure.phases)
         read = StateFunction(function, self._values, states, predicate=predicate, precise=precise)
@@ -130,17 +132,17 @@ class Solution(Exclusive):
         return NoNegativeWeight(self._structure)
 
     @cached_property
-    def _level(self) -> Any:
+    def _level(self) -> DiscreteLaw:
         self._require_levels()
         return self._law(None, None)
 
     @cached_property
-    def _R(self) -> Any:
+    def _R(self) -> ResultMatrix:
         self._require_repeating("R")
         return _frozen(self._backend.R())
 
     @cached_property
-    def _G(self) -> Any:
+    def _G(self) -> ResultMatrix:
         self._require_repeating("G")
         return _frozen(self._backend.G())
 
@@ -181,7 +183,7 @@ class Solution(Exclusive):
             return None
 
 
-def _exact_law(structure: Structure, size: Any, weights: Any) -> Any:
+def _exact_law(structure: Structure, size: Weights | None, weights: Weights | None) -> Distribution:
     with formula_of_numbers():
         return dispatch.solve(structure, EXACT, None).law(size, weights)
 
@@ -198,15 +200,15 @@ def formula_of_numbers() -> Iterator[None]:
         ) from None
 
 
-def _is_state(wanted: State, *state: Any) -> bool:
+def _is_state(wanted: State, *state: object) -> bool:
     return state == wanted
 
 
-def _has_phase(wanted: State, level: Any, *phase: Any) -> bool:
+def _has_phase(wanted: State, level: int, *phase: Hashable) -> bool:
     return phase == wanted
 
 
-def _frozen(matrix: Any) -> Any:
+def _frozen(matrix: ResultMatrix) -> ResultMatrix:
     """A cached matrix is shared by all who ask for it."""
     if isinstance(matrix, sympy.MatrixBase):
         return matrix.as_immutable()

@@ -53,7 +53,9 @@ class TaggedPassage:
         entering = _TaggedReader(enter, False, ends)
         traces = [_traced(entering, phase) for phase in main.phases]
         if main.kind == "opaque" or any(one.varying_weights() for one in traces):
-            raise ModelError("A stay must begin at a rate that is the same at all high levels.")
+            raise ModelError(
+                "A tagged passage must begin at a rate that is the same at all high levels."
+            )
         self.first = max([main.blocks.first_level, *(one.threshold for one in traces)])
         levels = range(main.blocks.first_level, self.first)
         low = [*main.states, *((n, *phase) for n in levels for phase in main.phases)]
@@ -112,7 +114,7 @@ class _TaggedReader(StoppedReader):
 def _traced(reader: Reader, phase: State) -> Trace:
     result = trace(reader, phase)
     if result.obstacle:
-        raise result.trail.error or ModelError(f"The rule of a stay {result.obstacle}.")
+        raise result.trail.error or ModelError(f"The rule of a tagged passage {result.obstacle}.")
     return result
 
 

@@ -1,6 +1,6 @@
 """The exact back end: stability, and the stationary law in closed form."""
 
-from typing import Any
+import operator
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -11,15 +11,20 @@ from symq.algebra.forms.shortening import shortest
 from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import rough_length
+from symq.chains.backend import Whole, no_closed_time
+from symq.chains.combining import Combination
 from symq.chains.exact.passage import hitting_probability, passage_time
 from symq.chains.exact.setting import Setting
+from symq.chains.exact.tagged import tagged_chance, tagged_time
 from symq.errors import ModelError
 from symq.inputs.symbols import z
+from symq.laws.dispatch import Distribution
 from symq.laws.rational.discrete import RationalDiscreteLaw
 from symq.laws.rational.transform import RationalTransform
 from symq.numerics.evaluation.mode import EXACT
 from symq.numerics.traversal import communicating_classes
 from symq.rules.structure import Structure
+from symq.rules.tagged import TaggedPassage
 from symq.runtime.working import cached_property
 from symq.solvers.exact.blocks import ExactBlocks
 from symq.solvers.exact.check import check_balance
@@ -71,6 +76,26 @@ class ExactBackend:
 
         return self.field.derive(derivation)
 
+    def combined(self, formula: Combination) -> sympy.Expr:
+        blocks = self.setting.structure.blocks
+
+        def derivation(work: Field) -> sympy.Expr:
+            means = {}
+            for name, weights in formula.weights.items():
+                mean = weighted_sum(self.measure, blocks, weights, work) / self.total
+                equal = (x for x in map(work.of, formula.short) if work.region.is_zero(x - mean))
+                means[name] = next(equal, mean)
+            return work.export(work.sum([formula.value(means, work.of, operator.not_)]))
+
+        return self.field.derive(derivation)
+
+    def tagged_time(self, passage: TaggedPassage) -> Distribution:
+        return tagged_time(_repeating(passage), self.measure, self.field, self.setting.stability)
+
+    def tagged_chance(self, passage: TaggedPassage) -> sympy.Expr:
+        may_end = _repeating(passage).may_end
+        return tagged_chance(passage, self.measure, self.field) if may_end else sympy.S.Zero
+
     def law(self, size: Weights | None, weights: Weights | None) -> RationalDiscreteLaw:
         plain = size is None and weights is None
         transform = self._level if plain else self._transform(size, weights, None)
@@ -81,10 +106,9 @@ class ExactBackend:
             )
         return RationalDiscreteLaw(transform, EXACT, self.setting.stability)
 
-    def mass_at(self, level: Any, weights: Weights) -> sympy.Expr:
-        return RationalDiscreteLaw(self._transform(None, weights, self.total), EXACT).probability(
-            "pmf", level
-        )
+    def mass_at(self, level: Whole, weights: Weights) -> sympy.Expr:
+        masses = RationalDiscreteLaw(self._transform(None, weights, self.total), EXACT)
+        return masses.probability("pmf", level)
 
     def R(self) -> sympy.ImmutableMatrix:
         return self._matrices.R()
@@ -92,7 +116,7 @@ class ExactBackend:
     def G(self) -> sympy.ImmutableMatrix:
         return self._matrices.G()
 
-    def R_power(self, k: Any) -> sympy.ImmutableMatrix:
+    def R_power(self, k: Whole) -> sympy.ImmutableMatrix:
         return self._matrices.R_power(k)
 
     @cached_property
@@ -108,6 +132,12 @@ class ExactBackend:
         return self.field.derive(
             lambda work: RationalTransform(self._terms(size, weights, work), z, work, total)
         )
+
+
+def _repeating(passage: TaggedPassage) -> TaggedPassage:
+    if passage.structure.kind == "level-dependent":
+        raise no_closed_time()
+    return passage
 
 
 def _finite(blocks: ExactBlocks, field: Field) -> Measure:

@@ -1,12 +1,9 @@
 """Passage times and hitting probabilities in closed form."""
 
 import itertools
-import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy
-from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
@@ -26,18 +23,16 @@ from symq.numerics.evaluation.evaluate import holds
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.rules.passages import passage_at
 from symq.rules.structure import Passage
-from symq.solvers.exact.kernel import Kernel, Measure
+from symq.solvers.exact.absorption import ExactAbsorption
+from symq.solvers.exact.kernel import Measure
 
-__all__ = ["hitting_probability", "passage_moment", "passage_time"]
+__all__ = ["hitting_probability", "passage_time"]
 
 _MAX_OPEN_DRIFTS = 3
 
 
 def passage_time(passage: Passage) -> Distribution:
-    """The transform is the chance to arrive before being killed at rate s.
-
-    In discrete time the generator is P - I, and killing at rate (1 - z)/z gives the PGF.
-    """
+    """The law of the time to reach the target. If it may never, the moments are infinite."""
     setting = Setting(passage.structure)
     stable = None
     if setting.stability is not sympy.false:
@@ -46,8 +41,7 @@ def passage_time(passage: Passage) -> Distribution:
     variable = z if passage.structure.discrete else s
 
     def derivation(field: Field) -> Distribution:
-        killing = field.of((1 - z) / z if variable == z else s)
-        transform = _arrival(passage, setting, field, killing)
+        transform = _absorption(passage, setting, field).transform(variable)
         closed = from_function(transform, variable, field, EXACT, valid)
         moments = _Moments(passage, setting, stable)
         return closed or by_transform(
@@ -104,7 +98,7 @@ def hitting_probability(passage: Passage) -> sympy.Expr:
         margins = [sign * margin for sign, margin in zip(signs, undecided.values(), strict=True)]
         if field := setting.field_where(margins):
             field.labels = setting.field.labels
-            value = field.derive(lambda work: work.export(_arrival(passage, setting, work)))
+            value = _chance(passage, setting, field)
             sides = zip(signs, undecided, strict=True)
             region = [c.lhs <= c.rhs if sign > 0 else c.lhs > c.rhs for sign, c in sides]
             cases.append((value, sympy.And(*region)))
@@ -113,65 +107,34 @@ def hitting_probability(passage: Passage) -> sympy.Expr:
     return sympy.Piecewise(*cases)
 
 
+@dataclass(frozen=True)
 class _Moments:
-    def __init__(self, passage: Passage, setting: Setting, stable: Field | None) -> None:
-        self._passage = passage
-        self._setting = setting
-        self._field = stable
+    passage: Passage
+    setting: Setting
+    stable: Field | None
+    """None if the level drifts up whatever the parameters are."""
 
     def __call__(self, order: int) -> sympy.Expr:
-        if self._field is None:
-            return sympy.oo
-        return self._field.derive(lambda work: self._moment(order, work))
+        def derivation(work: Field) -> sympy.Expr:
+            discrete = self.passage.structure.discrete
+            moment = _absorption(self.passage, self.setting, work).moment(order, discrete)
+            return sympy.oo if moment is None else work.export(moment)
+
+        return sympy.oo if self.stable is None else self.stable.derive(derivation)
 
     def mass(self) -> sympy.Expr:
         """The chance that the passage ends."""
-        if self._field is None:
-            return hitting_probability(self._passage)
-        return self._field.derive(lambda x: x.export(_arrival(self._passage, self._setting, x)))
-
-    def _moment(self, order: int, work: Field) -> sympy.Expr:
-        target = self._passage.target
-        kernel = Kernel(self._setting.blocks, work, absorbing=[target])
-        start, discrete = _start(self._passage, work), self._passage.structure.discrete
-        moment = passage_moment(kernel, start, target, order, discrete)
-        return sympy.oo if moment is None else work.export(moment)
+        if self.stable is None:
+            return hitting_probability(self.passage)
+        return _chance(self.passage, self.setting, self.stable)
 
 
-def passage_moment(
-    kernel: Kernel, measure: Measure, target: int, order: int, discrete: bool, lossy: bool = False
-) -> RationalFunction | None:
-    """A raw moment of the time from a measure to the target; None if it is infinite.
-
-    k! times the mass of the k-th iterate of the occupation measure is the k-th moment: the raw one
-    in continuous time, and the rising factorial one in discrete time. If the passage is ``lossy``,
-    only the mass that goes on to the target counts.
-    """
-    work, terms = kernel.field, []
-    for k in range(1, order + 1):
-        measure = kernel.occupation(measure)
-        if not lossy and any(state in measure.boundary for state in kernel.absorbing - {target}):
-            return None
-        boundary = {at: x for at, x in measure.boundary.items() if at not in kernel.absorbing}
-        measure = Measure(boundary, measure.tails)
-        weight = (-1) ** (order - k) * int(stirling(order, k)) if discrete else int(k == order)
-        if weight and lossy:
-            mass = kernel.occupation(measure).boundary.get(target, work.of(0))
-            terms.append(weight * math.factorial(k) * mass)
-        elif weight:
-            terms.append(weight * math.factorial(k) * measure.total(work))
-    return work.sum(terms)
+def _chance(passage: Passage, setting: Setting, field: Field) -> sympy.Expr:
+    return field.derive(lambda x: x.export(_absorption(passage, setting, x).chance(True)))
 
 
-def _start(passage: Passage, field: Field) -> Measure:
-    masses: dict[int, Any] = {}
+def _absorption(passage: Passage, setting: Setting, field: Field) -> ExactAbsorption:
+    masses: dict[int, RationalFunction] = {}
     for state, weight in passage.start:
         masses[state] = masses.get(state, 0) + field.of(weight)
-    return Measure(masses, {})
-
-
-def _arrival(
-    passage: Passage, setting: Setting, field: Field, killing: RationalFunction | None = None
-) -> RationalFunction:
-    kernel = Kernel(setting.blocks, field, killing, [passage.target], inner_first=True)
-    return kernel.occupation(_start(passage, field)).boundary.get(passage.target, field.of(0))
+    return ExactAbsorption(setting.blocks, field, Measure(masses, {}), passage.target)

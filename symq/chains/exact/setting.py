@@ -1,7 +1,6 @@
 """Where a chain's formulas hold: its rates are positive there, and its level drifts down."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -46,7 +45,7 @@ class Setting:
         return drifts(self.blocks, self.field)
 
     @cached_property
-    def conditions(self) -> list[Any]:
+    def conditions(self) -> list[Boolean]:
         """For each closed class of phases, the condition that it drifts down."""
         return [positivity(drift.margin, self._positive, self.field) for drift in self.drifts]
 

@@ -1,19 +1,19 @@
-"""The law of a stay in closed form: the kernel method, with the stationary flow as its source."""
+"""A tagged passage in closed form: a time to absorption, whose source is the stationary flow."""
 
 from collections import defaultdict
 from collections.abc import Iterable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
+from functools import partial
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field, Swollen
 from symq.algebra.derivation.partial_fractions import principal_parts
 from symq.algebra.derivation.quotients import Factor, Quotient, combined
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.polynomials import added, stripped
-from symq.chains.exact.backend import ExactBackend
-from symq.chains.exact.passage import passage_moment
 from symq.errors import LimitError, ModelError
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
@@ -23,65 +23,63 @@ from symq.laws.rational.transform import RationalTransform
 from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.mode import EXACT
 from symq.rules.tagged import ENDED, TaggedPassage
+from symq.solvers.exact.absorption import ExactAbsorption
 from symq.solvers.exact.blocks import ExactBlocks
-from symq.solvers.exact.kernel import Kernel, Measure
+from symq.solvers.exact.kernel import Measure
 
-__all__ = ["ending_chance", "stay_time"]
+__all__ = ["tagged_chance", "tagged_time"]
 
 
-def stay_time(stay: TaggedPassage, backend: ExactBackend) -> Distribution:
-    """The transform is the flow that ends before it is killed at rate s, or (1 - z)/z in slots."""
-    variable = z if stay.main.discrete else s
-    killing, valid = (1 - z) / z if variable == z else s, backend.setting.stability
+def tagged_time(
+    passage: TaggedPassage, stationary: Measure, field: Field, valid: Boolean
+) -> Distribution:
+    """The law of the time of the passages that are not lost."""
+    variable = z if passage.main.discrete else s
 
     def derivation(work: Field) -> Distribution:
-        source = _source(stay, backend, work)
-        if work.staged and not stay.rises:
+        source = _source(passage, stationary, work)
+        if work.staged and not passage.rises:
             with suppress(Swollen, LimitError):
-                terms = _by_poles(stay, source, variable, killing, work)
+                terms = _by_poles(passage, source, variable, work)
                 return rational_law(RationalTransform(terms, variable, work), EXACT, valid)
-        if not (ending := _ending(stay, source, work, killing)):
+        absorption = _absorption(passage, source, work)
+        if not (ending := absorption.transform(variable)):
             raise ModelError("In the long run no such time begins and ends, so it has no law.")
         if all(x == variable or variable not in x.free_symbols for x in ending.degrees()):
             terms = [Quotient.of(ending, variable).cancelled(work)]
             return rational_law(RationalTransform(terms, variable, work), EXACT, valid)
-        transform = work.export(ending / _total(stay, source, work))
-        return by_transform(transform, variable, EXACT, _Moments(stay, backend), valid=valid)
+        transform = work.export(ending / _counted(passage, absorption))
+        moments = partial(_moment, passage, stationary, field)
+        return by_transform(transform, variable, EXACT, moments, valid=valid)
 
-    return backend.field.derive(derivation)
+    return field.derive(derivation)
 
 
-def ending_chance(stay: TaggedPassage, backend: ExactBackend) -> sympy.Expr:
-    """The share of the stays that are not lost."""
+def tagged_chance(passage: TaggedPassage, stationary: Measure, field: Field) -> sympy.Expr:
+    """The share of the passages that are not lost."""
 
     def derivation(work: Field) -> sympy.Expr:
-        source = _source(stay, backend, work)
-        # The stay's own chain may be small, though the stationary law is long.
-        return _flat(work).derive(lambda x: x.export(_ending(stay, source, x) / source.total(x)))
+        source = _source(passage, stationary, work)
+        # The passage's own chain may be small, though the stationary law is long.
+        return _flat(work).derive(
+            lambda x: x.export(_absorption(passage, source, x).chance() / source.total(x))
+        )
 
-    return backend.field.derive(derivation)
+    return field.derive(derivation)
 
 
-@dataclass(frozen=True)
-class _Moments:
-    stay: TaggedPassage
-    backend: ExactBackend
+def _moment(passage: TaggedPassage, stationary: Measure, field: Field, order: int) -> sympy.Expr:
+    def derivation(work: Field) -> sympy.Expr:
+        absorption = _absorption(passage, _source(passage, stationary, work), work)
+        moment = absorption.moment(order, passage.main.discrete, passage.may_be_lost)
+        assert moment is not None  # the passage is part of a stable chain
+        return work.export(moment / _counted(passage, absorption))
 
-    def __call__(self, order: int) -> sympy.Expr:
-        stay = self.stay
-
-        def derivation(work: Field) -> sympy.Expr:
-            source, discrete = _source(stay, self.backend, work), stay.main.discrete
-            kernel = _kernel(stay, work, sympy.S.Zero)
-            moment = passage_moment(kernel, source, ENDED, order, discrete, stay.may_be_lost)
-            assert moment is not None  # the stay is part of a stable chain
-            return work.export(moment / _total(stay, source, work))
-
-        return self.backend.field.derive(derivation)
+    return field.derive(derivation)
 
 
 def _by_poles(
-    stay: TaggedPassage, source: Measure, variable: sympy.Symbol, killing: sympy.Expr, work: Field
+    passage: TaggedPassage, source: Measure, variable: sympy.Symbol, work: Field
 ) -> list[Quotient]:
     """The terms of a rational transform, one for each geometric part of the source.
 
@@ -106,7 +104,7 @@ def _by_poles(
             heads[phase] = Quotient(head, {})
     terms: list[Quotient] = []
     for piece in (Measure(source.boundary, heads), *(Measure({}, x) for x in parts.values())):
-        if ending := _ending(stay, piece, flat, killing):
+        if ending := _absorption(passage, piece, flat).transform(variable):
             term = Quotient.of(ending, variable)
             known = [factor for other in terms for factor in other.factors]
             factors = {_known(factor, known, work): k for factor, k in term.factors.items()}
@@ -131,27 +129,21 @@ def _flat(work: Field) -> Field:
     return flat
 
 
-def _kernel(stay: TaggedPassage, work: Field, killing: sympy.Expr) -> Kernel:
-    blocks = ExactBlocks(stay.structure.blocks, work)
-    return Kernel(blocks, work, work.of(killing), [ENDED], inner_first=killing != 0)
+def _absorption(passage: TaggedPassage, source: Measure, work: Field) -> ExactAbsorption:
+    return ExactAbsorption(ExactBlocks(passage.structure.blocks, work), work, source, ENDED)
 
 
-def _ending(
-    stay: TaggedPassage, source: Measure, work: Field, killing: sympy.Expr = sympy.S.Zero
-) -> RationalFunction:
-    return _kernel(stay, work, killing).occupation(source).boundary.get(ENDED, work.of(0))
+def _counted(passage: TaggedPassage, absorption: ExactAbsorption) -> RationalFunction:
+    """The rate at which those passages begin that are not lost."""
+    return absorption.chance() if passage.may_be_lost else absorption.source.total(absorption.field)
 
 
-def _total(stay: TaggedPassage, source: Measure, work: Field) -> RationalFunction:
-    return _ending(stay, source, work) if stay.may_be_lost else source.total(work)
-
-
-def _source(stay: TaggedPassage, backend: ExactBackend, work: Field) -> Measure:
-    """The rate at which stays begin in each of their states, up to a factor."""
-    main, measure = stay.main.blocks, backend.measure
+def _source(passage: TaggedPassage, measure: Measure, work: Field) -> Measure:
+    """The rate at which passages begin in each of their states, up to a factor."""
+    main = passage.main.blocks
     size, width = main.boundary_size, main.phase_count
     masses = dict(measure.boundary)
-    heights = (stay.listed.shape[0] - size) // max(1, width) + 1
+    heights = (passage.listed.shape[0] - size) // max(1, width) + 1
     for phase, tail in measure.tails.items():
         head = tail.series(max(0, heights - tail.shift), work)
         masses.update({size + k * width + phase: x for k, x in enumerate(head, tail.shift) if x})
@@ -163,17 +155,17 @@ def _source(stay: TaggedPassage, backend: ExactBackend, work: Field) -> Measure:
         return replace(rest, shift=rest.shift - height)
 
     flows, tails = defaultdict(list), defaultdict(list)
-    for state, target, rate in stay.listed:
+    for state, target, rate in passage.listed:
         if state in masses:
             flows[target].append(masses[state] * work.of(to_exact(rate)))
-    for phase, target, rate in stay.fixed:
+    for phase, target, rate in passage.fixed:
         if phase in measure.tails:
-            mass = above(phase, stay.first).value(work.of(1), work)
+            mass = above(phase, passage.first).value(work.of(1), work)
             flows[target].append(mass * work.of(to_exact(rate)))
-    for step, block in stay.moves.items():
+    for step, block in passage.moves.items():
         for phase, target, rate in block:
             if phase in measure.tails:
-                rest = above(phase, stay.structure.blocks.first_level - step)
+                rest = above(phase, passage.structure.blocks.first_level - step)
                 tails[target].append(rest.scaled(work.of(to_exact(rate))))
     boundary = {state: work.keep(work.sum(terms)) for state, terms in flows.items()}
     series = {phase: combined(terms, work) for phase, terms in tails.items()}

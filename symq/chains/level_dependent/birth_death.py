@@ -1,7 +1,7 @@
 """The exact stationary law of a birth-death chain whose rates are rational in the level."""
 
 from collections import defaultdict
-from typing import Any, NoReturn
+from typing import NoReturn
 
 import numpy as np
 import sympy
@@ -10,6 +10,8 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import length, tidy
+from symq.chains.backend import Whole, no_closed_time
+from symq.chains.combining import Combination
 from symq.chains.level_dependent.birth_death_law import (
     HypergeometricLaw,
     HypergeometricMeasure,
@@ -18,11 +20,13 @@ from symq.chains.level_dependent.birth_death_law import (
 from symq.chains.level_dependent.stability import birth_and_death
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.numbers import Value, to_exact
+from symq.laws.basics.values import tidied
 from symq.numerics.evaluation.mode import EXACT
 from symq.rules.exploration.classes import closed_classes
 from symq.rules.functions.large import eventual_sign
 from symq.rules.functions.tracing import value_at
 from symq.rules.structure import Structure
+from symq.rules.tagged import TaggedPassage
 from symq.solvers.level_dependent.birth_death import Hypergeometric, split_power
 from symq.solvers.weights import LEVEL, Weights
 
@@ -53,8 +57,13 @@ class VaryingBackend:
 
     G = R
 
-    def R_power(self, k: Any) -> NoReturn:
+    def R_power(self, k: Whole) -> NoReturn:
         self.R()
+
+    def tagged_time(self, passage: TaggedPassage) -> NoReturn:
+        raise no_closed_time()
+
+    tagged_chance = tagged_time
 
 
 class BirthDeathBackend(VaryingBackend):
@@ -82,12 +91,17 @@ class BirthDeathBackend(VaryingBackend):
             return whole
         return min(whole, normalised(low) + normalised(high), key=length)
 
+    def combined(self, formula: Combination) -> sympy.Expr:
+        return tidied(
+            formula.expr.xreplace({x: self.expect(w) for x, w in formula.weights.items()})
+        )
+
     def law(self, size: Weights | None, weights: Weights | None) -> "HypergeometricLaw":
         if size is None and weights is None:
             return self._level
         return HypergeometricLaw(self._measure(size, weights), self._valid, EXACT)
 
-    def mass_at(self, level: Any, weights: Weights) -> sympy.Expr:
+    def mass_at(self, level: Whole, weights: Weights) -> sympy.Expr:
         return self._level.normalised(mass_of(self._measure(None, weights), sympy.S(level)))
 
     def _low(self, weights: Weights | None, top: int) -> list[tuple[int, sympy.Expr, sympy.Expr]]:
@@ -137,7 +151,7 @@ def _boundary_masses(structure: Structure) -> list[sympy.Expr]:
     sources, targets = (np.array([entry[at] for entry in entries]) for at in (0, 1))
     [recurrent] = closed_classes(size + 1, [(sources, targets)])
     one = RationalFunction.of(1, structure.parameters)
-    rates: dict[int, dict[int, Any]] = {state: {} for state in recurrent}
+    rates: dict[int, dict[int, RationalFunction]] = {state: {} for state in recurrent}
     for source, target, weight in entries:
         if source in rates:
             rate = RationalFunction.of(to_exact(weight), structure.parameters)
@@ -152,7 +166,7 @@ def tail_of(weights: Weights, phase: int) -> sympy.Expr:
     return weights.tail[phase]
 
 
-def whole_size(value: Any) -> int:
+def whole_size(value: Value) -> int:
     value = sympy.S(value)
     if not (value.is_Integer and value >= 0):
         raise ModelError(f"A size must be an integer from 0 up, but it takes the value {value}.")

@@ -1,7 +1,6 @@
 """The exact stationary law of a chain in which the level falls at a linear rate in some phases."""
 
-from collections.abc import Callable, Sequence
-from typing import Any
+import operator
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -9,6 +8,8 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.derivation.field import Field
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
+from symq.chains.backend import Whole
+from symq.chains.combining import Combination
 from symq.chains.level_dependent.birth_death import VaryingBackend, check_terms, tail_of, whole_size
 from symq.chains.level_dependent.kummer_law import (
     KummerLaw,
@@ -20,7 +21,7 @@ from symq.chains.undecided import Undecided
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import TransformVariable, z
-from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.numerics.evaluation.mode import EXACT, Mode, Result
 from symq.rules.structure import Structure
 from symq.solvers.level_dependent.birth_death import split_power
 from symq.solvers.level_dependent.differential_kernel import DifferentialKernel, SeriesMeasure
@@ -60,17 +61,14 @@ class KummerBackend(VaryingBackend):
         self.measure: SeriesMeasure = DifferentialKernel(structure.blocks, field).solve()
         self._whole = self._generating(None, None, field)
 
-    def expect(self, weights: Weights) -> Any:
-        return self.mode.present(self.combined(lambda mean: mean, [weights]))
+    def expect(self, weights: Weights) -> Result:
+        return self.mode.present(self.combined(Combination(operator.pos, [weights])))
 
-    def combined(self, formula: Callable[..., Any], weights: Sequence[Weights]) -> sympy.Expr:
-        """A rational formula of several means, not yet presented."""
-        names = [sympy.Dummy() for _ in weights]
-
+    def combined(self, formula: Combination) -> sympy.Expr:
         def value(work: Field, staged: bool) -> RationalFunction:
-            parts = work.of(sympy.sympify(formula(*names), strict=True)).as_fraction()
+            parts = work.of(formula.expr).as_fraction()
             total = value_at_point(self._whole, sympy.S.One, work, staged)
-            for name, weight in zip(names, weights, strict=True):
+            for name, weight in formula.weights.items():
                 mean = self.weighted_sum(weight, work, staged) / total
                 parts = parts[0].substitute(name, mean), parts[1].substitute(name, mean)
             if work.region.is_zero(parts[1]):
@@ -83,11 +81,13 @@ class KummerBackend(VaryingBackend):
         function = self._generating(size, weights, self.field.fresh())
         return KummerLaw(function.trimmed(), self.field, self.valid, self.mode)
 
-    def mass_at(self, level: Any, weights: Weights) -> Any:
+    def mass_at(self, level: Whole, weights: Weights) -> Result:
         function = self._generating(None, weights, self.field.fresh())
         return self.mode.present(coefficient_of(function, self._whole, sympy.S(level), self.field))
 
-    def _low(self, top: int, work: Field, *functions: Weights | None) -> list[Any]:
+    def _low(
+        self, top: int, work: Field, *functions: Weights | None
+    ) -> list[tuple[sympy.Expr, ...]]:
         """The mass of each state below a level, and the functions' values (None: the level)."""
         blocks, first = self.structure.blocks, self.structure.blocks.first_level
         if top - first > MAX_LEVELS:

@@ -1,6 +1,7 @@
-"""The transform of a stay that begins in a chain with a stationary law in Kummer functions.
+"""A tagged passage that begins in a chain whose stationary law is in Kummer functions.
 
-It is the flow that ends before it is killed at the rate s, with the stationary flow as the source.
+Its transform is the flow that ends before it is killed at the rate s. The source is the stationary
+flow into the passage.
 """
 
 import math
@@ -32,29 +33,29 @@ from symq.solvers.level_dependent.differential_kernel import DifferentialKernel,
 from symq.solvers.level_dependent.kummer_series import expansion, in_moments, rest_of
 from symq.solvers.weights import Weights
 
-__all__ = ["stay_time"]
+__all__ = ["tagged_time"]
 
 _CANCELLING = 4  # terms beyond the order, for denominators that vanish at s = 0
 _Again = Callable[[Given], Distribution]
 
 
-def stay_time(
-    stay: TaggedPassage, backend: KummerBackend, ending: Weights | None, again: _Again
+def tagged_time(
+    passage: TaggedPassage, backend: KummerBackend, ending: Weights | None, again: _Again
 ) -> Distribution:
-    """The law of the stays that are not lost.
+    """The law of the tagged passages that are not lost.
 
     ``ending`` may give the rate at which those end, if some are lost. ``again`` gives the law
     with values for some parameters.
     """
-    blocks, states = stay.structure.blocks, stay.structure.states
-    absorbing = [ENDED, *([states.index(LOST)] if stay.may_be_lost else [])]
+    blocks, states = passage.structure.blocks, passage.structure.states
+    absorbing = [ENDED, *([states.index(LOST)] if passage.may_be_lost else [])]
 
     def derivation(work: Field) -> sympy.Expr:
-        source = _source(stay, backend, work)
+        source = _source(passage, backend, work)
         times = DifferentialKernel(blocks, work, source, s, absorbing).solve()
         if not (flow := times.boundary.get(ENDED)):
             raise ModelError("In the long run no such time begins and ends, so it has no law.")
-        if not stay.may_be_lost:
+        if not passage.may_be_lost:
             tails = (value_at_point(x, sympy.S.One, work, True) for x in source.tails.values())
             total = sum([*source.boundary.values(), *tails], work.of(0))
         elif ending is not None:
@@ -63,10 +64,10 @@ def stay_time(
             total = work.of(value_or_limit(flow.to_sympy(), s, sympy.S.Zero, backend.valid))
         return written(in_moments(flow) / in_moments(total), s, work)
 
-    return _StayLaw(backend.field.derive(derivation), backend.valid, backend.mode, again)
+    return _TaggedTime(backend.field.derive(derivation), backend.valid, backend.mode, again)
 
 
-class _StayLaw(LstLaw):
+class _TaggedTime(LstLaw):
     """With numbers, the chain gives probabilities far sooner than inversion does."""
 
     def __init__(self, transform: sympy.Expr, valid: Boolean, mode: Mode, again: _Again) -> None:
@@ -102,12 +103,12 @@ class _StayLaw(LstLaw):
         return self._again(values)
 
 
-def _source(stay: TaggedPassage, backend: KummerBackend, work: Field) -> SeriesMeasure:
-    """The rate at which stays begin in each of their states, on the scale of the measure."""
-    main, measure = stay.main.blocks, backend.measure
+def _source(passage: TaggedPassage, backend: KummerBackend, work: Field) -> SeriesMeasure:
+    """The rate at which passages begin in each of their states, on the scale of the measure."""
+    main, measure = passage.main.blocks, backend.measure
     size, width = main.boundary_size, main.phase_count
     masses = dict(measure.boundary)
-    heights = (stay.listed.shape[0] - size) // width + 1
+    heights = (passage.listed.shape[0] - size) // width + 1
     for phase, tail in measure.tails.items():
         head = expansion(tail, sympy.S.Zero, max(0, heights), work).series
         masses.update({size + k * width + phase: x for k, x in enumerate(head)})
@@ -117,13 +118,13 @@ def _source(stay: TaggedPassage, backend: KummerBackend, work: Field) -> SeriesM
 
     flows: dict[int, RationalFunction] = defaultdict(lambda: work.of(0))
     tails: dict[int, RationalFunction] = defaultdict(lambda: work.of(0))
-    for state, target, rate in stay.listed:
+    for state, target, rate in passage.listed:
         flows[target] += masses.get(state, work.of(0)) * work.of(to_exact(rate))
-    for phase, target, rate in stay.fixed:
-        mass = value_at_point(above(phase, stay.first), sympy.S.One, work, False)
+    for phase, target, rate in passage.fixed:
+        mass = value_at_point(above(phase, passage.first), sympy.S.One, work, False)
         flows[target] += mass * work.of(to_exact(rate))
-    for step, block in stay.moves.items():
+    for step, block in passage.moves.items():
         for phase, target, rate in block:
-            rest = above(phase, stay.structure.blocks.first_level - step)
+            rest = above(phase, passage.structure.blocks.first_level - step)
             tails[target] += rest * work.of(to_exact(rate))
     return SeriesMeasure(dict(flows), dict(tails))

@@ -1,30 +1,37 @@
 """The numerical back end: stability, stationary laws and passages of chains without symbols."""
 
+from collections.abc import Callable, Mapping
 from functools import partial
-from typing import Any
+from typing import TypeVar
 
 import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.chains.backend import Backend
-from symq.chains.numeric import sums as numeric_sums
+from symq.chains.backend import Backend, ResultMatrix, Whole
+from symq.chains.combining import Combination
 from symq.chains.numeric.cutoff import cutoffs_for, solve_cut_off, warn_of_cutoff
 from symq.chains.numeric.passage import hitting_probability, passage_time
+from symq.chains.numeric.sums import Parts, mass_at, weighted_masses, weighted_sum
+from symq.chains.numeric.tagged import tagged_chance, tagged_time
 from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
-from symq.laws.basics.values import present
+from symq.laws.basics.values import Raw, present
+from symq.laws.dispatch import Distribution
 from symq.laws.numeric.matrix_geometric import MatrixGeometric
-from symq.numerics.evaluation.mode import Mode
-from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Real
 from symq.numerics.floating.refiner import Bounded, Refiner
 from symq.rules.exploration.classes import check_one_class
 from symq.rules.structure import Structure
+from symq.rules.tagged import TaggedPassage
 from symq.runtime.cautions import warn
 from symq.solvers.numeric.drift import drifts
 from symq.solvers.numeric.stationary import Stationary, stationary
 from symq.solvers.weights import Weights
 
 __all__ = ["hitting_probability", "passage_time", "solve", "stability"]
+
+_Sum = TypeVar("_Sum")
 
 
 def stability(structure: Structure) -> Boolean:
@@ -85,26 +92,41 @@ class NumericBackend:
     def cutoff(self) -> int | None:
         return self._solved.highest
 
-    def expect(self, weights: Weights) -> Any:
-        sums = self._refined(None, weights, for_law=False)
+    def expect(self, weights: Weights) -> Result:
+        sums = self._refined(None, weights, weighted_sum)
         value = sums.value(lambda estimate: estimate)
         self._warn_if_opaque(sums, weights)
         return present(self._mode, value)
 
+    def combined(self, formula: Combination) -> Result:
+        parts = {
+            name: Parts.of(self._structure, self._solved, None, weights, for_law=False)
+            for name, weights in formula.weights.items()
+        }
+        cutoffs = max((part.cutoffs for part in parts.values()), default=())
+        return Refiner(self._mode, partial(_combined, formula, parts), cutoffs).value(lambda x: x)
+
+    def tagged_time(self, passage: TaggedPassage) -> Distribution:
+        return tagged_time(passage, self._solved)
+
+    def tagged_chance(self, passage: TaggedPassage) -> Raw:
+        return tagged_chance(passage, self._solved) if passage.may_end else sympy.S.Zero
+
     def law(self, size: Weights | None, weights: Weights | None) -> MatrixGeometric:
-        masses = self._refined(size, weights, for_law=True)
+        masses = self._refined(size, weights, weighted_masses)
         law = MatrixGeometric(masses)
         self._warn_if_opaque(masses, size, weights)
         return law
 
-    def mass_at(self, level: Any, weights: Weights) -> Any:
+    def mass_at(self, level: Whole, weights: Weights) -> Result:
         level = _whole(level, "probability of a state")
-        return present(self._mode, self._solved.value(partial(self._mass_at, level, weights)))
+        mass = partial(mass_at, level=level, weights=weights, floats=not self._mode.digits)
+        return present(self._mode, self._solved.value(mass))
 
-    def R(self) -> Any:
+    def R(self) -> ResultMatrix:
         return self.R_power(1)
 
-    def R_power(self, k: Any) -> Any:
+    def R_power(self, k: Whole) -> ResultMatrix:
         exponent = _whole(k, "power of R")
         if exponent < 0:
             raise ModelError(f"The power of R must be 0 or more, not {k}.")
@@ -112,22 +134,21 @@ class NumericBackend:
             raise _long_jumps("R", "up")
         return self._matrix("R", partial(self._rate_power, exponent))
 
-    def G(self) -> Any:
+    def G(self) -> ResultMatrix:
         if min(self._structure.blocks.moves, default=0) < -1:
             raise _long_jumps("G", "down")
-        return self._matrix("G", self._descent)
-
-    def _mass_at(self, level: int, weights: Weights, solved: Stationary) -> Bounded:
-        return numeric_sums.mass_at(solved, level, weights, floats=not self._mode.digits)
+        return self._matrix("G", self._first_passage)
 
     def _refined(
-        self, size: Weights | None, weights: Weights | None, for_law: bool
-    ) -> Refiner[Any]:
-        parts = numeric_sums.Parts.of(self._structure, self._solved, size, weights, for_law)
-        build = numeric_sums.weighted_masses if for_law else numeric_sums.weighted_sum
+        self,
+        size: Weights | None,
+        weights: Weights | None,
+        build: Callable[[Parts, Arithmetic, int | None], _Sum],
+    ) -> Refiner[_Sum]:
+        parts = Parts.of(self._structure, self._solved, size, weights, build is weighted_masses)
         return Refiner(self._mode, partial(build, parts), parts.cutoffs)
 
-    def _warn_if_opaque(self, refiner: Refiner[Any], *functions: Weights | None) -> None:
+    def _warn_if_opaque(self, refiner: Refiner[_Sum], *functions: Weights | None) -> None:
         followed = (
             self._structure.kind in ("repeating", "level-dependent") and len(refiner.cutoffs) > 1
         )
@@ -138,7 +159,9 @@ class NumericBackend:
                 "with only arithmetic and comparisons on the level to have all levels counted."
             )
 
-    def _matrix(self, name: str, compute: Any) -> Any:
+    def _matrix(
+        self, name: str, compute: Callable[[Stationary], tuple[Array, Real]]
+    ) -> ResultMatrix:
         if self._structure.kind != "repeating":
             raise ModelError(f"Only a chain whose levels repeat without end has a matrix {name}.")
 
@@ -153,7 +176,7 @@ class NumericBackend:
             return sympy.Matrix(*shape, [present(self._mode, value) for value in values])
         return values.reshape(shape)
 
-    def _rate_power(self, exponent: int, solved: Stationary) -> tuple[Array, Any]:
+    def _rate_power(self, exponent: int, solved: Stationary) -> tuple[Array, Real]:
         tail, m = solved.tail, solved.blocks.phase_count
         assert tail is not None
         ratio = tail.ratio[-m:, :m]  # from the top of one group of levels to the foot of the next
@@ -163,10 +186,21 @@ class NumericBackend:
             power = solved.ar.dot(power, ratio) if digit == "1" else power
         return power, tail.sum_error + exponent * tail.step_error
 
-    def _descent(self, solved: Stationary) -> tuple[Array, Any]:
+    def _first_passage(self, solved: Stationary) -> tuple[Array, Real]:
         assert solved.grouped is not None and solved.tail is not None and solved.times is not None
         matrix, m = solved.ar.dot(solved.times, solved.grouped.down), solved.blocks.phase_count
         return matrix[:m, -m:], solved.tail.sum_error
+
+
+def _combined(
+    formula: Combination, parts: Mapping[sympy.Expr, Parts], ar: Arithmetic, cutoff: int | None
+) -> Bounded:
+    def constant(value: sympy.Expr) -> Bounded:
+        number = ar.number(value)
+        return Bounded(number, abs(number) * ar.eps)
+
+    means = {name: weighted_sum(x, ar, cutoff if x.cutoffs else None) for name, x in parts.items()}
+    return formula.value(means, constant, lambda x: not ar.tiny and x.value == 0 == x.error)
 
 
 def _long_jumps(name: str, way: str) -> ModelError:
@@ -175,7 +209,7 @@ def _long_jumps(name: str, way: str) -> ModelError:
     )
 
 
-def _whole(value: Any, what: str) -> int:
+def _whole(value: Whole, what: str) -> int:
     if getattr(value, "free_symbols", None):
         raise NoClosedForm(
             f"A numerical solution has no formula for the {what} at the symbol {value}. Give a "

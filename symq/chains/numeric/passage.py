@@ -4,7 +4,6 @@ import math
 from collections import defaultdict
 from dataclasses import replace
 from functools import cache, partial
-from typing import Any
 
 import numpy as np
 
@@ -20,14 +19,14 @@ from symq.inputs.numbers import to_exact
 from symq.laws.basics.values import present
 from symq.laws.dispatch import Distribution
 from symq.laws.numeric.absorption import AbsorptionTime, DiscreteAbsorptionTime
-from symq.numerics.evaluation.mode import Mode
+from symq.numerics.evaluation.mode import Mode, Result
 from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array
 from symq.numerics.floating.refiner import Refiner, TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, row_totals
 from symq.numerics.floating.uniformization import Uniformization
 from symq.numerics.traversal import post_order
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.structure import CutOff, Passage
+from symq.rules.structure import CutOff, Passage, Weight
 from symq.solvers.blocks import Blocks
 from symq.solvers.numeric.absorption import Absorption
 from symq.solvers.numeric.drift import amplitude, drifts
@@ -39,7 +38,7 @@ _ESCAPE = 1e-6
 _ROUNDED_SUM = 1e-15  # doubles that miss a sum of 1 by less than this mean to reach it
 
 
-def hitting_probability(passage: Passage, mode: Mode) -> Any:
+def hitting_probability(passage: Passage, mode: Mode) -> Result:
     """The chance that the target is reached, and before the states to be avoided."""
     return present(mode, _chance(passage, _transforms(passage, mode)))
 
@@ -58,9 +57,9 @@ def passage_time(passage: Passage, mode: Mode) -> Distribution:
     if structure.kind == "opaque":
         _chance(passage, transforms)
     cutoffs = () if structure.kind == "finite" else cutoffs_for(structure, past_rise=False)
-    course = Refiner(mode, partial(_course, passage), cutoffs)
+    transient = Refiner(mode, partial(_transient, passage), cutoffs)
     return (DiscreteAbsorptionTime if structure.discrete else AbsorptionTime)(
-        transforms, moments, course, partial(_is_bounded, passage)
+        transforms, moments, transient, partial(_is_bounded, passage)
     )
 
 
@@ -84,7 +83,7 @@ def _is_bounded(passage: Passage) -> bool:
     )
 
 
-def _chance(passage: Passage, transforms: Refiner[Absorption]) -> Any:
+def _chance(passage: Passage, transforms: Refiner[Absorption]) -> Result:
     value = transforms.value(lambda absorption: absorption.transform(absorption.ar, 0))
     if passage.structure.kind == "opaque":
         warn_of_cutoff(passage.structure, transforms.highest, by="a capacity in the rule")
@@ -142,7 +141,7 @@ def _for_moments(passage: Passage, ar: Arithmetic, top: int) -> Absorption:
     return absorption
 
 
-def _course(passage: Passage, ar: Arithmetic, top: int | None) -> Uniformization:
+def _transient(passage: Passage, ar: Arithmetic, top: int | None) -> Uniformization:
     """The passage in time, with one more absorbing state for all that lies beyond a cut-off."""
     rates, overflow, discrete = passage.structure.blocks.boundary, None, passage.structure.discrete
     blocks, repeats = passage.structure.blocks, passage.structure.kind == "repeating"
@@ -178,14 +177,14 @@ def _start(ar: Arithmetic, passage: Passage) -> Array:
     return ar.collect(np.array(states), ar.read(weights), passage.structure.blocks.boundary_size)
 
 
-def staying(rates: Rates) -> list[Any]:
+def staying(rates: Rates) -> list[Weight]:
     """One less the sum of each row, exactly."""
     rows = defaultdict(list)
     for row, _, weight in rates:
         rows[row].append(weight)
 
     @cache
-    def rest(*weights: Any) -> Any:
+    def rest(*weights: Weight) -> Weight:
         exact = 1 - sum(map(to_exact, weights))
         rounded = any(isinstance(weight, float) for weight in weights)
         return exact if exact > _ROUNDED_SUM * rounded else 0

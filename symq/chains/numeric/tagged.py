@@ -1,13 +1,12 @@
-"""The law of a stay in numbers, as that of the time to absorption in a finite chain.
+"""A tagged passage in numbers, as the time to absorption in a finite chain.
 
-Where the main chain's tail is y·R^k and the stay's level falls one at a time, no cut-off is needed.
-The number of levels left is then drawn as the stay goes down, by the chain that R reversed defines
+Where the main chain's tail is y·R^k and the passage's level falls one at a time, no cut-off is
+needed. The number of levels left is then drawn during the passage, by the time reversal of R
 (Ozawa, "Sojourn time distributions in the queue defined by a general QBD process").
 """
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
 
 import numpy as np
 from flint import arb
@@ -18,7 +17,8 @@ from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.laws.dispatch import Distribution
 from symq.laws.numeric.absorption import AbsorptionTime, DiscreteAbsorptionTime
-from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown
+from symq.numerics.evaluation.mode import Result
+from symq.numerics.floating.arithmetic import DOUBLES, Arithmetic, Array, Breakdown, Entry, Real
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.numerics.floating.uniformization import Uniformization
@@ -30,49 +30,49 @@ from symq.solvers.numeric.absorption import Absorption
 from symq.solvers.numeric.frontal import Transient
 from symq.solvers.numeric.stationary import Stationary
 
-__all__ = ["ending_chance", "stay_time"]
+__all__ = ["tagged_chance", "tagged_time"]
 
-_FEW_PAIRS = 256  # of a main phase and one of the stay's
+_FEW_PAIRS = 256  # of a main phase and one of the passage's
 _MOST_PAIRS = 3000
 _LEFT_OUT = 1e-14
 
 
-def stay_time(stay: TaggedPassage, solved: Refiner[Stationary]) -> Distribution:
-    if stay.rises and not (stay.moves or len(stay.fixed) or stay.may_be_lost):
-        return _from_few_starts(stay, solved)
-    kind = DiscreteAbsorptionTime if stay.main.discrete else AbsorptionTime
-    finite = _finite(stay, solved)
+def tagged_time(passage: TaggedPassage, solved: Refiner[Stationary]) -> Distribution:
+    if passage.rises and not (passage.moves or len(passage.fixed) or passage.may_be_lost):
+        return _from_few_starts(passage, solved)
+    kind = DiscreteAbsorptionTime if passage.main.discrete else AbsorptionTime
+    finite = _absorbing(passage, solved)
     return kind(finite, finite, finite)
 
 
-def ending_chance(stay: TaggedPassage, solved: Refiner[Stationary]) -> Any:
-    """The share of the stays that are not lost."""
-    return _finite(stay, solved).value(lambda x: Bounded(x.share, 2 * x.error * x.share))
+def tagged_chance(passage: TaggedPassage, solved: Refiner[Stationary]) -> Result:
+    """The share of the passages that are not lost."""
+    return _absorbing(passage, solved).value(lambda x: Bounded(x.share, 2 * x.error * x.share))
 
 
-def _finite(stay: TaggedPassage, solved: Refiner[Stationary]) -> Refiner["_Finite"]:
-    if stay.main.kind == "finite" or _reverses(stay, solved):
-        return Refiner(solved.mode, partial(_whole, stay, solved))
-    least = max(stay.first, stay.structure.blocks.first_level) + 16
+def _absorbing(passage: TaggedPassage, solved: Refiner[Stationary]) -> Refiner["_Absorbing"]:
+    if passage.main.kind == "finite" or _reverses(passage, solved):
+        return Refiner(solved.mode, partial(_whole, passage, solved))
+    least = max(passage.first, passage.structure.blocks.first_level) + 16
     cutoffs = tuple(top for top in solved.cutoffs if top >= least)
     if len(cutoffs) < 4:
-        cutoffs = ladder(max([least, *solved.cutoffs[:1]]), len(stay.structure.phases))
-    return Refiner(solved.mode, partial(_cut_off, stay, solved), cutoffs)
+        cutoffs = ladder(max([least, *solved.cutoffs[:1]]), len(passage.structure.phases))
+    return Refiner(solved.mode, partial(_cut_off, passage, solved), cutoffs)
 
 
 @dataclass(frozen=True, eq=False)
-class _Finite:
+class _Absorbing:
     """A finite chain that is sure to end. Its start and rates are right to a relative ``error``."""
 
     ar: Arithmetic
     rates: Sparse
     start: Array
-    stay: Array | None
+    staying: Array | None
     """The chances of staying put; None in continuous time."""
-    error: Any
-    share: Any
-    """That of these stays among all, of which the others are lost."""
-    left_out: Any = 0
+    error: Real
+    share: Real
+    """The share of all passages that this chain stands for. The others are lost."""
+    left_out: Real = 0
     """The main chain's probability near and past a cut-off, if a float could show it."""
 
     def atom(self) -> Bounded:
@@ -80,7 +80,7 @@ class _Finite:
 
     @property
     def tick(self) -> float:
-        return self._course.tick
+        return self._transient.tick
 
     def is_certain(self) -> bool:
         return True
@@ -88,24 +88,24 @@ class _Finite:
     def moment(self, order: int) -> Bounded:
         return self._widened(self._absorption.moment(order), order + 1)
 
-    def transform(self, ar: Arithmetic, s: Any) -> Bounded:
+    def transform(self, ar: Arithmetic, s: Entry) -> Bounded:
         return self._widened(self._absorption.transform(ar, s), 3)
 
-    def exponential_moment(self, rate: Any) -> Any:
+    def exponential_moment(self, rate: Real) -> Real:
         return self._absorption.exponential_moment(rate)
 
     def probabilities(self, kind: str, times: Array, patient: bool) -> Bounded:
         if self.left_out and kind != "cdf":
             # Two cut-offs can agree on a tail that is far too small, as when both underflow.
             reached = np.array([max(time - int(kind == "pmf"), 0) for time in times.tolist()])
-            tails = self._course.probabilities("sf", reached, patient).value
+            tails = self._transient.probabilities("sf", reached, patient).value
             if (tails < 1e3 * self.left_out).any() and self.start[ENDED] < 1:
-                raise TooLow("stays that begin higher up may still matter")
-        estimate = self._course.probabilities(kind, times, patient)
+                raise TooLow("passages that begin higher up may still matter")
+        estimate = self._transient.probabilities(kind, times, patient)
         decays = [abs(float(arb(x).log())) if x > 0 else 0 for x in estimate.value]
         return self._widened(estimate, 2 + self.ar.read(np.array(decays)) / 2)
 
-    def _widened(self, estimate: Bounded, factor: Any) -> Bounded:
+    def _widened(self, estimate: Bounded, factor: Real | Array) -> Bounded:
         return estimate + Bounded(0, abs(estimate.value) * self.error * factor)
 
     @cached_property
@@ -113,30 +113,30 @@ class _Finite:
         return Absorption(self.ar, self.rates, self.start, ENDED)
 
     @cached_property
-    def _course(self) -> Uniformization:
-        return Uniformization(self.ar, self.rates, self.start, ENDED, self.stay)
+    def _transient(self) -> Uniformization:
+        return Uniformization(self.ar, self.rates, self.start, ENDED, self.staying)
 
 
-def _from_few_starts(stay: TaggedPassage, solved: Refiner[Stationary]) -> Distribution:
+def _from_few_starts(passage: TaggedPassage, solved: Refiner[Stationary]) -> Distribution:
     """An ordinary passage, whose start is known to more digits than its results have."""
 
     def shares(stationary: Stationary, places: Array) -> Bounded:
-        flow = _boundary_flow(stay, stationary)
+        flow = _boundary_flow(passage, stationary)
         values = flow[places] / _total(stationary.ar, flow)
         return Bounded(values, 2 * stationary.error * values + stationary.ar.tiny)
 
-    places = np.unique(stay.listed.columns)
+    places = np.unique(passage.listed.columns)
     weights = [1] if len(places) == 1 else solved.values(shares, places).tolist()
     exact = [to_exact(weight) for weight in weights]
     start = tuple((at, x / sum(exact)) for at, x in zip(places.tolist(), exact, strict=True) if x)
-    states = tuple(stay.structure.states[at] for at, _ in start)
-    return passage_time(Passage(stay.structure, start, ENDED, None, states), solved.mode)
+    states = tuple(passage.structure.states[at] for at, _ in start)
+    return passage_time(Passage(passage.structure, start, ENDED, None, states), solved.mode)
 
 
-def _reverses(stay: TaggedPassage, solved: Refiner[Stationary]) -> bool:
+def _reverses(passage: TaggedPassage, solved: Refiner[Stationary]) -> bool:
     """Whether the chain of pairs of phases is there, and is less work than a cut-off."""
-    main, own = stay.main.blocks, stay.structure.blocks
-    if stay.main.kind != "repeating" or stay.structure.kind == "level-dependent":
+    main, own = passage.main.blocks, passage.structure.blocks
+    if passage.main.kind != "repeating" or passage.structure.kind == "level-dependent":
         return False
     if not ({*main.moves} <= {-1, 0, 1} and {*main.entries} <= {0} and {*own.moves} <= {-1, 0}):
         return False
@@ -145,19 +145,21 @@ def _reverses(stay: TaggedPassage, solved: Refiner[Stationary]) -> bool:
     return pairs <= _FEW_PAIRS or (pairs <= _MOST_PAIRS and main.phase_count**2 < 200 * depth)
 
 
-def _whole(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, _: None) -> _Finite:
-    stationary, blocks = solved.at(ar), stay.structure.blocks
-    rates, start = Sparse.read(ar, blocks.boundary), _boundary_flow(stay, stationary)
+def _whole(
+    passage: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, _: None
+) -> _Absorbing:
+    stationary, blocks = solved.at(ar), passage.structure.blocks
+    rates, start = Sparse.read(ar, blocks.boundary), _boundary_flow(passage, stationary)
     tail, size, width = stationary.tail, blocks.boundary_size, blocks.phase_count
-    lowest = cut_off(stay.structure, blocks.first_level) if width else stay
-    still = ar.read(staying(lowest.structure.blocks.boundary)) if stay.main.discrete else None
-    if tail is None or not stay.moves:
+    lowest = cut_off(passage.structure, blocks.first_level) if width else passage
+    still = ar.read(staying(lowest.structure.blocks.boundary)) if passage.main.discrete else None
+    if tail is None or not passage.moves:
         return _conditioned(ar, rates, start, still, stationary.error)
 
-    highest = max(stay.moves)
+    highest = max(passage.moves)
     height = blocks.first_level - highest - stationary.blocks.first_level
     row = tail.rows(np.array([height]))[0]
-    entry: Any = sum(ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in stay.moves.items())
+    entries = [ar.dot(tail.power(highest - d), dense(ar, x)) for d, x in passage.moves.items()]
     ahead = ar.dot(row, tail.sums)
     kept = np.flatnonzero(ahead > 0)
     if ar.tiny and ahead[kept].min(initial=1) < 1e-150:
@@ -174,7 +176,7 @@ def _whole(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, _: 
         _copies(ar, blocks.resets, bases, 0 * bases, sure),
     ]
     rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-    start = np.concatenate([start, (ahead[:, None] * entry[kept]).ravel()])
+    start = np.concatenate([start, (ahead[:, None] * np.sum(entries, axis=0)[kept]).ravel()])
     moved = rows != columns
     if still is not None:
         still = np.concatenate([still[:size], np.tile(still[size:], count)])
@@ -195,20 +197,24 @@ def _copies(
     )
 
 
-def _cut_off(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, top: int) -> _Finite:
+def _cut_off(
+    passage: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, top: int
+) -> _Absorbing:
     stationary = solved.at(ar, top if solved.cutoffs else None)
-    main, own, error = stay.main.blocks, stay.structure, stationary.error
-    masses = _masses(stay, stationary, top + 1)[main.boundary_size :].reshape(-1, main.phase_count)
+    main, own, error = passage.main.blocks, passage.structure, stationary.error
+    masses = _masses(passage, stationary, top + 1)[main.boundary_size :].reshape(
+        -1, main.phase_count
+    )
     left_out = masses[-len(masses) // 8 :].sum()
     if left_out > _LEFT_OUT:
         raise TooLow("some of the probability still lies higher up")
     if stationary.tail is not None:
         error = error + len(masses) * stationary.tail.step_error
-    start = [_boundary_flow(stay, stationary)]
+    start = [_boundary_flow(passage, stationary)]
     if own.phases:
         first = own.blocks.first_level
         table = ar.zeros((top + 1 - first, len(own.phases)))
-        for step, block in stay.moves.items():
+        for step, block in passage.moves.items():
             sources = masses[first - step - main.first_level :][: len(table)]
             table[: len(sources)] += ar.dot(sources, dense(ar, block))
         start.append(table.ravel())
@@ -220,9 +226,9 @@ def _cut_off(stay: TaggedPassage, solved: Refiner[Stationary], ar: Arithmetic, t
     return replace(finite, left_out=0 if unseen else left_out)
 
 
-def _masses(stay: TaggedPassage, stationary: Stationary, stop: int) -> Array:
+def _masses(passage: TaggedPassage, stationary: Stationary, stop: int) -> Array:
     """The probabilities of the main boundary, and then of each phase at each level below stop."""
-    main, ar = stay.main, stationary.ar
+    main, ar = passage.main, stationary.ar
     size, first, width = len(main.states), main.blocks.first_level, len(main.phases)
     count = size + max(0, stop - first) * width
     if isinstance(stationary, CutStationary):
@@ -238,29 +244,29 @@ def _masses(stay: TaggedPassage, stationary: Stationary, stop: int) -> Array:
     return np.concatenate([stationary.boundary, rows.ravel()])[:count]
 
 
-def _boundary_flow(stay: TaggedPassage, stationary: Stationary) -> Array:
-    """The rate at which stays begin in each state of their boundary."""
-    ar, listed, main = stationary.ar, stay.listed, stay.main.blocks
+def _boundary_flow(passage: TaggedPassage, stationary: Stationary) -> Array:
+    """The rate at which passages begin in each state of their boundary."""
+    ar, listed, main = stationary.ar, passage.listed, passage.main.blocks
     width, tail = main.phase_count, stationary.tail
     stop = main.first_level + (listed.shape[0] - main.boundary_size) // max(1, width) + 1
-    flows = _masses(stay, stationary, stop)[listed.rows] * ar.read(listed.weights)
+    flows = _masses(passage, stationary, stop)[listed.rows] * ar.read(listed.weights)
     flow = ar.collect(listed.columns, flows, listed.shape[1])
-    if not len(stay.fixed):
+    if not len(passage.fixed):
         return flow
     stop, rest = stationary.blocks.first_level, ar.zeros(0)
     if tail is not None:
         span = len(tail.start) // width
-        groups = max(0, -((stop - stay.first) // span))
+        groups = max(0, -((stop - passage.first) // span))
         stop, rest = stop + groups * span, tail.binomial_sums(groups, 0)[0]
-    low = main.boundary_size + (stay.first - main.first_level) * width
-    high = np.concatenate([_masses(stay, stationary, stop)[low:], rest, ar.zeros(width)])
-    return flow + ar.dot(high.reshape(-1, width).sum(axis=0), dense(ar, stay.fixed))
+    low = main.boundary_size + (passage.first - main.first_level) * width
+    high = np.concatenate([_masses(passage, stationary, stop)[low:], rest, ar.zeros(width)])
+    return flow + ar.dot(high.reshape(-1, width).sum(axis=0), dense(ar, passage.fixed))
 
 
 def _conditioned(
-    ar: Arithmetic, rates: Sparse, start: Array, stay: Array | None, error: Any
-) -> _Finite:
-    """The chain of the stays that end as they should, by Doob's transform."""
+    ar: Arithmetic, rates: Sparse, start: Array, still: Array | None, error: Real
+) -> _Absorbing:
+    """The chain of the passages that are not lost, by Doob's transform."""
     ended, begun = np.arange(rates.size) == ENDED, start.sum()
     reached, hopeful = rates.reached_from(start > 0) | ended, rates.leading_to(ended)
     kept = np.flatnonzero(reached & hopeful)
@@ -278,12 +284,12 @@ def _conditioned(
         start, error = start[kept] * chances, error + solver.loss * ar.eps
     else:
         rates, start = rates.among(kept), start[kept]
-    stay = None if stay is None else stay[kept]
+    still = None if still is None else still[kept]
     total = _total(ar, start)
-    return _Finite(ar, rates, start / total, stay, error, total / begun)
+    return _Absorbing(ar, rates, start / total, still, error, total / begun)
 
 
-def _total(ar: Arithmetic, flow: Array) -> Any:
+def _total(ar: Arithmetic, flow: Array) -> Real:
     if not (total := flow.sum()) > 1e200 * ar.tiny:
         if ar.tiny:
             raise Breakdown

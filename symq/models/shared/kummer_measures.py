@@ -8,8 +8,7 @@ from typing import Any
 from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.chain import core_of
-from symq.chains.level_dependent import kummer as kummer_exact
-from symq.chains.level_dependent import kummer_tagged as kummer_stay
+from symq.chains.level_dependent import kummer, kummer_tagged
 from symq.chains.level_dependent.kummer import KummerBackend
 from symq.chains.level_dependent.stability import require_stable
 from symq.chains.solution import Solution
@@ -44,23 +43,18 @@ class KummerMeasures(QueueMeasures):
             Solution.__init__(self, structure, _FormulasFirst(structure, mode), mode, model._values)
             Measures.__init__(self, model, mode)
 
-    def _combined(self, formula: _Function, *functions: _Function) -> Any:
+    def _tagged_time(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
         if not isinstance(self._backend, KummerBackend):
-            return super()._combined(formula, *functions)
-        return self._backend.combined(formula, [self._weights(x) for x in functions])
-
-    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
-        if not isinstance(self._backend, KummerBackend):
-            return super()._stay(enter, rule, until)
-        model, stay = self._model, TaggedPassage(self._structure, enter, rule, until)
+            return super()._tagged_time(enter, rule, until)
+        model, passage = self._model, TaggedPassage(self._structure, enter, rule, until)
         served = self._weights(model._departing) if enter == model._joins else None
-        again = partial(_stay_at, model, (enter, rule, until))
-        return kummer_stay.stay_time(stay, self._backend, served, again)
+        again = partial(_time_at, model, (enter, rule, until))
+        return kummer_tagged.tagged_time(passage, self._backend, served, again)
 
 
 class _FormulasFirst(KummerBackend):
     def __init__(self, structure: Structure, mode: Mode) -> None:
-        vars(self).update(vars(kummer_exact.solve(structure, require_stable(structure), mode)))
+        vars(self).update(vars(kummer.solve(structure, require_stable(structure), mode)))
 
     @cached_property
     def _numeric(self) -> Backend:
@@ -77,7 +71,7 @@ class _FormulasFirst(KummerBackend):
         return self._numeric.law(size, weights)
 
 
-def _stay_at(model: MarkovModel, functions: tuple[_Function, ...], values: Any) -> Any:
+def _time_at(model: MarkovModel, functions: tuple[_Function, ...], values: Any) -> Any:
     new = model.subs(values)
 
     def rebound(function: Any) -> Any:
@@ -86,4 +80,4 @@ def _stay_at(model: MarkovModel, functions: tuple[_Function, ...], values: Any) 
         is_own = getattr(function, "__self__", None) is model
         return getattr(new, function.__name__) if is_own else function
 
-    return new.solve()._stay(*map(rebound, functions))
+    return new.solve()._tagged_time(*map(rebound, functions))

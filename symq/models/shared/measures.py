@@ -6,7 +6,7 @@ module-level functions, so that the law pickles.
 
 - ``_law_of(size, weight)``: a count's law, as seen by events that occur at the rate ``weight``.
 - ``_combine(formula, *functions)``: a formula in their means, tidy or with every digit right.
-- ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged customer's stay (see
+- ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged passage's time (see
   `symq.rules.tagged`), with its mean from Little's law.
 - ``_mean_only(mean, reason)``: a time whose whole law is out of reach.
 - ``_period(inside)``, ``_cycle(inside)``: the laws of a busy period and its like.
@@ -22,11 +22,7 @@ from typing import Any, ClassVar, cast
 
 import sympy
 
-from symq.chains.combining import combined
-from symq.chains.exact import tagged as tagged_exact
-from symq.chains.exact.backend import ExactBackend
-from symq.chains.numeric import tagged as tagged_numeric
-from symq.chains.numeric.backend import NumericBackend
+from symq.chains.combining import Combination
 from symq.chains.solution import Solution, formula_of_numbers
 from symq.errors import NoClosedForm, SymqError
 from symq.inputs.provisos import Proviso
@@ -165,9 +161,9 @@ class MarkovMeasures(Measures, Solution):
         flow: _Function | None = None,
         mean: Callable[[], Any] | None = None,
     ) -> Any:
-        """The law of a stay, which is derived only when more than its mean is asked for.
+        """The law of a tagged passage, which is derived only when more than its mean is asked for.
 
-        ``present`` is the number of such stays under way in a state, and ``flow`` the rate at
+        ``present`` is the number of such passages under way in a state, and ``flow`` the rate at
         which they begin. Leave both out if some are `LOST`, since Little's law counts those too.
         ``mean`` may give the mean in another way.
         """
@@ -175,7 +171,7 @@ class MarkovMeasures(Measures, Solution):
             mean = None
         elif present and flow:
             mean = partial(self._combined, operator.truediv, present, flow)
-        return self._deferred(mean, partial(self._stay, enter, rule, until))
+        return self._deferred(mean, partial(self._tagged_time, enter, rule, until))
 
     def _deferred(
         self, mean: Callable[[], Any] | None, whole: Callable[[], Distribution] | str
@@ -189,13 +185,9 @@ class MarkovMeasures(Measures, Solution):
         return self._deferred(mean, only_the_mean(reason))
 
     def _chance(self, enter: _Function, rule: _Function, until: _Function) -> Any:
-        """The share of these stays that are not `LOST`."""
-        stay, backend = self._explored_stay(enter, rule, until), self._backend
-        if not stay.may_end:
-            return present(self._mode, 0)
-        if isinstance(backend, NumericBackend):
-            return present(self._mode, tagged_numeric.ending_chance(stay, backend._solved))
-        return tagged_exact.ending_chance(stay, cast(ExactBackend, backend))
+        """The share of these tagged passages that are not `LOST`."""
+        passage = TaggedPassage(self._structure, enter, rule, until)
+        return present(self._mode, self._backend.tagged_chance(passage))
 
     def _entries(self, inside: _Function) -> _Function:
         """The jumps by which the states at which ``inside`` holds are entered."""
@@ -219,7 +211,7 @@ class MarkovMeasures(Measures, Solution):
     def _combined(self, formula: _Function, *functions: _Function) -> Any:
         weights = [self._weights(function) for function in functions]
         short = self._short_values if self._mode.exact else ()
-        return combined(self._backend, formula, weights, short)
+        return self._backend.combined(Combination(formula, weights, short))
 
     @cached_property
     def _short_values(self) -> Sequence[sympy.Expr]:
@@ -228,22 +220,11 @@ class MarkovMeasures(Measures, Solution):
         unlimited = isinstance(arrivals, Arrivals) and self._structure.kind != "finite"
         return [cast(Arrivals, arrivals).exact_rate()] if unlimited else []
 
-    def _stay(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
-        stay, backend = self._explored_stay(enter, rule, until), self._backend
-        if not isinstance(backend, NumericBackend):
-            return tagged_exact.stay_time(stay, cast(ExactBackend, backend))
-        law = tagged_numeric.stay_time(stay, backend._solved)
-        law.derive_exactly = partial(_exact_stay, type(self), self._model, enter, rule, until)
+    def _tagged_time(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
+        law = self._backend.tagged_time(TaggedPassage(self._structure, enter, rule, until))
+        if not self._mode.exact:
+            law.derive_exactly = partial(_exact_time, type(self), self._model, enter, rule, until)
         return law
-
-    def _explored_stay(self, enter: _Function, rule: _Function, until: _Function) -> TaggedPassage:
-        stay = TaggedPassage(self._structure, enter, rule, until)
-        if self._mode.exact and "level-dependent" in (self._structure.kind, stay.structure.kind):
-            raise NoClosedForm(
-                "The law of this time has no closed form, as rates depend on the level without "
-                "end. Give each parameter a number, and call solve(exact=False) or solve(digits=n)."
-            )
-        return stay
 
 
 def _entering(rule: _Function, inside: _Function, *state: Any) -> list[Any]:
@@ -276,9 +257,9 @@ def _cycle_ends(inside: _Function, *state: Any) -> bool:
     return state[-1] and inside(*state[:-1])
 
 
-def _exact_stay(kind: Any, model: MarkovModel, *stay: Any) -> Distribution:
+def _exact_time(kind: Any, model: MarkovModel, *functions: Any) -> Distribution:
     with formula_of_numbers():
-        return kind(model, EXACT)._stay(*stay)
+        return kind(model, EXACT)._tagged_time(*functions)
 
 
 def _exact_measure(kind: type[MarkovMeasures], name: Any, model: MarkovModel, mode: Mode) -> Law:
