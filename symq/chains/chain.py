@@ -18,6 +18,7 @@ from symq.inputs.values import Values, match_values
 from symq.laws.public import Law
 from symq.numerics.evaluation.mode import Mode, Result
 from symq.printing.latex import Line, notebook_latex
+from symq.rules.exploration.block_rule import BlockRule
 from symq.rules.exploration.from_blocks import (
     Matrices,
     finite_matrices,
@@ -128,11 +129,8 @@ class Chain(Exclusive):
 
     @classmethod
     def _of(cls, matrices: Matrices, time: str) -> "Chain":
-        return cls._holding(ChainCore.of_matrices(matrices, _is_discrete(time)))
-
-    @classmethod
-    def _holding(cls, core: ChainCore) -> "Chain":
-        chain = cls.__new__(cls)
+        core = ChainCore.of_matrices(matrices, _is_discrete(time))
+        chain = cls(BlockRule(core.structure), core.start, time)  # which a subclass may extend
         chain._core = core
         return chain
 
@@ -144,7 +142,11 @@ class Chain(Exclusive):
     def subs(self, values: Values) -> "Chain":
         """The chain with values for some parameters, each keyed by its symbol or its name."""
         matched = match_values(values, self.parameters)
-        return Chain._holding(self._core.subs(matched)) if matched else self
+        if not matched:
+            return self
+        chain = Chain.__new__(Chain)
+        chain._core = self._core.subs(matched)
+        return chain
 
     @property
     def stability(self) -> Boolean:

@@ -90,9 +90,8 @@ class NoNegativeWeight:
         for source, target, weight in part.blocks.boundary:
             if to_exact(weight).xreplace(self.values) != 0:
                 sources[target].append(source)
-        low = part.blocks.levels <= (
-            math.inf if part is self.structure else self.structure.threshold
-        )
+        top = math.inf if part is self.structure else self.structure.threshold
+        low = part.blocks.levels <= top
         if apart := set(np.flatnonzero(low)).difference(post_order(reached, sources.__getitem__)):
             warn(
                 f"At these values, state {shown(part.states[min(apart)])!r} is cut off from the "

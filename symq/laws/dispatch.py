@@ -16,10 +16,11 @@ A *raw* value is exact wherever the law knows it exactly. The others are in the 
 
 import copy
 import math
+import pickle
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Hashable, Iterable, Mapping, Sequence
 from functools import partial
-from typing import Any, Self, TypeVar
+from typing import Self, TypeVar, overload
 
 import numpy as np
 import sympy
@@ -56,7 +57,7 @@ from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode, Result
 from symq.printing.latex import Line
 
-__all__ = ["Distribution", "Known", "Origin"]
+__all__ = ["Distribution", "Known", "Origin", "can_pickle"]
 
 Known = Callable[[Statistic, int], Raw | None]
 """Gives a statistic of some order more cheaply than the law itself could, or else None."""
@@ -168,18 +169,19 @@ class Distribution(Methods):
         raw = self.raw_factorial_moment if factorial else self.raw_moment
 
         def one(given: Value) -> Result:
-            shown = (
-                self.as_moment
-                if (order := check_moment_order(given))
-                else partial(present, self.mode)
-            )
+            order = check_moment_order(given)
+            shown = self.as_moment if order else partial(present, self.mode)
             return self.once(("shown", factorial, order), lambda: shown(raw(order)))
 
         return broadcast(one, orders)
 
     # Probabilities.
 
-    def probability(self, kind: Kind, argument: Argument) -> Any:
+    @overload
+    def probability(self, kind: Kind, argument: np.ndarray) -> np.ndarray: ...
+    @overload
+    def probability(self, kind: Kind, argument: Argument) -> Result: ...
+    def probability(self, kind: Kind, argument: Argument) -> Results:
         """The cdf, sf, pmf or pdf at a user's number, symbol, or array of them."""
         if (points := self._plain_numbers(argument, "iuf")) is None:
             return broadcast(partial(self._probability_at, kind), argument)
@@ -424,3 +426,11 @@ class Distribution(Methods):
         mean, variance = self.moment(1), self.as_moment(self.raw_variance())
         moments = {r"\mathrm{E}[X]": mean, r"\operatorname{Var}[X]": variance}
         return [(left, sympy.sympify(value, strict=True)) for left, value in moments.items()]
+
+
+def can_pickle(function: object) -> bool:
+    try:
+        pickle.dumps(function)
+    except (pickle.PicklingError, AttributeError, TypeError):
+        return False
+    return True

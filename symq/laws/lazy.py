@@ -58,12 +58,8 @@ class Lazy(Distribution):
         any_mode: bool = False,
     ) -> None:
         self.mode, self.known, self.discrete, self.any_mode = mode, known, discrete, any_mode
-        self._parameters, self._build, self._valid, self._support = (
-            parameters,
-            whole,
-            valid,
-            support,
-        )
+        self._parameters, self._build = parameters, whole
+        self._valid, self._support = valid, support
 
     @cached_property
     def _built(self) -> Distribution:
@@ -73,11 +69,9 @@ class Lazy(Distribution):
 
     @property
     def whole(self) -> Distribution:
-        return (
-            self.once("whole", lambda: self._built.in_mode(self.mode))
-            if self.any_mode
-            else self._built
-        )
+        if not self.any_mode:
+            return self._built
+        return self.once("whole", lambda: self._built.in_mode(self.mode))
 
     @property
     def valid(self) -> Boolean:
@@ -126,24 +120,18 @@ class Lazy(Distribution):
         return self.whole.exact_twin()
 
     def in_mode(self, mode: Mode) -> Distribution:
-        return (
-            super().in_mode(mode)
-            if self.any_mode or mode == self.mode
-            else self.whole.in_mode(mode)
-        )
+        stays_lazy = self.any_mode or mode == self.mode
+        return super().in_mode(mode) if stays_lazy else self.whole.in_mode(mode)
 
     def _has_formulas(self) -> bool:
         return self.mode.exact or self.any_mode or bool(self._parameters)
 
     def _substitute(self, values: Given, exact: Substitution, mode: Mode) -> Distribution:
-        symbols = (y for x in self._parameters for y in exact.get(x, x).free_symbols)
-        whole = (
-            self._build if isinstance(self._build, str) else partial(self._whole_at, values, mode)
-        )
+        symbols = sorted_parameters(sympy.Tuple(*self._parameters).xreplace(exact).free_symbols)
+        later = partial(self._whole_at, values, mode)
+        whole = self._build if isinstance(self._build, str) else later
         mean, valid = Mean(partial(self._mean_at, exact)), partial(self.valid.xreplace, exact)
-        return Lazy(
-            mode, sorted_parameters(symbols), mean, whole, discrete=self.discrete, valid=valid
-        )
+        return Lazy(mode, symbols, mean, whole, discrete=self.discrete, valid=valid)
 
     def _mean_at(self, exact: Substitution) -> sympy.Expr:
         return replaced(self.raw_moment(1), exact)

@@ -1,6 +1,6 @@
 """A picture of a law."""
 
-from typing import Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 import sympy
@@ -9,6 +9,9 @@ from symq.algebra.walks import abstract_laws
 from symq.errors import ModelError, SymqError
 from symq.laws.dispatch import Distribution
 from symq.laws.quantiles import ppf
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["new_axes", "plot"]
 
@@ -20,7 +23,7 @@ _LEAST_ATOM = 0.005
 _MOST_ATOMS = 4
 
 
-def plot(law: Distribution, ax: Any) -> Any:
+def plot(law: Distribution, ax: "Axes | None") -> "Axes":
     """The pmf; or the density, with its atoms marked; or the cdf, if it is mostly atoms."""
     if families := abstract_laws(sympy.Tuple(law.transform() or 0)):
         name = min(family.label for family in families)
@@ -34,7 +37,7 @@ def plot(law: Distribution, ax: Any) -> Any:
     return ax
 
 
-def _plot_masses(law: Distribution, ax: Any, low: float, high: float) -> None:
+def _plot_masses(law: Distribution, ax: "Axes", low: float, high: float) -> None:
     k = np.unique(np.linspace(low, high, _MOST_POINTS).round().astype(int))
     masses = np.asarray(law.probability("pmf", k), dtype=float)
     few = len(k) <= _MOST_STEMS
@@ -46,14 +49,12 @@ def _plot_masses(law: Distribution, ax: Any, low: float, high: float) -> None:
     ax.set(xlabel="$k$", ylabel="$P(X = k)$")
 
 
-def _plot_density(law: Distribution, ax: Any, low: float, high: float) -> None:
+def _plot_density(law: Distribution, ax: "Axes", low: float, high: float) -> None:
     margin = (high - low or high or 10) / 10
     edges = np.linspace(max(low - margin, 0), high + margin, _CURVE_POINTS + 1)
     t = (edges[1:] + edges[:-1]) / 2
-    density, cdf = (
-        np.asarray(law.probability("pdf", t), dtype=float),
-        np.asarray(law.probability("cdf", edges), dtype=float),
-    )
+    density = np.asarray(law.probability("pdf", t), dtype=float)
+    cdf = np.asarray(law.probability("cdf", edges), dtype=float)
     atoms = _atoms(law, cdf, np.diff(cdf) - density * np.diff(edges))
     if not density.any() or len(atoms) > _MOST_ATOMS:
         ax.step(edges, cdf, where="post")
@@ -73,10 +74,8 @@ def _atoms(law: Distribution, cdf: np.ndarray, unexplained: np.ndarray) -> dict[
     atoms = {0.0: at_zero} if (at_zero := float(law.probability("cdf", 0))) else {}
     for cell in () if law.signed else np.flatnonzero(unexplained > _LEAST_ATOM):
         place = float(ppf(law, (cdf[cell] + cdf[cell + 1]) / 2))
-        mass = float(
-            law.probability("cdf", place * (1 + 1e-9)) - law.probability("cdf", place * (1 - 1e-9))
-        )
-        if mass > _LEAST_ATOM:
+        below, above = (law.probability("cdf", place * (1 + gap)) for gap in (-1e-9, 1e-9))
+        if (mass := float(above - below)) > _LEAST_ATOM:
             atoms[place] = mass
         if len(atoms) > _MOST_ATOMS:
             break
@@ -87,22 +86,19 @@ def _range(law: Distribution) -> tuple[float, float]:
     """Where the mass lies, without a long tail that would squeeze the rest into a corner."""
     low, high = (float(bound) for bound in law.support())
     if law.signed:
-        spread = (
-            abs(float(law.moment(1))) + 6 * abs(float(law.as_moment(law.raw_variance()))) ** 0.5
-        )
-        return low, min(high, low + spread + 1)
+        mean, variance = (abs(float(x)) for x in (law.moment(1), law.as_moment(law.raw_variance())))
+        return low, min(high, low + mean + 6 * variance**0.5 + 1)
     # An atom at the start may hold nearly all: the picture is of what lies beyond it.
     beyond = max(float(law.probability("sf", low)), 1e-9)
-    first, bulk, last = (
-        float(ppf(law, q)) for q in (_SHOWN_TAIL, 1 - beyond / 10, 1 - beyond * _SHOWN_TAIL)
-    )
+    shares = _SHOWN_TAIL, 1 - beyond / 10, 1 - beyond * _SHOWN_TAIL
+    first, bulk, last = (float(ppf(law, q)) for q in shares)
     if bulk > first:
         last = min(last, first + max(4 * (bulk - first), _MOST_POINTS * law.discrete))
     start = low if law.discrete else 0
     return (first if first - start > last - first else start), last
 
 
-def new_axes() -> Any:
+def new_axes() -> "Axes":
     try:
         from matplotlib import pyplot
     except ImportError as error:

@@ -470,12 +470,8 @@ class Decomposition(Exclusive):
         names = [f"X_{{{number}}}" for number in range(1, len(self) + 1)]
         lines: list[Line] = [rf"X = {' + '.join(names)} \quad \text{{(independent)}}"]
         for name, part in zip(names, self._parts, strict=True):
-            left = (
-                rf"\mathrm{{E}}[z^{{{name}}}]"
-                if part._distribution.discrete
-                else rf"\mathrm{{E}}[e^{{-s{name}}}]"
-            )
-            left = r"\text{signed: } " * part.signed + left
+            power = f"z^{{{name}}}" if part._distribution.discrete else f"e^{{-s{name}}}"
+            left = r"\text{signed: } " * part.signed + rf"\mathrm{{E}}[{power}]"
             transform = part._distribution.transform()
             lines.append(left if transform is None else (left, transform))
         return lines

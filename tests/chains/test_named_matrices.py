@@ -319,3 +319,14 @@ def test_a_series_serves_as_the_start_of_a_passage():
     means = np.linalg.solve(np.eye(2) - P[:2, :2], np.ones(2))
     found = chain.passage_time(start, lambda sky: sky == "hail").mean()
     assert found == approx(means @ [0.25, 0.75], rel=1e-12)
+
+
+def test_a_subclass_sets_itself_up_when_it_is_built_from_matrices():
+    class Titled(sq.Chain):
+        def __init__(self, *arguments):
+            super().__init__(*arguments)
+            self.title = "mine"
+
+    chain = Titled.qbd(down=[[2]], local=[[-3]], up=[[1]])
+    assert chain.title == "mine"
+    assert chain.solve().level.mean() == pytest.approx(1)

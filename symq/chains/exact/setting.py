@@ -75,10 +75,8 @@ class Setting:
                     f"must be below the mean rate down, but {up} < {down} fails. "
                     "Lower the arrival rate, or add capacity."
                 )
-        field = (
-            self.field_where([drift.margin for drift in self.drifts]) if self.drifts else self.field
-        )
-        if field is None:
+        margins = [drift.margin for drift in self.drifts]
+        if (field := self.field_where(margins) if margins else self.field) is None:
             raise UnstableError(
                 f"No values were found at which the chain is stable: {self.stability}. Check that "
                 "there are some. If so, give them with .subs({...}) and call solve()."

@@ -61,7 +61,6 @@ class HypergeometricLaw(Distribution):
     """A law in which, from some point on, P(k + 1) / P(k) is a rational function of k."""
 
     discrete = True
-
     any_mode = True
 
     def __init__(self, measure: HypergeometricMeasure, valid: Boolean, mode: Mode) -> None:
@@ -81,11 +80,7 @@ class HypergeometricLaw(Distribution):
         return self._shortened(mass / self._total())
 
     def _total(self) -> sympy.Expr:
-        def converged() -> sympy.Expr:
-            total = self.measure.total()
-            return total.replace(sympy.Piecewise, lambda *pieces: pieces[0][0])
-
-        return self.once("total", converged)
+        return self.once("total", lambda: _convergent(self.measure.total()))
 
     def _shortened(self, expr: sympy.Expr) -> sympy.Expr:
         """Factored, with special functions kept whole and exponentials merged."""
@@ -112,9 +107,7 @@ class HypergeometricLaw(Distribution):
         second: sympy.Expr = self.raw_moment(2)
         if isinstance(second, sympy.Piecewise):
             value, where = second.args[0]
-            mean = sympy.S(self.raw_moment(1)).replace(
-                sympy.Piecewise, lambda *pieces: pieces[0][0]
-            )
+            mean = _convergent(sympy.S(self.raw_moment(1)))
             return sympy.Piecewise((self._shortened(value - mean**2), where), (sympy.oo, True))
         return second if second.is_infinite else self._shortened(second - self.raw_moment(1) ** 2)
 
@@ -181,6 +174,11 @@ def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
         short = sympy.powsimp(short, combine="exp")
         short = short.replace(sympy.exp, lambda exponent: sympy.exp(sympy.factor(exponent)))
     return short
+
+
+def _convergent(total: sympy.Expr) -> sympy.Expr:
+    """A formula in the case that its series converge."""
+    return total.replace(sympy.Piecewise, lambda *pieces: pieces[0][0])
 
 
 def mass_of(measure: HypergeometricMeasure, k: sympy.Expr) -> sympy.Expr:

@@ -100,9 +100,8 @@ class KummerBackend(VaryingBackend):
             for i, mass in self.measure.boundary.items()
         ]
         for j, tail in self.measure.tails.items() if top > first else ():
-            for n, mass in enumerate(
-                expansion(tail, sympy.S.Zero, top - first, work, True).series, first
-            ):
+            masses = expansion(tail, sympy.S.Zero, top - first, work, True).series
+            for n, mass in enumerate(masses, first):
                 rows.append((mass, *(n if f is None else f.at_level(n)[j] for f in functions)))
         return [(mass, *map(to_exact, values)) for mass, *values in rows if mass]
 
@@ -146,18 +145,16 @@ class KummerBackend(VaryingBackend):
         total, variable = work.of(0), work.of(z)
         for mass, value, weight in self._low(top, work, size, weights):
             if weights is None or weight:
-                total += (
-                    mass * work.of(1 if weights is None else weight) * variable ** whole_size(value)
-                )
+                factor = work.of(1 if weights is None else weight)
+                total += mass * factor * variable ** whole_size(value)
         for phase in self.measure.tails:
             weight = sympy.S.One if weights is None else tail_of(weights, phase)
             if not (high := self._high(phase, top, weight, work)):
                 continue
             form = LEVEL if size is None else tail_of(size, phase)
             if not form.has(LEVEL):
-                total += value_at_point(high, sympy.S.One, work, False) * variable ** whole_size(
-                    form
-                )
+                mass = value_at_point(high, sympy.S.One, work, False)
+                total += mass * variable ** whole_size(form)
             elif (form - LEVEL).is_Integer:
                 whole_size(form - LEVEL + top)
                 total += high * variable ** int(form - LEVEL)

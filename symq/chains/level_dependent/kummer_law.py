@@ -4,13 +4,13 @@ import math
 from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
-from typing import Any
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
+from symq.algebra.interface import Change
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, rough_length, shaped
@@ -51,7 +51,7 @@ class KummerLaw(PgfLaw):
         formula = written(in_moments(function) / total, z, work)
         super().__init__(formula, mode, None, valid)
 
-    def _changed(self, change: Callable[[Any], Any], mode: Mode, moment: Any) -> Any:
+    def _changed(self, change: Change, mode: Mode, moment: object) -> "KummerLaw":
         valid = change(self.valid)
         law = _law_of(change(self._function.to_sympy()), valid, mode)
         law.signed = self.signed

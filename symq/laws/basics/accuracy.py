@@ -1,10 +1,10 @@
 """How accurate a ball must be to stand as a result, and the result that it then gives."""
 
 import math
-from typing import Any, NamedTuple
+from dataclasses import dataclass
 
 import sympy
-from flint import arb
+from flint import acb, arb
 
 from symq.errors import PrecisionError
 from symq.numerics.evaluation.balls import ball_of, to_float
@@ -18,12 +18,13 @@ _LEAST_DOUBLE_BITS = 35  # 1e-10, with a little to spare
 ROUNDED_LAW_ERROR = 1e-14
 
 
-class Accuracy(NamedTuple):
+@dataclass(frozen=True)
+class Accuracy:
     """The right bits to aim for, the fewest that will do, and an absolute error that will do."""
 
     bits: int
     least: int
-    floor: Any = 0
+    floor: arb | int = 0
 
     @classmethod
     def of(cls, mode: Mode) -> "Accuracy":
@@ -32,13 +33,13 @@ class Accuracy(NamedTuple):
         bits = math.ceil((mode.digits + _GUARD_DIGITS) * math.log2(10))
         return cls(bits, bits - 8)
 
-    def accepts(self, ball: Any, settle: bool = False) -> bool:
+    def accepts(self, ball: arb | acb, settle: bool = False) -> bool:
         if not ball.is_finite():
             return bool(ball.is_exact() and not ball.real.is_nan())
         right = ball.rel_accuracy_bits() >= (self.least if settle else self.bits)
         return bool(right or ball.rad() <= self.floor)
 
-    def next_bits(self, ball: Any, bits: int) -> int:
+    def next_bits(self, ball: arb | acb, bits: int) -> int:
         """The precision to try after ``bits`` gave this ball."""
         if ball.contains(0) or not ball.is_finite():
             if not (self.floor and ball.is_finite()):
@@ -50,13 +51,12 @@ class Accuracy(NamedTuple):
         """An accepted ball as a Float with guard digits; zero, if it can't be told from that."""
         if not ball.is_finite():
             return sympy.oo
-        return (
-            sympy.S.Zero if ball.contains(0) else to_float(ball, math.ceil(self.bits * 0.302) + 2)
-        )
+        digits = math.ceil(self.bits * 0.302) + 2
+        return sympy.S.Zero if ball.contains(0) else to_float(ball, digits)
 
 
 def rounded_value(expr: sympy.Expr, mode: Mode) -> float | complex:
-    """The value of such a formula in doubles, if the law's own error leaves enough of it."""
+    """A formula that holds a SciPy law, in doubles, if that law's own error leaves enough of it."""
     with precision(256):
         ball = ball_of([expr], {}, trusting=False)[0]
     if ball.rel_accuracy_bits() < (Accuracy.of(mode).least if mode.digits else 33):

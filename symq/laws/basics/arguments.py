@@ -2,7 +2,6 @@
 
 import sys
 from collections.abc import Iterable
-from typing import Any
 
 import numpy as np
 import sympy
@@ -30,13 +29,13 @@ __all__ = [
 ]
 
 
-def is_random(value: Any) -> bool:
+def is_random(value: object) -> bool:
     """Whether this is an expression with a random variable in it. It doesn't load sympy.stats."""
     stats = sys.modules.get("sympy.stats.rv")
     return stats is not None and isinstance(value, sympy.Expr) and value.has(stats.RandomSymbol)
 
 
-def real(value: Any, what: str) -> sympy.Expr:
+def real(value: object, what: str) -> sympy.Expr:
     if is_random(value):
         raise ModelError(
             f"{what} is the random variable {value}, but must be a number or a symbol."
@@ -47,28 +46,28 @@ def real(value: Any, what: str) -> sympy.Expr:
     return exact
 
 
-def not_negative(value: Any, what: str) -> sympy.Expr:
+def not_negative(value: object, what: str) -> sympy.Expr:
     exact = real(value, what)
     if sign_of(exact) == -1:
         raise ModelError(f"{what} is {value}, but can't be negative.")
     return exact
 
 
-def positive(value: Any, what: str) -> sympy.Expr:
+def positive(value: object, what: str) -> sympy.Expr:
     exact = real(value, what)
     if sign_of(exact) in (-1, 0):
         raise ModelError(f"{what} is {value}, but must be positive.")
     return exact
 
 
-def probability(value: Any, what: str, *, zero: bool = True) -> sympy.Expr:
+def probability(value: object, what: str, *, zero: bool = True) -> sympy.Expr:
     exact = not_negative(value, what) if zero else positive(value, what)
     if sign_of(1 - exact) == -1:
         raise ModelError(f"{what} is {value}, but a probability can't be above 1.")
     return exact
 
 
-def whole(value: Any, what: str, least: int = 1) -> sympy.Expr:
+def whole(value: object, what: str, least: int = 1) -> sympy.Expr:
     """A whole number, or a symbol that may stand for one."""
     exact = real(value, what)
     if exact.is_integer is False or sign_of(exact - least) == -1:
@@ -77,7 +76,7 @@ def whole(value: Any, what: str, least: int = 1) -> sympy.Expr:
 
 
 def values_of(
-    vector: Any, name: str, size: int | None = None, axis: Axis | None = None
+    vector: object, name: str, size: int | None = None, axis: Axis | None = None
 ) -> tuple[list[sympy.Expr], bool]:
     """The exact entries of a vector, and whether their types ask for exact results."""
     entries = read_vector(vector, name, size, axis)
@@ -85,7 +84,7 @@ def values_of(
 
 
 def distribution(
-    vector: Any, name: str, size: int | None = None, axis: Axis | None = None
+    vector: object, name: str, size: int | None = None, axis: Axis | None = None
 ) -> Entries:
     """Weights that sum to 1; floats may miss by rounding."""
     entries = read_vector(vector, name, size, axis)
@@ -108,11 +107,10 @@ def mode_after(values: Given, symbols: Iterable[sympy.Symbol]) -> Mode:
     return EXACT if set(symbols) - values.keys() else Mode.of(values.values())
 
 
-def shown(value: Any, mode: Mode) -> str:
+def shown(value: object, mode: Mode) -> str:
     """An exact number, or a list of them, as a user of this mode would type it."""
     if isinstance(value, list | tuple | np.ndarray):
         return f"[{', '.join(shown(entry, mode) for entry in value)}]"
-    value = to_exact(value)
-    return (
-        repr(float(value)) if mode == DOUBLE and value.is_Rational and value.q > 1 else str(value)
-    )
+    exact = to_exact(value)
+    decimal = mode == DOUBLE and exact.is_Rational and exact.q > 1
+    return repr(float(exact)) if decimal else str(exact)

@@ -1,25 +1,22 @@
-"""What a law knows of where it came from, for the day when its parameters get values."""
+"""Conditions on a law's parameters, which are checked when those get values."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Protocol
 
 import sympy
 
 from symq.errors import ModelError
-from symq.inputs.values import checked_value
+from symq.inputs.values import Given, checked_value
 
 __all__ = ["Arguments", "Condition"]
 
 _NUDGE = sympy.Rational(1, 10**30)
 
-_Values = Mapping[sympy.Symbol, Any]
-
 
 class Condition(Protocol):
     """What the chain or model behind a law asks of its parameters, to be one at all."""
 
-    def at(self, values: _Values) -> "Condition":
+    def at(self, values: Given) -> "Condition":
         """What is left of it at these values; `ModelError` if they break it."""
 
 
@@ -27,7 +24,7 @@ class _Source(Protocol):
     @property
     def parameters(self) -> tuple[sympy.Symbol, ...]: ...
 
-    def subs(self, values: _Values) -> "_Source": ...
+    def subs(self, values: Given) -> "_Source": ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +36,7 @@ class Arguments:
 
     source: _Source
 
-    def at(self, values: _Values) -> "Arguments":
+    def at(self, values: Given) -> "Arguments":
         own = {x: checked_value(x, values[x]) for x in self.source.parameters if x in values}
         try:
             return Arguments(self.source.subs(own))

@@ -1,7 +1,7 @@
 """Exact linear algebra on phases: expected times, moments and transforms."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from typing import TypeAlias
 
 import sympy
 from flint import fmpq, fmpq_mat
@@ -10,9 +10,11 @@ from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
 from symq.inputs.symbols import s, z
-from symq.laws.basics.phases import Phases
+from symq.laws.basics.phases import Key, Phases
 
 __all__ = ["ExactNumbers", "PhaseTimes", "transform_of"]
+
+_Exact: TypeAlias = fmpq | RationalFunction
 
 
 class ExactNumbers:
@@ -22,16 +24,20 @@ class ExactNumbers:
         self.is_rational = all(value.is_Rational for value in values)
         self.zero, self.one = self.read(sympy.S.Zero), self.read(sympy.S.One)
 
-    def read(self, value: sympy.Expr) -> Any:
+    def read(self, value: sympy.Expr) -> _Exact:
         return fmpq(value.p, value.q) if self.is_rational else RationalFunction.of(value)
 
-    def table(self, table: Mapping[Any, sympy.Expr]) -> dict[Any, Any]:
+    def table(self, table: Mapping[Key, sympy.Expr]) -> dict[Key, _Exact]:
         return {key: self.read(value) for key, value in table.items()}
 
-    def write(self, value: Any) -> sympy.Expr:
-        return sympy.Rational(int(value.p), int(value.q)) if self.is_rational else shaped(value)
+    def write(self, value: _Exact) -> sympy.Expr:
+        if isinstance(value, RationalFunction):
+            return shaped(value)
+        return sympy.Rational(int(value.p), int(value.q))
 
-    def times(self, matrix: Mapping[tuple[int, int], Any], vector: Sequence[Any]) -> list[Any]:
+    def times(
+        self, matrix: Mapping[tuple[int, int], _Exact], vector: Sequence[_Exact]
+    ) -> list[_Exact]:
         product = [self.zero] * len(vector)
         for (i, j), value in matrix.items():
             product[i] += value * vector[j]
@@ -51,7 +57,7 @@ class PhaseTimes:
         values = (value for table in phases[1:4] for value in table.values())
         self.field = field = ExactNumbers([extra, *values, *others])
         self.start, self.moves = field.table(phases.start), field.table(phases.moves)
-        rows: dict[int, dict[int, Any]] = {i: {} for i in range(phases.order)}
+        rows: dict[int, dict[int, _Exact]] = {i: {} for i in range(phases.order)}
         for i, row in rows.items():
             if (leaving := phases.exits.get(i, 0) + extra) != 0:
                 row[-1] = field.read(leaving)
@@ -60,19 +66,18 @@ class PhaseTimes:
                 rows[i][j] = rate
         self._order, self._reduction = phases.order, StateReduction(rows)
 
-    def __call__(self, rewards: Sequence[Any]) -> list[Any]:
+    def __call__(self, rewards: Sequence[_Exact]) -> list[_Exact]:
         return self._reduction.accumulated(rewards)
 
-    def from_start(self, vector: Sequence[Any]) -> Any:
+    def from_start(self, vector: Sequence[_Exact]) -> _Exact:
         return sum((weight * vector[i] for i, weight in self.start.items()), self.field.zero)
 
-    def moment(self, order: int, discrete: bool) -> Any:
+    def moment(self, order: int, discrete: bool) -> _Exact:
         """k! α (−T)^−k 1; in discrete time the factorial moment k! α (I − T)^−k T^(k−1) 1."""
         vector = self([self.field.one] * self._order)
         for k in range(2, order + 1):
-            vector = [
-                k * x for x in self(self.field.times(self.moves, vector) if discrete else vector)
-            ]
+            rewards = self.field.times(self.moves, vector) if discrete else vector
+            vector = [k * x for x in self(rewards)]
         return self.from_start(vector)
 
 

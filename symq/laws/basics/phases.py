@@ -4,7 +4,7 @@ import decimal
 from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import sympy
@@ -12,7 +12,7 @@ import sympy
 from symq.errors import LimitError, ModelError
 from symq.inputs.frames import Axis
 from symq.inputs.matrices import ROUNDING, Entries, check_signs, read_matrix, sign_of
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.inputs.stochastic import unrounded
 from symq.laws.basics.arguments import distribution
 from symq.laws.basics.values import present, tidied
@@ -23,6 +23,8 @@ from symq.runtime.cautions import warn
 __all__ = [
     "MAX_PHASES",
     "STAND_IN",
+    "Key",
+    "MatrixTable",
     "Phases",
     "as_matrix",
     "check_order",
@@ -47,8 +49,10 @@ STAND_IN = (
 _PRINT_ROUNDING = 1e-3
 _RAW_DIGITS = 60
 
-Table = dict[Any, Any]
-"""The nonzero entries of a vector or a matrix, by index: floats, or exact SymPy expressions."""
+Key = TypeVar("Key", int, tuple[int, int])
+Table: TypeAlias = dict[Key, float | sympy.Expr]
+"""The nonzero entries of a vector or a matrix, by index."""
+MatrixTable: TypeAlias = Table[tuple[int, int]]
 
 
 class Phases(NamedTuple):
@@ -59,14 +63,15 @@ class Phases(NamedTuple):
     """
 
     order: int
-    start: Table
-    moves: Table
-    exits: Table
+    start: Table[int]
+    moves: MatrixTable
+    exits: Table[int]
     discrete: bool
 
     def exact(self) -> "Phases":
         """With SymPy entries, and any rounding in the sums of probabilities taken out."""
-        start, moves, exits = map(exact_table, self[1:4])
+        start, exits = exact_table(self.start), exact_table(self.exits)
+        moves = exact_table(self.moves)
         if (total := sympy.Add(*start.values())).is_number and total != 1:
             start = {i: weight / total for i, weight in start.items()}
         if self.discrete:
@@ -79,10 +84,10 @@ class Phases(NamedTuple):
 
     def raw(self) -> "Phases":
         """With entries whose types don't ask for exact results."""
-        start, moves, exits = map(raw_table, self[1:4])
+        start, moves, exits = raw_table(self.start), raw_table(self.moves), raw_table(self.exits)
         return self._replace(start=start, moves=moves, exits=exits)
 
-    def matrix(self) -> Table:
+    def matrix(self) -> MatrixTable:
         """T, with its diagonal."""
         if self.discrete:
             return self.moves
@@ -91,20 +96,20 @@ class Phases(NamedTuple):
         return {**self.moves, **{(i, i): -tidied(rate) for i, rate in enumerate(leaving)}}
 
 
-def table_of(entries: Entries, *, diagonal: bool = True) -> Table:
+def table_of(entries: Entries, *, diagonal: bool = True) -> MatrixTable:
     pairs = zip(entries.rows.tolist(), entries.columns.tolist(), strict=True)
     values = zip(pairs, entries.values.tolist(), strict=True)
     return {pair: value for pair, value in values if diagonal or pair[0] != pair[1]}
 
 
-def exact_table(table: Mapping[Any, Any]) -> Table:
+def exact_table(table: Mapping[Key, Value]) -> Table[Key]:
     return {key: exact for key, value in table.items() if (exact := to_exact(value)) != 0}
 
 
-def raw_table(table: Mapping[Any, Any]) -> Table:
+def raw_table(table: Mapping[Key, Value]) -> Table[Key]:
     """Floats where their decimal text is the value, and else Floats of many digits."""
 
-    def raw(value: Any) -> Any:
+    def raw(value: sympy.Expr) -> float | sympy.Expr:
         if isinstance(value, float) or value.free_symbols:
             return value
         return float(value) if to_exact(float(value)) == value else sympy.N(value, _RAW_DIGITS)
@@ -112,7 +117,7 @@ def raw_table(table: Mapping[Any, Any]) -> Table:
     return {key: raw(value) for key, value in table.items()}
 
 
-def row_totals(table: Mapping[tuple[int, int], Any], order: int) -> list[sympy.Expr]:
+def row_totals(table: MatrixTable, order: int) -> list[sympy.Expr]:
     """The exact sum of each row. Floats are added as decimals, which is quick."""
     decimals = [Decimal(0)] * order
     others: list[list[sympy.Expr]] = [[] for _ in range(order)]
@@ -125,7 +130,7 @@ def row_totals(table: Mapping[tuple[int, int], Any], order: int) -> list[sympy.E
     return [sympy.Add(to_exact(d), *rest) for d, rest in zip(decimals, others, strict=True)]
 
 
-def as_matrix(table: Mapping[tuple[int, int], Any], shape: tuple[int, int], mode: Mode) -> Any:
+def as_matrix(table: MatrixTable, shape: tuple[int, int], mode: Mode) -> sympy.Matrix | np.ndarray:
     """A table for users: a SymPy matrix, or in doubles a NumPy array."""
     if mode.exact or mode.digits:
         entries = {key: present(mode, to_exact(value)) for key, value in table.items()}
@@ -136,13 +141,13 @@ def as_matrix(table: Mapping[tuple[int, int], Any], shape: tuple[int, int], mode
     return array
 
 
-def check_order(order: Any) -> int:
+def check_order(order: int | sympy.Integer) -> int:
     if order > MAX_PHASES:
         raise LimitError(f"{order} phases are past the limit of {MAX_PHASES:,}. Use fewer.")
     return int(order)
 
 
-def read_phases(alpha: Any, matrix: Any, discrete: bool) -> tuple[Phases, Mode]:
+def read_phases(alpha: object, matrix: object, discrete: bool) -> tuple[Phases, Mode]:
     """A user's initial vector and matrix, checked."""
     axis = Axis()
     entries = read_matrix(matrix, "T", axes=axis)
@@ -170,7 +175,7 @@ def read_phases(alpha: Any, matrix: Any, discrete: bool) -> tuple[Phases, Mode]:
     return phases, Mode(exact=first.exact or entries.exact)
 
 
-def _check_excess(row: int, total: sympy.Expr, scale: Any, discrete: bool) -> None:
+def _check_excess(row: int, total: sympy.Expr, scale: Value, discrete: bool) -> None:
     excess = total - int(discrete)
     share = tidied(excess / scale) if scale != 0 else sympy.oo
     found = f"Row {row} of T sums to {total if total.free_symbols else float(total)}"
@@ -193,8 +198,8 @@ def stages_in_series(stages: sympy.Expr, rate: sympy.Expr, discrete: bool) -> Ph
     return Phases(order, {0: sympy.S.One}, moves, {order - 1: rate}, discrete)
 
 
-def _moved(table: Table, offset: int) -> Table:
-    def place(key: Any) -> Any:
+def _moved(table: Table[Key], offset: int) -> Table[Key]:
+    def place(key: Key) -> Key:
         return key + offset if isinstance(key, int) else (key[0] + offset, key[1] + offset)
 
     return {place(key): value for key, value in table.items()}
@@ -211,8 +216,7 @@ def in_series(first: Phases, second: Phases) -> Phases:
 
 def one_of(weights: Sequence[sympy.Expr], choices: Sequence[Phases]) -> Phases:
     """The mixture."""
-    order = 0
-    start, moves, exits = Table(), Table(), Table()
+    order, start, moves, exits = Phases(0, {}, {}, {}, False)[:4]
     for weight, choice in zip(weights, map(Phases.exact, choices), strict=True):
         start |= {order + i: weight * x for i, x in choice.start.items() if weight != 0}
         moves |= _moved(choice.moves, order)
@@ -221,9 +225,11 @@ def one_of(weights: Sequence[sympy.Expr], choices: Sequence[Phases]) -> Phases:
     return Phases(order, start, moves, exits, choices[0].discrete)
 
 
-def kronecker(pairs: Iterable[tuple[Table | int, Table | int]], size: int) -> Table:
+def kronecker(
+    pairs: Iterable[tuple[MatrixTable | int, MatrixTable | int]], size: int
+) -> MatrixTable:
     """A sum of Kronecker products, with second factors of this size. A number is an identity."""
-    total: Table = {}
+    total: MatrixTable = {}
     for pair in pairs:
         a, b = ({(i, i): 1 for i in range(x)} if isinstance(x, int) else x for x in pair)
         for (i, j), x in a.items():

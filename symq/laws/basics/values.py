@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any, Literal, TypeAlias
+from typing import Literal, TypeAlias
 
 import mpmath
 import numpy as np
@@ -57,7 +57,7 @@ def is_inexact(value: object) -> bool:
     return isinstance(value, float | complex | np.inexact | mpmath.mpf | mpmath.mpc)
 
 
-def present(mode: Mode, value: Raw) -> Any:
+def present(mode: Mode, value: Raw) -> Result:
     """A raw value as a result of this mode."""
     if not is_inexact(value):
         value = value if isinstance(value, sympy.Expr) else to_exact(value)
@@ -70,7 +70,7 @@ def present(mode: Mode, value: Raw) -> Any:
     return sympy.N(value, mode.digits or 15)
 
 
-def broadcast(function: Callable[[Any], Any], argument: Any) -> Any:
+def broadcast(function: Callable[[Value], Results], argument: Argument) -> Results:
     """``function`` of a scalar, or the array of its values on a list or an array."""
     points = np.asarray(argument, dtype=object)
     if points.ndim == 0:

@@ -206,7 +206,8 @@ class ArrivalProcess(Exclusive):
         for (i, j), value in (*silent.items(), *arriving.items()):
             if i in rates and i != j:
                 rates[i][j] = rates[i].get(j, field.zero) + value
-        weights, flow = StateReduction(rates).stationary(field.one), Table()
+        weights = StateReduction(rates).stationary(field.one)
+        flow: dict[int, Any] = {}
         for (i, j), value in arriving.items():
             if i in weights:
                 flow[j] = flow.get(j, field.zero) + weights[i] * value

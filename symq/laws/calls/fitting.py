@@ -1,12 +1,11 @@
 """Phase-type laws and modulated streams with given moments."""
 
-from typing import Any
-
 import sympy
 from numpy.typing import ArrayLike
 
 from symq.errors import ModelError
 from symq.inputs.matrices import ROUNDING, sign_of
+from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import not_negative, positive, probability, values_of
 from symq.laws.basics.phases import Phases, check_order, exact_table, one_of
 from symq.laws.basics.values import tidied
@@ -51,9 +50,9 @@ def fit_phase_type(moments: ArrayLike) -> PhaseType:
     tolerance, stages = (0 if exact else ROUNDING), max(1, (1 / scv).round())
     due = [scv * stages, *(m / (mean**3 * (1 + scv) * (1 + 2 * scv)) for m in third)]
     if all(abs(ratio - 1) <= tolerance for ratio in due):
-        law: Distribution = (
-            exponential(1 / mean) if stages == 1 else erlang(check_order(stages), stages / mean)
-        )
+        law: Distribution = exponential(1 / mean)
+        if stages > 1:
+            law = erlang(check_order(stages), stages / mean)
     else:
         law = _three(mean, second, third[0], exact) if third else _two(mean, scv, exact)
     return law_of(law.in_mode(Mode(exact=exact)))
@@ -98,12 +97,12 @@ def _three(mean: sympy.Expr, second: sympy.Expr, third: sympy.Expr, exact: bool)
     p = (a - short) / (long - short)
     if n == 1:
         return hyperexponential([p, 1 - p], [1 / long, 1 / short])
-    branches: list[Any] = [erlang(n, 1 / x).phases() for x in (long, short)]
+    branches = [phases for x in (long, short) if (phases := erlang(n, 1 / x).phases())]
     return from_phases(one_of([p, 1 - p], branches), Mode(exact=exact))
 
 
 def modulated_switching(
-    rate: Any, scv: Any, levels: Any, discrete: bool
+    rate: Value, scv: Value, levels: ArrayLike, discrete: bool
 ) -> tuple[list[sympy.Expr], list[sympy.Expr], Mode]:
     """How fast each of two phases is left, for a stream with this rate and variability."""
     name, check = ("probabilities", probability) if discrete else ("rates", not_negative)
@@ -132,6 +131,6 @@ def modulated_switching(
     return [tidied(speed * share) for share in shares], values, mode
 
 
-def _beyond(scv: Any, side: str, bound: sympy.Expr, name: str) -> ModelError:
+def _beyond(scv: Value, side: str, bound: sympy.Expr, name: str) -> ModelError:
     shown = tidied(bound) if bound.free_symbols else f"{float(bound):.6g}"
     return ModelError(f"No fit exists: with these {name} scv must be {side} {shown}, not {scv}.")

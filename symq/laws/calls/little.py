@@ -29,9 +29,9 @@ __all__ = ["little"]
 def little(level_law: Law, arrival_rate: Value) -> Law:
     """The law of the time W spent in a system, from that of the number N in it.
 
-    E[exp(-sW)] = E[(1 - s/λ)^N], as those present at a departure arrived during its stay. This
+    E[exp(-sW)] = E[(1 - s/λ)^N], as those present at a departure arrived during its sojourn. This
     holds when arrivals are Poisson, customers leave in order of arrival, and later arrivals can't
-    affect a stay (so not under an N-policy, nor with a finite room). A result that is no law is
+    affect it (so not under an N-policy, nor with a finite room). A result that is no law is
     rejected; but a law may come out where these conditions fail, and is then not that of W.
 
     >>> import symq as sq
@@ -103,6 +103,6 @@ def _substituted(pgf: RationalTransform, rate: sympy.Expr, work: Field) -> Ratio
 def _no_law() -> ModelError:
     return ModelError(
         "Little's distributional law gives no law here, so its conditions fail: Poisson arrivals "
-        "at this rate, no overtaking, and a stay that later arrivals can't affect. The mean time "
-        "is still level.mean() / arrival_rate; for the whole law, use passage_time."
+        "at this rate, no overtaking, and a sojourn that later arrivals can't affect. The mean "
+        "time is still level.mean() / arrival_rate; for the whole law, use passage_time."
     )

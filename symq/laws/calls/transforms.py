@@ -22,14 +22,7 @@ from symq.inputs.symbols import s, z
 from symq.laws.basics.conditions import Arguments
 from symq.laws.calls.coercion import as_law
 from symq.laws.parametric.stages import exponential, geometric
-from symq.laws.public import (
-    ContinuousLaw,
-    DiscreteLaw,
-    Law,
-    distribution_of,
-    law_of,
-    unwrapped,
-)
+from symq.laws.public import ContinuousLaw, DiscreteLaw, Law, distribution_of, law_of, unwrapped
 from symq.laws.transforms.abstract import AbstractLaw
 from symq.laws.transforms.transform_law import by_transform
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode
@@ -37,13 +30,14 @@ from symq.runtime.working import exclusive, precision
 
 __all__ = ["from_lst", "from_pgf", "law_from_transform", "specialize"]
 
+_Laws = Mapping[Law, object] | Mapping[str, object] | Mapping[Law | str, object]
 _CHECKED_TERMS = 24
 _CHECKED_SPECIAL_TERMS = 5  # the derivatives of a special function swell
 _PLAIN = (sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh, sympy.sin, sympy.cos)
 
 
 @exclusive
-def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
+def specialize(expr: Any, laws: _Laws) -> Any:
     """A formula, condition, law or model, with concrete laws in the place of abstract ones.
 
     It may also be a matrix, a list or a dict of formulas. A key is an abstract law or its name.
@@ -89,12 +83,12 @@ def specialize(expr: Any, laws: Mapping[Any, Any]) -> Any:
     return result
 
 
-def _at_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
+def _at_laws(expr: sympy.Basic, laws: Mapping[Abstract, Concrete]) -> sympy.Basic:
     result = make_concrete(expr, laws)
     return _limit_of_nearby_laws(expr, laws) if result.has(sympy.nan, sympy.zoo) else result
 
 
-def _limit_of_nearby_laws(expr: Any, laws: Mapping[Abstract, Concrete]) -> Any:
+def _limit_of_nearby_laws(expr: sympy.Basic, laws: Mapping[Abstract, Concrete]) -> sympy.Basic:
     """Where a formula reads 0/0, as when it divides by a mass that is 0; NaN if it has no limit.
 
     Times are first stretched a little, which keeps a closed root closed. Failing that, each law
@@ -132,7 +126,7 @@ def _mixed(law: Concrete, small: sympy.Symbol, rate: sympy.Rational) -> Concrete
     )
 
 
-def _concrete_laws(laws: Mapping[Any, Any], present: set[Abstract]) -> dict[Abstract, Concrete]:
+def _concrete_laws(laws: _Laws, present: set[Abstract]) -> dict[Abstract, Concrete]:
     found = {}
     for key, value in laws.items():
         named = [family for family in present if family.label == key]
@@ -142,9 +136,8 @@ def _concrete_laws(laws: Mapping[Any, Any], present: set[Abstract]) -> dict[Abst
             known = ", ".join(sorted(family.label for family in present)) or "none"
             raise ModelError(f"There is no abstract law {key!r}. Those here are: {known}.")
         for family in named:
-            law = distribution_of(
-                as_law(value, f"The law for {family.label}", discrete=family.discrete)
-            )
+            name = f"The law for {family.label}"
+            law = distribution_of(as_law(value, name, discrete=family.discrete))
             if (transform := law.in_mode(EXACT).transform()) is None:
                 raise law.no_formula("transform")
             found[family] = Concrete(transform, law.in_mode(EXACT).raw_moment, law)
@@ -179,7 +172,7 @@ def law_from_transform(*arguments: Any, **options: Any) -> Any:
     return law_of(by_transform(*arguments, **options))
 
 
-def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
+def _from_formula(expr: Value, given: object, variable: sympy.Symbol) -> Any:
     formula = to_exact(expr, "The transform")
     if given is None and not formula.has(variable):
         given = next((x for x in formula.free_symbols if x.name == variable.name), None)
@@ -187,9 +180,8 @@ def _from_formula(expr: Any, given: Any, variable: sympy.Symbol) -> Any:
         if not isinstance(given, sympy.Symbol):
             raise ModelError(f"variable must be a symbol, not {given!r}.")
         formula = formula.xreplace({given: variable})
-    if formula.has(s if variable == z else z) or (
-        formula.free_symbols and not formula.has(variable)
-    ):
+    other = s if variable == z else z
+    if formula.has(other) or (formula.free_symbols and not formula.has(variable)):
         raise ModelError(
             f"The transform must be a formula in sq.{variable}, but is {expr}. Write it in "
             f"sq.{variable}, or name its variable with variable=."

@@ -1,7 +1,7 @@
 """The distributions of SciPy and the random variables of ``sympy.stats`` as laws."""
 
 from collections.abc import Callable, Mapping
-from typing import Any
+from typing import TypeVar
 
 import sympy
 
@@ -17,6 +17,7 @@ from symq.numerics.evaluation.mode import DOUBLE, EXACT
 
 __all__ = ["adopted", "from_random_variable"]
 
+_Given = TypeVar("_Given")
 # Each takes SymPy's arguments, in SymPy's order.
 _FAMILIES: Mapping[str, Callable[..., Distribution]] = {
     "Exponential": lambda rate: EXACTLY_KNOWN["expon"](1 / rate),
@@ -35,7 +36,7 @@ _FAMILIES: Mapping[str, Callable[..., Distribution]] = {
 }
 
 
-def adopted(value: object) -> Any:
+def adopted(value: _Given) -> Distribution | _Given:
     """A SciPy distribution or a SymPy random variable as a law; anything else as it is."""
     if is_scipy(value):
         return from_scipy(value)
@@ -44,7 +45,7 @@ def adopted(value: object) -> Any:
 
 def from_random_variable(variable: sympy.Expr) -> Distribution:
     """Its law. Results are exact, unless its parameters are numbers with a float among them."""
-    distribution: Any = getattr(getattr(variable, "pspace", None), "distribution", None)
+    distribution = getattr(getattr(variable, "pspace", None), "distribution", None)
     if distribution is None:
         raise ModelError(
             f"{variable} is a function of random variables, and only a single one serves as a law. "
@@ -64,12 +65,12 @@ def from_random_variable(variable: sympy.Expr) -> Distribution:
     return law.in_mode(DOUBLE if rounded else EXACT)
 
 
-def _without_floats(distribution: Any) -> list[Any]:
+def _without_floats(distribution: sympy.Basic) -> list[sympy.Basic]:
     exact = {x: to_exact(x) for x in distribution.atoms(sympy.Float)}
     return [argument.xreplace(exact) for argument in distribution.args]
 
 
-def _listed(masses: Mapping[Any, Any]) -> Distribution:
+def _listed(masses: Mapping[sympy.Expr, sympy.Expr]) -> Distribution:
     kept = {value: to_exact(mass) for value, mass in masses.items() if mass != 0}
     total = sympy.cancel(sympy.Add(*kept.values()))
     return Mixture([*map(deterministic, kept)], [x / total for x in kept.values()], EXACT)

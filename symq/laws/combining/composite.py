@@ -1,11 +1,9 @@
 """Sums and mixtures of independent laws."""
 
-import functools
 import math
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from fractions import Fraction
 from functools import partial
-from typing import Any
 
 import numpy as np
 import sympy
@@ -146,7 +144,7 @@ class Sum(_Composite):
     def _needs_quadrature(self) -> bool:
         return self.in_doubles() and self.transform() is None
 
-    def _count_at(self, kind: Kind, x: sympy.Expr) -> Any:
+    def _count_at(self, kind: Kind, x: sympy.Expr) -> Raw:
         first, second = self._laws
         last = x - second.support()[0]
         low = first.support()[0]
@@ -164,10 +162,8 @@ class Sum(_Composite):
         steps = x - sum(lows)
         _check_length(steps.max())
         span = np.arange(steps.max() + 1)
-        masses, rest = (
-            laws[0].probability("pmf", lows[0] + span),
-            laws[1].probability(kind, lows[1] + span),
-        )
+        masses = laws[0].probability("pmf", lows[0] + span)
+        rest = laws[1].probability(kind, lows[1] + span)
         values = np.array([masses[: n + 1] @ rest[n::-1] for n in steps])
         return values + (laws[0].probability("sf", lows[0] + steps) if kind == "sf" else 0)
 
@@ -254,7 +250,7 @@ class Mixture(_Composite):
         taken = means != 0
         return Spread(mean, weights[taken] @ ((1 + scvs[taken]) * (means[taken] / mean) ** 2) - 1)
 
-    def _within(self, law: Distribution, kind: Kind, x: sympy.Expr) -> Any:
+    def _within(self, law: Distribution, kind: Kind, x: sympy.Expr) -> Raw:
         """A part's value. Its formula may hold only from its own least value on."""
         value, low = law.raw_value(kind, x), law.support()[0]
         if x.is_number or not self.discrete or low == self.support()[0]:
@@ -341,7 +337,7 @@ def _on_half_line(law: Distribution) -> Distribution:
             "with a fraction. If it comes from a chain, solve that with exact=True."
         )
     moved = transform.xreplace({z: sympy.exp(-s)})
-    mass = functools.partial(law.at_infinity, "cdf")
+    mass = partial(law.at_infinity, "cdf")
     build = partial(by_transform, support=law.support(), signed=law.signed, mass=mass)
     return build(moved, s, law.mode).made_from(law)
 

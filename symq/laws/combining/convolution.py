@@ -66,10 +66,8 @@ def _has_inner_atoms(law: Distribution, low: float, high: float, marks: Sequence
     """Whether the density may fall short of the mass above ``low`` and up to ``high``."""
     if high <= low:
         return False
-    mass, top = (
-        _integral(partial(law.probability, "pdf"), low, high, marks)[0],
-        law.probability("cdf", high),
-    )
+    mass = _integral(lambda u: law.probability("pdf", u), low, high, marks)[0]
+    top = law.probability("cdf", high)
     return not abs(top - law.probability("cdf", low) - mass) <= _TOLERANCE * top
 
 

@@ -4,18 +4,19 @@ import functools
 import math
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import Any, Protocol
+from typing import Protocol
 
 import numpy as np
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
 
 from symq.errors import LimitError, PrecisionError
+from symq.inputs.numbers import Value
 from symq.laws import quantiles
 from symq.laws.basics.crossing import Spread
 from symq.laws.basics.values import Kind, Raw
 from symq.laws.dispatch import Distribution
-from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown, Entry, Real
 from symq.numerics.floating.euler_inversion import best_tilt, invert
 from symq.numerics.floating.refiner import Bounded, Refiner
 
@@ -30,19 +31,21 @@ _UNDERFLOW = 720.0  # exp(−720) is below the floats that are vouched for
 class Transforms(Protocol):
     """A passage in one arithmetic. A discrete one takes an exponential time for each step."""
 
-    ar: Arithmetic
+    @property
+    def ar(self) -> Arithmetic: ...
 
     def atom(self) -> Bounded: ...
 
-    def transform(self, ar: Arithmetic, s: Any) -> Bounded: ...
+    def transform(self, ar: Arithmetic, s: Entry) -> Bounded: ...
 
-    def exponential_moment(self, rate: Any) -> Any: ...
+    def exponential_moment(self, rate: Real) -> Real | None: ...
 
 
 class Moments(Protocol):
     """The same, for the moments."""
 
-    ar: Arithmetic
+    @property
+    def ar(self) -> Arithmetic: ...
 
     def is_certain(self) -> bool: ...
 
@@ -50,7 +53,7 @@ class Moments(Protocol):
 
 
 class Probabilities(Protocol):
-    """A passage in one arithmetic and in its own kind of time."""
+    """Its transient law, in its own kind of time. ``tick`` is the mean time of one step."""
 
     @property
     def tick(self) -> float: ...
@@ -66,15 +69,13 @@ class _Absorbed(Distribution):
 
     def __init__(
         self,
-        transforms: Refiner[Any],
-        moments: Refiner[Any] | None,
-        course: Refiner[Any],
+        transforms: Refiner[Transforms],
+        moments: Refiner[Moments] | None,
+        transient: Refiner[Probabilities],
         bounded: Callable[[], bool] = bool,
     ) -> None:
         super().__init__(transforms.mode)
-        self._transforms: Refiner[Transforms] = transforms
-        self._moments: Refiner[Moments] | None = moments
-        self._course: Refiner[Probabilities] = course
+        self._transforms, self._moments, self._transient = transforms, moments, transient
         self._bounded = bounded
 
     def _moment(self, order: int) -> Raw:
@@ -93,7 +94,7 @@ class _Absorbed(Distribution):
     def _has_moments(self) -> bool:
         return self._moments is not None and self._moments.first(lambda m: m.is_certain())
 
-    def _of_moments(self, measure: Any) -> Any:
+    def _of_moments(self, measure: Callable[[Moments], Bounded]) -> Raw:
         return self._moments.value(measure) if self._moments and self._has_moments() else sympy.oo
 
     def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
@@ -110,14 +111,14 @@ class _Absorbed(Distribution):
     ) -> Array:
         """With ``beside``, a value far from that one need not be right to its last digits."""
 
-        def measure(course: Probabilities, times: Array) -> Bounded:
-            found = course.probabilities(kind, times, patient)
-            if beside is None or (self._course.cutoffs and not found.final):
+        def measure(transient: Probabilities, times: Array) -> Bounded:
+            found = transient.probabilities(kind, times, patient)
+            if beside is None or (self._transient.cutoffs and not found.final):
                 return found  # its error is needed to compare two cut-offs
             far = found.error < _ROUGH * abs(found.value - beside)
             return Bounded(found.value, 0 * found.error, found.final) if all(far) else found
 
-        return self._course.values(measure, points)
+        return self._transient.values(measure, points)
 
     def at_infinity(self, kind: Kind) -> Raw:
         def measure(passage: Transforms) -> Bounded:
@@ -142,7 +143,7 @@ class _Absorbed(Distribution):
 
         if self._moments and self._has_moments():
             return self._moments.first(spread)
-        return Spread(unit=self._course.first(lambda course: course.tick))
+        return Spread(unit=self._transient.first(lambda transient: transient.tick))
 
     def is_bounded(self) -> bool:
         return self._bounded()
@@ -162,7 +163,7 @@ class _Absorbed(Distribution):
         outside = any(abs(point) > 1 if self.discrete else sympy.re(point) < 0 for point in points)
         return self._transforms.values(measure, points, confirm=outside)
 
-    def _transformed(self, passage: Transforms, given: Any) -> Bounded:
+    def _transformed(self, passage: Transforms, given: Value | complex) -> Bounded:
         real = passage.ar
         if self.discrete and given == 0:
             return passage.atom()
@@ -201,7 +202,7 @@ class AbsorptionTime(_Absorbed):
         except (LimitError, PrecisionError):
             return super()._probabilities(kind, points, beside=beside)
 
-    def _inverted(self, kind: str, given: Any, passage: Transforms) -> Bounded:
+    def _inverted(self, kind: str, given: Value | complex, passage: Transforms) -> Bounded:
         ar, atom = passage.ar, passage.atom()
         if ar.tiny:
             raise Breakdown
@@ -209,9 +210,8 @@ class AbsorptionTime(_Absorbed):
             raise PrecisionError("The value is too small for inversion.")
         time, tilt, bound = ar.number(given), 0, 1
         # A cut-off chain has a lighter tail than the whole, so its best tilt would mislead.
-        if not self._transforms.cutoffs and (
-            kind == "pdf" or (kind == "sf" and self._has_moments())
-        ):
+        whole = not self._transforms.cutoffs
+        if whole and (kind == "pdf" or (kind == "sf" and self._has_moments())):
             enough = math.inf if self.mode.digits else _UNDERFLOW + abs(float(time.log()))
             tilt, bound = best_tilt(passage.exponential_moment, time, enough)
         if kind == "pdf":
@@ -221,7 +221,7 @@ class AbsorptionTime(_Absorbed):
         # The transform is largest on the real axis, and the bound on its error there serves all.
         on_axis = functools.cache(lambda s: passage.transform(ar, s).error)
 
-        def sample(s: Any) -> Bounded:
+        def sample(s: Entry) -> Bounded:
             value, error = passage.transform(ar.with_complex(), s).value, on_axis(s.real)
             if kind == "pdf":
                 return Bounded(value - atom.value, error)
@@ -239,9 +239,8 @@ class DiscreteAbsorptionTime(_Absorbed):
         self, kind: str, points: Array, patient: bool = True, beside: float | None = None
     ) -> Array:
         far = (points > _FAR_STEPS) & (kind != "cdf" and self.in_doubles())
-        vanished = np.array(
-            [flag and self._vanishes_at(k) for flag, k in zip(far, points, strict=True)]
-        )
+        vanished = far.copy()
+        vanished[far] = [self._vanishes_at(k) for k in points[far]]
         if not vanished.any():
             return super()._probabilities(kind, points, beside=beside)
         values = np.zeros(len(points))
@@ -249,7 +248,7 @@ class DiscreteAbsorptionTime(_Absorbed):
             values[~vanished] = super()._probabilities(kind, points[~vanished])
         return values
 
-    def _vanishes_at(self, steps: Any) -> bool:
+    def _vanishes_at(self, steps: int) -> bool:
         """Whether P(N ≥ steps) ≤ E[z^N] / z^steps puts the tail below the range of floats."""
         exponent = 1.1 * _UNDERFLOW / float(steps)
 
@@ -284,7 +283,7 @@ class DiscreteAbsorptionTime(_Absorbed):
         return self._of_moments(lambda moments: _from_rising(moments, weights))
 
 
-def _from_rising(moments: Moments, weights: Sequence[Any]) -> Bounded:
+def _from_rising(moments: Moments, weights: Sequence[int]) -> Bounded:
     """Σ weight·E[N (N + 1) ⋯ (N + j − 1)], which is the j-th moment of N exponential times."""
     total = Bounded(0, 0)
     for order, weight in enumerate(moments.ar.read(weights), start=1):

@@ -2,11 +2,10 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from symq.numerics.floating.arithmetic import Arithmetic, Array
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Entry, Real
 from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.refiner import Bounded, TooLow
 from symq.runtime.working import cached_property
@@ -37,7 +36,7 @@ class Masses:
     ar: Arithmetic
     values: Array
     masses: Array
-    error: Any
+    error: Real
     rest: Progressions | None = None
     reach: int | None = None
     """If the measure was cut off: the greatest value that is well clear of the cut-off."""
@@ -155,7 +154,7 @@ def _tail_probabilities(rest: Progressions, kind: str, points: Array) -> Bounded
     return Bounded(ar.collect(at, terms, len(points)), ar.collect(at, errors, len(points)))
 
 
-def _tail_generating(ar: Arithmetic, rest: Progressions, z: Any, error: Any) -> Bounded:
+def _tail_generating(ar: Arithmetic, rest: Progressions, z: Entry, error: Real) -> Bounded:
     total = Bounded(0, 0)
     for slope in np.unique(rest.slopes).tolist():
         chosen = rest.slopes == slope
@@ -163,8 +162,7 @@ def _tail_generating(ar: Arithmetic, rest: Progressions, z: Any, error: Any) -> 
         powers = np.array([z**offset for offset in offsets.tolist()])
         relative = error + 4 * ar.eps * (slope + int(abs(offsets).max()))
         columns = rest.columns[:, chosen]
-        weights = Bounded(
-            ar.dot(columns, powers), rest.tail.ar.dot(columns, abs(powers)) * relative
-        )
+        sizes = rest.tail.ar.dot(columns, abs(powers))
+        weights = Bounded(ar.dot(columns, powers), sizes * relative)
         total += rest.tail.generating(ar, rest.first, z**slope, weights)
     return total

@@ -1,8 +1,6 @@
 """A law on the integers that a numerical solver found."""
 
 import math
-import pickle
-from typing import Any
 
 import numpy as np
 import sympy
@@ -10,7 +8,7 @@ import sympy
 from symq.errors import ModelError
 from symq.laws.basics.crossing import Spread
 from symq.laws.basics.values import Kind, Raw
-from symq.laws.dispatch import Distribution
+from symq.laws.dispatch import Distribution, can_pickle
 from symq.laws.interface import Support
 from symq.laws.numeric.masses import Masses
 from symq.numerics.floating.arithmetic import Array
@@ -29,11 +27,9 @@ class MatrixGeometric(Distribution):
         self._masses = masses
         self._bounds = masses.first(Masses.support)
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         state = super().__getstate__()
-        try:
-            pickle.dumps(state.get("derive_exactly"))
-        except (pickle.PicklingError, AttributeError, TypeError):
+        if not can_pickle(self.derive_exactly):
             del state["derive_exactly"]  # it holds a lambda, which the numbers do without
         return state
 

@@ -1,7 +1,7 @@
 """What the laws that are built from a few arguments have in common."""
 
 from collections.abc import Callable, Iterable
-from typing import Any, Self
+from typing import Self
 
 import sympy
 
@@ -17,7 +17,7 @@ class Parametric(Distribution):
     """A law that a function builds from its ``arguments``, and builds again at values."""
 
     any_mode = True
-    arguments: tuple[Any, ...] = ()
+    arguments: tuple[sympy.Expr | list[sympy.Expr], ...] = ()
     """Exact values, or lists of them."""
 
     def built_by(self, build: Callable[..., Distribution], mode: Mode, *arguments: object) -> Self:

@@ -30,9 +30,8 @@ def deterministic(value: Value) -> "Constant":
 
 def fixed_count(value: Value) -> "Constant":
     """A whole number, as a law on the integers."""
-    law = Constant(exact := not_negative(value, "value")).built_by(
-        fixed_count, Mode.of([value]), exact
-    )
+    exact = not_negative(value, "value")
+    law = Constant(exact).built_by(fixed_count, Mode.of([value]), exact)
     law.discrete, law.family = True, ""
     return law
 
@@ -143,9 +142,8 @@ class Shifted(Distribution):
 
     def _quantile(self, q: sympy.Expr) -> Raw | None:
         value = self.law.raw_quantile(q)
-        return value + (
-            float(self.shift) if is_inexact(value) and self.in_doubles() else self.shift
-        )
+        rounded = is_inexact(value) and self.in_doubles()
+        return value + (float(self.shift) if rounded else self.shift)
 
     def _draws(self, count: int, generator: np.random.Generator) -> np.ndarray:
         return self.law.raw_draws(count, generator) + float(self.shift)

@@ -1,7 +1,7 @@
 """Phase-type laws: the time until a finite Markov chain is absorbed."""
 
 from collections.abc import Iterable
-from typing import Any
+from contextlib import suppress
 
 import numpy as np
 import sympy
@@ -86,13 +86,11 @@ class PhaseTypeLaw(Parametric):
     def transform(self) -> sympy.Expr:
         return self.once("transform", lambda: transform_of(self._table.exact()))
 
-    def _phase_moment(self, order: int) -> Any:
+    def _phase_moment(self, order: int) -> Raw:
         """A raw moment, or in discrete time a factorial one."""
         if self.mode == DOUBLE and self._table.order > _EXACT_ORDER:
-            try:
+            with suppress(Breakdown):
                 return self._moment_in_doubles(order)
-            except Breakdown:
-                pass
         times = self.once("phase times", lambda: PhaseTimes(self._table.exact()))
         return times.field.write(times.moment(order, self.discrete))
 
@@ -113,11 +111,9 @@ class PhaseTypeLaw(Parametric):
 
     def _delegate(self) -> Distribution:
         """The same law by its transform: for formulas, for many digits and for stiff rates."""
-
-        def build() -> Distribution:
-            return by_transform(self.transform(), self.variable, self.mode)
-
-        return self.once("delegate", build)
+        return self.once(
+            "formula", lambda: by_transform(self.transform(), self.variable, self.mode)
+        )
 
     def _at(self, kind: Kind, x: sympy.Expr) -> Raw:
         return self._delegate().raw_value(kind, x)
@@ -145,9 +141,7 @@ class PhaseTypeLaw(Parametric):
     def _substitute(self, values: Given, exact: Substitution, mode: Mode) -> Distribution:
         if self.arguments:
             return super()._substitute(values, exact, mode)
-        alpha, matrix = (
-            sympy.Matrix(x).xreplace(exact) for x in (first_phase(self), phase_moves(self))
-        )
+        alpha, matrix = (sympy.Matrix(f(self)).xreplace(exact) for f in (first_phase, phase_moves))
         return from_phases(read_phases(alpha, matrix, self.discrete)[0], mode)
 
     def __repr__(self) -> str:

@@ -82,9 +82,8 @@ def negative_binomial(stages: Value, p: Value) -> Parametric:
 
 def geometric(p: Value, start: Value = 1) -> Parametric:
     exact = probability(p, "p", zero=False), whole(start, "start", least=0)
-    return _NegativeBinomialLaw(sympy.S.One, *exact).built_by(
-        geometric, Mode.of([p, start]), *exact
-    )
+    law = _NegativeBinomialLaw(sympy.S.One, *exact)
+    return law.built_by(geometric, Mode.of([p, start]), *exact)
 
 
 def _read_stages(stages: Value) -> sympy.Expr:
@@ -143,9 +142,8 @@ class _NegativeBinomialLaw(Parametric):
     def __repr__(self) -> str:
         if self.family != "Geometric":
             return super().__repr__()
-        return (
-            f"Geometric({shown(self._p, self.mode)}{f', start={self._least}' * (self._least != 1)})"
-        )
+        start = f", start={self._least}" * (self._least != 1)
+        return f"Geometric({shown(self._p, self.mode)}{start})"
 
     def phases(self) -> Phases | None:
         phases = stages_in_series(self._stages, self._p, discrete=True)
@@ -174,12 +172,9 @@ class _NegativeBinomialLaw(Parametric):
 
     def _failing(self, times: sympy.Expr) -> sympy.Expr:
         """(1 − p)^times. Unless the result is exact, a huge power is not written out."""
-        lazy = times.is_number and times > 1000 and not self.mode.exact and self._p != 1
-        return (
-            sympy.exp(times * sympy.log(1 - self._p), evaluate=False)
-            if lazy
-            else (1 - self._p) ** times
-        )
+        if times.is_number and times > 1000 and not self.mode.exact and self._p != 1:
+            return sympy.exp(times * sympy.log(1 - self._p), evaluate=False)
+        return (1 - self._p) ** times
 
     def _at(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
         if kind != "pmf":

@@ -13,7 +13,6 @@ import itertools
 import math
 from collections.abc import Hashable, Iterator, Sequence
 from functools import lru_cache
-from typing import Any
 
 import numpy as np
 import sympy
@@ -24,6 +23,7 @@ from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.transform import Transform
 from symq.algebra.walks import is_special_function
 from symq.errors import LimitError, NoClosedForm, PrecisionError
+from symq.inputs.numbers import Value
 from symq.inputs.symbols import s
 from symq.laws.basics.accuracy import Accuracy
 from symq.laws.dispatch import Distribution
@@ -47,7 +47,12 @@ _Piece = tuple[sympy.Expr, sympy.Expr, sympy.Expr]
 
 
 def aged_transform(
-    normal: Distribution, slow: Distribution | None, rate: Any, weight: Any, scale: Any, mode: Mode
+    normal: Distribution,
+    slow: Distribution | None,
+    rate: Value,
+    weight: Value,
+    scale: Value,
+    mode: Mode,
 ) -> sympy.Expr:
     """1 − s G(s), as a node. ``scale`` is about the shortest time that matters."""
     if mode.digits and mode.digits > MAX_DIGITS:
@@ -80,7 +85,7 @@ class _Aged(Family):
     def _key(self) -> Hashable:
         return sympy.srepr(self.data)
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[Hashable, ...]:
         return self._text, *self.data[:2]  # two named roots may print alike
 
     def moment(self, order: int, parameters: Sequence[sympy.Expr]) -> None:
@@ -109,11 +114,11 @@ class _Aged(Family):
         return [1 - point * terms[0], *later]
 
     @cached_property
-    def _known(self) -> dict[Any, tuple[int, list[acb]]]:
+    def _known(self) -> dict[Hashable, tuple[int, list[acb]]]:
         return {}
 
     @cached_property
-    def _grids(self) -> dict[Any, "_Grid"]:
+    def _grids(self) -> dict[tuple[int, int, int], "_Grid"]:
         return {}
 
     def _integrals(self, point: acb, count: int, bits: int) -> list[acb]:
@@ -125,7 +130,7 @@ class _Aged(Family):
         while True:
             if (bits, order, density) not in self._grids:
                 self._grids.clear()
-                self._grids[bits, order, density] = _Grid(*self.data[:5], bits, order, density)
+                self._grids[bits, order, density] = _Grid(self.data[:5], bits, order, density)
             grid = self._grids[bits, order, density]
             coarse, rest = (grid.sums(part, point, count) for part in (True, False))
             terms, settled = [], True
@@ -145,11 +150,10 @@ class _Aged(Family):
 class _Grid:
     """Nodes at + r with their weights, for the step 1/density. A quarter serve twice that step."""
 
-    def __init__(
-        self, normal: Any, slow: Any, rate: Any, weight: Any, scale: Any, *rule: int
-    ) -> None:
+    def __init__(self, data: Sequence[sympy.Expr], *rule: int) -> None:
+        normal, slow, *numbers = data
         self._bits, self._order, self._density = rule
-        rate, weight, self._scale = (x.real for x in ball_of([rate, weight, scale], {}))
+        rate, weight, self._scale = (x.real for x in ball_of(numbers, {}))
         self._floor = self._scale * min(arb(1), (rate * self._scale).mid()) / 2 ** (self._bits + 8)
         self._nodes: dict[bool, list[tuple[acb, acb]]] = {True: [], False: []}
         normal_pieces = _pieces(normal, [])
@@ -175,8 +179,8 @@ class _Grid:
         return power_sums(nodes, count)
 
     def _line(
-        self, low: Any, high: Any, tail: sympy.Expr, decay: Any, factor: Any
-    ) -> Iterator[tuple[bool, Any, Any]]:
+        self, low: arb, high: arb | None, tail: sympy.Expr, decay: arb, factor: arb
+    ) -> Iterator[tuple[bool, arb, arb]]:
         """Nodes y from low to high, weighted by factor · exp(−decay y) · tail(y)."""
         if tail == 0:
             return
@@ -217,9 +221,8 @@ class _Grid:
         for j in range(-last, last + 1):
             u = arb(fmpq(j, density))
             odds = (-2 * u.sinh()).exp()
-            rule.append(
-                (j % 2 == 0, 1 / (1 + odds), 2 * u.cosh() * odds / (1 + odds) ** 2 / density)
-            )
+            slope = 2 * u.cosh() * odds / (1 + odds) ** 2
+            rule.append((j % 2 == 0, 1 / (1 + odds), slope / density))
         return rule
 
 
@@ -235,11 +238,11 @@ def _pieces(tail: sympy.Expr, cuts: Sequence[sympy.Expr]) -> list[_Piece]:
     return pieces
 
 
-def _ball(edge: sympy.Expr) -> Any:
+def _ball(edge: sympy.Expr) -> arb | None:
     return None if edge is sympy.oo else ball_of([edge], {})[0].real
 
 
-def _values(formula: sympy.Expr, points: Sequence[Any]) -> list[arb]:
+def _values(formula: sympy.Expr, points: Sequence[arb]) -> list[arb]:
     return [x.real for x in _sampler(formula).sample([acb(y) for y in points], 1)[0]]
 
 

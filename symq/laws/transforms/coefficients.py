@@ -1,7 +1,7 @@
 """Probabilities from a PGF, as its power series in ball arithmetic."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import sympy
 from flint import acb, arb
@@ -12,7 +12,7 @@ from symq.algebra.series.rings import BallRing
 from symq.errors import LimitError, PrecisionError
 from symq.inputs.symbols import z
 from symq.laws.basics.accuracy import Accuracy
-from symq.runtime.working import precision
+from symq.numerics.escalation import escalate
 
 __all__ = ["MAX_TERMS", "Coefficients"]
 
@@ -38,26 +38,34 @@ class Coefficients:
                 f"Probabilities come from the PGF's series only up to {MAX_TERMS:,}, not at "
                 f"{count - 1:,}. Ask for a smaller value."
             )
-        if count > known:
-            bits = max(self._bits, self._least_bits + accuracy.bits)
-            self._expand(min(max(count, 3 * known // 2, 16), MAX_TERMS), bits)
-        while True:
-            balls = [self._terms[name][k] for k in indices]
-            wanting = [ball for ball in balls if not accuracy.accepts(ball)]
-            if not wanting:
-                return balls
-            bits = max(accuracy.next_bits(ball, self._bits) for ball in wanting)
-            if bits > _MAX_BITS or bits * count > _MAX_TOTAL_BITS:
-                raise PrecisionError(
-                    f"The {name} is too close to zero there for its digits to be vouched for. "
-                    "Solve with exact=True, or ask for a smaller value."
-                )
-            self._expand(max(count, 16), max(bits, 5 * self._bits // 4))
+        least = max(self._bits, self._least_bits + accuracy.bits)
+
+        def wanting() -> list[arb]:
+            return [x for k in indices if not accuracy.accepts(x := self._terms[name][k])]
+
+        def ladder() -> Iterator[int]:
+            if count > known:
+                yield least
+            while True:
+                bits = max(accuracy.next_bits(ball, self._bits) for ball in wanting())
+                if bits > _MAX_BITS or bits * count > _MAX_TOTAL_BITS:
+                    return
+                yield max(bits, 5 * self._bits // 4)
+
+        def attempt(bits: int) -> bool | None:
+            # A series that must grow gets terms to spare, for the next call.
+            spare = 3 * known // 2 if count > len(self._terms["pmf"]) else 0
+            self._expand(min(max(count, spare, 16), MAX_TERMS), bits)
+            return None if wanting() else True
+
+        if (count > known or wanting()) and not escalate(attempt, ladder()):
+            raise PrecisionError(
+                f"The {name} is too close to zero there for its digits to be vouched for. "
+                "Solve with exact=True, or ask for a smaller value."
+            )
+        return [self._terms[name][k] for k in indices]
 
     def _expand(self, count: int, bits: int) -> None:
-        with precision(bits):
-            terms = expand(self._pgf, {z: [acb(0), acb(1)]}, BallRing(), count)
-            pmf = [term.real for term in terms]
-            cdf = list(itertools.accumulate(pmf))
-            self._terms = {"pmf": pmf, "cdf": cdf, "sf": [1 - total for total in cdf]}
-        self._bits = bits
+        pmf = [x.real for x in expand(self._pgf, {z: [acb(0), acb(1)]}, BallRing(), count)]
+        cdf = list(itertools.accumulate(pmf))
+        self._terms, self._bits = {"pmf": pmf, "cdf": cdf, "sf": [1 - x for x in cdf]}, bits

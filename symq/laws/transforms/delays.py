@@ -6,8 +6,8 @@ F_τ is the transform of a function that is smooth for t > 0, and only those wit
 
 import bisect
 import math
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
@@ -23,13 +23,14 @@ from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.traversal import post_order
 
-__all__ = ["Delays", "Lattice", "Listed", "to_fmpq"]
+__all__ = ["Delays", "Lattice", "Listed", "Pieces", "to_fmpq"]
 
 MAX_PIECES = 1_000
 _FEW_PIECES = 64
 _MAX_CANCELLED_NODES = 120
 _MAX_POWERS = 2_000
 _IRRATIONAL_DIGITS = 400
+_Balls: TypeAlias = acb | fmpq | np.ndarray
 
 
 def to_fmpq(number: sympy.Expr) -> fmpq:
@@ -55,12 +56,12 @@ class Listed:
     def delay(self, index: int) -> fmpq:
         return self._delays[index]
 
-    def sample(self, points: Sequence[acb], count: int) -> list[Any]:
+    def sample(self, points: Iterable[acb], count: int) -> list[Sequence[acb]]:
         """The values of each of the first pieces at these points."""
         fold = _ManyPoints({}, trusting=True)
-        fold.known[s] = np.array(points, dtype=object)
+        fold.known[s] = balls = np.array([*points], dtype=object)
         values = [fold(formula) for formula in self._formulas[:count]]
-        return [v if isinstance(v, np.ndarray) else [acb(v)] * len(points) for v in values]
+        return [list(v) if isinstance(v, np.ndarray) else [acb(v)] * len(balls) for v in values]
 
 
 class Lattice:
@@ -77,7 +78,7 @@ class Lattice:
     def delay(self, index: int) -> fmpq:
         return index * self.step
 
-    def sample(self, points: Sequence[acb], count: int) -> list[Any]:
+    def sample(self, points: Iterable[acb], count: int) -> list[Sequence[acb]]:
         ring, line = BallRing(), [acb(0), acb(1)]
         rows = [expand(self.formula, {s: [point], self.w: line}, ring, count) for point in points]
         return list(zip(*rows, strict=True))
@@ -97,9 +98,12 @@ class Scattered:
     def delay(self, index: int) -> fmpq:
         return self._delays[index]
 
-    def sample(self, points: Sequence[acb], count: int) -> list[Any]:
+    def sample(self, points: Iterable[acb], count: int) -> list[Sequence[acb]]:
         rows = self._series.sample(points, 1 + max(self._powers[:count]))
         return [rows[power] for power in self._powers[:count]]
+
+
+Pieces = Listed | Lattice | Scattered
 
 
 class Delays:
@@ -113,7 +117,7 @@ class Delays:
         self.longest = max(self._marks, default=fmpq(0))
         self.all_pieces = (self._listed() or self._lattice()) if self._marks else None
 
-    def pieces(self, time: fmpq) -> Any:
+    def pieces(self, time: fmpq) -> Pieces | None:
         """The pieces that have begun by this time, at the least; None if they are too many."""
         every = self.all_pieces
         if not self._marks or (every and every.count(time) <= _FEW_PIECES):
@@ -194,15 +198,15 @@ def _sums_by_power(delays: list[fmpq], powers: list[int], end: int) -> dict[int,
 class _ManyPoints(BallFold):
     """Values that are arrays of balls, so that the tree is walked once for all points."""
 
-    def whole_power(self, base: Any, exponent: int) -> Any:
+    def whole_power(self, base: _Balls, exponent: int) -> _Balls:
         if isinstance(base, np.ndarray):
             return base if exponent == 1 else 1 / base if exponent == -1 else base**exponent
         return super().whole_power(base, exponent)
 
-    def root(self, coefficients: Sequence[Any], index: int) -> Any:
+    def root(self, coefficients: Sequence[_Balls], index: int) -> _Balls:
         return self._each(lambda *row: BallFold.root(self, row, index), coefficients)
 
-    def other(self, node: Any, values: Sequence[Any]) -> Any:
+    def other(self, node: sympy.Basic, values: Sequence[_Balls]) -> _Balls:
         if isinstance(node, sympy.exp) and isinstance(values[0], np.ndarray):
             return np.exp(values[0])
         if node.is_Pow and isinstance(values[0], np.ndarray) and isinstance(values[1], fmpq):
@@ -211,7 +215,7 @@ class _ManyPoints(BallFold):
         return self._each(lambda *row: BallFold.other(self, node, row), values)
 
     @staticmethod
-    def _each(function: Any, values: Sequence[Any]) -> Any:
+    def _each(function: Callable[..., acb], values: Sequence[_Balls]) -> _Balls:
         size = max((len(value) for value in values if isinstance(value, np.ndarray)), default=0)
         if not size:
             return function(*values)

@@ -67,7 +67,7 @@ class InverseTransform(Node):
             total += self.of("pdf" if name == "pdf" else "cdf", self.transform.diff(symbol), time)
         return sign * total
 
-    def ball(self, arguments: Sequence[Any], trusting: bool) -> Any:
+    def ball(self, arguments: Sequence[Any], trusting: bool) -> fmpq | acb:
         template, *values = arguments
         time, *parameters = map(_fraction, values)
         if time < 0:
@@ -98,7 +98,7 @@ class InverseTransform(Node):
         return f"{opening} {write(self.transform)}"
 
 
-def _filled(template: Template, arguments: Sequence[Any]) -> sympy.Expr:
+def _filled(template: Template, arguments: Sequence[sympy.Expr]) -> sympy.Expr:
     """The transform at these values of its parameters, where it may read 0/0."""
     if all(argument.is_Symbol for argument in arguments):
         return template.filled(arguments, s)
@@ -106,7 +106,7 @@ def _filled(template: Template, arguments: Sequence[Any]) -> sympy.Expr:
     return replaced(template.filled(slots, s), dict(zip(slots, arguments, strict=True)))
 
 
-def _fraction(value: Any) -> fmpq:
+def _fraction(value: fmpq | acb) -> fmpq:
     if isinstance(value, fmpq):
         return value
     if not value.imag.contains(0):

@@ -14,7 +14,7 @@ import math
 from collections import defaultdict
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
@@ -27,7 +27,8 @@ from symq.errors import PrecisionError
 from symq.inputs.symbols import s, z
 from symq.laws.basics.accuracy import Accuracy
 from symq.laws.transforms.coefficients import Coefficients
-from symq.laws.transforms.delays import Delays, Lattice, Listed
+from symq.laws.transforms.delays import Delays, Lattice, Listed, Pieces
+from symq.numerics.escalation import escalate
 from symq.runtime.working import precision
 
 __all__ = ["Inverter"]
@@ -70,7 +71,7 @@ class Inverter:
         self._safe_bits = safe_bits(transform)
         # An algebraic function soon nears its limit, and its roots crowd together farther out.
         self._reach = 2 if any(root.has(s) for root in transform.atoms(NamedRoot)) else 64
-        self._lines: dict[Any, _Line] = {}
+        self._lines: dict[tuple[Pieces, int, int, int], _Line] = {}
         self._atoms: tuple[Coefficients, fmpq] | None = None
         pieces = self._delays.all_pieces
         if isinstance(pieces, Lattice) and pieces.formula.free_symbols == {pieces.w}:
@@ -97,11 +98,10 @@ class Inverter:
             (True, places, math.inf),
             (False, places, math.inf),
         ):
-            batches: dict[Any, dict[int, fmpq]] = defaultdict(dict)
-            for i in chosen:
-                if i not in results and (
-                    source := delays.pieces(times[i]) if split else self._whole
-                ):
+            batches: dict[Pieces, dict[int, fmpq]] = defaultdict(dict)
+            for i in (i for i in chosen if i not in results):
+                source = delays.pieces(times[i]) if split else self._whole
+                if source:
                     batches[source][i] = times[i]
             for source, batch in batches.items():
                 results |= self._refined(source, name, batch, accuracy, widest)
@@ -119,7 +119,7 @@ class Inverter:
 
     def edges(self, time: fmpq) -> list[fmpq]:
         """The delays on either side of a time, where they may put an atom or a kink."""
-        pieces = self._delays.all_pieces
+        pieces: Pieces | None = self._delays.all_pieces
         if not self._atoms and not isinstance(pieces, Listed):
             rough = time <= _ROUGH_DELAYS * self._delays.longest
             pieces = self._delays.pieces(time) if rough else None
@@ -132,7 +132,7 @@ class Inverter:
         return found
 
     def _refined(
-        self, source: Any, name: str, times: dict[int, fmpq], accuracy: Accuracy, widest: float
+        self, source: Pieces, name: str, times: dict[int, fmpq], accuracy: Accuracy, widest: float
     ) -> dict[int, arb]:
         """Lower the tolerance, or lengthen the series, for each time until it is accurate."""
         first = _rounded_up(accuracy.bits + 8)
@@ -162,7 +162,7 @@ class Inverter:
         return results
 
     def _estimates(
-        self, source: Any, density: bool, times: dict[int, fmpq], bits: int, width: int
+        self, source: Pieces, density: bool, times: dict[int, fmpq], bits: int, width: int
     ) -> dict[int, _Estimate]:
         """The sum of the pieces at each time. A time that needs too many samples is left out."""
         totals = dict.fromkeys(times, _Estimate(arb(0), arb(0)))
@@ -188,7 +188,7 @@ class Inverter:
                     totals[job.place] = _Estimate(value + part.value, truncation + part.truncation)
         return totals
 
-    def _line(self, source: Any, band: int, bits: int, width: int, count: int) -> "_Line":
+    def _line(self, source: Pieces, band: int, bits: int, width: int, count: int) -> "_Line":
         key = (source, band, bits, width)
         if key not in self._lines or self._lines[key].count < count:
             if len(self._lines) > 64:
@@ -196,18 +196,22 @@ class Inverter:
             self._lines[key] = _Line(source, _BAND**band, bits, width, count)
         return self._lines[key]
 
-    def _at_start(self, source: Any, density: bool, count: int, bits: int) -> list[_Estimate]:
+    def _at_start(self, source: Pieces, density: bool, count: int, bits: int) -> list[_Estimate]:
         """Each piece at 0+: the limit of F(s) as s grows, or for a density of 2s(F(s) − F(2s))."""
         exponent = (2 if density else self._reach) * bits
         near, far = acb(arb((1, exponent))), acb(arb((1, 2 * exponent)))
         points = [near, far, 2 * near, 2 * far] if density else [near, far]
-        for cancelled in (2 * density, 6):  # as in s − sqrt(s² + 1), in units of the exponent
-            with precision(2 * bits + self._safe_bits + cancelled * exponent):
-                rows: Any = source.sample(points, count)
-                if density:
-                    rows = [[2 * near * (a - c), 2 * far * (b - d)] for a, b, c, d in rows]
-            if all(x.rad() < (1 + abs(x.mid())) * arb(2) ** -bits for row in rows for x in row):
-                break
+        rows: list[Sequence[acb]] = []
+
+        def attempt(_: int) -> bool | None:
+            rows[:] = source.sample(points, count)
+            if density:
+                rows[:] = [[2 * near * (a - c), 2 * far * (b - d)] for a, b, c, d in rows]
+            allowed = arb(2) ** -bits
+            return all(x.rad() < (1 + abs(x.mid())) * allowed for row in rows for x in row) or None
+
+        cancelled = 2 * density, 6  # as in s − sqrt(s² + 1), in units of the exponent
+        escalate(attempt, (2 * bits + self._safe_bits + k * exponent for k in cancelled))
         return [_Estimate(_limit(first.real, second.real, bits), arb(0)) for first, second in rows]
 
 
@@ -223,7 +227,9 @@ def _limit(first: arb, second: arb, bits: int) -> arb:
 class _Line:
     """The samples on one vertical line, weighted and ready to be summed."""
 
-    def __init__(self, source: Any, half_period: fmpq, bits: int, width: int, count: int) -> None:
+    def __init__(
+        self, source: Pieces, half_period: fmpq, bits: int, width: int, count: int
+    ) -> None:
         self.count, self._source, self._half_period = count, source, half_period
         span = arb(half_period)
         self._growth = (source.abscissa + arb(0.9137) / span).mid()
@@ -246,10 +252,8 @@ class _Line:
             self._step = arb.pi() / arb(half_period)
             self._weights = [_falling(c, nats, size) for c in (_LONGER * centre, centre)]
             self._points = self._heights(range(size))
-            *samples, bounds = np.array(
-                source.sample([*self._points, acb(self._growth)], count), dtype=object
-            ).T
-            self._samples, self._bounds = np.array(samples).T, bounds
+            table = np.array(source.sample([*self._points, acb(self._growth)], count), dtype=object)
+            self._samples, self._bounds = table[:, :-1], table[:, -1]
             self._probes = [self._probe(int(k), nats) for k in harmonics if k > centre]
         self._sums: dict[tuple[bool, int], tuple[list[acb_poly], arb]] = {}
 

@@ -8,11 +8,12 @@ import contextlib
 import math
 import random
 from collections.abc import Callable, Iterator, Sequence
-from typing import Any
+from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 import sympy
-from flint import acb, acb_mat, arb, fmpq, fmpq_mat
+from flint import acb, acb_mat, arb, arb_mat, fmpq, fmpq_mat, fmpq_poly
 
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import tidy
@@ -27,8 +28,10 @@ from symq.laws.basics.accuracy import Accuracy, rounded_law_error
 from symq.laws.basics.values import present
 from symq.laws.dispatch import Distribution
 from symq.laws.transforms.delays import to_fmpq
+from symq.numerics.escalation import escalate, rising
 from symq.numerics.evaluation.balls import to_float
 from symq.numerics.evaluation.mode import DOUBLE
+from symq.numerics.scalars import Number
 from symq.runtime.working import precision, working_bits
 
 __all__ = [
@@ -43,9 +46,10 @@ __all__ = [
 
 MAX_ORDER = 200
 _MAX_BITS = 20_000
+_Matrix = TypeVar("_Matrix", acb_mat, sympy.Matrix)
 
 
-def transform_at_matrix(law: Distribution, argument: Any) -> Any:
+def transform_at_matrix(law: Distribution, argument: object) -> sympy.ImmutableMatrix | np.ndarray:
     """A NumPy array in doubles; else a SymPy matrix. Entries are right relative to the largest."""
     entries = read_matrix(argument, "The matrix")
     if entries.shape[0] > MAX_ORDER:
@@ -59,18 +63,18 @@ def transform_at_matrix(law: Distribution, argument: Any) -> Any:
         raise rounded_law_error()
     accuracy = Accuracy.of(mode)
     numbers = fmpq_mat(*matrix.shape, [to_fmpq(entry) for entry in matrix])
-    bits = accuracy.bits + safe_bits(formula)
-    while bits <= _MAX_BITS:
-        with precision(bits):
-            values = [x.real for x in ball_function(formula, law.variable, numbers).entries()]
-            error = max(abs(x.mid()) for x in values) * fmpq(1, 2 ** (accuracy.bits + 40))
-        if all(accuracy._replace(floor=error).accepts(x) for x in values):
-            values = [0 if x.contains(0) else to_float(x, mode.digits or 17) for x in values]
-            if mode == DOUBLE:
-                return np.array(values, dtype=float).reshape(matrix.shape)
-            return sympy.ImmutableMatrix(*matrix.shape, [present(mode, x) for x in values])
-        bits *= 2
-    raise PrecisionError("The transform at this matrix is not finite. Check its eigenvalues.")
+
+    def attempt(_: int) -> list[arb] | None:
+        balls = [x.real for x in ball_function(formula, law.variable, numbers).entries()]
+        error = max(abs(x.mid()) for x in balls) * fmpq(1, 2 ** (accuracy.bits + 40))
+        return balls if all(map(replace(accuracy, floor=error).accepts, balls)) else None
+
+    if (balls := escalate(attempt, rising(accuracy.bits + safe_bits(formula), _MAX_BITS))) is None:
+        raise PrecisionError("The transform at this matrix is not finite. Check its eigenvalues.")
+    values = [0 if x.contains(0) else to_float(x, mode.digits or 17) for x in balls]
+    if mode == DOUBLE:
+        return np.array(values, dtype=float).reshape(matrix.shape)
+    return sympy.ImmutableMatrix(*matrix.shape, [present(mode, x) for x in values])
 
 
 def ball_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: fmpq_mat) -> acb_mat:
@@ -88,7 +92,7 @@ def series_function(
     series: Callable[[acb, int], list[acb]],
     matrix: fmpq_mat,
     left: acb_mat,
-    factors: Sequence[tuple[Any, int]],
+    factors: Sequence[tuple[fmpq_poly, int]],
 ) -> acb_mat:
     """left · f(matrix), where ``series(x, count)`` gives Taylor coefficients of f at x.
 
@@ -99,7 +103,7 @@ def series_function(
         # A rational root stays exact: at 0 a transform may be singular, or read 0/0.
         found = factor.complex_roots() if factor.degree() > 1 else [(-factor[0] / factor[1], 1)]
         roots += [(acb(root), count) for root, _ in found]
-    return _interpolated(acb_mat(matrix), left, roots, series, lambda x: x)
+    return _interpolated(acb_mat(matrix), left, roots, series)
 
 
 @contextlib.contextmanager
@@ -127,7 +131,7 @@ def diagonalised(matrix: acb_mat) -> Iterator[list[tuple[acb, acb_mat]]]:
         yield pairs
 
 
-def largest(matrix: Any) -> arb:
+def largest(matrix: acb_mat | arb_mat) -> arb:
     """The greatest modulus of an entry's midpoint."""
     return max(abs(entry.mid()).mid() for entry in matrix.entries())
 
@@ -138,13 +142,14 @@ def bits_of(size: arb) -> int:
     return max(0, int(exponent) + int(mantissa).bit_length())
 
 
-def exact_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: Any) -> Any:
+def exact_function(
+    formula: sympy.Expr, variable: sympy.Symbol, matrix: sympy.Matrix
+) -> sympy.Matrix:
     """The same exactly. Unless the formula is rational, it names the eigenvalues."""
-    identity = sympy.eye(matrix.rows)
     function = RationalFunction.of(formula)
     if not any(g != variable and g.has(variable) for g in function.degrees()):
         top, bottom = (
-            _horner([c.to_sympy() for c in part.coefficients(variable)], matrix, identity)
+            _horner([c.to_sympy() for c in part.coefficients(variable)], matrix)
             for part in function.as_fraction()
         )
         divisor = bottom.to_DM().to_field()
@@ -166,28 +171,25 @@ def exact_function(formula: sympy.Expr, variable: sympy.Symbol, matrix: Any) -> 
     def series(root: sympy.Expr, count: int) -> list[sympy.Expr]:
         return taylor(formula, variable, root, count)
 
-    return sympy.ImmutableMatrix(_interpolated(matrix, identity, roots, series, tidy))
+    return sympy.ImmutableMatrix(tidy(_interpolated(matrix, sympy.eye(matrix.rows), roots, series)))
 
 
-def _horner(coefficients: Sequence[Any], matrix: Any, identity: Any) -> Any:
-    total = 0 * identity
+def _horner(coefficients: Sequence[sympy.Expr], matrix: sympy.Matrix) -> sympy.Matrix:
+    total = sympy.zeros(matrix.rows)
     for coefficient in reversed(coefficients):
-        total = (total * matrix + coefficient * identity).expand()
+        total = (total * matrix + coefficient * sympy.eye(matrix.rows)).expand()
     return total
 
 
 def _interpolated(
-    matrix: Any,
-    left: Any,
-    roots: Sequence[tuple[Any, int]],
-    series: Callable[[Any, int], list[Any]],
-    keep: Callable[[Any], Any],
-) -> Any:
+    matrix: _Matrix,
+    left: _Matrix,
+    roots: Sequence[tuple[Number, int]],
+    series: Callable[[Number, int], list[Number]],
+) -> _Matrix:
     """Newton's form of the Hermite interpolant at the matrix, with ``left`` before it."""
     terms = [series(root, count) for root, count in roots]
-    if any(
-        term in (sympy.oo, math.inf) for row in terms for term in row if not isinstance(term, acb)
-    ):
+    if any(x in (sympy.oo, math.inf) for row in terms for x in row if not isinstance(x, acb)):
         raise ModelError("The transform at this matrix needs a moment that is infinite.")
     owners = [index for index, (_, count) in enumerate(roots) for _ in range(count)]
     differences = [terms[owner][0] for owner in owners]
@@ -199,4 +201,4 @@ def _interpolated(
     total = left * differences[-1]
     for owner, difference in zip(owners[-2::-1], differences[-2::-1], strict=True):
         total = total * matrix - total * roots[owner][0] + left * difference
-    return keep(total)
+    return total

@@ -6,7 +6,6 @@ axis, on which it hardly oscillates. There the trapezoid rule converges exponent
 
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 import sympy
@@ -184,7 +183,7 @@ def _peak(height: Callable[[float], arb]) -> tuple[float, float]:
             reach /= 2
 
 
-def power_sums(nodes: Sequence[tuple[Any, ...]], count: int) -> np.ndarray:
+def power_sums(nodes: Sequence[tuple[acb | float, ...]], count: int) -> np.ndarray:
     """Σ weight · x^k for each k, as one product of matrices of about √count rows."""
     x, weights = (np.array([node[i] for node in nodes], dtype=object) for i in (0, 1))
     if count <= 2:

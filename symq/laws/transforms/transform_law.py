@@ -1,12 +1,10 @@
 """Laws that are given by their transform."""
 
-import pickle
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from decimal import Decimal
 from fractions import Fraction
-from typing import Any
 
 import numpy as np
 import sympy
@@ -29,7 +27,7 @@ from symq.inputs.values import Given, Substitution
 from symq.laws import quantiles
 from symq.laws.basics.accuracy import ROUNDED_LAW_ERROR, Accuracy, rounded_law_error
 from symq.laws.basics.values import Kind, Raw, tidied
-from symq.laws.dispatch import Distribution
+from symq.laws.dispatch import Distribution, can_pickle
 from symq.laws.interface import Support
 from symq.laws.rational.recognition import from_transform
 from symq.laws.transforms.coefficients import Coefficients
@@ -74,7 +72,7 @@ def by_transform(
 
 @dataclass(frozen=True)
 class _AtValues:
-    supplier: Callable[..., Any]
+    supplier: Callable[..., Raw]
     values: Substitution
 
     def __call__(self, *order: int) -> sympy.Expr:
@@ -85,7 +83,7 @@ class TransformLaw(Distribution):
     any_mode = True
     #: For a user's formula: what checks that it is still a transform once it has new values.
     check: Callable[[sympy.Expr, sympy.Symbol], None] | None = None
-    _mass: Callable[[], Any] | None = None
+    _mass: Callable[[], Raw] | None = None
 
     def __init__(
         self,
@@ -101,11 +99,9 @@ class TransformLaw(Distribution):
         self.mode = EXACT if abstract_laws(transform) else mode
         self.signed = signed
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         state = super().__getstate__()
-        try:
-            pickle.dumps(self._supplied)
-        except (pickle.PicklingError, AttributeError, TypeError):
+        if not can_pickle(self._supplied):
             state["_supplied"] = None  # a closure; the series gives the same moments
         return state
 
@@ -178,18 +174,18 @@ class TransformLaw(Distribution):
 
         return self.once("closed", find)
 
-    def _engine(self) -> Any:
+    def _inverse(self) -> Coefficients | Inverter:
         kind = Coefficients if self.discrete else Inverter
-        return self.once("engine", lambda: kind(self._formula))
+        return self.once("inverse", lambda: kind(self._formula))
 
-    def _balls(self, kind: Kind, points: Sequence[Any], accuracy: Accuracy) -> list[arb]:
+    def _balls(self, kind: Kind, points: Sequence[int | fmpq], accuracy: Accuracy) -> list[arb]:
         """The numerical route, which both kinds have."""
-        engine = self._engine()
+        inverse = self._inverse()
         if not self.once("rounded", lambda: holds_rounded_law(self._formula)):
-            return self._in_range(kind, engine.values(kind, points, accuracy))
+            return self._in_range(kind, inverse.values(kind, points, accuracy))
         error = ROUNDED_LAW_ERROR / (float(self.moment(1)) if kind == "pdf" else 1)
-        rough = accuracy._replace(bits=accuracy.least, floor=arb(error))
-        balls = [] if self.mode.digits else engine.values(kind, points, rough)
+        rough = replace(accuracy, bits=accuracy.least, floor=arb(error))
+        balls = [] if self.mode.digits else inverse.values(kind, points, rough)
         small = [ball for ball in balls if ball != 0 and not abs(ball) > 1e10 * error]
         if not balls or (small and not accuracy.floor > error):
             raise rounded_law_error()
@@ -204,11 +200,11 @@ class TransformLaw(Distribution):
                 )
         return balls
 
-    def _number(self, kind: Kind, point: Any) -> sympy.Expr:
+    def _number(self, kind: Kind, point: int | fmpq) -> sympy.Expr:
         accuracy = Accuracy.of(self.mode)
         return accuracy.number(self._balls(kind, [point], accuracy)[0])
 
-    def _doubles(self, kind: Kind, points: Sequence[Any]) -> np.ndarray:
+    def _doubles(self, kind: Kind, points: Sequence[int | fmpq]) -> np.ndarray:
         balls = self._balls(kind, points, Accuracy.of(DOUBLE))
         values = np.array([0.0 if ball.contains(0) else float(ball.mid()) for ball in balls])
         return values if self.signed or kind == "pdf" else values.clip(0, 1)
@@ -222,7 +218,7 @@ class TransformLaw(Distribution):
         accuracy = Accuracy.of(Mode(digits=15) if self.mode.exact else self.mode)
         tail = arb(to_fmpq(min(q, 1 - q)))
         rounded = holds_rounded_law(self._formula)
-        accuracy = accuracy._replace(floor=tail * arb(2) ** -(33 if rounded else accuracy.bits))
+        accuracy = replace(accuracy, floor=tail * arb(2) ** -(33 if rounded else accuracy.bits))
 
         def value(kind: Kind, x: Fraction) -> sympy.Expr:
             point = int(x) if self.discrete else fmpq(x.numerator, x.denominator)
@@ -263,9 +259,8 @@ class PgfLaw(TransformLaw):
 
     def _is_polynomial(self) -> bool:
         """If so it may have gaps, whose probability of 0 no ball can vouch for."""
-        return bool(
-            self._formula.is_polynomial(z) and RationalFunction.of(self._formula).size <= 100
-        )
+        formula = self._formula
+        return bool(formula.is_polynomial(z) and RationalFunction.of(formula).size <= 100)
 
     def _exact_value(self, kind: Kind, k: int) -> sympy.Expr:
         if k > _MAX_EXACT_TERMS:
@@ -284,7 +279,7 @@ class PgfLaw(TransformLaw):
                     "The PGF's roots coincide at z = 0, so its series gives no exact "
                     "probabilities. Give numbers, and solve with exact=False or digits=n."
                 ) from error
-        value: Any = terms[k] if kind == "pmf" else sum(terms[: k + 1])
+        value = terms[k] if kind == "pmf" else sum(terms[1 : k + 1], terms[0])
         return shortened(1 - value if kind == "sf" else value, self.valid)
 
     def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
@@ -300,7 +295,9 @@ class LstLaw(TransformLaw):
         return (self._supplied or self._series_moment)(order)
 
     def edges(self, x: Fraction) -> list[Fraction]:
-        edges = self._engine().edges(fmpq(x.numerator, x.denominator))
+        edges = self.once("inverse", lambda: Inverter(self._formula)).edges(
+            fmpq(x.numerator, x.denominator)
+        )
         return [Fraction(int(t.p), int(t.q)) for t in edges]
 
     def _at(self, kind: Kind, x: sympy.Expr) -> Raw:

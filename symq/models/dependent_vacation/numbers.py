@@ -2,6 +2,7 @@
 
 import contextlib
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -104,7 +105,7 @@ class CycleNumbers:
         return values
 
     def _settled(self, measure: _Measure, real: bool, probabilities: bool) -> list[sympy.Expr]:
-        accuracy = Accuracy.of(self.mode)._replace(floor=0)
+        accuracy = replace(Accuracy.of(self.mode), floor=0)
         for (_, coarse), (bits, fine) in self._pairs(measure, accuracy.bits):
             with precision(bits):
                 scale = 1 if probabilities else max(abs(x).mid() for x in fine)

@@ -28,7 +28,7 @@ from symq.numerics.floating.arithmetic import (
 
 __all__ = ["Bounded", "Refiner", "TooLow"]
 
-Problem = TypeVar("Problem")
+Problem = TypeVar("Problem", covariant=True)
 Answer = TypeVar("Answer")
 
 _DOUBLE_TOLERANCE = 5e-11
