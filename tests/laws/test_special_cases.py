@@ -188,3 +188,20 @@ def test_a_mixture_of_whole_numbers_serves_in_slots():
     # Geo/G/1, as no vacation lasts: λ b_1 + λ² (b_2 − b_1) / (2 (1 − λ b_1)).
     assert slotted.solve().system_size.mean() == pytest.approx(0.4 + 0.04 * 3 / 1.2, rel=1e-12)
     assert slotted.chain.solve().level.mean() == pytest.approx(0.5, rel=1e-10)
+
+
+@pytest.mark.parametrize(
+    "build",
+    [
+        lambda B, a: B + sq.Exponential(a),
+        lambda B, a: B + sq.Uniform(0, a) + 1,
+        lambda B, a: sq.mixture([sympy.S.Half] * 2, [B, sq.Exponential(a)]),
+        lambda B, a: sq.from_lst(B.lst() * a / (a + sq.s)) + sq.Gamma(a, 1),
+    ],
+)
+def test_a_float_beside_an_abstract_law_still_gives_formulas(build):
+    B, a, concrete = sq.General("B"), sq.rates("a"), sq.Erlang(2, 3)
+    formula = build(B, a).subs({a: 1.5}).cdf(2)
+    expected = build(concrete, a).subs({a: 1.5}).cdf(2)
+    value = sq.evaluate(sq.specialize(formula, {B: concrete}), {})
+    assert float(value) == pytest.approx(expected, rel=1e-10)

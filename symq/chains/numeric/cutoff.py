@@ -39,7 +39,7 @@ __all__ = [
 MAX_ADDED_STATES = 2**17
 """How many states the search for a cut-off may add to those that it starts with."""
 MAX_ADDED_FILL = 2**20
-"""A limit on states times phases. It may allow more states, unless the rule is opaque."""
+"""A limit on states times phases. Where the rule can be followed, it may allow more states."""
 MAX_START_STATES = 500_000
 FAR = 10**12
 _EDGE_MASS = 1e-6

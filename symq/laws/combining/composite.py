@@ -56,7 +56,8 @@ class _Composite(Distribution):
         self, laws: Sequence[Distribution], weights: Sequence[sympy.Expr], mode: Mode
     ) -> None:
         self._laws = [law.in_mode(mode) for law in laws]
-        self._weights, self.mode = list(weights), mode
+        abstract = any(law.any_mode and law.mode.exact for law in self._laws)  # it has no numbers
+        self._weights, self.mode = list(weights), EXACT if abstract else mode
         self.any_mode = all(law.any_mode for law in laws)
         self.discrete = laws[0].discrete
         self.signed = any(law.signed for law in laws)

@@ -84,9 +84,8 @@ class RationalLaw(Distribution):
         return self.once(("formula", kind), lambda: field.derive(lambda x: self._formula(kind, x)))
 
     def _from_formula(self, kind: str, x: sympy.Expr) -> sympy.Expr:
-        if clash := [
-            p for p in self.parameters for y in x.free_symbols if p.name == y.name and p != y
-        ]:
+        names = {y.name for y in x.free_symbols.difference(self.parameters)}
+        if clash := [p for p in self.parameters if p.name in names]:
             raise ModelError(f"{clash[0]} is already a parameter. Give the argument another name.")
         formula = self._any_formula(kind)
         if self.mode.exact or self.parameters or x.free_symbols:

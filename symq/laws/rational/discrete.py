@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.partial_fractions import PrincipalPart
@@ -23,6 +24,7 @@ _MAX_CASES = 500
 _MAX_REPEATED_TERMS = 5
 _SERIES_TERMS = 8  # beyond the first values; further out, the closed form is the shorter
 _SERIES_TERMS_IN_RATIONALS = 2_000
+_Case = tuple[sympy.Expr, Boolean]
 
 
 class RationalDiscreteLaw(RationalLaw):
@@ -138,7 +140,7 @@ def _geometric(
     return min(forms, key=lambda form: length(form[0]) + length(form[1]) / 2)
 
 
-def _cases(values: Sequence[RationalFunction], lowest: int, work: Field) -> list[Support]:
+def _cases(values: Sequence[RationalFunction], lowest: int, work: Field) -> list[_Case]:
     """A case for each value, but one for a whole run of values in geometric progression."""
     cases, start = [], 0
     while start < len(values):

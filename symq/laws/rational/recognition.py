@@ -46,7 +46,7 @@ def rational_law(transform: RationalTransform, mode: Mode, valid: Boolean) -> Ra
 
 def closed_form(law: Distribution) -> RationalLaw | None:
     """The same law with its rational transform at hand, if it has one."""
-    law = law.whole  # a deferred law is needed in full
+    law = law.whole  # a lazy law is needed in full
     if isinstance(law, RationalLaw):
         return law
     transform = law.transform()

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
-from typing import Any, Literal
+from typing import Literal
 
 from flint import acb, arb
 
@@ -16,7 +16,7 @@ __all__ = ["kind_of"]
 _BITS = 512
 _FIRST_MASSES = 60
 
-_Part = tuple[Any, Sequence[Any]]
+_Part = tuple[acb, Sequence[acb]]
 
 
 def kind_of(transform: RationalTransform) -> Literal["law", "signed", "neither"]:
@@ -37,7 +37,7 @@ def kind_of(transform: RationalTransform) -> Literal["law", "signed", "neither"]
     return "signed" if negative else "law"
 
 
-def _masses(transform: RationalTransform, parts: Sequence[_Part], point: Point) -> Iterator[Any]:
+def _masses(transform: RationalTransform, parts: Sequence[_Part], point: Point) -> Iterator[acb]:
     whole = transform.whole
     count = len(whole.numerator) + _FIRST_MASSES
     total = point.ball(transform.total)
@@ -47,7 +47,7 @@ def _masses(transform: RationalTransform, parts: Sequence[_Part], point: Point) 
         yield sum(terms, acb(0))
 
 
-def _densities(parts: Sequence[_Part]) -> Iterator[Any]:
+def _densities(parts: Sequence[_Part]) -> Iterator[acb]:
     yield 1 - sum((weight for _, weights in parts for weight in weights), acb(0))  # the atom
     if not parts:
         return

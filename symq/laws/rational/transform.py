@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
@@ -50,11 +51,8 @@ class RationalTransform:
     @cached_property
     def defect(self) -> RationalFunction:
         """The mass at infinity."""
-        return (
-            self.field.sum([self.field.of(1), -self.mass / self.total])
-            if self._may_lack
-            else self.field.of(0)
-        )
+        field = self.field
+        return field.sum([field.of(1), -self.mass / self.total]) if self._may_lack else field.of(0)
 
     @cached_property
     def whole(self) -> Quotient:
@@ -124,11 +122,9 @@ class RationalTransform:
             if top.has(sympy.nan, sympy.zoo) or bottom.has(sympy.nan, sympy.zoo):
                 raise Singular
             field.labels.reserve(top * bottom)
-            if region.is_zero(field.of(bottom)):
+            if region.is_zero(below := field.of(bottom)):
                 raise Singular
-            return (
-                field.of(0) if region.is_zero(field.of(top)) else field.of(top) / field.of(bottom)
-            )
+            return field.of(0) if region.is_zero(above := field.of(top)) else above / below
 
         factors = {
             f: Factor(stripped(map(moved, f.coefficients))) for t in self.terms for f in t.factors
@@ -171,9 +167,8 @@ class RationalTransform:
         value = shortest(lowest / self.total, region) * variable**whole.shift
         value *= polynomial_in(variable, [shortest(c / lowest, region) for c in whole.numerator])
         for factor, power in whole.factors.items():
-            value /= (
-                polynomial_in(variable, [shortest(c, region) for c in factor.coefficients]) ** power
-            )
+            coefficients = [shortest(c, region) for c in factor.coefficients]
+            value /= polynomial_in(variable, coefficients) ** power
         return value
 
     def _taylor(self, terms: Sequence[Quotient], count: int, work: Field) -> Polynomial:
@@ -196,36 +191,26 @@ class RationalTransform:
     def _shortest_statistic(self, statistic: Statistic, order: int, additive: bool) -> sympy.Expr:
         flat, forms = self.field.fresh(), []
         if not flat.staged:
-            if (
-                additive
-                and flat.parameters
-                and (summands := self._summands(statistic, order, flat))
-            ):
+            splits = additive and flat.parameters
+            if splits and (summands := self._summands(statistic, order, flat)):
                 forms.append(sympy.Add(*map(flat.export, summands)))
-            try:
-                value = shortest(
-                    statistic(self._moments(self.terms, order, flat), flat), flat.region
-                )
+            with suppress(Swollen, LimitError):
+                moments = self._moments(self.terms, order, flat)
+                value = shortest(statistic(moments, flat), flat.region)
                 limit = 3 * length(forms[0]) if forms else _MAX_FLAT_LENGTH
                 linear = not forms and value.size <= 4 * self._highest
                 if not flat.parameters or linear or rough_length(value) <= limit:
                     forms.append(flat.export(value))
-            except (Swollen, LimitError):
-                pass
         if forms:
             # One fraction is easier to work with, so it may be somewhat longer.
-            return min(
-                reversed(forms), key=lambda form: length(form) * (1.15 if form.is_Add else 1)
-            )
+            return min(reversed(forms), key=lambda x: length(x) * (1.15 if x.is_Add else 1))
         staged = self.field.fresh(staged=True)
         return staged.export(statistic(self._moments(self.terms, order, staged), staged))
 
     def _summands(self, statistic: Statistic, order: int, work: Field) -> list[RationalFunction]:
         if self._highest > _MAX_FACTORED_DEGREE or self.product is None:
             return []
-        factors = [
-            (f, power) for f, power in self.product.factor()[1] if self.variable in f.degrees()
-        ]
+        factors = [(f, k) for f, k in self.product.factor()[1] if self.variable in f.degrees()]
         summands = []
         try:
             for factor, power in factors:

@@ -8,7 +8,7 @@ from symq.errors import ModelError
 from symq.inputs.symbols import rates
 from symq.laws.dispatch import Distribution
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw, TransformLaw
-from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.numerics.evaluation.mode import EXACT
 
 __all__ = ["AbstractLaw", "AbstractLst", "AbstractPgf"]
 
@@ -20,9 +20,6 @@ class AbstractLaw(TransformLaw):
             raise ModelError(f'Give the law one name, such as "B", not {name!r}.')
         self.atom = atom = Abstract(symbol.name, self.discrete)
         super().__init__(Transform(atom, 0, self.variable), EXACT, atom.moment)
-
-    def in_mode(self, mode: Mode) -> Distribution:
-        return self
 
     def _specialize(self, laws: Mapping[Abstract, Concrete]) -> Distribution:
         return laws[self.atom].law if self.atom in laws else self

@@ -121,6 +121,9 @@ class TransformLaw(Distribution):
             self.check(formula, self.variable)
         return law
 
+    def in_mode(self, mode: Mode) -> Distribution:
+        return self if abstract_laws(self._formula) else super().in_mode(mode)
+
     def transform(self) -> sympy.Expr:
         return self._formula
 
