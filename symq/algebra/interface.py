@@ -1,7 +1,7 @@
 """What the series, the walks and the printers may ask of a node, whose kinds they don't know."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any, Protocol
+from typing import NamedTuple, Protocol
 
 import sympy
 
@@ -11,9 +11,16 @@ from symq.algebra.rational.region import Region
 from symq.numerics.evaluation.folding import Foldable
 from symq.numerics.scalars import Number
 
-__all__ = ["Change", "Expandable", "Ring"]
+__all__ = ["Change", "Expandable", "Memo", "Ring"]
 
 Change = Callable[[sympy.Basic], sympy.Basic]
+
+
+class Memo(NamedTuple):
+    """What the named parts of one formula share while they are written out."""
+
+    sizes: dict[sympy.Basic, int]
+    flat: dict[sympy.Basic, RationalFunction]
 
 
 class Ring(Protocol[Number]):
@@ -74,11 +81,8 @@ class Expandable(Foldable):
         """A function of this node, made shorter by the equation that defines the node."""
         return function
 
-    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
-        """The node one step nearer to SymPy's own functions, or itself if it has no such form.
-
-        ``memo`` is shared by the nodes of one formula.
-        """
+    def written_out(self, memo: Memo | None = None) -> sympy.Expr:
+        """The node one step nearer to SymPy's own functions, or itself if it has no such form."""
         return self
 
     def specialized(

@@ -2,12 +2,11 @@
 
 import functools
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
 
 import sympy
 
 from symq.algebra.atoms import Abstract, Concrete, Family, Moment, Opaque
-from symq.algebra.interface import Expandable
+from symq.algebra.interface import Expandable, Memo
 from symq.errors import ModelError
 from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import canonical_name
@@ -43,12 +42,8 @@ def names_in(*exprs: sympy.Basic) -> list[Expandable]:
 
 def is_special_function(node: sympy.Basic) -> bool:
     """Whether this is a transcendental node of symq's: a transform, its root or its inverse."""
-    return (
-        isinstance(node, Expandable)
-        and bool(node.args)
-        and isinstance(node.args[0], Opaque)
-        and not node.is_name
-    )
+    is_node = isinstance(node, Expandable) and bool(node.args) and isinstance(node.args[0], Opaque)
+    return is_node and not node.is_name
 
 
 def abstract_laws(expr: sympy.Basic) -> set[Abstract]:
@@ -94,7 +89,7 @@ def expand_names(expr: Value | sympy.MatrixBase) -> sympy.Expr | sympy.MatrixBas
     """
     if not isinstance(expr, sympy.Basic | sympy.MatrixBase):
         return to_exact(expr, "The expression")
-    memo: dict[str, Any] = {}
+    memo = Memo({}, {})
 
     def write(part: sympy.Basic) -> sympy.Basic:
         return part.xreplace({x: write_name(x) for x in filter(is_name, part.atoms(Expandable))})

@@ -46,8 +46,8 @@ def latex(x: Any, *, display: bool = False, width: float = LINE_WIDTH) -> str:
     if not isinstance(width, numbers.Real) or not float(width) >= _LEAST_WIDTH:
         raise ModelError(f"width is a number of points, from {_LEAST_WIDTH} up, not {width!r}.")
     lines = _lines(x)
-    rows, where = Typesetter(_symbols(lines), float(width)).typeset(lines)
-    return displayed(_joined(rows, where)) if display else _aligned(rows, where)
+    rows = _joined(*Typesetter(_symbols(lines), float(width)).typeset(lines))
+    return displayed(rows) if display else _aligned(rows)
 
 
 def notebook_latex(x: Any) -> str:
@@ -62,7 +62,7 @@ def notebook_latex(x: Any) -> str:
             kept.append(_omission("the rest"))
             break
         kept.append(row)
-    return rf"$\displaystyle {_aligned(kept[: len(rows)], kept[len(rows) :])}$"
+    return rf"$\displaystyle {_aligned(_joined(kept[: len(rows)], kept[len(rows) :]))}$"
 
 
 def displayed(rows: Sequence[str]) -> str:
@@ -211,11 +211,10 @@ def _joined(rows: Sequence[str], where: Sequence[str]) -> list[str]:
     return [*rows, *([r"\text{where}"] if where else []), *where]
 
 
-def _aligned(rows: Sequence[str], where: Sequence[str]) -> str:
-    if len(rows) == 1 and not where:
+def _aligned(rows: Sequence[str]) -> str:
+    if len(rows) == 1:
         return rows[0]
-    body = _joined(rows, where)
-    return "\\begin{aligned}\n" + " \\\\\n".join(f"& {row}" for row in body) + "\n\\end{aligned}"
+    return "\\begin{aligned}\n" + " \\\\\n".join(f"& {row}" for row in rows) + "\n\\end{aligned}"
 
 
 def _omission(what: str) -> str:

@@ -88,11 +88,11 @@ class Layout:
     def fitted(self, expr: sympy.Expr, room: float) -> str:
         """An expression in one piece, with abbreviations where it would be wider than the room."""
         if self._width(expr) <= room:
-            return str(self.printer.doprint(expr))
+            return self.printer.doprint(expr)
         if expr.could_extract_minus_sign() and not expr.is_Add:
             return self._negated(-expr, room - printed_width("-"))
         if expr.is_Add or expr.is_Integer or self._is_long_product(expr, room):
-            return str(self.printer.doprint(self._abbreviation(expr)))
+            return self.printer.doprint(self._abbreviation(expr))
         return self._shortened(expr, room)
 
     def _negated(self, expr: sympy.Expr, room: float) -> str:
@@ -123,7 +123,7 @@ class Layout:
             return rf"\frac{{{texts[0]}}}{{{texts[1]}}}"
         if chosen is None:
             chosen = self._enough(expr, _operands(expr), room) or self._long(_pieces(expr))
-        return str(self.printer.doprint(self._abbreviated(expr, chosen)))
+        return self.printer.doprint(self._abbreviated(expr, chosen))
 
     def _enough(
         self, expr: sympy.Basic | sympy.MatrixBase, pieces: Iterable[sympy.Expr], room: float
@@ -258,8 +258,7 @@ def _pieces(expr: sympy.Basic) -> list[sympy.Expr]:
     """What is best abbreviated: the values of cases, outermost sums, and long whole numbers."""
     if isinstance(expr, sympy.Piecewise):
         return [piece for value, case in expr.args for piece in (value, *_pieces(case))]
-    parts = ([x] if x.is_Add or x.is_Integer else _pieces(x) for x in _arguments(expr))
-    return list(itertools.chain(*parts))
+    return [y for x in _arguments(expr) for y in ([x] if x.is_Add or x.is_Integer else _pieces(x))]
 
 
 def _denominators(expr: sympy.Basic) -> list[sympy.Expr]:

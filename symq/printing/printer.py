@@ -11,6 +11,7 @@ from sympy.printing.latex import LatexPrinter
 from symq.algebra.nodes.names import Named
 from symq.inputs.spelling import name_latex
 from symq.inputs.symbols import UNKNOWN, TransformVariable
+from symq.numerics.evaluation.folding import is_name
 
 __all__ = ["Printer"]
 
@@ -62,7 +63,7 @@ class Printer(LatexPrinter):
     def _print(self, expr: Any, **settings: Any) -> str:
         # Laying out a row prints its pieces many times over.
         if settings or not isinstance(expr, sympy.Add | sympy.Mul):
-            return str(super()._print(expr, **settings))
+            return super()._print(expr, **settings)
         if expr not in self._printed:
             self._printed[expr] = super()._print(expr)
         return self._printed[expr]
@@ -77,7 +78,7 @@ class Printer(LatexPrinter):
         powers = {t: _power_of(t, variables or unknowns) for t in terms}
         if unknowns:
             terms.sort(key=lambda term: -powers[term])
-        elif expr.free_symbols and all(x.is_integer for x in expr.free_symbols):
+        elif _is_count(expr):
             terms.sort(key=lambda term: (_is_negative(term), term.is_Number))  # n + 1
         elif max(powers.values()) > 1:
             terms.sort(key=lambda term: powers[term])
@@ -90,10 +91,10 @@ class Printer(LatexPrinter):
     def _print_Mul(self, expr: sympy.Mul) -> str:
         """Counts and plain symbols first; then roots and variables; then brackets."""
         if expr.args[0] is sympy.S.One or any(factor.is_Number for factor in expr.args[1:]):
-            return str(super()._print_Mul(expr))
+            return super()._print_Mul(expr)
         coefficient, factors = expr.as_coeff_mul()
         if not coefficient.is_Rational or not expr.is_commutative:
-            return str(super()._print_Mul(expr))
+            return super()._print_Mul(expr)
         above, below = [sympy.Integer(abs(coefficient.p))], [sympy.Integer(coefficient.q)]
         for factor in sorted(factors, key=_factor_order):
             inverted = factor.is_Pow and _is_negative(factor.exp) and not factor.base.is_Rational
@@ -122,9 +123,8 @@ class Printer(LatexPrinter):
         rows: list[str] = []
         for value, case in expr.args:
             clauses = case.args if isinstance(case, sympy.And) else [case]
-            condition = rf"\text{{{'else ' * bool(rows)}if }} " + r",\ ".join(
-                map(self._print, clauses)
-            )
+            opening = r"\text{else if } " if rows else r"\text{if } "
+            condition = opening + r",\ ".join(map(self._print, clauses))
             condition = r"\text{otherwise}" if case is sympy.true else condition
             rows.append(rf"\displaystyle {self._print(value)} & {condition}")
         return r"\begin{cases} " + r" \\[2ex] ".join(rows) + r" \end{cases}"
@@ -136,12 +136,12 @@ class Printer(LatexPrinter):
     def _print_Pow(self, expr: sympy.Pow) -> str:
         if expr.base.is_Add and expr.exp.is_Integer and expr.exp > 0:
             return f"{_bracketed(self._print(expr.base))}^{{{expr.exp}}}"
-        return str(super()._print_Pow(expr))
+        return super()._print_Pow(expr)
 
     def _juxtaposed(self, factors: list[sympy.Expr], alone: bool = True) -> str:
         factors = [factor for factor in factors if factor != 1] or [sympy.S.One]
         if len(factors) == 1 and alone:
-            return str(self._print(factors[0]))
+            return self._print(factors[0])
         pieces = []
         for position, factor in enumerate(factors):
             text = self._print(factor)
@@ -160,11 +160,7 @@ def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
     base, exponent = factor.as_base_exp()
     if not exponent.is_Rational:
         rank = _TRAILING
-    elif (
-        base.free_symbols
-        and all(x.is_integer for x in base.free_symbols)
-        and (base.is_Symbol or base.is_Add)
-    ):
+    elif _is_count(base) and (base.is_Symbol or base.is_Add):
         rank = -1  # a count stands where a number would
     elif base.is_Add:
         rank = 4 if base.has(TransformVariable) else 3
@@ -173,11 +169,13 @@ def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
     elif base.is_Dummy:
         rank = 5  # an abbreviation: a bracket after it would look like its argument
     else:
-        rank = (
-            -2 if base.is_Number else 0 if base.is_Symbol else 1 if isinstance(base, Named) else 5
-        )
+        rank = -2 if base.is_Number else 0 if base.is_Symbol else 1 if is_name(base) else 5
     label = base.definition.label if isinstance(base, Named) else ""
     return rank, len(base.args) if base.is_Add else 0, label[:1], len(label), factor.sort_key()
+
+
+def _is_count(expr: sympy.Expr) -> bool:
+    return bool(expr.free_symbols) and all(x.is_integer for x in expr.free_symbols)
 
 
 def _is_negative(term: sympy.Expr) -> bool:

@@ -1,6 +1,6 @@
 """The input of every solver: a finite boundary, and levels that repeat above it."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 from symq.numerics.floating.arithmetic import Array
@@ -41,3 +41,21 @@ class Blocks:
     @property
     def boundary_size(self) -> int:
         return self.boundary.shape[0]
+
+    def phase_heights(self, roots: Iterable[int]) -> Iterator[dict[int, int] | None]:
+        """From each root, the height at which each phase is reached; None if some has two.
+
+        A closed class has heights only if each of its cycles returns to the level where it began.
+        """
+        jumps: list[list[tuple[int, int]]] = [[] for _ in range(self.phase_count)]
+        for step, rates in self.moves.items():
+            for source, target, _ in rates:
+                jumps[source].append((step, target))
+        for root in roots:
+            heights, queue, unique = {root: 0}, [root], True
+            for source in queue:
+                for step, target in jumps[source]:
+                    queue += [target] * (target not in heights)
+                    height = heights[source] + step
+                    unique &= heights.setdefault(target, height) == height
+            yield heights if unique else None

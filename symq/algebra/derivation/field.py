@@ -125,8 +125,7 @@ class Field:
     def root(self, stem: str, polynomial: RationalFunction, index: int) -> RationalFunction:
         """A polynomial's root of this rank in modulus, named after the stem on first use."""
         leading = polynomial.coefficients(UNKNOWN)[-1]
-        monic = (polynomial / leading).as_fraction()[0]
-        monic = monic.over(tuple(sorted(monic.degrees(), key=sympy.default_sort_key)))
+        monic = (polynomial / leading).as_fraction()[0].trimmed(sympy.default_sort_key)
         sign = 1 if monic.numerator.leading_coefficient() > 0 else -1
         anonymous = Definition("", sign * monic, index, False, self.region)
         return self.of(self.labels.name(stem, anonymous))

@@ -5,7 +5,7 @@ in a few symbols, whatever stands behind them, and are found once for all models
 """
 
 import functools
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
 from typing import Any
 
@@ -19,7 +19,7 @@ from symq.algebra.forms.naming import deserves_name, named, sealed
 from symq.algebra.nodes.ball_moments import ball_moment
 from symq.algebra.nodes.names import NamedPart
 from symq.algebra.nodes.transform import Transform
-from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.functions import RationalFunction, field_operands
 from symq.algebra.rational.shape import length, rough_length, shaped
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import moments, region_where, shortened
@@ -29,7 +29,6 @@ from symq.inputs.symbols import ProbabilitySymbol, s, z
 from symq.numerics.traversal import post_order
 
 __all__ = ["Placeholders", "Style", "generic_statistic", "transform_moment"]
-
 
 _MAX_FLAT_TERMS = 150
 
@@ -82,9 +81,9 @@ class Style:
                 form = shortened(function, self.valid)
                 form = shaped(RationalFunction.of(form)) if form.is_number else form  # its signs
                 forms.append((length(form) + lines * (not opened), form))
-        return (
-            min(*forms, (length(staged) + lines, staged), key=itemgetter(0))[1] if forms else staged
-        )
+        if not forms:
+            return staged
+        return min(*forms, (length(staged) + lines, staged), key=itemgetter(0))[1]
 
 
 class Placeholders:
@@ -198,12 +197,8 @@ def _flat(expr: sympy.Expr, opened: Iterable[NamedPart]) -> RationalFunction | N
     """The formula as one fraction, with these names written out; None if that is long."""
     bodies = {name: name.definition.body.to_sympy() for name in opened if not name.bindings}
 
-    def operands(node: Any) -> list[Any]:
-        if node.is_Add or node.is_Mul:
-            return list(node.args)
-        if node in bodies:
-            return [bodies[node]]
-        return [node.base] if node.is_Pow and node.exp.is_Integer else []
+    def operands(node: sympy.Expr) -> Sequence[sympy.Expr]:
+        return [bodies[node]] if node in bodies else field_operands(node)
 
     values: dict[Any, RationalFunction] = {}
     for node in post_order([expr], operands):

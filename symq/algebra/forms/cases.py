@@ -48,9 +48,8 @@ def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
 
     def slot(part: sympy.Expr) -> sympy.Expr:
         # Roots, transforms and powers of a load lie in (0, 1), which tells the sign of 1 - x.
-        is_load = (
-            part.is_Pow and part.base.is_Mul and region.sign(1 - RationalFunction.of(part.base)) > 0
-        )
+        is_power = part.is_Pow and part.base.is_Mul
+        is_load = is_power and region.sign(1 - RationalFunction.of(part.base)) > 0
         kind = ProbabilitySymbol if is_special_function(part) or is_load else sympy.Symbol
         return slots.setdefault(part, kind(f"part {len(slots)}", positive=True))
 

@@ -53,9 +53,8 @@ def named(value: RationalFunction, region: Region, label: str | None = None) -> 
     if label is not None:
         return Definition(label, value, None, True, region).generic
     sign = region.points[0].sign(value) or 1
-    return (
-        sign * Definition(_PROVISIONAL, sign * value, None, is_real(value, region), region).generic
-    )
+    definition = Definition(_PROVISIONAL, sign * value, None, is_real(value, region), region)
+    return sign * definition.generic
 
 
 def is_provisional(generator: sympy.Expr) -> bool:

@@ -1,7 +1,9 @@
 """Shorter forms of a function of named roots, by the equations that the roots satisfy."""
 
 import itertools
+import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 
 from symq.algebra.nodes.names import Named, NamedPart, NamedRoot
 from symq.algebra.rational.functions import RationalFunction
@@ -53,14 +55,12 @@ def equivalents(value: RationalFunction, region: Region) -> list[RationalFunctio
         return [_traded_down(value, relations, region)]
     numbers = not any(generator.free_symbols for generator in value.degrees())
     forms = [value]
-    try:
+    with suppress(LimitError, ZeroDivisionError):
         if numbers and all(polynomial.degrees()[root] <= 2 for root, polynomial in relations):
             forms = [_polynomial_in_roots(value, relations), value]
             return [form for form in forms if _is_equal(form, value, region)]
         forms += itertools.islice(_trades(value, relations), _MAX_TRADES)
         forms += _reductions(value, relations)
-    except (LimitError, ZeroDivisionError):
-        pass
     # Trading among several roots of one polynomial spoils the symmetry of a long formula.
     siblings = any(root.definition.index for root, _ in relations) and len(relations) > 1
     lengths = {id(form): rough_length(form) for form in forms}
@@ -77,12 +77,10 @@ def _traded_down(
     moving = (any(isinstance(x, TransformVariable) for x in p.degrees()) for _, p in relations)
     if len(relations) > 2 or value.size > 3 * _MAX_TERMS or not all(moving):
         return value
-    try:
+    with suppress(LimitError, ZeroDivisionError):
         for form in itertools.islice(_trades(value, relations), _MAX_TRADES):
             if form.size <= _MAX_TERMS // 10 and _is_equal(form, value, region):
                 return shortest(form, region)
-    except (LimitError, ZeroDivisionError):
-        pass
     return value
 
 
@@ -134,9 +132,7 @@ def _reductions(value: RationalFunction, relations: Sequence[Relation]) -> list[
     """The value as a polynomial of low degree in the roots, times or over r^i (1 - r)^j."""
     top, bottom = (_reduced(part, relations) for part in value.as_fraction())
     forms = [top / bottom]
-    degree = 1
-    for root, polynomial in relations:
-        degree *= polynomial.degrees()[root]
+    degree = math.prod(polynomial.degrees()[root] for root, polynomial in relations)
     variables = [g for g in value.degrees() if isinstance(g, TransformVariable)]
     if degree > _MAX_INVERTED_DEGREE or variables or forms[0].size > 60:
         return forms

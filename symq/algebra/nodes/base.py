@@ -27,7 +27,7 @@ from symq.numerics.evaluation.balls import ball_of, to_float
 from symq.numerics.evaluation.evaluate import value_at
 from symq.runtime.working import precision
 
-__all__ = ["Node", "Write"]
+__all__ = ["Node", "Root", "Write"]
 
 Write = Callable[[sympy.Basic], str]
 """Prints a part of a formula."""
@@ -76,7 +76,7 @@ class Node(Guarded):
     def _eval_is_extended_real(self) -> bool | None:
         return True if all(x.is_extended_real for x in self.args[1:]) else None
 
-    def _rounded_to_floats(self) -> sympy.Expr:
+    def rounded_to_floats(self) -> sympy.Expr:
         """A Float, if an argument is one and there is a value; else the node."""
         bits = [x._prec for x in self.args if x.is_Float]
         value = self._eval_evalf(max(bits)) if bits else None
@@ -112,13 +112,27 @@ class Node(Guarded):
     _numpycode = _mpmathcode = _pythoncode = _lambdacode = _ccode = _octave = _mcode = _code
 
 
+class Root(Node):
+    """A node x at which ``equation(x)`` vanishes. That gives its derivatives and its series.
+
+    Its kinds differ only in how they tell it from the equation's other roots.
+    """
+
+    is_root = True
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        x = sympy.Dummy("x")
+        equation = self.equation(x)
+        return (equation.diff(symbol) / -equation.diff(x)).xreplace({x: self})
+
+
 @functools.lru_cache(maxsize=256)
 def _value(node: Node, digits: int) -> sympy.Expr | None:
     """Remembered, as SymPy asks again for each sum or product that it builds around a node."""
     if holds_rounded_law(node):  # no precision makes up for a law that is known only in doubles
         with precision(128):
             ball = ball_of([node], {}, trusting=node.is_root)[0]
-        return to_float(ball.real, 15) + sympy.I * to_float(ball.imag, 15)
+        return to_float(ball, 15)
     try:
         exact = node.xreplace({x: to_exact(x) for x in node.atoms(sympy.Float)})
         return value_at(exact, {}, digits)

@@ -4,15 +4,13 @@ import functools
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from typing import Any
 
-import flint
 import numpy as np
 import sympy
-from flint import acb, arb
+from flint import acb, arb, fmpq
 
 from symq.algebra.atoms import Abstract, Concrete, Opaque
-from symq.algebra.interface import Change
-from symq.algebra.nodes.base import Write
-from symq.algebra.nodes.root import Root
+from symq.algebra.interface import Change, Memo
+from symq.algebra.nodes.base import Root, Write
 from symq.algebra.nodes.transform import Transform
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
@@ -22,7 +20,7 @@ from symq.algebra.walks import abstract_laws
 from symq.errors import ModelError, PrecisionError
 from symq.inputs.spelling import free_label, name_latex
 from symq.inputs.symbols import TransformVariable, s, z
-from symq.numerics.evaluation.balls import ball_of, fuzzy_disc
+from symq.numerics.evaluation.balls import UNDEFINED, ball_of, fuzzy_disc
 from symq.numerics.evaluation.doubles import Approximation, DoubleFold
 from symq.numerics.evaluation.folding import Fold
 from symq.runtime.working import cached_property, working_bits
@@ -103,9 +101,9 @@ class FixedPoint(Root):
         arguments = tuple(sympy.sympify(x, strict=True) for x in arguments)
         if _is_neutral(template, arguments) or _is_critical(template, arguments):
             return sympy.S.One
-        if sympy.S.Zero in arguments and template.filled(arguments, sympy.S.Zero) == 0:
-            return sympy.S.Zero
         if sympy.S.Zero in arguments:
+            if template.filled(arguments, sympy.S.Zero) == 0:
+                return sympy.S.Zero
             image = template.filled(arguments, _UNKNOWN)
             if not image.has(_UNKNOWN, sympy.nan, sympy.zoo):
                 return image
@@ -149,15 +147,14 @@ class FixedPoint(Root):
         if not abstract_laws(self) & laws.keys():
             return None
         template, x = self.template, sympy.Dummy("x")
-        count = len(template.variables)
         variables = [{"s": s, "z": z}[name] for name in template.variables]
-        image = change(template.filled([*variables, *self.args[1 + count :]], x))
-        points = dict(zip(variables, map(change, self.args[1 : 1 + count]), strict=True))
+        image = change(template.filled([*variables, *self.args[1 + len(variables) :]], x))
+        points = dict(zip(variables, map(change, self._shown()), strict=True))
         root = FixedPoint.of(image, x, template.label, template.option).xreplace(points)
         is_constant = isinstance(root, FixedPoint) and not root.template.variables
         return named_root(root.image(x), x, template.label) if is_constant else root
 
-    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
+    def written_out(self, memo: Memo | None = None) -> sympy.Expr:
         """The root in radicals if its equation is a quadratic, and else the node itself."""
         x = sympy.Dummy("x")
         if len(coefficients := _polynomial(self.image(x), x, 3)) != 3 or not coefficients[1]:
@@ -182,7 +179,7 @@ class FixedPoint(Root):
     def ball(self, arguments: Sequence[Any], trusting: bool) -> Any:
         template, *values = arguments
         if _is_neutral(template, values):
-            return flint.fmpq(1)
+            return fmpq(1)
         if values:
             return self._by_newton(template, values, acb(0), trusting)
         bits, root = template.roots.get(trusting, (0, acb(0)))
@@ -201,7 +198,7 @@ class FixedPoint(Root):
             image, slope = ball_of([template.body, template.slope], known, trusting)
             residual, gap = image - x, 1 - slope
             if not (residual.is_finite() and gap.is_finite()) or gap.contains(0):
-                return acb(arb.nan(), arb.nan())
+                return UNDEFINED
             if real and gap.real < 0 and residual.real > 0:
                 raise ModelError(f"{self} has no value there: the transform diverges.")
             step = residual / gap

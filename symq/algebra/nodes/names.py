@@ -5,9 +5,8 @@ SymPy's tree walks see only those parameters, however many other names stand beh
 """
 
 import hashlib
-import operator
+import math
 from collections.abc import Callable, Hashable, Mapping, Sequence
-from functools import reduce
 from typing import Any
 
 import flint
@@ -15,9 +14,8 @@ import mpmath
 import sympy
 
 from symq.algebra.atoms import Abstract, Concrete, Opaque
-from symq.algebra.interface import Change
-from symq.algebra.nodes.base import Node, Write
-from symq.algebra.nodes.root import Root
+from symq.algebra.interface import Change, Memo
+from symq.algebra.nodes.base import Node, Root, Write
 from symq.algebra.rational.functions import RationalFunction, sparse_terms
 from symq.algebra.rational.plain_roots import radicals, rational_root
 from symq.algebra.rational.region import Region
@@ -62,7 +60,7 @@ class Definition(Opaque):
     ) -> "Definition":
         self = super().__new__(cls)
         self.label, self.index, self.real, self.region = label, index, real, region
-        self.body = body = body.over(tuple(sorted(body.degrees(), key=_identity)))
+        self.body = body = body.trimmed(_identity)
         symbols = set().union(*(generator.free_symbols for generator in body.generators))
         spend(50 + 3 * sum(len(generator.args) for generator in body.generators))
         self.formals = tuple(sorted(symbols - {UNKNOWN}, key=_identity))
@@ -126,9 +124,8 @@ class Definition(Opaque):
             slope = slope.substitute(UNKNOWN, RationalFunction.of(self.generic))
         if slope.size <= 2:
             return slope.to_sympy()
-        return Definition(
-            f"{self.label}_{formal.name}", slope, None, self.real, self.region
-        ).generic
+        label = f"{self.label}_{formal.name}"
+        return Definition(label, slope, None, self.real, self.region).generic
 
 
 class Named(Node):
@@ -165,7 +162,7 @@ class Named(Node):
         multiplying out a fraction and splitting a radical."""
         return bind(short_form(self.definition.body, self.region), self.bindings)
 
-    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
+    def written_out(self, memo: Memo | None = None) -> sympy.Expr:
         return self if (formula := self.formula()) is None else formula
 
     def partial(self, place: int) -> sympy.Expr:
@@ -185,9 +182,9 @@ class Named(Node):
             return None
         if any(x.has(sympy.Float, sympy.oo) or not x.is_rational_function() for x in arguments):
             return None
-        pairs = list(zip(definition.body.generators, self.inputs, strict=True))
         if definition.index is None and definition.depth == 1:
             return None
+        pairs = zip(definition.body.generators, self.inputs, strict=True)
         values = {g: x.plain if isinstance(g, Named) else x for g, x in pairs if g != UNKNOWN}
         if None in values.values():
             return None
@@ -203,23 +200,20 @@ class Named(Node):
 
     @cached_property
     def inputs(self) -> Sequence[Any]:
-        bindings = self.bindings
-        generators = self.definition.body.generators
+        bindings, generators = self.bindings, self.definition.body.generators
         return [sympy.S.One if g == UNKNOWN else bind(g, bindings) for g in generators]
 
     def folded(self, fold: Fold[Any], values: Sequence[Any]) -> Any:
         definition = self.definition
         parts = [fold.polynomial(terms, values) for terms in definition.polynomials]
-        if definition.index is None:
-            value = fold.quotient(*parts)
-        else:
-            value = fold.root(parts, definition.index)
+        index = definition.index
+        value = fold.quotient(*parts) if index is None else fold.root(parts, index)
         return fold.real_part(value) if definition.real else value
 
     def _at_numbers(self) -> sympy.Expr:
         """A Float from Floats, and a rational where the definition gives one."""
         if any(argument.is_Float for argument in self.args):
-            return self._rounded_to_floats()
+            return self.rounded_to_floats()
         with precision(64):
             value = BallFold({}, exact_bits=_EXACT_BITS)(self)
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, flint.fmpq) else self
@@ -275,14 +269,12 @@ class NamedPart(Named):
     def expanded_in(self, varies: Callable[[sympy.Basic], bool]) -> Sequence[sympy.Basic]:
         return self.inputs
 
-    def written_out(self, memo: dict[str, Any] | None = None) -> sympy.Expr:
-        memo = {} if memo is None else memo
-        sizes, flat = memo.setdefault("sizes", {}), memo.setdefault("flat", {})
+    def written_out(self, memo: Memo | None = None) -> sympy.Expr:
+        sizes, flat = memo or Memo({}, {})
         for name in () if self in sizes else names_in(self):
             terms = (term for polynomial in name.definition.polynomials for term in polynomial)
-            sizes[name] = sum(
-                sizes.get(name.inputs[i], 1) for _, powers in terms for i, _ in powers
-            )
+            used = (name.inputs[i] for _, powers in terms for i, _ in powers)
+            sizes[name] = sum(sizes.get(x, 1) for x in used)
         if sizes[self] <= _MAX_NESTED_SIZE:
             return self.formula()
         for part in names_in(self):  # each as one rational function of the symbols and roots
@@ -320,9 +312,8 @@ class NamedRoot(Named, Root):
         if len(coefficients) != 3:
             return None
         is_second = self.definition.index
-        scale, middle, square = (
-            bind(x, self.bindings) for x in radicals(self.region, *coefficients)
-        )
+        pieces = radicals(self.region, *coefficients)
+        scale, middle, square = (bind(x, self.bindings) for x in pieces)
         radical = sympy.Pow(square, sympy.S.Half, evaluate=not to_print or square.is_number)
         top = middle + radical if is_second else middle - radical
         if scale.could_extract_minus_sign() and not is_second:
@@ -345,7 +336,7 @@ def _polynomial_at(
     total = RationalFunction.of(0)
     for coefficient, monomial in terms:
         powers = (values[position] ** exponent for position, exponent in monomial)
-        total += reduce(operator.mul, powers, RationalFunction.of(int(coefficient)))
+        total += math.prod(powers, start=RationalFunction.of(int(coefficient)))
     return total
 
 

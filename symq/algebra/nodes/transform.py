@@ -60,9 +60,8 @@ class Transform(Node):
     def taylor_terms(self, ring: Ring[Any], point: Any, count: int) -> list[Any]:
         family, order, _, *parameters = self.args
         if not isinstance(ring, ExactRing):
-            balls = family.taylor(
-                point, [ring.value(x, {}) for x in parameters], int(order) + count
-            )
+            values = [ring.value(x, {}) for x in parameters]
+            balls = family.taylor(point, values, int(order) + count)
             return [x * arb(k + 1).rising(int(order)) for k, x in enumerate(balls[order:])]
         neutral, terms = int(family.discrete), []
         where = neutral if ring.is_zero(point - neutral) else spelled(point)

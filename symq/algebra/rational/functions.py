@@ -1,6 +1,6 @@
 """Rational functions over the integers, on FLINT."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 import flint
@@ -11,7 +11,14 @@ from symq.numerics.evaluation.folding import SparseTerm
 from symq.numerics.traversal import post_order
 from symq.runtime.effort import spend
 
-__all__ = ["RationalFunction", "factored", "sparse_terms", "too_large"]
+__all__ = [
+    "RationalFunction",
+    "factored",
+    "field_operands",
+    "positive_terms",
+    "sparse_terms",
+    "too_large",
+]
 
 # FLINT can't be interrupted, so every single call into it has to stay short and small.
 MAX_TERMS = 50_000
@@ -41,14 +48,14 @@ class RationalFunction:
     def of(cls, expr: Any, generators: tuple[Any, ...] = ()) -> "RationalFunction":
         """An exact expression as a rational function, over these generators and any it adds."""
         expr = sympy.Integer(expr) if isinstance(expr, int) else expr
-        nodes = post_order([expr], _operands)
-        leaves = [node for node in nodes if not (node.is_Rational or _operands(node))]
+        nodes = post_order([expr], field_operands)
+        leaves = [node for node in nodes if not (node.is_Rational or field_operands(node))]
         if added := [leaf for leaf in leaves if leaf not in generators]:
             generators = (*generators, *added)
         ring = _ring(len(generators))
         values: dict[Any, RationalFunction] = {}
         for node in nodes:
-            operands = [values[operand] for operand in _operands(node)]
+            operands = [values[operand] for operand in field_operands(node)]
             if node.is_Rational:
                 value = cls(generators, ring.constant(node.p), ring.constant(node.q))
             elif not operands:
@@ -102,12 +109,11 @@ class RationalFunction:
             # Within one ring, FLINT's projection ignores the mapping.
             return part.compose(*(ring.gen(mapping.get(i, 0)) for i in range(ring.nvars())))
 
-        numerator, denominator = moved(self.numerator), moved(self.denominator)
-        return _signed(generators, numerator, denominator)
+        return _signed(generators, moved(self.numerator), moved(self.denominator))
 
-    def trimmed(self) -> "RationalFunction":
-        """The same function without the generators that don't occur."""
-        return self.over(tuple(self.degrees()))
+    def trimmed(self, key: Callable[[sympy.Expr], Any] | None = None) -> "RationalFunction":
+        """The same function over only the generators that occur; with ``key``, in that order."""
+        return self.over(tuple(sorted(self.degrees(), key=key) if key else self.degrees()))
 
     def renamed(self, generators: Iterable[Any]) -> "RationalFunction":
         """The same polynomials in other generators, position by position."""
@@ -158,16 +164,11 @@ class RationalFunction:
     def to_sympy(self) -> sympy.Expr:
         """The expanded numerator over the expanded denominator."""
         spend(100 * self.size)
-        top, bottom = (
-            sympy.Add(
-                *(
-                    sympy.Mul(int(coefficient), *(self.generators[i] ** e for i, e in monomial))
-                    for coefficient, monomial in sparse_terms(part)
-                )
-            )
-            for part in (self.numerator, self.denominator)
-        )
-        return top / bottom
+        return self._expanded(self.numerator) / self._expanded(self.denominator)
+
+    def _expanded(self, polynomial: Any) -> sympy.Expr:
+        terms, x = sparse_terms(polynomial), self.generators
+        return sympy.Add(*(sympy.Mul(int(c), *(x[i] ** e for i, e in row)) for c, row in terms))
 
     def __bool__(self) -> bool:
         return not self.numerator.is_zero()
@@ -283,6 +284,10 @@ def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
         return content.p, whole
 
 
+def positive_terms(polynomial: Any) -> Any:
+    return polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
+
+
 def sparse_terms(polynomial: Any) -> list[SparseTerm]:
     spend(len(polynomial) * (2 + polynomial.context().nvars() // 4))
     return [
@@ -311,7 +316,8 @@ def too_large(culprit: RationalFunction, cause: str = "") -> LimitError:
     return LimitError(f"The derivation grows too large: {cause}. {remedy}")
 
 
-def _operands(node: Any) -> Sequence[Any]:
+def field_operands(node: Any) -> Sequence[Any]:
+    """The operands of a sum, a product or a whole power. Any other node has none."""
     if node.is_Add or node.is_Mul:
         return node.args
     return (node.base,) if node.is_Pow and node.exp.is_Integer else ()

@@ -9,7 +9,7 @@ import sympy
 from flint import acb, arb
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.rational.functions import RationalFunction, sparse_terms
+from symq.algebra.rational.functions import RationalFunction, positive_terms, sparse_terms
 from symq.algebra.rational.signs import proven_sign
 from symq.errors import ModelError, PrecisionError
 from symq.inputs.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
@@ -70,9 +70,8 @@ class Point:
                 return False
             if 2 * bits >= 64 * needed and ball.is_finite():
                 return True
-            return (
-                abs(ball) < abs(acb(fold.polynomial(terms[:1], values))) * arb(2) ** -needed or None
-            )
+            first_term = acb(fold.polynomial(terms[:1], values))
+            return abs(ball) < abs(first_term) * arb(2) ** -needed or None
 
         verdict = escalate(attempt, (_SIGN_BITS, *rising(8 * _SIGN_BITS, 64 * needed - 1)))
         if verdict is None:
@@ -200,8 +199,7 @@ def _shortfall(function: RationalFunction, point: Point) -> float:
     """How far, on a log scale, the terms of the wrong sign outweigh the others."""
     if point.sign(function) > 0:
         return 0
-    ring = function.numerator.context()
-    gains = ring.from_dict({m: c for m, c in function.numerator.terms() if c > 0})
+    gains = positive_terms(function.numerator)
     with precision(64):
         gain = point.ball(function.polynomial(gains))
         loss = point.ball(function.polynomial(gains - function.numerator))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import sympy
 
-from symq.algebra.rational.functions import RationalFunction, factored, sparse_terms
+from symq.algebra.rational.functions import RationalFunction, factored, positive_terms, sparse_terms
 from symq.algebra.rational.region import Region
 from symq.errors import LimitError
 from symq.inputs.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
@@ -49,8 +49,8 @@ def tidy(expr: Any, region: Region | None = None) -> Any:
         return expr
     if rough_length(function) > 4 * length(expr):
         return expr
-    factored = shaped(function, region)
-    return factored if length(factored) <= 1.25 * length(expr) else expr
+    form = shaped(function, region)
+    return form if length(form) <= 1.25 * length(expr) else expr
 
 
 def shaped(function: RationalFunction, region: Region | None = None) -> sympy.Expr:
@@ -128,9 +128,8 @@ class _Shaper:
         self._sample = sample
         self._region = region
         self._hints = [hint for hint in hints if len(hint) <= 6]
-        self._variables = list(
-            zip(sample.generators, sample.numerator.context().gens(), strict=False)
-        )
+        variables = sample.numerator.context().gens()
+        self._variables = list(zip(sample.generators, variables, strict=False))
         self._found: dict[tuple[str, int], _Sum] = {}
 
     def sum(self, polynomial: Any, depth: int = 0) -> _Sum:
@@ -195,32 +194,28 @@ class _Shaper:
             if plain and not leads:
                 continue
             bases = [variable]
-            if (
-                generator == z
-                or isinstance(generator, ProbabilitySymbol)
-                or (is_name(generator) and generator.is_root)
-            ):
+            is_chance = isinstance(generator, ProbabilitySymbol)
+            if generator == z or is_chance or (is_name(generator) and generator.is_root):
                 bases.append(variable - 1)
-            if isinstance(generator, ProbabilitySymbol) and degree == 1 and not is_function:
+            if is_chance and degree == 1 and not is_function:
                 slope, never = divmod(polynomial, variable)
                 always = never + slope
-                gains = _gains(always) * variable + _gains(never) * (1 - variable)
+                gains = positive_terms(always) * variable + positive_terms(never) * (1 - variable)
                 if gains.is_zero() or gains == polynomial:
                     splits.append((0.7, [always * variable, never * (1 - variable)]))
                 else:
                     splits.append((0.8, [gains, polynomial - gains]))
             for base in bases:
                 quotient, remainder = divmod(polynomial, base)
-                splits.append(
-                    ((0.55 if degree > 1 else 0.78) if leads else 1.0, _in_powers(polynomial, base))
-                )
+                weight = (0.55 if degree > 1 else 0.78) if leads else 1.0
+                splits.append((weight, _in_powers(polynomial, base)))
                 if 1 < degree <= 3:
                     splits.append((1.0, [remainder, quotient * base]))
         for hint in () if plain else self._hints:
             quotient, remainder = divmod(polynomial, hint)
             if len(remainder) < len(polynomial):
                 splits.append((1.0, [remainder, quotient * hint]))
-        gains = _gains(polynomial)
+        gains = positive_terms(polynomial)
         if not plain:
             splits.append((0.9, [gains, polynomial - gains]))  # as in capacity less load
         splits = [(weight, [p for p in pieces if not p.is_zero()]) for weight, pieces in splits]
@@ -230,10 +225,6 @@ class _Shaper:
 def _leads(generator: Any) -> bool:
     """Readers expect a transform, or the equation for a root, in powers of its variable."""
     return isinstance(generator, TransformVariable) or generator == UNKNOWN
-
-
-def _gains(polynomial: Any) -> Any:
-    return polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
 
 
 def _in_reciprocals(function: RationalFunction) -> RationalFunction:

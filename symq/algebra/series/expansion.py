@@ -183,9 +183,6 @@ class _SeriesFold(Fold[Series]):
         half = self.whole_power(base, abs(exponent) // 2)
         return self.product([half, half, base] if exponent % 2 else [half, half])
 
-    def root(self, coefficients: Sequence[Any], index: int) -> Series:
-        raise NotImplementedError  # named roots are expanded from their equation
-
     def other(self, node: Any, values: Sequence[Series]) -> Series:
         if node.is_Pow and node.exp not in self._needs[node]:
             return self._power(values[0], node.exp)
@@ -216,11 +213,9 @@ class _SeriesFold(Fold[Series]):
 
     def _leading(self, series: Series) -> Series:
         """The same series, with a first term that isn't zero."""
-        for skipped, term in enumerate(series.terms):
+        for zeros, term in enumerate(series.terms):
             if not self.ring.is_zero(term):
-                return Series(
-                    series.start + skipped, series.terms[skipped:], series.length - skipped
-                )
+                return Series(series.start + zeros, series.terms[zeros:], series.length - zeros)
         raise _TooShort
 
     def _composed(self, outer: Polynomial, inner: Series) -> Series:

@@ -18,13 +18,7 @@ from symq.algebra.series.expansion import laurent
 from symq.algebra.series.identities import is_unstable, random_law, safe_bits, telling_ball
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import shortened
-from symq.algebra.walks import (
-    abstract_laws,
-    bind,
-    expand_names,
-    holds_rounded_law,
-    make_concrete,
-)
+from symq.algebra.walks import abstract_laws, bind, expand_names, holds_rounded_law, make_concrete
 from symq.errors import NoClosedForm, SymqError
 from symq.inputs.symbols import ProbabilitySymbol, TransformVariable
 from symq.numerics.evaluation.evaluate import value_at
@@ -72,9 +66,7 @@ def local_series(node: Expandable, x: sympy.Symbol, end: int, from_left: bool) -
             if _approaches(node, found[-1], x, end, sides):
                 return found[-1] + sympy.Order(x**end, x)
     form = expand_names(node)
-    if not from_left and not form.has(
-        Expandable, sympy.hyper
-    ):  # SymPy's series of that are not safe
+    if not from_left and not form.has(Expandable, sympy.hyper):  # SymPy's series of hyper is unsafe
         # Plain symbols count as positive, and SymPy must know that to take square roots.
         plain = (y for y in form.free_symbols if type(y) is sympy.Symbol and y.is_positive is None)
         positive = {y: sympy.Dummy(positive=True) for y in plain}
@@ -156,7 +148,7 @@ def _is_small(
     function: sympy.Expr, terms: sympy.Expr, point: _Point, x: sympy.Symbol, order: Any, side: int
 ) -> bool | None:
     """Whether the rest over x^order stays bounded. None where a transform diverges."""
-    step, sizes = side * _step(function), []
+    step, sizes = sympy.Rational(side, 2 ** (safe_bits(function) // 2)), []
     try:
         value_at(1 + function, point | {x: step}, 3)
     except SymqError:
@@ -171,10 +163,6 @@ def _is_small(
     return bool(sizes[1] < 1.5 * sizes[0] + 0.001)
 
 
-def _step(function: sympy.Expr) -> sympy.Rational:
-    return sympy.Rational(1, 2 ** (safe_bits(function) // 2))
-
-
 def _samples(
     node: Expandable, x: sympy.Symbol, *exprs: sympy.Expr
 ) -> Iterator[tuple[sympy.Tuple, _Point]]:
@@ -187,10 +175,8 @@ def _samples(
     symbols = parts.free_symbols
     size = max((max(abs(y.p), y.q) for y in node.atoms(sympy.Rational)), default=1)
     # A rate must also be tried beyond the numbers that the others were given.
-    scales = [
-        *[1] * len(region.points),
-        *(sympy.Integer(16 * size) ** k for k in (1, -1) if size > 4),
-    ]
+    far = [sympy.Integer(16 * size) ** k for k in (1, -1) if size > 4]
+    scales = [1] * len(region.points) + far
     for count, scale in enumerate(scales if symbols - {x} else [1]):
         values = region.points[count % len(region.points)].values_for(symbols)
         point = {y: values[y] * (1 if isinstance(y, _BOUNDED) else scale) for y in symbols}

@@ -20,6 +20,8 @@ from symq.runtime.working import series_length
 
 __all__ = ["BallRing", "ExactRing", "spelled"]
 
+_Terms = list[RationalFunction]
+
 
 class ExactRing:
     """Rational functions of symbols and nodes. Each infinite moment is a generator of its own.
@@ -70,20 +72,16 @@ class ExactRing:
         products = [x * y for x, y in pairs if x and y]
         return reduce(lambda total, term: term + total, products) if products else self.zero
 
-    def times(
-        self, a: list[RationalFunction], b: list[RationalFunction], count: int
-    ) -> list[RationalFunction]:
+    def times(self, a: _Terms, b: _Terms, count: int) -> _Terms:
         return self._named(multiplied([self._named(a), self._named(b)], self, count))
 
-    def inverse(self, a: list[RationalFunction], count: int) -> list[RationalFunction]:
+    def inverse(self, a: _Terms, count: int) -> _Terms:
         return self._named(divided([self.of(1)], self._named(a), count if a[1:] else 1, self))
 
-    def _named(self, terms: Iterable[RationalFunction]) -> list[RationalFunction]:
+    def _named(self, terms: Iterable[RationalFunction]) -> _Terms:
         return list(map(self._name, terms) if self._name else terms)
 
-    def compose(
-        self, outer: list[RationalFunction], inner: list[RationalFunction], count: int
-    ) -> list[RationalFunction]:
+    def compose(self, outer: _Terms, inner: _Terms, count: int) -> _Terms:
         result, power = [outer[0]] + [self.zero] * (count - 1), inner
         for coefficient in outer[1:count]:
             for k, term in enumerate(power):
@@ -92,17 +90,17 @@ class ExactRing:
             power = self.times(power, inner, count)
         return result
 
-    def exp(self, inner: list[RationalFunction], count: int) -> list[RationalFunction]:
-        result = [self.zero + 1]
+    def exp(self, inner: _Terms, count: int) -> _Terms:
+        result = [self.of(1)]
         for k in range(1, count):
             terms = [j * inner[j] * result[k - j] for j in range(1, min(k + 1, len(inner)))]
-            result.append(sum(terms, self.zero) / k)
+            result.append(self.sum(terms) / k)
         return result
 
 
 def spelled(function: RationalFunction) -> sympy.Expr:
     """One spelling for each value, so that equal arguments give equal nodes."""
-    return shaped(function.over(tuple(sorted(function.degrees(), key=sympy.default_sort_key))))
+    return shaped(function.trimmed(sympy.default_sort_key))
 
 
 class BallRing:

@@ -94,12 +94,8 @@ def moments(
 
 def shortened(function: RationalFunction, valid: Boolean = sympy.true) -> sympy.Expr:
     """A result as a paper would print it. The equation of each root removes one transform."""
-    roots = {
-        root
-        for g in function.degrees()
-        for root in g.atoms(Expandable)
-        if root.is_root and not root.is_name
-    }
+    nodes = {node for generator in function.degrees() for node in generator.atoms(Expandable)}
+    roots = (node for node in nodes if node.is_root and not node.is_name)
     for root in sorted(roots, key=sympy.default_sort_key):
         function = root.reduced(function)
     if not any(generator.free_symbols for generator in function.degrees()):

@@ -11,14 +11,14 @@ from flint import acb, arb, fmpq
 
 from symq.errors import LimitError, ModelError, SymqError
 from symq.numerics.escalation import escalate
-from symq.numerics.evaluation.folding import Fold, Foldable
+from symq.numerics.evaluation.folding import RELATIONS, Fold, Foldable
 from symq.numerics.evaluation.roots import roots_by_modulus
 from symq.runtime.working import working_bits
 
-__all__ = ["BallFold", "ball_of", "fuzzy_disc", "to_float"]
+__all__ = ["UNDEFINED", "BallFold", "ball_of", "fuzzy_disc", "to_float"]
 
 _MAX_SUMMANDS = 1_000_000
-_UNDEFINED = acb(arb.nan(), arb.nan())
+UNDEFINED = acb(arb.nan(), arb.nan())
 
 _FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
     sympy.exp: acb.exp,
@@ -71,18 +71,10 @@ _CONSTANTS: Mapping[Any, Callable[[], Any]] = {
     sympy.E: lambda: acb(1).exp(),
     sympy.oo: lambda: acb(arb.pos_inf()),
     -sympy.oo: lambda: acb(arb.neg_inf()),
-    sympy.nan: lambda: _UNDEFINED,
-    sympy.zoo: lambda: _UNDEFINED,
+    sympy.nan: lambda: UNDEFINED,
+    sympy.zoo: lambda: UNDEFINED,
     sympy.true: lambda: True,
     sympy.false: lambda: False,
-}
-_RELATIONS = {
-    "==": operator.eq,
-    "!=": operator.ne,
-    "<": operator.lt,
-    "<=": operator.le,
-    ">": operator.gt,
-    ">=": operator.ge,
 }
 
 
@@ -122,14 +114,14 @@ class BallFold(Fold[Any]):
             return base
         if isinstance(base, fmpq):
             if base == 0 and exponent < 0:
-                return _UNDEFINED
+                return UNDEFINED
             if base.height_bits() * abs(exponent) <= self._exact_bits:
                 return base**exponent
         return acb(base) ** exponent
 
     def root(self, coefficients: Sequence[Any], index: int) -> Any:
         roots = roots_by_modulus(coefficients)
-        return roots[index] if index < len(roots) else _UNDEFINED
+        return roots[index] if index < len(roots) else UNDEFINED
 
     def real_part(self, value: Any) -> Any:
         if self._is_real and isinstance(value, acb) and value.is_finite():
@@ -157,10 +149,10 @@ class BallFold(Fold[Any]):
             return acb(values[2]).hypgeom(list(values[0]), list(values[1]))
         if isinstance(node, sympy.Piecewise):
             chosen = next(((v, c) for v, c in values if c is not False), (None, None))
-            return chosen[0] if chosen[1] else _UNDEFINED
+            return chosen[0] if chosen[1] else UNDEFINED
         if node.is_Relational:
             sign = self._sign(*values)
-            return None if sign is None else _RELATIONS[node.rel_op](sign, 0)
+            return None if sign is None else RELATIONS[node.rel_op](sign, 0)
         if isinstance(node, sympy.And | sympy.Or):
             decisive = isinstance(node, sympy.Or)
             return decisive if decisive in values else None if None in values else not decisive
@@ -225,19 +217,17 @@ class BallFold(Fold[Any]):
             return self._through_sympy(node)
         balls = [acb(value) for value in values]
         if not all(ball.is_finite() for ball in balls):
-            return _UNDEFINED
+            return UNDEFINED
         digits = mpmath.libmp.prec_to_dps(working_bits()) + 20
 
-        def at(points: Sequence[acb]) -> acb:
+        def value_at(points: Sequence[acb]) -> acb:
             numbers = (
-                sympy.Rational(int(value.p), int(value.q))
-                if isinstance(value, fmpq)
-                else to_float(x.real, digits) + sympy.I * to_float(x.imag, digits)
-                for value, x in zip(values, points, strict=True)
+                sympy.Rational(int(x.p), int(x.q)) if isinstance(x, fmpq) else to_float(at, digits)
+                for x, at in zip(values, points, strict=True)
             )
             return acb(self._through_sympy(node.func(*numbers)))
 
-        return _across(at, balls)
+        return _across(value_at, balls)
 
     def _through_sympy(self, node: Any) -> Any:
         """What Arb lacks: SymPy's value, with the gap between two precisions as its error."""
@@ -278,8 +268,10 @@ def fuzzy_disc(value: acb, radius: arb) -> acb:
     return value + (acb(error) if value.imag == 0 else acb(error, error))
 
 
-def to_float(ball: Any, digits: int) -> sympy.Float:
-    """The midpoint of a real ball, rounded to so many digits."""
+def to_float(ball: arb | acb, digits: int) -> sympy.Expr:
+    """The midpoint of a ball, rounded to so many digits."""
+    if isinstance(ball, acb):
+        return to_float(ball.real, digits) + sympy.I * to_float(ball.imag, digits)
     mantissa, exponent = ball.mid().man_exp()
     bits = mpmath.libmp.dps_to_prec(digits)
     raw = mpmath.libmp.from_man_exp(int(mantissa), int(exponent), bits, "n")

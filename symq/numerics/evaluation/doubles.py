@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import sympy
 
-from symq.numerics.evaluation.folding import Fold
+from symq.numerics.evaluation.folding import RELATIONS, Fold
 
 __all__ = ["ROUNDING", "Approximation", "DoubleFold"]
 
@@ -99,16 +99,16 @@ class DoubleFold(Fold[Approximation]):
         if exponent == 1:
             return base
         error = abs(exponent) * _linear(base.error) + ROUNDING
-        power = Approximation(base.value**exponent, error, base.sign if exponent % 2 else 1)
-        return self._in_range(power._replace(sign=power.sign * bool(base.sign)), base.value)
+        sign = base.sign if exponent % 2 else abs(base.sign)
+        return self._in_range(Approximation(base.value**exponent, error, sign), base.value)
 
     def root(self, coefficients: Sequence[Approximation], index: int) -> Approximation:
         values = np.stack(np.broadcast_arrays(*(np.atleast_1d(c.value) for c in coefficients)))
         with np.errstate(all="ignore"):
             roots = _sorted_roots(values)
-            root = roots[index]
+            root, slopes = roots[index], values[1:] * np.arange(1, len(values))[:, None]
             for _ in range(2):
-                slope = np.polynomial.polynomial.polyval(root, _derivative(values), tensor=False)
+                slope = np.polynomial.polynomial.polyval(root, slopes, tensor=False)
                 step = np.polynomial.polynomial.polyval(root, values, tensor=False) / slope
                 root = root - step
             doubt = sum(
@@ -136,7 +136,8 @@ class DoubleFold(Fold[Approximation]):
             return Approximation(np.bool_(node), 0.0, 0)
         if node.is_Relational:
             gap = self.sum([values[0], self.product([self.rational(-1, 1), values[1]])])
-            return Approximation(_RELATIONS[node.rel_op](gap.value.real, 0), _verdict(gap.error), 0)
+            error = np.where(gap.error < 0.1, 0.0, np.inf)  # none where the gap's sign is sure
+            return Approximation(RELATIONS[node.rel_op](gap.value.real, 0), error, 0)
         if isinstance(node, sympy.And | sympy.Or):
             combine = np.logical_and if isinstance(node, sympy.And) else np.logical_or
             truth = functools.reduce(combine, (part.value for part in values))
@@ -176,9 +177,8 @@ class DoubleFold(Fold[Approximation]):
         for _ in range(_MOST_NEWTON_STEPS):
             fold = DoubleFold({**known, x: Approximation.of(root, 0.0)}, self._careful)
             height, rise = fold(image), fold(slope)
-            gap = self.sum(
-                [self.rational(1, 1), Approximation(-rise.value, rise.error, -rise.sign)]
-            )
+            minus_rise = Approximation(-rise.value, rise.error, -rise.sign)
+            gap = self.sum([self.rational(1, 1), minus_rise])
             if np.iscomplexobj(height.value) or np.iscomplexobj(gap.value):
                 return _UNKNOWN
             step = (height.value - root) / gap.value
@@ -224,16 +224,6 @@ class DoubleFold(Fold[Approximation]):
         return Approximation(value, np.where(np.isfinite(value), error, np.inf), result.sign)
 
 
-_RELATIONS = {
-    "==": np.equal,
-    "!=": np.not_equal,
-    "<": np.less,
-    "<=": np.less_equal,
-    ">": np.greater,
-    ">=": np.greater_equal,
-}
-
-
 def _with_one_bound(total: Any, terms: Sequence[Approximation]) -> Approximation | None:
     """A sum that cancels so little at every point that its extremes bound the error."""
     if not all(term.sign and np.ndim(term.error) == 0 for term in terms):
@@ -254,21 +244,12 @@ def _linear(error: Any) -> Any:
     return error if np.max(error) < _LINEAR else np.where(error < _LINEAR, error, np.inf)
 
 
-def _verdict(error: Any) -> Any:
-    """The error of a comparison: none if the sign is sure, and else infinite."""
-    return np.where(error < 0.1, 0.0, np.inf)
-
-
 def _selected(pieces: Sequence[Sequence[Approximation]]) -> Approximation:
     value, error = _UNKNOWN.value, _UNKNOWN.error
     for branch, condition in reversed(pieces):
         value = np.where(condition.value, branch.value, value)
         error = np.where(condition.value, branch.error, error) + condition.error
     return Approximation.of(value, error)
-
-
-def _derivative(coefficients: Any) -> Any:
-    return coefficients[1:] * np.arange(1, len(coefficients))[:, None]
 
 
 def _sorted_roots(coefficients: Any) -> Any:

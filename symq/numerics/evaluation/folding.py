@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
+from operator import eq, ge, gt, le, lt, ne
 from typing import Any, Generic, TypeVar
 
 import sympy
@@ -10,13 +11,15 @@ from sympy.concrete.expr_with_limits import ExprWithLimits
 from symq.numerics.traversal import post_order
 from symq.runtime.effort import spend
 
-__all__ = ["Fold", "Foldable", "Folded", "SparseTerm", "is_name"]
+__all__ = ["RELATIONS", "Fold", "Foldable", "Folded", "SparseTerm", "is_name"]
 
 SparseTerm = tuple[int, tuple[tuple[int, int], ...]]
 """An integer coefficient, and the (generator's position, exponent) pairs of its monomial."""
 
-_BINDS_A_VARIABLE = (ExprWithLimits, sympy.Subs, sympy.Derivative, sympy.Lambda, sympy.CRootOf)
+RELATIONS = {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
+"""The comparison for each ``rel_op`` of SymPy's."""
 
+_BINDS_A_VARIABLE = (ExprWithLimits, sympy.Subs, sympy.Derivative, sympy.Lambda, sympy.CRootOf)
 
 Folded = TypeVar("Folded")
 
@@ -106,9 +109,9 @@ class Fold(ABC, Generic[Folded]):
     @abstractmethod
     def whole_power(self, base: Folded, exponent: int) -> Folded: ...
 
-    @abstractmethod
     def root(self, coefficients: Sequence[Folded], index: int) -> Folded:
         """A polynomial's root, counted from the least in modulus. Coefficients start at x^0."""
+        raise NotImplementedError
 
     @abstractmethod
     def other(self, node: sympy.Basic, values: Sequence[Folded]) -> Folded:

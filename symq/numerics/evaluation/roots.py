@@ -1,17 +1,21 @@
 """Enclosures of a polynomial's roots, in order of modulus."""
 
+import itertools
+import math
 from collections.abc import Sequence
 from typing import Any
 
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from symq.errors import LimitError
-from symq.numerics.evaluation.far_roots import far_apart_roots
 from symq.runtime.working import working_bits
 
 __all__ = ["roots_by_modulus"]
 
 MAX_DEGREE = 200
+_MAX_FAR_DEGREE = 24
+_MAX_FAR_STEPS = 4000
+_MODEST_BITS = 32  # FLINT finds roots whose moduli are within so many bits of 1
 
 
 def roots_by_modulus(coefficients: Sequence[Any]) -> list[Any]:
@@ -73,7 +77,54 @@ def _ball_roots(coefficients: Sequence[Any]) -> list[Any]:
     try:
         return list(acb_poly(balls).roots(tol=arb(2) ** -(bits * 3 // 4), maxprec=4 * bits))
     except ValueError:
-        return far_apart_roots(balls)
+        return _far_apart_roots(balls)
+
+
+def _far_apart_roots(coefficients: Sequence[acb]) -> list[acb]:
+    """Roots whose sizes are too extreme for FLINT's own search; none if they can't be separated.
+
+    Weierstrass's iteration starts on the circles that the Newton polygon gives. Its last
+    corrections, times the degree, are the radii of discs that hold the roots.
+    """
+    degree, polynomial = len(coefficients) - 1, acb_poly(list(coefficients))
+    if degree > _MAX_FAR_DEGREE or coefficients[0].contains(0):
+        return []
+    sizes = _root_sizes(coefficients)
+    if max(map(abs, sizes)) < _MODEST_BITS:
+        return []
+    roots = [(acb(size * math.log(2), 0.7 + 2.4 * k).exp()).mid() for k, size in enumerate(sizes)]
+
+    def correction(k: int) -> acb:
+        gaps = (roots[k] - other for j, other in enumerate(roots) if j != k)
+        return polynomial(roots[k]) / math.prod(gaps, start=coefficients[-1])
+
+    # Roots that crowd together gain about a bit a step, until they are apart.
+    for _ in range(min(2 * working_bits(), _MAX_FAR_STEPS)):
+        moved = False
+        for k in range(degree):
+            step = correction(k)
+            if step.is_finite() and not step.contains(0):
+                moved = moved or abs(step) > abs(roots[k]) * arb(2) ** (4 - working_bits())
+                roots[k] = (roots[k] - step).mid()
+        if not moved:
+            break
+    radii = (arb(0, (degree * abs(correction(k))).upper()) for k in range(degree))
+    balls = [root + acb(radius, radius) for root, radius in zip(roots, radii, strict=True)]
+    return [] if any(a.overlaps(b) for a, b in itertools.combinations(balls, 2)) else balls
+
+
+def _root_sizes(coefficients: Sequence[acb]) -> list[float]:
+    """About log₂ of each root's modulus: the slopes of the Newton polygon."""
+    heights = {
+        power: float(abs(c).mid().log()) / math.log(2)
+        for power, c in enumerate(coefficients)
+        if not c.contains(0)
+    }
+    sizes: list[float] = []
+    while (low := len(sizes)) < len(coefficients) - 1:
+        size, high = min(((heights[low] - h) / (k - low), k) for k, h in heights.items() if k > low)
+        sizes += [size] * (high - low)
+    return sizes
 
 
 def _ordered(roots: list[Any]) -> list[Any]:

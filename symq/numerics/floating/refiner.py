@@ -12,7 +12,6 @@ from dataclasses import dataclass
 from typing import Any, Generic, TypeVar
 
 import numpy as np
-import sympy
 from flint import acb, arb
 
 from symq.errors import LimitError, PrecisionError
@@ -81,10 +80,7 @@ class Refiner(Generic[Problem]):
     """
 
     def __init__(
-        self,
-        mode: Mode,
-        build: Callable[[Arithmetic, Any], Problem],
-        cutoffs: Sequence[int] = (),
+        self, mode: Mode, build: Callable[[Arithmetic, Any], Problem], cutoffs: Sequence[int] = ()
     ) -> None:
         self.mode = mode
         self.cutoffs = tuple(cutoffs)
@@ -211,19 +207,13 @@ class Refiner(Generic[Problem]):
         value = np.where(abs(value) <= error, ar.zeros(1), value)
         if self.mode.digits:
             digits = self.mode.digits + _GUARD_DIGITS + 2
-            return np.array([_as_float(x, digits) for x in value], dtype=object)
+            return np.array([to_float(x, digits) for x in value], dtype=object)
         if ar is DOUBLES:
             return value
         numbers = np.array([complex(x) for x in value], dtype=complex)
         if not np.isfinite(numbers).all():
             raise PrecisionError("The result is too large for a float. Solve with digits=15.")
         return numbers if numbers.imag.any() else numbers.real
-
-
-def _as_float(number: arb | acb, digits: int) -> sympy.Expr:
-    if isinstance(number, arb):
-        return to_float(number, digits)
-    return to_float(number.real, digits) + sympy.I * to_float(number.imag, digits)
 
 
 @functools.lru_cache(maxsize=64)

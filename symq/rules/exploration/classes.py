@@ -181,19 +181,9 @@ def _refuse_level_classes(structure: Structure) -> None:
 
     The chain then has a closed class at each height.
     """
-    blocks = structure.blocks
-    jumps: dict[int, list[tuple[int, int]]] = {p: [] for p in range(blocks.phase_count)}
-    for step, rates in blocks.moves.items():
-        for source, target, _ in rates:
-            jumps[source].append((step, target))
-    for phases in phase_classes(blocks):
-        heights, queue = {phases[0]: 0}, [phases[0]]
-        tied = set(phases).isdisjoint(blocks.resets.rows.tolist())
-        for source in queue:
-            for step, target in jumps[source]:
-                queue += [target] * (target not in heights)
-                tied &= heights.setdefault(target, heights[source] + step) == heights[source] + step
-        if tied:
+    blocks, classes = structure.blocks, phase_classes(structure.blocks)
+    for phases, heights in zip(classes, blocks.phase_heights(x[0] for x in classes), strict=True):
+        if heights and set(phases).isdisjoint(blocks.resets.rows.tolist()):
             level = sympy.Symbol("n")
             states = [(level + heights[p], *structure.phases[p]) for p in phases]
             raise ModelError(

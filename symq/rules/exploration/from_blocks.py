@@ -7,13 +7,7 @@ import numpy as np
 
 from symq.errors import ModelError
 from symq.inputs.frames import Axis, Names, checked_names, is_labelled, listing
-from symq.inputs.matrices import (
-    Entries,
-    check_row_sums,
-    check_signs,
-    read_matrix,
-    sign_of,
-)
+from symq.inputs.matrices import Entries, check_row_sums, check_signs, read_matrix, sign_of
 from symq.inputs.numbers import to_exact
 from symq.inputs.stochastic import normalized, unrounded
 from symq.inputs.values import Substitution

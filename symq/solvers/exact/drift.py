@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
 from symq.algebra.rational.elimination import StateReduction
-from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.functions import RationalFunction, positive_terms
 from symq.algebra.rational.shape import length
 from symq.algebra.rational.signs import proven_sign
 from symq.solvers.exact.blocks import ExactBlocks
@@ -93,8 +93,7 @@ def _clutter(left: sympy.Expr, right: sympy.Expr) -> float:
 
 def _sides(margin: RationalFunction, field: Field) -> list[tuple[sympy.Expr, sympy.Expr]]:
     """Ways to split a polynomial into a right side less a left side, both positive."""
-    ring = margin.numerator.context()
-    gains = margin.polynomial(ring.from_dict({m: c for m, c in margin.numerator.terms() if c > 0}))
+    gains = margin.polynomial(positive_terms(margin.numerator))
     splits = [(gains - margin, gains)]
     if margin.size <= _MAX_SHAPED_TERMS:
         for generator in margin.degrees():

@@ -22,8 +22,7 @@ import sympy
 from symq.algebra.derivation import linear
 from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.quotients import polynomial_in
-from symq.algebra.nodes.kummer.functions import DiscountedTimes, Generating
-from symq.algebra.nodes.kummer.node import KummerNode
+from symq.algebra.nodes.kummer.functions import DiscountedTimes, Generating, KummerNode
 from symq.algebra.rational.elimination import CONSTANT
 from symq.algebra.rational.functions import RationalFunction
 from symq.errors import PrecisionError

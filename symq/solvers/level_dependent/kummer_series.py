@@ -12,8 +12,7 @@ from symq.algebra.derivation.field import Field
 from symq.algebra.derivation.partial_fractions import principal_parts
 from symq.algebra.derivation.quotients import Quotient, polynomial_in
 from symq.algebra.nodes.finite_sum import finite_sum
-from symq.algebra.nodes.kummer.functions import Generating, Ratio, Term
-from symq.algebra.nodes.kummer.node import KummerNode
+from symq.algebra.nodes.kummer.functions import Generating, KummerNode, Ratio, Term
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.polynomials import Polynomial
 from symq.algebra.rational.shape import rough_length

@@ -5,7 +5,6 @@ With α stationary for the sum of the blocks A_d on a closed class of phases, th
 Stochastic Models" (1981).
 """
 
-from collections import defaultdict
 from dataclasses import dataclass
 
 import numpy as np
@@ -112,17 +111,5 @@ def _rational_sign(blocks: Blocks, phases: Array) -> int | None:
 
 def amplitude(blocks: Blocks, phases: Array) -> int | None:
     """The range of the level in a closed class whose cycles all have net jump 0; else None."""
-    jumps = defaultdict(list)
-    for jump, rates in blocks.moves.items():
-        for source, target, _ in rates:
-            jumps[source].append((jump, target))
-    visited = [int(phases[0])]
-    heights = {visited[0]: 0}
-    for source in visited:
-        for jump, target in jumps[source]:
-            if target not in heights:
-                heights[target] = heights[source] + jump
-                visited.append(target)
-            elif heights[target] != heights[source] + jump:
-                return None
-    return max(heights.values()) - min(heights.values())
+    [heights] = blocks.phase_heights([int(phases[0])])
+    return max(heights.values()) - min(heights.values()) if heights else None

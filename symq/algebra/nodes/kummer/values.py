@@ -11,11 +11,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import flint
 import numpy as np
-from flint import acb, arb, fmpq
+from flint import acb, acb_poly, arb, fmpq
 
 from symq.errors import LimitError
+from symq.numerics.evaluation.balls import UNDEFINED, fuzzy_disc
 from symq.numerics.evaluation.doubles import ROUNDING, Approximation
 from symq.runtime.working import precision, working_bits
 
@@ -24,13 +24,12 @@ __all__ = ["descent", "first_terms", "generating", "partial", "ratio_in_doubles"
 MAX_TERMS = 2**18
 _GUARD_BITS = 24
 _MAX_DEPTH_IN_DOUBLES = 2**12
-_UNDEFINED = acb(arb.nan(), arb.nan())
 
 
 def term(k: Any, *rates: Any) -> acb:
     """f(k), which is 0 below k = 0."""
     if not (isinstance(k, fmpq) and k.q == 1):
-        return _UNDEFINED
+        return UNDEFINED
     if k <= 0:
         return acb(int(k == 0))
     if rates[-1] == 0:
@@ -45,7 +44,7 @@ def generating(order: int, z: Any, *rates: Any) -> acb:
     if rates[-1] == 0:
         ratio = term(fmpq(1), *rates)
         if rates[2] == 0 and not abs(ratio * z) < 1:
-            return _UNDEFINED  # nothing holds the level down
+            return UNDEFINED  # nothing holds the level down
         return math.factorial(order) * ratio**order / (1 - ratio * z) ** (order + 1)
     terms, error = _enough_terms(rates, abs(acb(z)), order)
     return _derivative(terms, z, order) + error / abs(acb(z)) ** order
@@ -66,7 +65,7 @@ def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequenc
     if not any(orders):
         return function(*values)
     if not all(acb(value).is_finite() for value in values):
-        return _UNDEFINED
+        return UNDEFINED
     sizes = [abs(acb(value)).mid() for value in values]
     scales = [int(m.bit_length() + e) for m, e in (size.man_exp() for size in sizes) if m]
     fineness = working_bits() + 2 * (max(scales) - min(scales))
@@ -84,7 +83,7 @@ def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequenc
         centre = [x if isinstance(x, fmpq) else x.mid() for x in values]
         edge = [x if isinstance(x, fmpq) else x.mid() + x.rad() for x in values]
         value = difference(centre, step)
-        return value + _fuzz(4 * abs(value - difference(edge, 2 * step)), [value])
+        return fuzzy_disc(value, 4 * abs(value - difference(edge, 2 * step)))
 
 
 def ratio_in_doubles(rates: Sequence[Approximation]) -> Approximation:
@@ -121,7 +120,7 @@ def _new_terms(rates: tuple[Any, ...], count: int, bits: int) -> Sequence[acb]:
     _check_length(count)
     up, down, leave, slope = balls = [acb(rate) for rate in rates]
     if not all(rate.is_finite() for rate in balls) or slope.real < 0:
-        return [_UNDEFINED] * count
+        return [UNDEFINED] * count
     with precision(bits + _GUARD_BITS + count.bit_length()):
         up, down, leave, slope = map(acb, rates)
         if slope == 0 and leave != 0:
@@ -153,7 +152,9 @@ def _leaving(level: int, bits: int, up: acb, down: acb, leave: acb, slope: acb) 
             high = 1 / (1 + falling / (leave + up * high))
         gap = abs(high.mid() - low.mid())
         if not gap > abs(low).upper() * arb(2) ** -bits or not gap > low.rad() + high.rad():
-            return low + _fuzz(abs(high - low), [up, down, leave, slope])
+            error = arb(0, abs(high - low).abs_upper())
+            is_real = all(rate.imag == 0 for rate in (up, down, leave, slope))
+            return low + acb(error, 0 if is_real else error)
         depth *= 3
         _check_length(depth)
 
@@ -167,7 +168,7 @@ def _enough_terms(rates: Sequence[Any], radius: arb, order: int) -> tuple[Sequen
     while True:
         terms = first_terms(rates, count)
         if not (terms[-1].is_finite() and radius.is_finite()):
-            return terms, _UNDEFINED
+            return terms, UNDEFINED
         before, last, *earlier = (
             abs(terms[k]).upper() * radius.upper() ** k * arb(k + 1) ** order
             for k in (count - 2, count - 1, order, count // 2)
@@ -181,15 +182,10 @@ def _enough_terms(rates: Sequence[Any], radius: arb, order: int) -> tuple[Sequen
 
 
 def _derivative(coefficients: Sequence[acb], z: Any, order: int) -> acb:
-    polynomial = flint.acb_poly(list(coefficients))
+    polynomial = acb_poly(list(coefficients))
     for _ in range(order):
         polynomial = polynomial.derivative()
     return polynomial(acb(z))
-
-
-def _fuzz(radius: arb, inputs: Sequence[acb]) -> acb:
-    error = arb(0, radius.abs_upper())
-    return acb(error) if all(x.imag == 0 for x in inputs) else acb(error, error)
 
 
 def _check_length(count: int) -> None:
