@@ -1,7 +1,7 @@
 """The atoms that hold a node's definition: families of laws, and the moments of abstract ones."""
 
 from collections.abc import Callable, Hashable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, Self
 
 import sympy
 from flint import acb, arb
@@ -9,7 +9,7 @@ from sympy.core.expr import AtomicExpr
 
 from symq.errors import ModelError
 from symq.inputs.spelling import name_latex
-from symq.numerics.evaluation.folding import Foldable
+from symq.numerics.evaluation.folding import BallInputs, Foldable
 from symq.runtime.working import cached_property
 
 __all__ = ["Abstract", "Concrete", "Family", "Moment", "Opaque"]
@@ -23,7 +23,7 @@ class Opaque(Foldable, AtomicExpr):
 
     data: tuple[Any, ...]
 
-    def __new__(cls, *data: Any) -> Any:
+    def __new__(cls, *data: object) -> Self:
         self = super().__new__(cls)
         self.data = data
         return self
@@ -33,7 +33,7 @@ class Opaque(Foldable, AtomicExpr):
         """The formulas in its data that belong to the definition."""
         return ()
 
-    def ball(self, values: Sequence[Any], trusting: bool) -> Any:
+    def ball(self, values: BallInputs, trusting: bool) -> Self:
         return self
 
     def _key(self) -> Hashable:
@@ -43,19 +43,19 @@ class Opaque(Foldable, AtomicExpr):
     def _text(self) -> str:
         return f"{type(self).__name__}{self._key()}"
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[Hashable, ...]:
         return (self._text,)
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return type(self), self.data
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         return self.class_key(), (1, (self._text,)), sympy.S.One.sort_key(), sympy.S.One
 
     def _eval_evalf(self, prec: int) -> None:
         return None
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: object) -> str:
         return self._text
 
     _sympyrepr = _sympystr
@@ -96,7 +96,7 @@ class Abstract(Family):
     def moment(self, order: int, parameters: Sequence[sympy.Expr] = ()) -> sympy.Expr:
         return Moment(self, order)
 
-    def taylor(self, point: Any, parameters: Sequence[Any], count: int) -> list[Any]:
+    def taylor(self, point: acb, parameters: Sequence[acb], count: int) -> list[acb]:
         raise ModelError(
             f"The law {self.label} is abstract, so its transform has no numerical value. "
             f"Make it concrete with sq.specialize(formula, {{{self.label}: law}})."
@@ -118,10 +118,10 @@ class Moment(sympy.Symbol):
         self.family, self.order = family, order
         return self
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[Hashable, ...]:
         return (*super()._hashable_content(), self.family)
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         return Moment, (self.family, self.order)
 
 

@@ -8,7 +8,7 @@ import sympy
 from symq.algebra.atoms import Abstract, Concrete, Family, Moment, Opaque
 from symq.algebra.interface import Expandable, Memo
 from symq.errors import ModelError
-from symq.inputs.numbers import Value, to_exact
+from symq.inputs.numbers import Symbolic, Value, to_exact
 from symq.inputs.symbols import canonical_name
 from symq.inputs.values import Substitution
 from symq.numerics.evaluation.folding import Fold, is_name
@@ -69,7 +69,7 @@ def bind(expr: sympy.Basic, bindings: Substitution) -> sympy.Basic:
 
 
 @exclusive
-def expand_names(expr: Value | sympy.MatrixBase) -> sympy.Expr | sympy.MatrixBase:
+def expand_names(expr: Value | sympy.MatrixBase) -> Symbolic:
     """The same value with every named part written out, and radicals for roots of quadratics.
 
     A root of a polynomial of higher degree keeps its name. A quotient of Kummer functions comes

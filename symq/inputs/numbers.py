@@ -12,10 +12,12 @@ import sympy
 from symq.errors import LimitError, ModelError
 from symq.inputs.provisos import split
 
-__all__ = ["Value", "asks_for_exact", "to_exact"]
+__all__ = ["Symbolic", "Value", "asks_for_exact", "to_exact"]
 
 Value: TypeAlias = int | float | Fraction | Decimal | np.number | sympy.Expr
 """A number or a formula, as a user may give it. Those of mpmath are read too."""
+Symbolic: TypeAlias = sympy.Basic | sympy.MatrixBase
+"""Any object of SymPy's: an expression, a condition or a matrix."""
 
 # 1e999999999 is short to type, and takes hours to write out as an integer.
 _MAX_DECIMAL_EXPONENT = 100_000

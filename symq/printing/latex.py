@@ -3,8 +3,7 @@
 import copy
 import itertools
 import numbers
-from collections.abc import Iterable, Sequence
-from typing import Any
+from collections.abc import Hashable, Iterable, Sequence
 
 import numpy as np
 import sympy
@@ -12,7 +11,7 @@ import sympy
 from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.names import Named, NamedRoot
 from symq.errors import ModelError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Symbolic, to_exact
 from symq.numerics.traversal import post_order
 from symq.printing.layout import LINE_WIDTH, Layout, packed
 from symq.printing.printer import Printer
@@ -21,7 +20,7 @@ from symq.runtime.working import exclusive
 
 __all__ = ["Line", "Typesetter", "displayed", "latex", "notebook_latex"]
 
-Line = str | tuple[str, Any]
+Line = str | tuple[str, object]
 """Plain LaTeX, or the left side of an equation and the expression on its right."""
 
 _PACK_FROM = 8  # so many "where" lines, and short ones share a row
@@ -31,7 +30,7 @@ _NOTEBOOK_CHARACTERS = 6_000
 
 
 @exclusive
-def latex(x: Any, *, display: bool = False, width: float = LINE_WIDTH) -> str:
+def latex(x: object, *, display: bool = False, width: float = LINE_WIDTH) -> str:
     r"""LaTeX, for math mode, of an expression, matrix, law, chain or solution.
 
     Each named root or part gets a "where" line. Several lines need the package amsmath. Rows are
@@ -50,7 +49,7 @@ def latex(x: Any, *, display: bool = False, width: float = LINE_WIDTH) -> str:
     return displayed(rows) if display else _aligned(rows)
 
 
-def notebook_latex(x: Any) -> str:
+def notebook_latex(x: object) -> str:
     """``latex(x)`` between dollar signs, cut short where a notebook would choke on it."""
     lines = _lines(x)
     rows, where = Typesetter(_symbols(lines)).typeset(lines, most_names=_NOTEBOOK_NAMES)
@@ -76,7 +75,7 @@ class Typesetter:
 
     def __init__(self, symbols: Iterable[sympy.Symbol], width: float = LINE_WIDTH) -> None:
         self.layout = Layout(Printer(symbols), width)
-        self._defined: frozenset[Any] = frozenset()
+        self._defined: frozenset[Hashable] = frozenset()
 
     def copy(self) -> "Typesetter":
         """A typesetter that goes on from here, and leaves this one as it is."""
@@ -84,7 +83,7 @@ class Typesetter:
         twin.layout = self.layout.copy()
         return twin
 
-    def undefined(self, lines: Sequence[Line]) -> list[Any]:
+    def undefined(self, lines: Sequence[Line]) -> list[sympy.Expr]:
         """The names in some lines that still need a definition, in the order for those."""
         nodes = post_order(_expressions(lines), _parts)
         named = (node for node in nodes if isinstance(node, Named) or _has_line(node))
@@ -122,7 +121,7 @@ class Typesetter:
         return list(packed(definitions, layout.width * (len(definitions) >= _PACK_FROM)))
 
 
-def _expressions(lines: Sequence[Line]) -> list[Any]:
+def _expressions(lines: Sequence[Line]) -> list[sympy.Basic]:
     return [part for line in lines if isinstance(line, tuple) for part in _entries(line[1])]
 
 
@@ -131,7 +130,7 @@ def _symbols(lines: Sequence[Line]) -> set[sympy.Symbol]:
     return {symbol for symbol in found if isinstance(symbol, sympy.Symbol)}
 
 
-def _lines(x: Any) -> Sequence[Line]:
+def _lines(x: object) -> Sequence[Line]:
     if hasattr(x, "_latex_lines"):
         return list(x._latex_lines())
     if isinstance(x, list | np.ndarray) and np.ndim(x) in (1, 2):
@@ -139,7 +138,7 @@ def _lines(x: Any) -> Sequence[Line]:
     return [("", _as_sympy(x))]
 
 
-def _as_sympy(x: Any) -> Any:
+def _as_sympy(x: object) -> Symbolic:
     if isinstance(x, sympy.Basic | sympy.MatrixBase):
         return x
     if isinstance(x, bool | float):
@@ -152,21 +151,21 @@ def _as_sympy(x: Any) -> Any:
         ) from None
 
 
-def _entries(x: Any) -> list[Any]:
+def _entries(x: object) -> list[sympy.Basic]:
     return list(x.values()) if isinstance(x, sympy.MatrixBase) else [_as_sympy(x)]
 
 
-def _has_line(node: Any) -> bool:
+def _has_line(node: sympy.Basic) -> bool:
     return isinstance(node, Node) and type(node).where_line is not Node.where_line
 
 
-def _parts(node: Any) -> Sequence[Any]:
+def _parts(node: sympy.Basic) -> Sequence[sympy.Basic]:
     if _has_line(node):
         return [*node.where_parts(), *node.args]
     return node.inputs if isinstance(node, Named) else node.args
 
 
-def _place(node: Any) -> tuple[Any, ...]:
+def _place(node: sympy.Basic) -> tuple[int | str, ...]:
     """Roots and other nodes first, and then the parts in the order in which they were found."""
     if not isinstance(node, Named):
         return (0,)
@@ -174,14 +173,14 @@ def _place(node: Any) -> tuple[Any, ...]:
     return 1 + (node.definition.index is None), stem, len(number), number
 
 
-def _polynomial_or_self(node: Any) -> Any:
+def _polynomial_or_self(node: sympy.Basic) -> sympy.Basic:
     """What the roots that can be defined in one line have in common."""
     if isinstance(node, NamedRoot) and len(node.definition.polynomials) > 3:
         return node.polynomial()
     return node
 
 
-def _definition(nodes: Sequence[Any], layout: Layout) -> list[str]:
+def _definition(nodes: Sequence[sympy.Expr], layout: Layout) -> list[str]:
     node, printed = nodes[0], layout.printer.doprint
     if _has_line(node):
         line = node.where_line(printed)

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Sequence
 import sympy
 
 from symq.algebra.nodes.names import Named
+from symq.inputs.numbers import Symbolic
 from symq.inputs.symbols import TransformVariable
 from symq.printing.printer import Printer
 from symq.printing.widths import printed_width
@@ -43,7 +44,7 @@ class Layout:
         twin._bound = set(self._bound)
         return twin
 
-    def equation(self, start: str, expr: sympy.Basic | sympy.MatrixBase) -> list[str]:
+    def equation(self, start: str, expr: Symbolic) -> list[str]:
         """The rows of some LaTeX followed by an expression."""
         if isinstance(expr, sympy.MatrixBase):
             return self._matrix(start, expr)
@@ -126,7 +127,7 @@ class Layout:
         return self.printer.doprint(self._abbreviated(expr, chosen))
 
     def _enough(
-        self, expr: sympy.Basic | sympy.MatrixBase, pieces: Iterable[sympy.Expr], room: float
+        self, expr: Symbolic, pieces: Iterable[sympy.Expr], room: float
     ) -> list[sympy.Expr] | None:
         """The widest pieces, as many as must be abbreviated; None if all of them won't do."""
         trial, long = self.copy(), self._long(pieces)
@@ -142,9 +143,7 @@ class Layout:
         long = [piece for piece in widths if widths[piece] >= _LEAST_ABBREVIATED]
         return sorted(long, key=lambda piece: -widths[piece])[:_MAX_ABBREVIATIONS]
 
-    def _abbreviated(
-        self, expr: sympy.Basic | sympy.MatrixBase, pieces: Sequence[sympy.Expr]
-    ) -> sympy.Basic | sympy.MatrixBase:
+    def _abbreviated(self, expr: Symbolic, pieces: Sequence[sympy.Expr]) -> Symbolic:
         names = {piece: self._abbreviation(piece) for piece in pieces}
         if isinstance(expr, sympy.MatrixBase):
             return expr.applyfunc(lambda entry: names.get(entry, entry))
@@ -211,7 +210,7 @@ class Layout:
             rows.append(rf"\text{{{which}: }} {self.printer.doprint(matrix[:, first:end])}")
         return rows
 
-    def _width(self, expr: sympy.Basic | sympy.MatrixBase) -> float:
+    def _width(self, expr: Symbolic) -> float:
         if not isinstance(expr, sympy.MatrixBase):
             return printed_width(self.printer.doprint(expr))
         columns = (set(expr.col(j)) for j in range(expr.cols))

@@ -3,7 +3,6 @@
 import copy
 import re
 from collections.abc import Hashable, Iterable
-from typing import Any
 
 import sympy
 from sympy.printing.latex import LatexPrinter
@@ -23,7 +22,7 @@ class Printer(LatexPrinter):
 
     def __init__(self, symbols: Iterable[sympy.Symbol] = ()) -> None:
         super().__init__()
-        self._names: dict[Any, str] = {}
+        self._names: dict[Hashable, str] = {}
         self._printed: dict[sympy.Expr, str] = {}
         for symbol in sorted(symbols, key=lambda x: (isinstance(x, TransformVariable), x.name)):
             if not hasattr(symbol, "_latex"):
@@ -60,7 +59,7 @@ class Printer(LatexPrinter):
             self._names[thing] = name_latex(name)
         return self._names[thing]
 
-    def _print(self, expr: Any, **settings: Any) -> str:
+    def _print(self, expr: sympy.Basic, **settings: object) -> str:
         # Laying out a row prints its pieces many times over.
         if settings or not isinstance(expr, sympy.Add | sympy.Mul):
             return super()._print(expr, **settings)
@@ -71,7 +70,7 @@ class Printer(LatexPrinter):
     def _print_Symbol(self, expr: sympy.Symbol, style: str = "plain") -> str:
         return self.name(expr, expr.name)
 
-    def _as_ordered_terms(self, expr: sympy.Expr, order: Any = None) -> list[sympy.Expr]:
+    def _as_ordered_terms(self, expr: sympy.Expr, order: str | None = None) -> list[sympy.Expr]:
         terms = expr.as_ordered_terms()
         variables = [x for x in expr.free_symbols if isinstance(x, TransformVariable)]
         unknowns = [x for x in expr.free_symbols if x == UNKNOWN]
@@ -113,7 +112,7 @@ class Printer(LatexPrinter):
     def _print_Float(self, expr: sympy.Float) -> str:
         return re.sub(r"\.0(?!\d)", "", super()._print_Float(expr))
 
-    def _print_hyper(self, expr: Any, exp: str | None = None) -> str:
+    def _print_hyper(self, expr: sympy.hyper, exp: str | None = None) -> str:
         """The thin space keeps the first subscript from the factor before it."""
         groups = (", ".join(map(self._print, group)) for group in (expr.ap, expr.bq, expr.args[2:]))
         text = rf"\,{{}}_{{{len(expr.ap)}}}F_{{{len(expr.bq)}}}{_bracketed('; '.join(groups))}"
@@ -156,7 +155,7 @@ def _bracketed(text: str) -> str:
     return rf"\left({text}\right)" if tall else f"({text})"
 
 
-def _factor_order(factor: sympy.Expr) -> tuple[Any, ...]:
+def _factor_order(factor: sympy.Expr) -> tuple[int, int, str, int, object]:
     base, exponent = factor.as_base_exp()
     if not exponent.is_Rational:
         rank = _TRAILING

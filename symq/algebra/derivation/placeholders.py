@@ -7,7 +7,6 @@ in a few symbols, whatever stands behind them, and are found once for all models
 import functools
 from collections.abc import Callable, Iterable, Sequence
 from operator import itemgetter
-from typing import Any
 
 import sympy
 from sympy.functions.combinatorial.numbers import stirling
@@ -47,7 +46,9 @@ class Style:
         body = RationalFunction.of(value)
         return self._name(label, body) if deserves_name(body, "ingredient") else value
 
-    def series_moment(self, transform: sympy.Expr, variable: Any, order: int) -> sympy.Expr:
+    def series_moment(
+        self, transform: sympy.Expr, variable: sympy.Symbol, order: int
+    ) -> sympy.Expr:
         """One of `taylor.moments`, kept from swelling. All moments must be finite."""
         if not self._exact:
             return ball_moment(transform, variable, order)
@@ -152,7 +153,7 @@ class Placeholders:
 
 @functools.lru_cache(maxsize=256)
 def generic_statistic(
-    transform: sympy.Expr, kind: str, order: int, valid: Boolean, spare: Any = None
+    transform: sympy.Expr, kind: str, order: int, valid: Boolean, spare: sympy.Symbol | None = None
 ) -> sympy.Expr:
     """A moment, or the variance, of a transform that is written in placeholders.
 
@@ -173,7 +174,7 @@ def generic_statistic(
 
 
 def transform_moment(
-    transform: sympy.Expr, variable: Any, valid: Boolean, order: int
+    transform: sympy.Expr, variable: sympy.Symbol, valid: Boolean, order: int
 ) -> sympy.Expr:
     """One of `taylor.moments`."""
     return moments(transform, variable, order, valid)[order]
@@ -200,7 +201,7 @@ def _flat(expr: sympy.Expr, opened: Iterable[NamedPart]) -> RationalFunction | N
     def operands(node: sympy.Expr) -> Sequence[sympy.Expr]:
         return [bodies[node]] if node in bodies else field_operands(node)
 
-    values: dict[Any, RationalFunction] = {}
+    values: dict[sympy.Expr, RationalFunction] = {}
     for node in post_order([expr], operands):
         value, *others = [values[x] for x in operands(node)] or [RationalFunction.of(node)]
         if node.is_Pow and node.exp.is_Integer:

@@ -3,10 +3,9 @@
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import sympy
-from flint import acb_poly
+from flint import acb, acb_poly
 
 from symq.algebra.derivation.field import Field
 from symq.algebra.rational.functions import RationalFunction
@@ -103,7 +102,7 @@ class Quotient:
         """The coefficients of x^shift and the following powers."""
         return divided(self.numerator, product_of(self.factors, field), terms, field)
 
-    def series_at(self, point: Point, terms: int) -> tuple[list[Any], Any]:
+    def series_at(self, point: Point, terms: int) -> tuple[list[acb], acb]:
         """The same as balls at a sample point, and the sum of the whole series."""
         top = acb_poly([point.ball(c) for c in self.numerator])
         bottom = acb_poly([1])

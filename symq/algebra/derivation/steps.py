@@ -1,7 +1,7 @@
 """The steps of a derivation with transforms: roots, implicit transforms, unknown constants."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -39,7 +39,9 @@ def implicit_transform(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.
     return FixedPoint.of(image, x, label, proper=True) if image.has(x) else image
 
 
-def total_mass(transform: sympy.Expr, variable: sympy.Symbol, valid: Boolean = sympy.true) -> Any:
+def total_mass(
+    transform: sympy.Expr, variable: sympy.Symbol, valid: Boolean = sympy.true
+) -> sympy.Expr:
     """The limit at z = 1 or s = 0."""
     return taylor(transform, variable, int(variable.name == "z"), 1, valid)[0]
 

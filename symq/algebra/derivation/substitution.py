@@ -63,7 +63,7 @@ def subs(expr: Any, values: Values) -> Any:
     matched = match_values(values, expr.free_symbols, spare=True, optional=optional)
     exact = {symbol: checked_value(symbol, value) for symbol, value in matched.items()}
 
-    def substituted(entry: Any) -> Any:
+    def substituted(entry: sympy.Basic) -> sympy.Basic:
         formula, proviso = split(entry)
         if is_infinite(proviso, {x: value for x, value in exact.items() if value.is_number}):
             return sympy.oo
@@ -80,7 +80,7 @@ def subs(expr: Any, values: Values) -> Any:
     return expr.applyfunc(substituted) if isinstance(expr, sympy.MatrixBase) else substituted(expr)
 
 
-def replaced(expr: Any, values: Substitution) -> Any:
+def replaced(expr: sympy.Basic, values: Substitution) -> sympy.Basic:
     """``xreplace``, but with the limit at a removable singularity, even one that a name hides."""
     if isinstance(expr, sympy.Expr) and expr.has(Named) and is_singular(expr, values):
         return _limit(expr, values)
@@ -93,7 +93,7 @@ def replaced(expr: Any, values: Substitution) -> Any:
     return result
 
 
-def _substituted(expr: Any, values: Substitution) -> Any:
+def _substituted(expr: sympy.Basic, values: Substitution) -> sympy.Basic:
     if isinstance(expr, sympy.Piecewise):
         cases = []
         for value, condition in expr.args:
@@ -126,7 +126,7 @@ def _case_by_case(expr: sympy.Expr, cases: sympy.Piecewise) -> sympy.Expr:
     return sympy.Piecewise(*branches, evaluate=False)
 
 
-def _check_powers(expr: Any, values: Substitution) -> None:
+def _check_powers(expr: sympy.Basic, values: Substitution) -> None:
     for power in expr.atoms(sympy.Pow):
         exponent = power.exp.xreplace(values) if power.exp.free_symbols else sympy.S.One
         if exponent.is_Rational and abs(exponent) > 1000:
@@ -226,7 +226,7 @@ def _approached(expr: sympy.Expr, values: Substitution, ring: ExactRing, seed: i
 
 def _along_a_line(
     expr: sympy.Expr, values: Substitution, ring: ExactRing, seed: int, power: int
-) -> Any:
+) -> RationalFunction | None:
     draw = random.Random(seed)
     line = {
         x: [*map(RationalFunction.of, [values[x], *[0] * (power - 1), draw.randrange(100, 1000)])]

@@ -1,10 +1,11 @@
 """Short forms of formulas that hold sums, symbolic powers and special cases."""
 
-from typing import Any
+import functools
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
-from symq.algebra.rational.functions import RationalFunction
+from symq.algebra.rational.functions import RationalFunction, field_operands
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, shaped, tidy
 from symq.algebra.walks import is_special_function
@@ -16,7 +17,7 @@ _MOST_PARTS = 7
 _MAY_VANISH = (sympy.Sum, sympy.FallingFactorial, sympy.binomial)
 
 
-def in_cases(expr: sympy.Expr, region: Region, where: Any = sympy.true) -> sympy.Expr:
+def in_cases(expr: sympy.Expr, region: Region, where: Boolean = sympy.true) -> sympy.Expr:
     """A short form, with each ``Piecewise((special, Eq(...)), (general, True))`` taken outside.
 
     The result has no value unless the condition ``where`` holds.
@@ -26,7 +27,7 @@ def in_cases(expr: sympy.Expr, region: Region, where: Any = sympy.true) -> sympy
     return sympy.Piecewise(*((value, when & where) for value, when in _cases(expr, region)))
 
 
-def _cases(expr: sympy.Expr, region: Region) -> list[tuple[sympy.Expr, Any]]:
+def _cases(expr: sympy.Expr, region: Region) -> list[tuple[sympy.Expr, Boolean]]:
     splits = sorted(expr.atoms(sympy.Piecewise), key=sympy.default_sort_key)
     if not splits:
         return [(_shortened(expr, region), sympy.true)]
@@ -44,7 +45,6 @@ def _cases(expr: sympy.Expr, region: Region) -> list[tuple[sympy.Expr, Any]]:
 def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
     """Factored as a function of its parts that are not rational, each of them kept whole."""
     slots: dict[sympy.Expr, sympy.Expr] = {}
-    done: dict[sympy.Expr, sympy.Expr] = {}
 
     def slot(part: sympy.Expr) -> sympy.Expr:
         # Roots, transforms and powers of a load lie in (0, 1), which tells the sign of 1 - x.
@@ -53,15 +53,13 @@ def _shortened(expr: sympy.Expr, region: Region) -> sympy.Expr:
         kind = ProbabilitySymbol if is_special_function(part) or is_load else sympy.Symbol
         return slots.setdefault(part, kind(f"part {len(slots)}", positive=True))
 
+    @functools.cache
     def hidden(node: sympy.Expr) -> sympy.Expr:
-        if node not in done:
-            if node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer):
-                done[node] = node.func(*map(hidden, node.args))
-            elif node.is_Pow and (whole := node.exp.as_coeff_Add()[0]).is_Integer:
-                done[node] = hidden(node.base) ** whole * slot(node.base ** (node.exp - whole))
-            else:
-                done[node] = node if node.is_Atom else slot(node)
-        return done[node]
+        if field_operands(node):
+            return node.func(*map(hidden, node.args))
+        if node.is_Pow and (whole := node.exp.as_coeff_Add()[0]).is_Integer:
+            return hidden(node.base) ** whole * slot(node.base ** (node.exp - whole))
+        return node if node.is_Atom else slot(node)
 
     plain = hidden(expr)
     if len(slots) > _MOST_PARTS:

@@ -1,7 +1,8 @@
 """The labels of one solution's roots and parts: r, rho_1, K_1, K_2, ..."""
 
 from collections.abc import Iterable
-from typing import Any
+
+import sympy
 
 from symq.algebra.forms.naming import is_provisional, is_real
 from symq.algebra.nodes.names import Definition, Named
@@ -23,7 +24,7 @@ class Labels:
         self.final: dict[Named, Named] = {}
         self.shorter: dict[Named, RationalFunction] = {}
 
-    def reserve(self, expr: Any) -> None:
+    def reserve(self, expr: sympy.Basic) -> None:
         """Keep clear of the labels in a finished formula, and leave its names as they are."""
         for name in names_in(expr):
             self._taken.add(name.definition.label)

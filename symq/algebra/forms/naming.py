@@ -4,8 +4,8 @@ A name keeps a value from swelling in later steps, but hides what could cancel. 
 own length from which a name pays. A number that is only wanted in digits is `sealed` instead.
 """
 
-from collections.abc import Callable, Hashable, Sequence
-from typing import Any, Literal
+from collections.abc import Callable, Hashable
+from typing import Literal
 
 import sympy
 
@@ -14,6 +14,8 @@ from symq.algebra.nodes.base import Node, Write
 from symq.algebra.nodes.names import Definition, Named
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
+from symq.numerics.evaluation.folding import BallInputs
+from symq.numerics.scalars import Ball
 from symq.runtime.working import precision
 
 __all__ = [
@@ -79,7 +81,7 @@ class _Sealed(Node):
     is_number = True
     is_extended_real = True
 
-    def ball(self, arguments: Sequence[Any], trusting: bool) -> Any:
+    def ball(self, arguments: BallInputs, trusting: bool) -> Ball:
         return arguments[1]
 
     def text(self, write: Write) -> str:

@@ -1,14 +1,13 @@
 """From a derivation's value to the formula that users get."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 
 from symq.algebra.forms.labels import Labels
 from symq.algebra.forms.naming import MAX_FACTOR_TERMS, deserves_name, is_provisional, named
 from symq.algebra.forms.shortening import equivalents
-from symq.algebra.nodes.names import NamedPart, NamedRoot
+from symq.algebra.nodes.names import Named, NamedPart, NamedRoot
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, quick_length, rough_length, shaped, short_form
@@ -20,6 +19,9 @@ __all__ = ["merge_parts", "presented"]
 _MAX_MERGED_PARTS = 150
 _LINE_LENGTH = 45
 _LINE_COST = 4  # of a name, its equals sign, and the reader's jump
+
+_User = Named | int
+"""A named part, or the position of one of the values that use the parts."""
 
 
 def presented(value: RationalFunction, region: Region, labels: Labels) -> sympy.Expr:
@@ -78,12 +80,12 @@ def merge_parts(
     The parts that remain get their labels. Unless ``within``, none is written into the values.
     """
 
-    def open_parts(*functions: RationalFunction) -> list[Any]:
+    def open_parts(*functions: RationalFunction) -> list[Named]:
         generators = (generator for function in functions for generator in function.degrees())
         return [g for g in generators if is_provisional(g) and g not in labels.final]
 
     order = post_order(open_parts(*values), lambda name: open_parts(labels.body(name)))
-    bodies: dict[Any, RationalFunction] = {name: labels.body(name) for name in order}
+    bodies: dict[_User, RationalFunction] = {name: labels.body(name) for name in order}
     bodies.update(enumerate(values))
     if 0 < len(order) <= _MAX_MERGED_PARTS:
         costs = {name: quick_length(body) for name, body in bodies.items()}
@@ -95,7 +97,9 @@ def merge_parts(
     return [labels.finalized(bodies[position]) for position in range(len(values))]
 
 
-def _try_to_merge(name: Any, bodies: dict[Any, RationalFunction], costs: dict[Any, float]) -> None:
+def _try_to_merge(
+    name: Named, bodies: dict[_User, RationalFunction], costs: dict[_User, float]
+) -> None:
     users = [user for user, body in bodies.items() if name in body.generators]
     if len(users) > (4 if bodies[name].size <= 3 else 1) or any(
         bodies[user].size * bodies[name].size > 400 for user in users

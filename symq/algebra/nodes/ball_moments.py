@@ -1,7 +1,6 @@
 """Values that are wanted in numbers, kept from the exact algebra, in which they would swell."""
 
 from collections.abc import Hashable, Sequence
-from typing import Any
 
 import sympy
 from flint import acb
@@ -38,7 +37,7 @@ class _Formula(Family):
     def _key(self) -> Hashable:
         return self.discrete
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[Hashable, ...]:
         return self._text, self.data[0]
 
     @cached_property

@@ -1,12 +1,13 @@
 """A sum with symbolic ends, which writes itself out once they are numbers."""
 
 from collections.abc import Callable
-from typing import Any
 
 import mpmath
 import sympy
+from sympy.printing.printer import Printer
 
 from symq.algebra.nodes.guard import Guarded
+from symq.inputs.numbers import Value
 from symq.numerics.evaluation.evaluate import evaluate
 
 __all__ = ["FiniteSum", "finite_sum"]
@@ -17,8 +18,8 @@ _WRITTEN_OUT = 50
 class FiniteSum(Guarded, sympy.Sum):
     """A ``sympy.Sum`` over one index, so that plain substitution leaves a plain formula."""
 
-    def __new__(cls, function: Any, *limits: Any, **assumptions: Any) -> Any:
-        node = super().__new__(cls, function, *limits, **assumptions)
+    def __new__(cls, function: sympy.Expr, *limits: sympy.Tuple, **options: bool) -> sympy.Expr:
+        node = super().__new__(cls, function, *limits, **options)
         if isinstance(node, cls) and len(node.limits) == 1:
             index, low, high = node.limits[0]
             if (count := high - low + 1).is_Integer and 0 <= count <= _WRITTEN_OUT:
@@ -30,12 +31,12 @@ class FiniteSum(Guarded, sympy.Sum):
             return None
         return evaluate(self, {}, mpmath.libmp.prec_to_dps(prec) + 1)
 
-    def _latex(self, printer: Any, exp: str | None = None) -> str:
+    def _latex(self, printer: Printer, exp: str | None = None) -> str:
         text = printer._print_Sum(self)
         return str(text) if exp is None else rf"\left({text}\right)^{{{exp}}}"
 
 
-def finite_sum(term: Callable[[sympy.Expr], sympy.Expr], low: Any, high: Any) -> sympy.Expr:
+def finite_sum(term: Callable[[sympy.Expr], sympy.Expr], low: Value, high: Value) -> sympy.Expr:
     """term(low) + ... + term(high), with an index whose name no symbol in it has."""
     slot = sympy.Dummy(integer=True, nonnegative=True)
     summand = term(slot)

@@ -22,7 +22,8 @@ from symq.inputs.spelling import free_label, name_latex
 from symq.inputs.symbols import TransformVariable, s, z
 from symq.numerics.evaluation.balls import UNDEFINED, ball_of, fuzzy_disc
 from symq.numerics.evaluation.doubles import Approximation, DoubleFold
-from symq.numerics.evaluation.folding import Fold
+from symq.numerics.evaluation.folding import BallInputs, Fold, Folded
+from symq.numerics.scalars import Ball
 from symq.runtime.working import cached_property, working_bits
 
 __all__ = ["FixedPoint", "Template", "named_root"]
@@ -39,7 +40,7 @@ class Template(Opaque):
 
     @classmethod
     def around(
-        cls, label: str, body: sympy.Expr, bound: sympy.Symbol, option: Any
+        cls, label: str, body: sympy.Expr, bound: sympy.Symbol, option: bool | None
     ) -> tuple["Template", list[sympy.Symbol]]:
         """The template of a formula with one bound symbol, and the symbols that fill its slots."""
         symbols = sorted(
@@ -62,7 +63,7 @@ class Template(Opaque):
     def _key(self) -> Hashable:
         return self.label, sympy.srepr(self.body), self.variables, self.option
 
-    def _hashable_content(self) -> tuple[Any, ...]:
+    def _hashable_content(self) -> tuple[Hashable, ...]:
         return self._text, self.body  # two named parts may print alike
 
     @cached_property
@@ -74,11 +75,11 @@ class Template(Opaque):
         """The most precise value so far of a root without arguments, with its precision."""
         return {}
 
-    def filled(self, arguments: Sequence[Any], bound: sympy.Expr) -> sympy.Expr:
+    def filled(self, arguments: Sequence[sympy.Expr], bound: sympy.Expr) -> sympy.Expr:
         return self.body.xreplace(self.assignment(arguments, bound))
 
     @staticmethod
-    def assignment(arguments: Sequence[Any], bound: Any) -> dict[sympy.Symbol, Any]:
+    def assignment(arguments: Sequence[Folded], bound: Folded) -> dict[sympy.Symbol, Folded]:
         return {_UNKNOWN: bound, **{_slot(i): value for i, value in enumerate(arguments)}}
 
 
@@ -97,7 +98,7 @@ class FixedPoint(Root):
     is_one_if_unstable = property(lambda self: not self.template.option)
     may_meet_one = property(lambda self: not self.template.variables)
 
-    def __new__(cls, template: Template, *arguments: Any) -> Any:
+    def __new__(cls, template: Template, *arguments: sympy.Expr) -> sympy.Expr:
         arguments = tuple(sympy.sympify(x, strict=True) for x in arguments)
         if _is_neutral(template, arguments) or _is_critical(template, arguments):
             return sympy.S.One
@@ -176,7 +177,7 @@ class FixedPoint(Root):
         neutral = arguments[0].value == int(template.variables[0] == "z")
         return Approximation(root.value, np.where(neutral, np.inf, root.error), root.sign)
 
-    def ball(self, arguments: Sequence[Any], trusting: bool) -> Any:
+    def ball(self, arguments: BallInputs, trusting: bool) -> Ball:
         template, *values = arguments
         if _is_neutral(template, values):
             return fmpq(1)
@@ -191,7 +192,7 @@ class FixedPoint(Root):
             template.roots[trusting] = working_bits(), root
         return +root
 
-    def _by_newton(self, template: Template, values: Sequence[Any], x: acb, trusting: bool) -> acb:
+    def _by_newton(self, template: Template, values: Sequence[Ball], x: acb, trusting: bool) -> acb:
         real = all(acb(value).imag == 0 for value in values)
         for _ in range(working_bits() + 200):
             known = template.assignment(values, x)
@@ -262,7 +263,7 @@ def _polynomial(image: sympy.Expr, x: sympy.Symbol, least: int) -> list[Rational
     return equation.coefficients(x)
 
 
-def _is_critical(template: Template, arguments: Sequence[Any]) -> bool:
+def _is_critical(template: Template, arguments: Sequence[sympy.Expr]) -> bool:
     """Whether 1 is a double root, as at load 1. Under a name, SymPy would take 0/(1 - x) for 0."""
     if len({x for x in arguments if x.is_Symbol}) == len(arguments):
         return False
@@ -270,6 +271,6 @@ def _is_critical(template: Template, arguments: Sequence[Any]) -> bool:
     return all(x.xreplace(at_one) == 1 for x in (template.body, template.slope))
 
 
-def _is_neutral(template: Template, arguments: Sequence[Any]) -> bool:
+def _is_neutral(template: Template, arguments: Sequence[sympy.Expr | Ball]) -> bool:
     pairs = zip(template.variables, arguments, strict=False)
     return bool(template.option and all(value == int(name == "z") for name, value in pairs))

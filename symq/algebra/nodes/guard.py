@@ -3,7 +3,6 @@
 import inspect
 import traceback
 from types import FrameType, FunctionType
-from typing import Any
 
 import sympy
 
@@ -30,7 +29,7 @@ class Guarded(Expandable):
 
     is_Function = True  # or sympy.solve takes it for a constant
 
-    def __init_subclass__(cls, **keywords: Any) -> None:
+    def __init_subclass__(cls, **keywords: object) -> None:
         for name, member in list(vars(cls).items()):
             if name == "__new__":
                 setattr(cls, name, staticmethod(exclusive(member.__func__)))
@@ -39,7 +38,7 @@ class Guarded(Expandable):
         super().__init_subclass__(**keywords)
 
     @exclusive
-    def _eval_nseries(self, x: sympy.Symbol, n: int, logx: Any, cdir: int = 0) -> sympy.Expr:
+    def _eval_nseries(self, x: sympy.Symbol, n: int, logx: object, cdir: int = 0) -> sympy.Expr:
         frames = _callers()
         try:
             if not any(frame.f_code is check_sums.__code__ for frame in frames):
@@ -51,7 +50,7 @@ class Guarded(Expandable):
         except (ValueError, sympy.PoleError) as error:
             raise NoSeries(self) from error
 
-    def _eval_as_leading_term(self, x: sympy.Symbol, logx: Any, cdir: int) -> sympy.Expr:
+    def _eval_as_leading_term(self, x: sympy.Symbol, logx: object, cdir: int) -> sympy.Expr:
         if x not in self.free_symbols:
             return self._eval_nseries(x, 1, logx, cdir)
         for count in _LEADING_TERMS:
@@ -59,15 +58,15 @@ class Guarded(Expandable):
                 return terms.as_leading_term(x, logx=logx, cdir=cdir)
         raise NoSeries(self)
 
-    def _eval_is_meromorphic(self, x: sympy.Symbol, point: Any) -> bool | None:
+    def _eval_is_meromorphic(self, x: sympy.Symbol, point: sympy.Expr) -> bool | None:
         return None if x in self.free_symbols else True
 
-    def _eval_rewrite_as_tractable(self, *arguments: Any, **hints: Any) -> None:
+    def _eval_rewrite_as_tractable(self, *arguments: sympy.Basic, **hints: object) -> None:
         """SymPy's general limit algorithm takes functions of one argument, or else substitutes."""
         if (x := hints.get("limitvar")) is not None and sum(y.has(x) for y in arguments) > 1:
             raise NoSeries(self)
 
-    def _subs(self, old: Any, new: Any, **hints: Any) -> Any:
+    def _subs(self, old: sympy.Basic, new: sympy.Basic, **hints: object) -> sympy.Basic:
         # To expand a function of the node, such as atan, SymPy just substitutes in the node.
         if new is sympy.S.Zero and old in self.free_symbols:
             codes = {frame.f_code for frame in _callers()}

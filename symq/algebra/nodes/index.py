@@ -1,7 +1,6 @@
 """The argument of a formula with cases, kept from SymPy's guesses about its sign."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import sympy
 from sympy.printing.printer import Printer
@@ -30,13 +29,13 @@ class Index(Guarded, sympy.Function):
     def fdiff(self, argindex: int = 1) -> sympy.Expr:
         return sympy.S.One
 
-    def _eval_simplify(self, **options: Any) -> sympy.Expr:
+    def _eval_simplify(self, **options: object) -> sympy.Expr:
         return self.args[0]
 
     def folded(self, fold: Fold[Folded], values: Sequence[Folded]) -> Folded:
         return values[0]
 
-    def _sympystr(self, printer: Printer) -> Any:
+    def _sympystr(self, printer: Printer) -> str:
         return printer._print(self.args[0])
 
     _pretty = _numpycode = _mpmathcode = _pythoncode = _lambdacode = _sympystr

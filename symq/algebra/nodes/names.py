@@ -21,11 +21,11 @@ from symq.algebra.rational.plain_roots import radicals, rational_root
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import shaped, short_form
 from symq.algebra.walks import abstract_laws, bind, names_in
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import UNKNOWN, TransformVariable, z
 from symq.numerics.evaluation.balls import BallFold, to_float
 from symq.numerics.evaluation.evaluate import PoleError, value_at
-from symq.numerics.evaluation.folding import Fold, SparseTerm
+from symq.numerics.evaluation.folding import Fold, Folded, SparseTerm
 from symq.runtime.effort import spend
 from symq.runtime.working import cached_property, precision
 
@@ -74,18 +74,18 @@ class Definition(Opaque):
     def _hashable_content(self) -> tuple[str]:
         return (self._digest,)
 
-    def __reduce_ex__(self, protocol: Any) -> tuple[Any, ...]:
+    def __reduce_ex__(self, protocol: object) -> tuple[object, ...]:
         # Pickling the deepest names first keeps the recursion shallow.
         first = names_in(*self.body.generators) if self.depth % _PICKLE_DEPTH == 0 else []
         return _unpickled, (first, self.label, self.body, self.index, self.real, self.region)
 
-    def __deepcopy__(self, memo: Any) -> "Definition":
+    def __deepcopy__(self, memo: object) -> "Definition":
         return self
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         return self.class_key(), (1, (self.label, self._digest)), sympy.S.One.sort_key(), 1
 
-    def _sympystr(self, printer: Any) -> str:
+    def _sympystr(self, printer: object) -> str:
         return f"<definition of {self.label}>"
 
     _sympyrepr = _sympystr
@@ -134,12 +134,14 @@ class Named(Node):
     is_name = True
     max_terms = 12
 
-    def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
-        arguments = tuple(sympy.sympify(argument, strict=True) for argument in arguments)
-        if evaluate and any(argument in (sympy.nan, sympy.zoo) for argument in arguments):
+    def __new__(
+        cls, definition: Definition, *arguments: Value, evaluate: bool = True
+    ) -> sympy.Expr:
+        values = [sympy.sympify(argument, strict=True) for argument in arguments]
+        if evaluate and any(value in (sympy.nan, sympy.zoo) for value in values):
             return sympy.nan
-        node = super().__new__(cls, definition, *arguments)
-        if evaluate and arguments and all(x.is_Rational or x.is_Float for x in arguments):
+        node = super().__new__(cls, definition, *values)
+        if evaluate and values and all(x.is_Rational or x.is_Float for x in values):
             return node._at_numbers()
         return node if not evaluate or (plain := node.plain) is None else plain
 
@@ -199,11 +201,11 @@ class Named(Node):
         return rational_root(top, definition.index)
 
     @cached_property
-    def inputs(self) -> Sequence[Any]:
+    def inputs(self) -> Sequence[sympy.Expr]:
         bindings, generators = self.bindings, self.definition.body.generators
         return [sympy.S.One if g == UNKNOWN else bind(g, bindings) for g in generators]
 
-    def folded(self, fold: Fold[Any], values: Sequence[Any]) -> Any:
+    def folded(self, fold: Fold[Folded], values: Sequence[Folded]) -> Folded:
         definition = self.definition
         parts = [fold.polynomial(terms, values) for terms in definition.polynomials]
         index = definition.index
@@ -218,7 +220,7 @@ class Named(Node):
             value = BallFold({}, exact_bits=_EXACT_BITS)(self)
         return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, flint.fmpq) else self
 
-    def _eval_evalf(self, prec: int) -> Any:
+    def _eval_evalf(self, prec: int) -> sympy.Expr | None:
         if self.free_symbols:
             return None
         digits = mpmath.libmp.prec_to_dps(prec) + 1
@@ -239,14 +241,14 @@ class Named(Node):
         known = self.definition.real and all(x.is_extended_real for x in self.args[1:])
         return True if known else None
 
-    def _eval_subs(self, old: Any, new: Any) -> sympy.Expr | None:
+    def _eval_subs(self, old: sympy.Basic, new: sympy.Basic) -> sympy.Expr | None:
         # A limit shifts a positive symbol and may then negate it, where another root is least.
         if old.is_Symbol and new.is_Add and old in new.args:
             arguments = (x._subs(old, new) for x in self.args[1:])
             return type(self)(self.definition, *arguments, evaluate=False)
         return None
 
-    def _eval_expand_mul(self, **hints: Any) -> sympy.Expr:
+    def _eval_expand_mul(self, **hints: object) -> sympy.Expr:
         """A root that is a transform is 1 at s = 0 or z = 1. SymPy expands before it cancels."""
         pairs = self.bindings.items()
         at = {x: y for x, y in pairs if isinstance(x, TransformVariable) and y == int(x == z)}
@@ -256,7 +258,7 @@ class Named(Node):
         is_one = all(point.vanishes(gap) for point in self.definition.region.points)
         return sympy.S.One if is_one else self
 
-    def sort_key(self, order: Any = None) -> Any:
+    def sort_key(self, order: str | None = None) -> tuple[object, ...]:
         # Like a symbol, so that sums and products print in the order of their names.
         symbol = sympy.Symbol(self.definition.label)
         rest = tuple(x.sort_key(order) for x in self.args)
@@ -340,7 +342,7 @@ def _polynomial_at(
     return total
 
 
-def _identity(expr: Any) -> str:
+def _identity(expr: sympy.Basic) -> str:
     """A text that is the same for equal expressions in every process."""
     if isinstance(expr, Definition):
         return expr._digest
@@ -351,5 +353,5 @@ def _identity(expr: Any) -> str:
     return f"~{type(expr).__name__}({', '.join(map(_identity, expr.args))})"
 
 
-def _unpickled(first: Any, *arguments: Any) -> Definition:
+def _unpickled(first: object, *arguments: Any) -> Definition:
     return Definition(*arguments)

@@ -14,9 +14,11 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.series.rings import ExactRing, spelled
 from symq.algebra.series.taylor import value_or_limit
 from symq.errors import NoClosedForm
+from symq.inputs.numbers import Value
 from symq.inputs.spelling import name_latex
 from symq.inputs.symbols import s, z
 from symq.numerics.evaluation.balls import fuzzy_disc
+from symq.numerics.evaluation.folding import BallInputs
 
 __all__ = ["Transform"]
 
@@ -26,11 +28,10 @@ class Transform(Node):
 
     is_finite = True
 
-    def __new__(cls, family: Family, order: Any, point: Any, *parameters: Any) -> Any:
+    def __new__(cls, family: Family, order: int, point: Value, *parameters: Value) -> sympy.Expr:
         rest = [sympy.sympify(x, strict=True) for x in (order, point, *parameters)]
-        order, point, parameters = int(order), rest[1], tuple(rest[2:])
-        if (point - int(family.discrete)).is_zero:
-            value = _at_neutral_point(family, order, parameters)
+        if (rest[1] - int(family.discrete)).is_zero:
+            value = _at_neutral_point(family, int(order), *rest[2:])
             if value is not None:
                 return value
         return super().__new__(cls, family, *rest)
@@ -90,7 +91,7 @@ class Transform(Node):
     def _eval_is_extended_positive(self) -> bool | None:
         return True if self.args[1] == 0 and self.point.is_positive else None
 
-    def ball(self, arguments: Sequence[Any], trusting: bool) -> acb:
+    def ball(self, arguments: BallInputs, trusting: bool) -> acb:
         family, order, point, *parameters = arguments
         order, point = int(order.p), acb(point)
         value = family.taylor(point, [acb(x) for x in parameters], order + 1)[order]
@@ -124,7 +125,8 @@ class Transform(Node):
         return rf"{left} = \mathrm{{E}}[{mean}],\quad X \sim {law}"
 
 
-def _at_neutral_point(family: Family, order: int, parameters: Any) -> sympy.Expr | None:
+def _at_neutral_point(family: Family, order: int, *parameters: sympy.Expr) -> sympy.Expr | None:
+    """A derivative at s = 0 or z = 1, from the moments; None if they have no formula."""
     if order == 0:
         return sympy.S.One
     highest = family.moment(order, parameters)

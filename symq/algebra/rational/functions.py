@@ -1,10 +1,11 @@
 """Rational functions over the integers, on FLINT."""
 
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from typing import Any, TypeAlias
 
 import flint
 import sympy
+from flint import fmpz, fmpz_mpoly
 
 from symq.errors import LimitError
 from symq.numerics.evaluation.folding import SparseTerm
@@ -25,6 +26,10 @@ MAX_TERMS = 50_000
 _MAX_PRODUCTS = 20_000_000
 _MAX_LISTED = 12
 
+_Generators = tuple[sympy.Expr, ...]
+_Operand: TypeAlias = "RationalFunction | int"
+_Terms = dict[tuple[int, ...], int]
+
 
 class RationalFunction:
     """A quotient of coprime integer polynomials in some generators.
@@ -36,7 +41,9 @@ class RationalFunction:
 
     __slots__ = ("denominator", "generators", "numerator")
 
-    def __init__(self, generators: tuple[Any, ...], numerator: Any, denominator: Any) -> None:
+    def __init__(
+        self, generators: _Generators, numerator: fmpz_mpoly, denominator: fmpz_mpoly
+    ) -> None:
         self.generators = generators
         self.numerator = numerator
         self.denominator = denominator
@@ -45,7 +52,7 @@ class RationalFunction:
             raise too_large(self)
 
     @classmethod
-    def of(cls, expr: Any, generators: tuple[Any, ...] = ()) -> "RationalFunction":
+    def of(cls, expr: sympy.Expr | int, generators: _Generators = ()) -> "RationalFunction":
         """An exact expression as a rational function, over these generators and any it adds."""
         expr = sympy.Integer(expr) if isinstance(expr, int) else expr
         nodes = post_order([expr], field_operands)
@@ -53,7 +60,7 @@ class RationalFunction:
         if added := [leaf for leaf in leaves if leaf not in generators]:
             generators = (*generators, *added)
         ring = _ring(len(generators))
-        values: dict[Any, RationalFunction] = {}
+        values: dict[sympy.Expr, RationalFunction] = {}
         for node in nodes:
             operands = [values[operand] for operand in field_operands(node)]
             if node.is_Rational:
@@ -69,7 +76,7 @@ class RationalFunction:
             values[node] = value
         return values[expr]
 
-    def polynomial(self, polynomial: Any) -> "RationalFunction":
+    def polynomial(self, polynomial: fmpz_mpoly) -> "RationalFunction":
         """A FLINT polynomial in this function's generators, as a rational function."""
         return RationalFunction(self.generators, polynomial, polynomial.context().constant(1))
 
@@ -85,14 +92,14 @@ class RationalFunction:
     def is_constant(self) -> bool:
         return bool(self.numerator.is_constant() and self.denominator.is_constant())
 
-    def degrees(self) -> dict[Any, int]:
+    def degrees(self) -> dict[sympy.Expr, int]:
         """Each generator that occurs, with its highest power above or below the bar."""
         spend(2 + len(self.generators) * (100 + self.size) // 100)
         pairs = zip(self.numerator.degrees(), self.denominator.degrees(), strict=True)
         highest = (int(max(pair)) for pair in pairs)
         return {g: degree for g, degree in zip(self.generators, highest, strict=False) if degree}
 
-    def over(self, generators: tuple[Any, ...]) -> "RationalFunction":
+    def over(self, generators: _Generators) -> "RationalFunction":
         """The same function over other generators, which hold all that occur in it."""
         if generators is self.generators or generators == self.generators:
             return self
@@ -101,7 +108,7 @@ class RationalFunction:
         place = {generator: position for position, generator in enumerate(generators)}
         mapping = {i: place[g] for i, g in enumerate(self.generators) if g in place}
 
-        def moved(part: Any) -> Any:
+        def moved(part: fmpz_mpoly) -> fmpz_mpoly:
             if part.is_constant():
                 return ring.constant(part.leading_coefficient())
             if part.context() is not ring:
@@ -115,11 +122,11 @@ class RationalFunction:
         """The same function over only the generators that occur; with ``key``, in that order."""
         return self.over(tuple(sorted(self.degrees(), key=key) if key else self.degrees()))
 
-    def renamed(self, generators: Iterable[Any]) -> "RationalFunction":
+    def renamed(self, generators: Iterable[sympy.Expr]) -> "RationalFunction":
         """The same polynomials in other generators, position by position."""
         return RationalFunction(tuple(generators), self.numerator, self.denominator)
 
-    def derivative(self, generator: Any) -> "RationalFunction":
+    def derivative(self, generator: sympy.Expr) -> "RationalFunction":
         """The partial derivative, with the other generators held fixed."""
         if generator not in self.generators:
             return self * 0
@@ -129,7 +136,7 @@ class RationalFunction:
         bottom_slope = self.polynomial(self.denominator.derivative(position))
         return (top_slope - top * bottom_slope / bottom) / bottom
 
-    def coefficients(self, generator: Any) -> list["RationalFunction"]:
+    def coefficients(self, generator: sympy.Expr) -> list["RationalFunction"]:
         """The coefficients, lowest power first, of a function that is polynomial in a generator."""
         if generator not in self.generators:
             return [self] if self else []
@@ -143,7 +150,7 @@ class RationalFunction:
             coefficients.append(self.polynomial(lowest) / bottom)
         return coefficients
 
-    def substitute(self, generator: Any, value: "RationalFunction | int") -> "RationalFunction":
+    def substitute(self, generator: sympy.Expr, value: _Operand) -> "RationalFunction":
         """The function with a value in the place of one generator."""
         values = []
         for part in self.as_fraction():
@@ -166,7 +173,7 @@ class RationalFunction:
         spend(100 * self.size)
         return self._expanded(self.numerator) / self._expanded(self.denominator)
 
-    def _expanded(self, polynomial: Any) -> sympy.Expr:
+    def _expanded(self, polynomial: fmpz_mpoly) -> sympy.Expr:
         terms, x = sparse_terms(polynomial), self.generators
         return sympy.Add(*(sympy.Mul(int(c), *(x[i] ** e for i, e in row)) for c, row in terms))
 
@@ -176,7 +183,7 @@ class RationalFunction:
     def __neg__(self) -> "RationalFunction":
         return RationalFunction(self.generators, -self.numerator, self.denominator)
 
-    def __add__(self, other: "RationalFunction | int") -> "RationalFunction":
+    def __add__(self, other: _Operand) -> "RationalFunction":
         a, b = self._aligned(other)
         if a.denominator.is_one() and b.denominator.is_one():
             return a.polynomial(a.numerator + b.numerator)
@@ -188,7 +195,7 @@ class RationalFunction:
         shared = _gcd(numerator, common)
         return _signed(a.generators, numerator / shared, a._times(a_rest, b.denominator / shared))
 
-    def __mul__(self, other: "RationalFunction | int") -> "RationalFunction":
+    def __mul__(self, other: _Operand) -> "RationalFunction":
         a, b = self._aligned(other)
         if not (a and b) or (a.denominator.is_one() and b.denominator.is_one()):
             return a.polynomial(a._times(a.numerator, b.numerator))
@@ -214,13 +221,13 @@ class RationalFunction:
         )
         return square * self if exponent % 2 else square
 
-    def __sub__(self, other: "RationalFunction | int") -> "RationalFunction":
+    def __sub__(self, other: _Operand) -> "RationalFunction":
         return self + -other
 
     def __rsub__(self, other: int) -> "RationalFunction":
         return -self + other
 
-    def __truediv__(self, other: "RationalFunction | int") -> "RationalFunction":
+    def __truediv__(self, other: _Operand) -> "RationalFunction":
         a, b = self._aligned(other)
         return a * b**-1
 
@@ -233,14 +240,14 @@ class RationalFunction:
     def __repr__(self) -> str:
         return f"RationalFunction({self.to_sympy()})"
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         parts = (
             {tuple(map(int, monomial)): int(c) for monomial, c in part.terms()}
             for part in (self.numerator, self.denominator)
         )
         return _from_terms, (self.generators, *parts)
 
-    def _aligned(self, other: Any) -> tuple["RationalFunction", "RationalFunction"]:
+    def _aligned(self, other: _Operand) -> tuple["RationalFunction", "RationalFunction"]:
         if not isinstance(other, RationalFunction):
             return self, self.polynomial(self.numerator.context().constant(other))
         if other.generators is self.generators:
@@ -250,7 +257,7 @@ class RationalFunction:
         generators = self.generators + added if added else self.generators
         return self.over(generators), other.over(generators)
 
-    def _times(self, a: Any, b: Any) -> Any:
+    def _times(self, a: fmpz_mpoly, b: fmpz_mpoly) -> fmpz_mpoly:
         if (products := len(a) * len(b)) > 1:
             if products * (1 + len(self.generators) // 8) > _MAX_PRODUCTS:
                 raise too_large(self.polynomial(a if len(a) > len(b) else b))
@@ -258,12 +265,12 @@ class RationalFunction:
         return a * b
 
 
-def _words(polynomial: Any) -> float:
+def _words(polynomial: fmpz_mpoly) -> float:
     """About how long a coefficient is, in units at which its cost starts to count."""
     return 1 + polynomial.leading_coefficient().bit_length() / 256 if len(polynomial) else 1
 
 
-def _gcd(a: Any, b: Any) -> Any:
+def _gcd(a: fmpz_mpoly, b: fmpz_mpoly) -> fmpz_mpoly:
     short, terms = min(len(a), len(b)), len(a) + len(b)
     if short < 2:
         spend(2 + terms / 20 + _words(b) ** 1.4 / 2)
@@ -272,7 +279,7 @@ def _gcd(a: Any, b: Any) -> Any:
     return a.gcd(b)
 
 
-def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
+def factored(polynomial: fmpz_mpoly) -> tuple[fmpz, list[tuple[fmpz_mpoly, int]]]:
     """The content of a FLINT polynomial, and its irreducible factors with their powers."""
     spend(50 + 10 * len(polynomial) * _words(polynomial))
     try:
@@ -284,11 +291,11 @@ def factored(polynomial: Any) -> tuple[Any, list[tuple[Any, int]]]:
         return content.p, whole
 
 
-def positive_terms(polynomial: Any) -> Any:
+def positive_terms(polynomial: fmpz_mpoly) -> fmpz_mpoly:
     return polynomial.context().from_dict({m: c for m, c in polynomial.terms() if c > 0})
 
 
-def sparse_terms(polynomial: Any) -> list[SparseTerm]:
+def sparse_terms(polynomial: fmpz_mpoly) -> list[SparseTerm]:
     spend(len(polynomial) * (2 + polynomial.context().nvars() // 4))
     return [
         (coefficient, tuple((i, int(e)) for i, e in enumerate(monomial) if e))
@@ -316,23 +323,23 @@ def too_large(culprit: RationalFunction, cause: str = "") -> LimitError:
     return LimitError(f"The derivation grows too large: {cause}. {remedy}")
 
 
-def field_operands(node: Any) -> Sequence[Any]:
+def field_operands(node: sympy.Expr) -> Sequence[sympy.Expr]:
     """The operands of a sum, a product or a whole power. Any other node has none."""
     if node.is_Add or node.is_Mul:
         return node.args
     return (node.base,) if node.is_Pow and node.exp.is_Integer else ()
 
 
-def _ring(count: int) -> Any:
+def _ring(count: int) -> flint.fmpz_mpoly_ctx:
     return flint.fmpz_mpoly_ctx.get(("x", max(count, 1)), "lex")
 
 
-def _signed(generators: tuple[Any, ...], numerator: Any, denominator: Any) -> RationalFunction:
-    if denominator.leading_coefficient() < 0:
-        numerator, denominator = -numerator, -denominator
-    return RationalFunction(generators, numerator, denominator)
+def _signed(generators: _Generators, top: fmpz_mpoly, bottom: fmpz_mpoly) -> RationalFunction:
+    if bottom.leading_coefficient() < 0:
+        top, bottom = -top, -bottom
+    return RationalFunction(generators, top, bottom)
 
 
-def _from_terms(generators: tuple[Any, ...], top: Any, bottom: Any) -> RationalFunction:
+def _from_terms(generators: _Generators, top: _Terms, bottom: _Terms) -> RationalFunction:
     ring = _ring(len(generators))
     return RationalFunction(generators, ring.from_dict(top), ring.from_dict(bottom))

@@ -6,7 +6,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import sympy
-from flint import acb, arb
+from flint import acb, arb, fmpz_mpoly
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.rational.functions import RationalFunction, positive_terms, sparse_terms
@@ -15,6 +15,7 @@ from symq.errors import ModelError, PrecisionError
 from symq.inputs.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
 from symq.numerics.escalation import escalate, rising
 from symq.numerics.evaluation.balls import BallFold
+from symq.numerics.evaluation.folding import SparseTerm
 from symq.numerics.evaluation.roots import roots_by_modulus
 from symq.runtime.working import precision, working_bits
 
@@ -34,7 +35,7 @@ class Point:
         self._seed = seed
         self._folds: dict[int, BallFold] = {}
 
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __reduce__(self) -> tuple[object, ...]:
         return Point, (self.values, self._seed)
 
     def values_for(self, symbols: Iterable[sympy.Symbol]) -> dict[sympy.Symbol, sympy.Rational]:
@@ -42,7 +43,7 @@ class Point:
             self.values[symbol] = _draw(symbol, random.Random(f"{self._seed} {symbol.name}"))
         return self.values
 
-    def ball(self, function: RationalFunction) -> Any:
+    def ball(self, function: RationalFunction) -> acb:
         """The function's value here, at FLINT's current precision."""
         top = self._polynomial(function.numerator, function.generators)
         if function.denominator.is_one():
@@ -102,11 +103,11 @@ class Point:
             self._folds[bits] = BallFold(self.values, exact_bits=bits)
         return self._folds[bits]
 
-    def _polynomial(self, polynomial: Any, generators: Sequence[Any]) -> Any:
+    def _polynomial(self, polynomial: fmpz_mpoly, generators: Sequence[sympy.Expr]) -> acb:
         terms = sparse_terms(polynomial)
         return acb(self._fold().polynomial(terms, self._values(generators, terms)))
 
-    def _values(self, generators: Sequence[Any], terms: Sequence[Any]) -> Any:
+    def _values(self, generators: Sequence[sympy.Expr], terms: Sequence[SparseTerm]) -> Any:
         fold = self._fold()
         used = {position for _, monomial in terms for position, _ in monomial}
         for generator in (generators[i] for i in used if generators[i] not in fold.known):

@@ -1,13 +1,15 @@
 """The short, factored form in which a paper would print a rational function."""
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
+from flint import fmpz_mpoly
 
 from symq.algebra.rational.functions import RationalFunction, factored, positive_terms, sparse_terms
 from symq.algebra.rational.region import Region
 from symq.errors import LimitError
+from symq.inputs.numbers import Symbolic
 from symq.inputs.symbols import UNKNOWN, ProbabilitySymbol, TransformVariable, z
 from symq.numerics.evaluation.folding import is_name
 
@@ -29,11 +31,11 @@ class _Product(NamedTuple):
 
 class _Sum(NamedTuple):
     cost: float
-    polynomial: Any
+    polynomial: fmpz_mpoly
     summands: list[_Product]  # empty: the polynomial stands expanded
 
 
-def tidy(expr: Any, region: Region | None = None) -> Any:
+def tidy(expr: Symbolic, region: Region | None = None) -> Symbolic:
     """An expression in factored form, unless it is shorter as it stands.
 
     Each factor is written so that it is positive in the region (by default: for positive
@@ -81,7 +83,7 @@ def _fractions(function: RationalFunction) -> list[RationalFunction]:
     if len(function.denominator) > 1 or not 1 < len(function.numerator) <= _MAX_SEARCHED_TERMS:
         return [function]
     ring, bottom = function.numerator.context(), function.as_fraction()[1]
-    groups: dict[Any, RationalFunction] = {}
+    groups: dict[tuple[int, ...], RationalFunction] = {}
     for monomial, coefficient in function.numerator.terms():
         term = function.polynomial(ring.term(coefficient, monomial)) / bottom
         key = term.denominator.monomial(0)
@@ -89,7 +91,7 @@ def _fractions(function: RationalFunction) -> list[RationalFunction]:
     return list(groups.values())
 
 
-def length(expr: Any) -> float:
+def length(expr: sympy.Basic) -> float:
     """About how many characters' worth an expression takes in print."""
     if expr.is_Rational:
         return _digits(expr.p) + _digits(expr.q)
@@ -124,7 +126,7 @@ def quick_length(function: RationalFunction) -> float:
 class _Shaper:
     """Searches for short forms of polynomials that share their generators."""
 
-    def __init__(self, sample: RationalFunction, region: Region, hints: Sequence[Any]) -> None:
+    def __init__(self, sample: RationalFunction, region: Region, hints: list[fmpz_mpoly]) -> None:
         self._sample = sample
         self._region = region
         self._hints = [hint for hint in hints if len(hint) <= 6]
@@ -132,7 +134,7 @@ class _Shaper:
         self._variables = list(zip(sample.generators, variables, strict=False))
         self._found: dict[tuple[str, int], _Sum] = {}
 
-    def sum(self, polynomial: Any, depth: int = 0) -> _Sum:
+    def sum(self, polynomial: fmpz_mpoly, depth: int = 0) -> _Sum:
         """The best form of an irreducible polynomial."""
         best = _Sum(_expanded_cost(polynomial), polynomial, [])
         if depth == _MAX_NESTING or not 2 < len(polynomial) <= _MAX_SEARCHED_TERMS:
@@ -152,7 +154,7 @@ class _Shaper:
             self._found[key] = best
         return self._found[key]
 
-    def build_product(self, content: Any, factors: Sequence[tuple[_Sum, int]]) -> sympy.Expr:
+    def build_product(self, content: sympy.Expr, factors: Sequence[tuple[_Sum, int]]) -> sympy.Expr:
         signs = [self._sign(factor.polynomial) for factor, _ in factors]
         for sign, (_, power) in zip(signs, factors, strict=True):
             content *= -1 if sign < 0 and power % 2 else 1
@@ -165,7 +167,7 @@ class _Shaper:
         ]
         return sympy.Mul(content, *powers)
 
-    def _sign(self, polynomial: Any) -> int:
+    def _sign(self, polynomial: fmpz_mpoly) -> int:
         return 1 if len(polynomial) == 1 else self._region.sign(self._sample.polynomial(polynomial))
 
     def _build_sum(self, form: _Sum, sign: int) -> sympy.Expr:
@@ -173,13 +175,13 @@ class _Shaper:
             return self._sample.polynomial(sign * form.polynomial).to_sympy()
         return sympy.Add(*(self.build_product(sign * p.content, p.factors) for p in form.summands))
 
-    def _product(self, polynomial: Any, depth: int) -> _Product:
+    def _product(self, polynomial: fmpz_mpoly, depth: int) -> _Product:
         content, factors = factored(polynomial)
         sums = [(self.sum(factor, depth), int(power)) for factor, power in factors]
         cost = _product_cost(content, [(s.polynomial, power, s.cost) for s, power in sums])
         return _Product(cost, int(content), sums)
 
-    def _splits(self, polynomial: Any) -> list[tuple[float, list[Any]]]:
+    def _splits(self, polynomial: fmpz_mpoly) -> list[tuple[float, list[fmpz_mpoly]]]:
         """Ways to write a polynomial as a sum, each with the weight of its length."""
         splits = []
         # A polynomial in one or two symbols reads best term by term.
@@ -222,7 +224,7 @@ class _Shaper:
         return [(weight, pieces) for weight, pieces in splits if len(pieces) > 1]
 
 
-def _leads(generator: Any) -> bool:
+def _leads(generator: sympy.Expr) -> bool:
     """Readers expect a transform, or the equation for a root, in powers of its variable."""
     return isinstance(generator, TransformVariable) or generator == UNKNOWN
 
@@ -240,19 +242,19 @@ def _in_reciprocals(function: RationalFunction) -> RationalFunction:
     return function.renamed(flipped)
 
 
-def _in_powers(polynomial: Any, base: Any) -> list[Any]:
-    pieces: list[Any] = []
+def _in_powers(polynomial: fmpz_mpoly, base: fmpz_mpoly) -> list[fmpz_mpoly]:
+    pieces: list[fmpz_mpoly] = []
     while not polynomial.is_zero():
         polynomial, remainder = divmod(polynomial, base)
         pieces.append(remainder * base ** len(pieces))
     return pieces
 
 
-def _digits(number: Any) -> float:
+def _digits(number: int) -> float:
     return 0 if abs(number) == 1 else 0.4 + 0.1 * max(2, abs(number).bit_length())
 
 
-def _expanded_cost(polynomial: Any) -> float:
+def _expanded_cost(polynomial: fmpz_mpoly) -> float:
     return sum(
         _TERM
         + _digits(c)
@@ -261,14 +263,14 @@ def _expanded_cost(polynomial: Any) -> float:
     )
 
 
-def _factored_cost(polynomial: Any) -> float:
+def _factored_cost(polynomial: fmpz_mpoly) -> float:
     if len(polynomial) <= 1:
         return _expanded_cost(polynomial)
     content, factors = factored(polynomial)
     return _product_cost(content, [(p, power, _expanded_cost(p)) for p, power in factors])
 
 
-def _product_cost(content: Any, factors: Sequence[tuple[Any, int, float]]) -> float:
+def _product_cost(content: int, factors: Sequence[tuple[fmpz_mpoly, int, float]]) -> float:
     if len(factors) == 1 and factors[0][1] == 1 and abs(content) == 1:
         return factors[0][2]
     lengths = (

@@ -1,6 +1,6 @@
 """Signs that a rational function's coefficients prove."""
 
-from typing import Any
+import sympy
 
 from symq.algebra.rational.functions import RationalFunction
 from symq.errors import LimitError
@@ -32,7 +32,7 @@ def _common_sign(polynomial: RationalFunction) -> int:
     return 0 if len(positive) > 1 else 1 if True in positive else -1
 
 
-def _is_positive(generator: Any) -> bool:
+def _is_positive(generator: sympy.Expr) -> bool:
     if generator.is_Symbol:
         return generator != z and generator != UNKNOWN and generator.is_nonpositive is not True
     return bool(generator.is_positive)

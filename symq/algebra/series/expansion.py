@@ -2,7 +2,7 @@
 
 import functools
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple
 
 import sympy
 
@@ -11,6 +11,7 @@ from symq.algebra.series.special import power_split, series_at_zero
 from symq.algebra.walks import is_special_function
 from symq.errors import ModelError, NoClosedForm
 from symq.numerics.evaluation.folding import Fold
+from symq.numerics.scalars import Number
 from symq.numerics.traversal import post_order
 
 __all__ = ["BranchPoint", "Pole", "Series", "expand", "laurent"]
@@ -18,8 +19,7 @@ __all__ = ["BranchPoint", "Pole", "Series", "expand", "laurent"]
 _MAX_LOST_TERMS = 256
 _BASE = sympy.Dummy("x")
 
-Polynomial = list[Any]
-"""Coefficients from the constant term up. Those past the end are zero."""
+_Inputs = Mapping[sympy.Symbol, list[Number]]
 
 
 class Pole(ModelError):
@@ -34,11 +34,14 @@ class BranchPoint(NoClosedForm):
         self.degree = degree
 
 
-class Series(NamedTuple):
-    """u^start (terms[0] + terms[1] u + ...), of which ``length`` terms are known."""
+class Series(NamedTuple, Generic[Number]):
+    """u^start (terms[0] + terms[1] u + ...), of which ``length`` terms are known.
+
+    Known terms past the end of the list are zero.
+    """
 
     start: int
-    terms: Polynomial
+    terms: list[Number]
     length: int
 
     @property
@@ -51,8 +54,8 @@ class _TooShort(Exception):
 
 
 def laurent(
-    expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring[Any], end: int
-) -> Series:
+    expr: sympy.Expr, inputs: _Inputs[Number], ring: Ring[Number], end: int
+) -> Series[Number]:
     """The series in u up to u^end, exclusive, where each input symbol is a polynomial in u."""
     length = max(end, 1)
     while length <= end + _MAX_LOST_TERMS:
@@ -68,14 +71,14 @@ def laurent(
 
 
 def expand(
-    expr: sympy.Expr, inputs: Mapping[Any, Polynomial], ring: Ring[Any], count: int
-) -> Polynomial:
+    expr: sympy.Expr, inputs: _Inputs[Number], ring: Ring[Number], count: int
+) -> list[Number]:
     """Exactly ``count`` Taylor coefficients, where any singularity is removable."""
     terms = _regular(laurent(expr, inputs, ring, count), ring).terms[:count]
     return terms + [ring.zero] * (count - len(terms))
 
 
-def _regular(series: Series, ring: Ring[Any]) -> Series:
+def _regular(series: Series[Number], ring: Ring[Number]) -> Series[Number]:
     """The same series from u^0 on."""
     if series.start >= 0:
         return Series(0, [ring.zero] * series.start + series.terms, series.end)
@@ -90,20 +93,22 @@ def _has_terms(node: sympy.Basic) -> bool:
     return isinstance(node, Expandable) and type(node).taylor_terms is not Expandable.taylor_terms
 
 
-def _added(a: Polynomial, b: Polynomial) -> Polynomial:
+def _added(a: list[Number], b: list[Number]) -> list[Number]:
     return [x + y for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
 
 # Inversion expands one formula at thousands of points, and SymPy's part in that is the same at all.
 @functools.lru_cache(maxsize=256)
-def _with_slots(node: Any, moving: tuple[Any, ...]) -> tuple[list[sympy.Dummy], sympy.Expr]:
+def _with_slots(
+    node: sympy.Basic, moving: tuple[sympy.Basic, ...]
+) -> tuple[list[sympy.Dummy], sympy.Expr]:
     """The node with a symbol in the place of each of these arguments."""
     slots = {given: sympy.Dummy() for given in moving}
     return [slots[given] for given in moving], node.func(*(slots.get(x, x) for x in node.args))
 
 
 @functools.lru_cache(maxsize=256)
-def _equation(node: Any) -> tuple[sympy.Dummy, sympy.Expr, sympy.Expr]:
+def _equation(node: Expandable) -> tuple[sympy.Dummy, sympy.Expr, sympy.Expr]:
     """An unknown, what vanishes when that is the root, and minus its derivative."""
     x = sympy.Dummy("x")
     equation = node.equation(x)
@@ -111,7 +116,9 @@ def _equation(node: Any) -> tuple[sympy.Dummy, sympy.Expr, sympy.Expr]:
 
 
 @functools.lru_cache(maxsize=256)
-def _plan(expr: sympy.Expr, symbols: frozenset[Any]) -> dict[Any, Sequence[Any] | None]:
+def _plan(
+    expr: sympy.Expr, symbols: frozenset[sympy.Symbol]
+) -> dict[sympy.Basic, Sequence[sympy.Basic] | None]:
     """The nodes in order, each with those whose series it needs; with None if it is constant."""
     varying = set(symbols)
     for node in post_order([expr], Fold.children):
@@ -120,7 +127,7 @@ def _plan(expr: sympy.Expr, symbols: frozenset[Any]) -> dict[Any, Sequence[Any] 
         ):
             varying.add(node)
 
-    def needs(node: Any) -> Sequence[Any] | None:
+    def needs(node: sympy.Basic) -> Sequence[sympy.Basic] | None:
         if node not in varying:
             return None
         if isinstance(node, Expandable):
@@ -131,15 +138,15 @@ def _plan(expr: sympy.Expr, symbols: frozenset[Any]) -> dict[Any, Sequence[Any] 
     return {node: needs(node) for node in order}
 
 
-class _SeriesFold(Fold[Series]):
-    def __init__(self, inputs: Mapping[Any, Polynomial], ring: Ring[Any], length: int) -> None:
+class _SeriesFold(Fold[Series[Number]]):
+    def __init__(self, inputs: _Inputs[Number], ring: Ring[Number], length: int) -> None:
         super().__init__()
         self.inputs, self.ring, self.length = inputs, ring, length
         self._needs: dict[Any, Any] = {}
         for symbol, terms in inputs.items():
             self.known[symbol] = Series(0, terms[:length], length)
 
-    def __call__(self, expr: Any) -> Series:
+    def __call__(self, expr: sympy.Basic) -> Series[Number]:
         plan, known = _plan(expr, frozenset(self.inputs)), self.known
         self._needs.update(plan)
         for node, needs in plan.items():
@@ -151,22 +158,22 @@ class _SeriesFold(Fold[Series]):
                 known[node] = self._combine(node, [known[x] for x in needs])
         return known[expr]
 
-    def _constant(self, value: Any) -> Series:
+    def _constant(self, value: Number) -> Series[Number]:
         return Series(0, [value], self.length)
 
-    def rational(self, numerator: int, denominator: int) -> Series:
+    def rational(self, numerator: int, denominator: int) -> Series[Number]:
         return self._constant(self.ring.value(sympy.Rational(int(numerator), denominator), {}))
 
-    def sum(self, terms: Sequence[Series]) -> Series:
+    def sum(self, terms: Sequence[Series[Number]]) -> Series[Number]:
         start = min(term.start for term in terms)
         length = min(term.end for term in terms) - start
-        total: Polynomial = []
+        total: list[Number] = []
         for term in terms:
             padding = [self.ring.zero] * min(term.start - start, length)
             total = _added(total, (padding + term.terms)[:length])
         return Series(start, total, length)
 
-    def product(self, factors: Sequence[Series]) -> Series:
+    def product(self, factors: Sequence[Series[Number]]) -> Series[Number]:
         result, *others = sorted(factors, key=lambda factor: len(factor.terms))
         for other in others:
             length = min(result.length, other.length)
@@ -174,7 +181,7 @@ class _SeriesFold(Fold[Series]):
             result = Series(result.start + other.start, terms, length)
         return result
 
-    def whole_power(self, base: Series, exponent: int) -> Series:
+    def whole_power(self, base: Series[Number], exponent: int) -> Series[Number]:
         if exponent < 0:
             base = self._leading(base)
             base = Series(-base.start, self.ring.inverse(base.terms, base.length), base.length)
@@ -183,7 +190,7 @@ class _SeriesFold(Fold[Series]):
         half = self.whole_power(base, abs(exponent) // 2)
         return self.product([half, half, base] if exponent % 2 else [half, half])
 
-    def other(self, node: Any, values: Sequence[Series]) -> Series:
+    def other(self, node: sympy.Basic, values: Sequence[Series[Number]]) -> Series[Number]:
         if node.is_Pow and node.exp not in self._needs[node]:
             return self._power(values[0], node.exp)
         if node.is_Pow:
@@ -211,18 +218,18 @@ class _SeriesFold(Fold[Series]):
         own = node.taylor_terms(self.ring, point, inner.length) if _has_terms(node) else None
         return self._composed(own or self._by_derivatives(node, point, inner.length), inner)
 
-    def _leading(self, series: Series) -> Series:
+    def _leading(self, series: Series[Number]) -> Series[Number]:
         """The same series, with a first term that isn't zero."""
         for zeros, term in enumerate(series.terms):
             if not self.ring.is_zero(term):
                 return Series(series.start + zeros, series.terms[zeros:], series.length - zeros)
         raise _TooShort
 
-    def _composed(self, outer: Polynomial, inner: Series) -> Series:
+    def _composed(self, outer: list[Number], inner: Series[Number]) -> Series[Number]:
         shift = [self.ring.zero, *inner.terms[1:]]
         return Series(0, self.ring.compose(outer, shift, inner.length), inner.length)
 
-    def _power(self, base: Series, exponent: sympy.Expr) -> Series:
+    def _power(self, base: Series[Number], exponent: sympy.Expr) -> Series[Number]:
         base = self._leading(base)
         start = base.start * exponent
         if not start.is_Integer:
@@ -237,7 +244,7 @@ class _SeriesFold(Fold[Series]):
             outer.append(outer[-1] * (power - (k - 1)) * reciprocal / k)
         return Series(int(start), *self._composed(outer, base)[1:])
 
-    def _by_derivatives(self, node: Any, point: Any, count: int) -> Polynomial:
+    def _by_derivatives(self, node: sympy.Basic, point: Number, count: int) -> list[Number]:
         (x,), function = _with_slots(node, tuple(self._needs[node]))
         if not isinstance(node, sympy.exp) and self.ring.is_zero(point):
             point = self.ring.zero
@@ -249,13 +256,13 @@ class _SeriesFold(Fold[Series]):
             function = sympy.expand_mul(function.diff(x) / k) if k < count else function
         return outer
 
-    def _in_several(self, node: Any, inners: Sequence[Series]) -> Series:
+    def _in_several(self, node: sympy.Basic, inners: Sequence[Series[Number]]) -> Series[Number]:
         """Taylor's formula for a function of which several arguments vary."""
         slots, function = _with_slots(node, tuple(self._needs[node]))
         point = {slot: inner.terms[0] for slot, inner in zip(slots, inners, strict=True)}
         length = min(inner.length for inner in inners)
 
-        def expanded(function: sympy.Expr, place: int, orders: int) -> Series:
+        def expanded(function: sympy.Expr, place: int, orders: int) -> Series[Number]:
             if place == len(slots):
                 return Series(0, [self.ring.value(function, point)], length)
             shift = Series(0, [self.ring.zero, *inners[place].terms[1:]], length)
@@ -268,7 +275,7 @@ class _SeriesFold(Fold[Series]):
 
         return expanded(function, 0, length)
 
-    def _implicit(self, node: Any, values: Sequence[Series]) -> Series:
+    def _implicit(self, node: Expandable, values: Sequence[Series[Number]]) -> Series[Number]:
         """Newton's method on the node's equation, which doubles the known terms at each step."""
         ring, (x, equation, slope) = self.ring, _equation(node)
         moving = tuple(self._needs[node])
@@ -293,7 +300,7 @@ class _SeriesFold(Fold[Series]):
             right = count
         return Series(0, terms[: self.length], self.length)
 
-    def _meets_the_root_at_one(self, node: Any) -> bool:
+    def _meets_the_root_at_one(self, node: Expandable) -> bool:
         """Whether 1 solves the equation all along the line, and twice at its start: at load 1."""
         if not node.may_meet_one:
             return False

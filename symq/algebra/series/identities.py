@@ -3,7 +3,6 @@
 import itertools
 import random
 from collections.abc import Iterator
-from typing import Any
 
 import sympy
 from flint import acb
@@ -103,7 +102,7 @@ def telling_ball(number: sympy.Expr) -> acb:
     return escalate(attempt, (64, enough))
 
 
-def _random_value(symbol: Any, generator: random.Random) -> sympy.Rational:
+def _random_value(symbol: sympy.Symbol, generator: random.Random) -> sympy.Rational:
     if symbol.is_integer:
         return sympy.Integer(generator.randrange(2, 9))
     fraction = sympy.Rational(generator.randrange(50, 960), 1009)

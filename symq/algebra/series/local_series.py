@@ -8,7 +8,6 @@ import contextlib
 import functools
 import random
 from collections.abc import Iterable, Iterator
-from typing import Any
 
 import sympy
 
@@ -26,7 +25,7 @@ from symq.numerics.evaluation.evaluate import value_at
 __all__ = ["NoSeries", "OutOfReach", "check_sums", "local_series"]
 
 _Terms = dict[int, sympy.Expr]
-_Point = dict[sympy.Symbol, Any]
+_Point = dict[sympy.Symbol, sympy.Expr]
 _BOUNDED = (ProbabilitySymbol, TransformVariable)
 _UNDEFINED = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo)
 _MAX_DERIVATIVES = 3
@@ -128,7 +127,11 @@ def _zeros(node: Expandable, x: sympy.Symbol, term: sympy.Expr) -> set[bool]:
 
 
 def _approaches(
-    node: Expandable, terms: sympy.Expr, x: sympy.Symbol, order: Any, sides: tuple[int, ...]
+    node: Expandable,
+    terms: sympy.Expr,
+    x: sympy.Symbol,
+    order: sympy.Expr | int,
+    sides: tuple[int, ...],
 ) -> bool:
     """Whether the rest is of this order at some sample. At the others the model may be unstable."""
     if holds_rounded_law(node):
@@ -145,7 +148,12 @@ def _approaches(
 
 
 def _is_small(
-    function: sympy.Expr, terms: sympy.Expr, point: _Point, x: sympy.Symbol, order: Any, side: int
+    function: sympy.Expr,
+    terms: sympy.Expr,
+    point: _Point,
+    x: sympy.Symbol,
+    order: sympy.Expr | int,
+    side: int,
 ) -> bool | None:
     """Whether the rest over x^order stays bounded. None where a transform diverges."""
     step, sizes = sympy.Rational(side, 2 ** (safe_bits(function) // 2)), []

@@ -1,14 +1,13 @@
 """Special functions at the points where a transform's moments are taken, which may be singular."""
 
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Callable, Mapping
 
 import sympy
 
 __all__ = ["power_split", "series_at_zero", "special_values"]
 
 
-def power_split(node: Any) -> sympy.Expr | None:
+def power_split(node: sympy.Basic) -> sympy.Expr | None:
     """A function with a branch point at 0, as powers of its argument times entire functions.
 
     None for any other function, and for one that would need a logarithm.
@@ -38,7 +37,7 @@ def _bessel_k(order: sympy.Expr, x: sympy.Expr) -> sympy.Expr:
     return reflection * (_bessel(-order, x) - _bessel(order, x)) / 2
 
 
-_SPLITS: Mapping[Any, Any] = {
+_SPLITS: Mapping[type, Callable[..., sympy.Expr]] = {
     sympy.lowergamma: _lower_gamma,
     sympy.uppergamma: _upper_gamma,
     sympy.expint: lambda order, x: sympy.expand_mul(x ** (order - 1) * _upper_gamma(1 - order, x)),
@@ -48,7 +47,7 @@ _SPLITS: Mapping[Any, Any] = {
 }
 
 
-def series_at_zero(node: Any, count: int) -> list[sympy.Expr] | None:
+def series_at_zero(node: sympy.Basic, count: int) -> list[sympy.Expr] | None:
     """The Taylor coefficients of a function whose derivatives read 0/0 at 0, or swell."""
     powers = [sympy.Integer(k) for k in range(1, count)]
     if isinstance(node, sympy.polylog):
@@ -58,7 +57,7 @@ def series_at_zero(node: Any, count: int) -> list[sympy.Expr] | None:
     return None
 
 
-def special_values(expr: sympy.Expr, point: Mapping[Any, sympy.Expr]) -> sympy.Expr:
+def special_values(expr: sympy.Expr, point: Mapping[sympy.Symbol, sympy.Expr]) -> sympy.Expr:
     """The formula with the limit of each such function whose argument the point makes 0 or 1.
 
     A divergent one becomes ``zoo``. SymPy leaves some as they are, and for others it gives the
@@ -71,7 +70,7 @@ def special_values(expr: sympy.Expr, point: Mapping[Any, sympy.Expr]) -> sympy.E
     return expr.xreplace(limits)
 
 
-def _limit(node: Any, x: sympy.Expr) -> sympy.Expr | None:
+def _limit(node: sympy.Basic, x: sympy.Expr) -> sympy.Expr | None:
     if isinstance(node, sympy.expint):
         order = node.args[0]
         return _finite_if(order - 1, 1 / (order - 1)) if x == 0 else None

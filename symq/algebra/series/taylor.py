@@ -2,7 +2,6 @@
 
 import functools
 import math
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -22,7 +21,11 @@ _MAX_ROOT_DEGREE = 100
 
 
 def taylor(
-    expr: sympy.Expr, variable: sympy.Symbol, point: Any, count: int, valid: Boolean = sympy.true
+    expr: sympy.Expr,
+    variable: sympy.Symbol,
+    point: sympy.Expr | int,
+    count: int,
+    valid: Boolean = sympy.true,
 ) -> list[sympy.Expr]:
     """The first Taylor coefficients at a point, where the formula may read 0/0.
 

@@ -11,8 +11,9 @@ from flint import acb, arb, fmpq
 
 from symq.errors import LimitError, ModelError, SymqError
 from symq.numerics.escalation import escalate
-from symq.numerics.evaluation.folding import RELATIONS, Fold, Foldable
+from symq.numerics.evaluation.folding import RELATIONS, BallInputs, Fold, Foldable
 from symq.numerics.evaluation.roots import roots_by_modulus
+from symq.numerics.scalars import Ball
 from symq.runtime.working import working_bits
 
 __all__ = ["UNDEFINED", "BallFold", "ball_of", "fuzzy_disc", "to_float"]
@@ -20,7 +21,7 @@ __all__ = ["UNDEFINED", "BallFold", "ball_of", "fuzzy_disc", "to_float"]
 _MAX_SUMMANDS = 1_000_000
 UNDEFINED = acb(arb.nan(), arb.nan())
 
-_FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
+_FUNCTIONS: Mapping[type, Callable[..., acb]] = {
     sympy.exp: acb.exp,
     sympy.log: acb.log,
     sympy.sin: acb.sin,
@@ -65,7 +66,7 @@ _FUNCTIONS: Mapping[Any, Callable[..., Any]] = {
 }
 # Off the real line Arb's series for these lose many bits, which inversion can't spare.
 _CANCELLING = {sympy.expint, sympy.uppergamma, sympy.lowergamma, sympy.besselk}
-_CONSTANTS: Mapping[Any, Callable[[], Any]] = {
+_CONSTANTS: Mapping[sympy.Basic, Callable[[], acb | bool]] = {
     sympy.I: lambda: acb(0, 1),
     sympy.pi: acb.pi,
     sympy.E: lambda: acb(1).exp(),
@@ -88,7 +89,7 @@ class BallFold(Fold[Any]):
 
     def __init__(
         self,
-        values: Mapping[Any, sympy.Expr],
+        values: Mapping[sympy.Symbol, sympy.Expr],
         exact_bits: int = 0,
         ties: bool = False,
         trusting: bool = False,
@@ -100,16 +101,16 @@ class BallFold(Fold[Any]):
         self._ties, self._trusting = ties, trusting
         self._is_real = not any(value.has(sympy.I) for value in values.values())
 
-    def rational(self, numerator: int, denominator: int) -> Any:
+    def rational(self, numerator: int, denominator: int) -> fmpq:
         return fmpq(numerator, denominator)
 
-    def sum(self, terms: Sequence[Any]) -> Any:
+    def sum(self, terms: Sequence[Ball]) -> Ball:
         return self._settled(functools.reduce(operator.add, terms))
 
-    def product(self, factors: Sequence[Any]) -> Any:
+    def product(self, factors: Sequence[Ball]) -> Ball:
         return self._settled(functools.reduce(operator.mul, factors))
 
-    def whole_power(self, base: Any, exponent: int) -> Any:
+    def whole_power(self, base: Ball, exponent: int) -> Ball:
         if exponent == 1:
             return base
         if isinstance(base, fmpq):
@@ -119,16 +120,16 @@ class BallFold(Fold[Any]):
                 return base**exponent
         return acb(base) ** exponent
 
-    def root(self, coefficients: Sequence[Any], index: int) -> Any:
+    def root(self, coefficients: Sequence[Ball], index: int) -> Ball:
         roots = roots_by_modulus(coefficients)
         return roots[index] if index < len(roots) else UNDEFINED
 
-    def real_part(self, value: Any) -> Any:
+    def real_part(self, value: Ball) -> Ball:
         if self._is_real and isinstance(value, acb) and value.is_finite():
             return acb(value.real) if value.imag.contains(0) else value
         return value
 
-    def other(self, node: Any, values: Sequence[Any]) -> Any:
+    def other(self, node: sympy.Basic, values: Sequence[Any]) -> Any:
         if node.is_Symbol:
             return self(self.values[node])
         if isinstance(node, Foldable) and (ball := node.ball(values, self._trusting)) is not None:
@@ -170,18 +171,18 @@ class BallFold(Fold[Any]):
         except (SymqError, KeyError):  # an abstract law, or the variable of a sum
             return not part.xreplace(self.values).has(sympy.nan, sympy.zoo)
 
-    def _settled(self, value: Any) -> Any:
+    def _settled(self, value: Ball) -> Ball:
         too_long = isinstance(value, fmpq) and value.height_bits() > self._exact_bits
         return acb(value) if too_long else value
 
-    def _power(self, base: Any, exponent: Any) -> Any:
+    def _power(self, base: Ball, exponent: Ball) -> Ball:
         if isinstance(exponent, fmpq) and exponent.q == 1:
             return self.whole_power(base, int(exponent.p))
         if exponent == fmpq(1, 2):
             return acb(base).sqrt()
         return acb(base) ** acb(exponent)
 
-    def _sign(self, left: Any, right: Any) -> int | None:
+    def _sign(self, left: Ball, right: Ball) -> int | None:
         gap = left - right
         if isinstance(gap, acb):
             if not gap.imag.contains(0):
@@ -191,7 +192,7 @@ class BallFold(Fold[Any]):
             return 1 if gap > 0 else -1
         return 0 if gap == 0 or (self._ties and gap.is_finite()) else None
 
-    def _repeated(self, node: Any) -> Any:
+    def _repeated(self, node: sympy.Sum | sympy.Product) -> Ball:
         variable, low, high = node.limits[-1]
         low, high = self(low), self(high)
         if not all(isinstance(end, fmpq) and end.q == 1 for end in (low, high)):
@@ -211,7 +212,7 @@ class BallFold(Fold[Any]):
             return self.sum([fmpq(0), *terms])
         return self.product([fmpq(1), *terms])
 
-    def _at_balls(self, node: Any, values: Sequence[Any]) -> Any:
+    def _at_balls(self, node: sympy.Basic, values: BallInputs) -> Ball:
         """What Arb lacks, where the arguments are known only as balls."""
         if not all(isinstance(value, fmpq | acb) for value in values):
             return self._through_sympy(node)
@@ -229,7 +230,7 @@ class BallFold(Fold[Any]):
 
         return _across(value_at, balls)
 
-    def _through_sympy(self, node: Any) -> Any:
+    def _through_sympy(self, node: sympy.Basic) -> Ball:
         """What Arb lacks: SymPy's value, with the gap between two precisions as its error."""
         number = node.subs({x: v for x, v in self.values.items() if x in node.free_symbols})
         if isinstance(number, sympy.Subs | sympy.Derivative):
@@ -301,7 +302,7 @@ def _without_loss(function: Callable[..., acb], balls: Sequence[acb]) -> acb:
     return escalate(attempt, (3 * bits, 8 * bits))
 
 
-def _exact_if_whole(ball: Any) -> Any:
+def _exact_if_whole(ball: acb) -> Ball:
     if ball.is_exact() and ball.imag == 0 and abs(ball.real) < 2**64 and ball.real.is_integer():
         return fmpq(ball.real.unique_fmpz())
     return ball

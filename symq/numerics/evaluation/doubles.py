@@ -43,7 +43,7 @@ class DoubleFold(Fold[Approximation]):
     The range of doubles is watched only when ``careful``; otherwise the caller lets NumPy raise.
     """
 
-    def __init__(self, known: Mapping[Any, Approximation], careful: bool) -> None:
+    def __init__(self, known: Mapping[sympy.Basic, Approximation], careful: bool) -> None:
         super().__init__()
         self.known.update(known)
         self._careful = careful
@@ -131,7 +131,7 @@ class DoubleFold(Fold[Approximation]):
             return Approximation.of(value.value.real, value.error)
         return value
 
-    def other(self, node: Any, values: Sequence[Approximation]) -> Approximation:
+    def other(self, node: sympy.Basic, values: Sequence[Approximation]) -> Approximation:
         if node is sympy.true or node is sympy.false:
             return Approximation(np.bool_(node), 0.0, 0)
         if node.is_Relational:
@@ -190,7 +190,7 @@ class DoubleFold(Fold[Approximation]):
         error = (noise + abs(step)) / abs(root) + ROUNDING
         return Approximation.of(root, np.where(sound, error, np.inf))
 
-    def _summed(self, term: Any, index: Any, *ends: Any) -> Approximation:
+    def _summed(self, term: sympy.Expr, index: sympy.Symbol, *ends: sympy.Expr) -> Approximation:
         """A finite sum, whose ends may differ from point to point."""
         given = [self(end).value for end in ends]
         low, high = map(np.rint, given)
@@ -213,7 +213,7 @@ class DoubleFold(Fold[Approximation]):
         power = Approximation.of(base.value**exponent.value, error + 2 * ROUNDING)
         return self._in_range(power, base.value)
 
-    def _in_range(self, result: Approximation, *operands: Any) -> Approximation:
+    def _in_range(self, result: Approximation, *operands: np.ndarray) -> Approximation:
         if not self._careful:
             return result
         underflow = abs(result.value) < _TINY
@@ -224,7 +224,7 @@ class DoubleFold(Fold[Approximation]):
         return Approximation(value, np.where(np.isfinite(value), error, np.inf), result.sign)
 
 
-def _with_one_bound(total: Any, terms: Sequence[Approximation]) -> Approximation | None:
+def _with_one_bound(total: np.ndarray, terms: Sequence[Approximation]) -> Approximation | None:
     """A sum that cancels so little at every point that its extremes bound the error."""
     if not all(term.sign and np.ndim(term.error) == 0 for term in terms):
         return None
@@ -252,7 +252,7 @@ def _selected(pieces: Sequence[Sequence[Approximation]]) -> Approximation:
     return Approximation.of(value, error)
 
 
-def _sorted_roots(coefficients: Any) -> Any:
+def _sorted_roots(coefficients: np.ndarray) -> np.ndarray:
     """One row for each root, in the order of `roots_by_modulus`; a column for each point."""
     degree = len(coefficients) - 1
     if degree == 2:

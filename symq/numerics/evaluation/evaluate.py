@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 from symq.errors import LimitError, ModelError, PrecisionError, UnstableError
 from symq.inputs.numbers import to_exact
 from symq.inputs.provisos import Proviso, split
-from symq.inputs.values import Substitution, checked_value, match_values
+from symq.inputs.values import Substitution, Values, checked_value, match_values
 from symq.numerics.escalation import escalate, rising
 from symq.numerics.evaluation.balls import BallFold, to_float
 from symq.numerics.evaluation.steps import with_steps_held
@@ -69,7 +69,7 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Boolean = N
     if not holds(condition, point):
         raise _unstable(condition, point)
 
-    def value(entry: Any, proviso: Proviso) -> Any:
+    def value(entry: sympy.Expr, proviso: Proviso) -> sympy.Expr:
         return sympy.oo if is_infinite(proviso, point) else value_at(entry, point, digits)
 
     if isinstance(expr, sympy.MatrixBase):
@@ -89,7 +89,7 @@ def is_infinite(proviso: Proviso, point: Substitution) -> bool:
     raise _unstable(condition, point)
 
 
-def check_digits(digits: Any) -> int:
+def check_digits(digits: object) -> int:
     if isinstance(digits, bool) or not isinstance(digits, numbers.Integral) or int(digits) < 1:
         raise ModelError(f"digits must be a whole number from 1 up, not {digits!r}.")
     if int(digits) > MAX_DIGITS:
@@ -97,7 +97,7 @@ def check_digits(digits: Any) -> int:
     return int(digits)
 
 
-def as_condition(valid: Boolean) -> Any:
+def as_condition(valid: Boolean) -> Boolean:
     """The argument ``valid`` as a SymPy condition."""
     if valid is None or isinstance(valid, bool):
         return sympy.false if valid is False else sympy.true
@@ -117,7 +117,7 @@ def holds(condition: Boolean, point: Substitution) -> bool:
     return bool(escalate(verdict, (128, 1024, _ZERO_BITS + 4 * _height(point))))
 
 
-def value_at(expr: sympy.Expr, point: Substitution, digits: int) -> Any:
+def value_at(expr: sympy.Expr, point: Substitution, digits: int) -> sympy.Expr:
     """``evaluate`` for an exact expression, and exact values keyed by its own symbols."""
     bits = math.ceil(digits * math.log2(10)) + _GUARD_BITS
     at_infinity = any(value.is_infinite for value in point.values())
@@ -134,7 +134,7 @@ def value_at(expr: sympy.Expr, point: Substitution, digits: int) -> Any:
     return real + sympy.I * to_float(ball.imag, digits)
 
 
-def _point(values: Any, symbols: set[sympy.Symbol], optional: set[sympy.Symbol]) -> Substitution:
+def _point(values: Values, symbols: set[sympy.Symbol], optional: set[sympy.Symbol]) -> Substitution:
     matched = match_values(values, symbols, spare=True, optional=optional)
     if missing := sorted(symbol.name for symbol in symbols - matched.keys()):
         raise ModelError(
@@ -163,7 +163,7 @@ def _unstable(condition: Boolean, point: Substitution) -> UnstableError:
     )
 
 
-def _enclose(expr: sympy.Expr, point: Substitution, bits: int) -> Any:
+def _enclose(expr: sympy.Expr, point: Substitution, bits: int) -> acb | None:
     """A ball with so many right bits, or None where the expression is undefined."""
 
     def attempt(tried: int) -> acb | None:
@@ -186,7 +186,7 @@ def _enclose(expr: sympy.Expr, point: Substitution, bits: int) -> Any:
     )
 
 
-def _is_accurate(ball: Any, bits: int) -> bool:
+def _is_accurate(ball: acb, bits: int) -> bool:
     if not ball.is_finite():
         return bool(ball.real.is_exact() and not ball.real.is_nan() and ball.imag == 0)
     return bool(ball.rel_accuracy_bits() >= bits)
@@ -216,7 +216,7 @@ def _height(point: Substitution) -> int:
     return max((max(x.p.bit_length(), x.q.bit_length()) for x in rationals), default=1)
 
 
-def _limit(expr: sympy.Expr, point: Substitution, bits: int) -> Any:
+def _limit(expr: sympy.Expr, point: Substitution, bits: int) -> acb:
     """The value that is approached from two directions, at ever smaller distances."""
     closeness = 2 * (bits + _height(point))
     finite = {x: value for x, value in point.items() if value.is_finite}
@@ -225,7 +225,7 @@ def _limit(expr: sympy.Expr, point: Substitution, bits: int) -> Any:
         held, twins = with_steps_held(expr, finite, fold.has_value)
     still = {twin: point[x] for x, twin in twins.items()}
 
-    def near(seed: int, closeness: int) -> Any:
+    def near(seed: int, closeness: int) -> acb | None:
         """At load 1, the formula may have no value on the unstable side. So both are tried."""
         sides = ({**_beside(point, closeness, seed, way), **still} for way in (1, -1))
         balls = (_enclose(held, side, bits + 4) for side in sides)

@@ -3,18 +3,22 @@
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from operator import eq, ge, gt, le, lt, ne
-from typing import Any, Generic, TypeVar
+from typing import Generic, TypeVar
 
 import sympy
 from sympy.concrete.expr_with_limits import ExprWithLimits
 
+from symq.numerics.scalars import Ball
 from symq.numerics.traversal import post_order
 from symq.runtime.effort import spend
 
-__all__ = ["RELATIONS", "Fold", "Foldable", "Folded", "SparseTerm", "is_name"]
+__all__ = ["RELATIONS", "BallInputs", "Fold", "Foldable", "Folded", "SparseTerm", "is_name"]
 
 SparseTerm = tuple[int, tuple[tuple[int, int], ...]]
 """An integer coefficient, and the (generator's position, exponent) pairs of its monomial."""
+
+BallInputs = Sequence[Ball | sympy.Basic]
+"""The values of a node's inputs in ball arithmetic. The atom that defines it stands for itself."""
 
 RELATIONS = {"==": eq, "!=": ne, "<": lt, "<=": le, ">": gt, ">=": ge}
 """The comparison for each ``rel_op`` of SymPy's."""
@@ -43,7 +47,7 @@ class Foldable(sympy.Expr):
         """The arguments in which it may be discontinuous, as a cdf is in its time."""
         return ()
 
-    def ball(self, values: Sequence[Any], trusting: bool) -> Any:
+    def ball(self, values: BallInputs, trusting: bool) -> Ball | None:
         """Its value at the working precision, given those of its inputs; None if SymPy knows it.
 
         With ``trusting``, a law that is known only in doubles is taken as it stands.

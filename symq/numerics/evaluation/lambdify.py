@@ -1,18 +1,19 @@
 """A formula as a NumPy function that keeps its digits."""
 
-from collections.abc import Callable, Iterable, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, TypeAlias
 
 import numpy as np
 import sympy
 from flint import acb, fmpq
+from numpy.typing import ArrayLike
 from sympy.logic.boolalg import Boolean
 
 from symq.errors import ModelError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Symbolic, Value, to_exact
 from symq.inputs.provisos import provided, split
 from symq.inputs.symbols import canonical_name
-from symq.inputs.values import match_symbols
+from symq.inputs.values import Substitution, match_symbols
 from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.doubles import Approximation, DoubleFold
 from symq.numerics.evaluation.evaluate import PoleError, as_condition, holds, value_at
@@ -25,9 +26,13 @@ __all__ = ["lambdify"]
 _TOLERANCE = 4e-12  # on the error bound; the true error is well below it
 _CHUNK = 2**16  # points at a time, so that the work stays in the processor's cache
 
+_Key: TypeAlias = sympy.Symbol | str
+_Known = Mapping[sympy.Basic, Approximation]
+_Columns = Mapping[sympy.Symbol, np.ndarray]
+
 
 @exclusive
-def lambdify(args: Any, expr: Any, valid: Boolean = None) -> Callable[..., Any]:
+def lambdify(args: _Key | Iterable[_Key], expr: Any, valid: Boolean = None) -> Callable[..., Any]:
     """A function of NumPy arrays, which broadcast, for a formula or a matrix of them.
 
     Every value carries a bound on its rounding error. Points at which doubles would cancel,
@@ -46,7 +51,7 @@ def lambdify(args: Any, expr: Any, valid: Boolean = None) -> Callable[..., Any]:
     return _Function(keys, expr, as_condition(valid))
 
 
-def _in_cases(entry: Any, keys: Sequence[Any]) -> Any:
+def _in_cases(entry: sympy.Expr, keys: Sequence[_Key]) -> sympy.Expr:
     """A formula with its proviso written out, as far as the arguments decide that."""
     formula, proviso = split(entry)
     formula = formula if formula is sympy.oo else to_exact(formula)
@@ -56,7 +61,7 @@ def _in_cases(entry: Any, keys: Sequence[Any]) -> Any:
     return sympy.Piecewise((formula, condition), (sympy.oo, infinite), evaluate=False)
 
 
-def _keys(args: Any) -> list[Any]:
+def _keys(args: object) -> list[_Key]:
     if isinstance(args, set | frozenset) and len(args) > 1:
         raise ModelError(f"The arguments {args} are a set, which has no order. Give a list.")
     keys = list(args) if isinstance(args, Iterable) and not isinstance(args, str) else [args]
@@ -69,7 +74,7 @@ def _keys(args: Any) -> list[Any]:
 
 
 class _Function(Exclusive):
-    def __init__(self, keys: Sequence[Any], expr: Any, condition: Boolean) -> None:
+    def __init__(self, keys: Sequence[_Key], expr: Symbolic, condition: Boolean) -> None:
         self._shape = expr.shape if isinstance(expr, sympy.MatrixBase) else ()
         self._exprs = [_in_cases(entry, keys) for entry in (expr if self._shape else [expr])]
         self._condition = condition
@@ -89,7 +94,7 @@ class _Function(Exclusive):
     def __repr__(self) -> str:
         return f"<symq function of ({', '.join(self._names)})>"
 
-    def __call__(self, *arguments: Any) -> Any:
+    def __call__(self, *arguments: ArrayLike) -> Any:
         if len(arguments) != len(self._names):
             raise ModelError(
                 f"This function takes {len(self._names)} values ({', '.join(self._names)}), "
@@ -120,9 +125,9 @@ class _Function(Exclusive):
             values[part] = chunk
         return values.reshape(shape + self._shape)[()]
 
-    def _constants(self, fixed: dict[Any, Any]) -> dict[Any, Approximation]:
+    def _constants(self, fixed: Substitution) -> _Known:
         """The parts that are the same at every point, computed once with digits to spare."""
-        constant: set[Any] = set()
+        constant: set[sympy.Basic] = set()
         found = {}
         with precision(256):
             fold = BallFold(fixed)
@@ -141,8 +146,10 @@ class _Function(Exclusive):
                     found[node] = Approximation.of(np.asarray(number)[()], error)
         return found
 
-    def _chunk(self, constants: Any, fixed: Any, varying: Any, size: int) -> Any:
-        known = {**constants, **{x: Approximation.of(_doubles(a)) for x, a in varying.items()}}
+    def _chunk(
+        self, known: _Known, fixed: Substitution, varying: _Columns, size: int
+    ) -> np.ndarray:
+        known = {**known, **{x: Approximation.of(_doubles(a)) for x, a in varying.items()}}
         try:
             with np.errstate(all="ignore", over="raise", under="raise"):
                 values, doubtful = self._in_doubles(DoubleFold(known, careful=False), size)
@@ -155,7 +162,7 @@ class _Function(Exclusive):
             values[i] = redone
         return values
 
-    def _in_doubles(self, fold: DoubleFold, size: int) -> tuple[Any, Any]:
+    def _in_doubles(self, fold: DoubleFold, size: int) -> tuple[np.ndarray, np.ndarray]:
         condition = fold(self._condition)
         results = [fold.real_part(fold(expr)) for expr in self._exprs]
         values = np.empty((size, len(results)), np.result_type(*(r.value for r in results)))
@@ -173,7 +180,7 @@ class _Function(Exclusive):
             sure &= condition.error == 0
         return values, ~sure
 
-    def _at(self, point: dict[Any, Any]) -> Any:
+    def _at(self, point: Substitution) -> np.ndarray:
         values = np.full(len(self._exprs), np.nan, dtype=complex)
         if sympy.nan not in point.values() and holds(self._condition, point):
             for column, expr in enumerate(self._exprs):
@@ -184,7 +191,7 @@ class _Function(Exclusive):
         return values if np.any(values.imag) else values.real
 
 
-def _doubles(array: Any) -> Any:
+def _doubles(array: np.ndarray) -> np.ndarray:
     if array.dtype.kind in "US":
         raise ModelError("The values must be numbers, not strings.")
     if array.dtype.kind == "f" and array.dtype.itemsize < 8:
@@ -192,7 +199,7 @@ def _doubles(array: Any) -> Any:
     return array.astype(complex if array.dtype.kind == "c" else float, copy=False)
 
 
-def _exact(number: Any) -> sympy.Expr:
+def _exact(number: Value) -> sympy.Expr:
     if number != number or number == -np.inf:
         return sympy.nan
     return sympy.oo if number == np.inf else to_exact(number)

@@ -26,7 +26,7 @@ class Mode:
     digits: int | None = None
 
     @classmethod
-    def of(cls, values: Iterable[Any]) -> "Mode":
+    def of(cls, values: Iterable[object]) -> "Mode":
         """The mode that the types of these values call for."""
         return cls(exact=any(asks_for_exact(value) for value in values))
 

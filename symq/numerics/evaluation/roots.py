@@ -3,11 +3,11 @@
 import itertools
 import math
 from collections.abc import Sequence
-from typing import Any
 
 from flint import acb, acb_poly, arb, fmpq, fmpq_poly
 
 from symq.errors import LimitError
+from symq.numerics.scalars import Ball
 from symq.runtime.working import working_bits
 
 __all__ = ["roots_by_modulus"]
@@ -18,7 +18,7 @@ _MAX_FAR_STEPS = 4000
 _MODEST_BITS = 32  # FLINT finds roots whose moduli are within so many bits of 1
 
 
-def roots_by_modulus(coefficients: Sequence[Any]) -> list[Any]:
+def roots_by_modulus(coefficients: Sequence[Ball]) -> list[Ball]:
     """All roots with their multiplicity, as fmpq where they are rational, and else as balls.
 
     The coefficients (fmpq or acb) start at the constant term. Roots of equal modulus go by their
@@ -44,7 +44,7 @@ def roots_by_modulus(coefficients: Sequence[Any]) -> list[Any]:
     return _ordered(_ball_roots(coefficients))
 
 
-def _quadratic_roots(c: Any, b: Any, a: Any) -> list[Any]:
+def _quadratic_roots(c: Ball, b: Ball, a: Ball) -> list[Ball]:
     if b == 0:
         half_gap = _square_root(-c / a)
         return [-half_gap, half_gap]
@@ -53,13 +53,13 @@ def _quadratic_roots(c: Any, b: Any, a: Any) -> list[Any]:
     return [c / widened, widened / a]
 
 
-def _square_root(value: Any) -> Any:
+def _square_root(value: Ball) -> Ball:
     if isinstance(value, fmpq) and value >= 0 and value.p.is_square() and value.q.is_square():
         return fmpq(value.p.isqrt(), value.q.isqrt())
     return acb(value).sqrt()
 
 
-def _exact_roots(coefficients: Sequence[Any]) -> list[Any]:
+def _exact_roots(coefficients: Sequence[fmpq]) -> list[Ball]:
     roots = []
     for factor, multiplicity in fmpq_poly(list(coefficients)).factor()[1]:
         if factor.degree() == 1:
@@ -69,7 +69,7 @@ def _exact_roots(coefficients: Sequence[Any]) -> list[Any]:
     return roots
 
 
-def _ball_roots(coefficients: Sequence[Any]) -> list[Any]:
+def _ball_roots(coefficients: Sequence[Ball]) -> list[acb]:
     balls = [acb(coefficient) for coefficient in coefficients]
     if not all(ball.is_finite() for ball in balls) or balls[-1].contains(0):
         return []
@@ -127,15 +127,15 @@ def _root_sizes(coefficients: Sequence[acb]) -> list[float]:
     return sizes
 
 
-def _ordered(roots: list[Any]) -> list[Any]:
-    groups: list[list[Any]] = []
+def _ordered(roots: list[Ball]) -> list[Ball]:
+    groups: list[list[Ball]] = []
     for root in sorted(roots, key=lambda root: abs(acb(root)).mid()):
         if groups and abs(acb(groups[-1][-1])).overlaps(abs(acb(root))):
             groups[-1].append(root)
         else:
             groups.append([root])
 
-    def place(root: Any) -> tuple[Any, Any]:
+    def place(root: Ball) -> tuple[arb, arb]:
         ball = acb(root)
         return arb(0) if ball.imag.contains(0) else ball.imag.mid(), ball.real.mid()
 

@@ -6,13 +6,14 @@ A far time squares the matrix of a short step instead.
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 from flint import arb
 
 from symq.errors import LimitError
-from symq.numerics.floating.arithmetic import Arithmetic, Array
+from symq.numerics.floating.arithmetic import Arithmetic, Array, Real
 from symq.numerics.floating.refiner import Bounded, TooLow
 from symq.numerics.floating.sparse import Sparse
 from symq.runtime.working import cached_property
@@ -213,7 +214,7 @@ class Uniformization:
         # Without this, a rounding in a row's sum would double at each squaring.
         return matrix / ar.row_sums(matrix)[:, None]
 
-    def _short_step(self, term: Array, mean: Any, tick: Any) -> Array:
+    def _short_step(self, term: Array, mean: Real, tick: Callable[[Array], Array]) -> Array:
         """A law, or rows of them, after a Poisson number of ticks with a small mean."""
         ar = self._ar
         total, weight, weights, count = term, ar.number(1), ar.number(1), 0

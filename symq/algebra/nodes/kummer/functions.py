@@ -1,13 +1,7 @@
 """The solution of a first-order kernel equation in Kummer functions, as SymPy nodes.
 
 Let masses f(k), with f(0) = 1, be in balance from k = 1 on under jumps up at the rate λ (``up``),
-from collections.abc import Callable
-from symq.algebra.interface import Memo
-from symq.algebra.atoms import Opaque
-from symq.algebra.nodes.base import Node
-from typing import ClassVar
-from collections.abc import Hashable
-from k + 1 down at δ + kξ (``down`` and ``slope``), and away at θ (``leave``). With r = f(1), their
+down from k + 1 at δ + kξ (``down`` and ``slope``), and away at θ (``leave``). With r = f(1), their
 generating function F solves
 
     ξz(1 - z) F' + [(δ - ξ - λz)(1 - z) - θz] F = (δ - ξ)(1 - z) - (λ + θ - δr) z.
@@ -37,9 +31,11 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import shaped
 from symq.errors import NoClosedForm
+from symq.inputs.numbers import Value
 from symq.numerics.evaluation.balls import BallFold
 from symq.numerics.evaluation.doubles import DoubleFold
-from symq.numerics.evaluation.folding import Fold
+from symq.numerics.evaluation.folding import BallInputs, Fold
+from symq.numerics.scalars import Ball
 
 __all__ = ["DiscountedTimes", "Generating", "KummerNode", "Ratio", "Term"]
 
@@ -58,7 +54,7 @@ class KummerNode(Node, sympy.Function):
     _variables: ClassVar[int]
     _roles: ClassVar[tuple[str, ...]] = ("up", "down", "leave", "slope")
 
-    def __new__(cls, tag: Tag, *arguments: Any, **_: Any) -> Any:
+    def __new__(cls, tag: Tag, *arguments: sympy.Expr, **_: object) -> sympy.Expr:
         values = [sympy.sympify(x, strict=True) for x in arguments]
         if any(x.has(sympy.nan, sympy.zoo) for x in values):
             return sympy.nan
@@ -68,7 +64,7 @@ class KummerNode(Node, sympy.Function):
         return node.rounded_to_floats()
 
     @classmethod
-    def of(cls, suffix: str, *arguments: Any, order: int = 0) -> Any:
+    def of(cls, suffix: str, *arguments: sympy.Expr | int, order: int = 0) -> sympy.Expr:
         """The function, or with ``order`` a derivative in its first argument."""
         return cls(Tag(suffix, (order,) + (0,) * (len(arguments) - 1)), *arguments)
 
@@ -84,7 +80,7 @@ class KummerNode(Node, sympy.Function):
     def rates(self) -> tuple[sympy.Expr, ...]:
         return tuple(self.args[-4:])
 
-    def at(self, point: Any, order: int = 0) -> sympy.Expr:
+    def at(self, point: sympy.Expr | int, order: int = 0) -> sympy.Expr:
         """With another first argument, and so many more derivatives in it."""
         first, *others = self.orders
         return type(self)(Tag(self.suffix, (first + order, *others)), point, *self.args[2:])
@@ -105,16 +101,16 @@ class KummerNode(Node, sympy.Function):
         return self if form.has(sympy.Derivative) else form.xreplace({a: b for a, b, _ in pairs})
 
     def _known(self) -> sympy.Expr | None:
-        """A simpler equal, at special arguments."""
+        """A simpler expression for the node, at special arguments."""
         return None
 
-    def _form(self, *arguments: Any) -> sympy.Expr | None:
+    def _form(self, *arguments: sympy.Expr) -> sympy.Expr | None:
         return None
 
-    def _value(self, *values: Any) -> acb:
+    def _value(self, *values: Ball) -> acb:
         raise NotImplementedError
 
-    def ball(self, arguments: Sequence[Any], trusting: bool) -> acb:
+    def ball(self, arguments: BallInputs, trusting: bool) -> acb:
         own = min(1, self._variables)  # derivatives in z are taken term by term
         return kummer_values.partial(self._value, (0,) * own + self.orders[own:], arguments[1:])
 
@@ -122,11 +118,11 @@ class KummerNode(Node, sympy.Function):
         orders = tuple(k + (at == place) for at, k in enumerate(self.orders, 1))
         return type(self)(Tag(self.suffix, orders), *self.args[1:])
 
-    def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
+    def _eval_rewrite_as_hyper(self, *_: object, **hints: object) -> sympy.Expr:
         return self.written_out()
 
     def _marks(self, write: Write) -> list[str]:
-        """What each derivative is taken in, apart from those in the variables."""
+        """The name of the rate for each derivative that is taken in a rate."""
         rates, orders = self.args[1 + self._variables :], self.orders[self._variables :]
         alone = [x.is_Symbol and sum(y.has(x) for y in self.args[1:]) == 1 for x in rates]
         names = (
@@ -169,10 +165,10 @@ class Ratio(KummerNode):
         up, down, leave, _ = self.rates
         return up / down if leave == 0 else None
 
-    def _form(self, *rates: Any) -> sympy.Expr:
+    def _form(self, *rates: sympy.Expr) -> sympy.Expr:
         return _term_form(sympy.S.One, *rates)
 
-    def _value(self, *rates: Any) -> acb:
+    def _value(self, *rates: Ball) -> acb:
         return kummer_values.term(fmpq(1), *rates)
 
     def folded(self, fold: Fold[Any], values: Sequence[Any]) -> Any:
@@ -205,10 +201,10 @@ class Term(KummerNode):
             raise NoClosedForm(f"{self} is known at whole numbers only. Take a difference.")
         return super().partial(place)
 
-    def _form(self, *arguments: Any) -> sympy.Expr:
+    def _form(self, *arguments: sympy.Expr) -> sympy.Expr:
         return _term_form(*arguments)
 
-    def _value(self, *values: Any) -> acb:
+    def _value(self, *values: Ball) -> acb:
         return kummer_values.term(*values)
 
     def where_line(self, write: Write) -> str:
@@ -246,7 +242,7 @@ class Generating(KummerNode):
             return self.at_one(0)
         return None
 
-    def _form(self, point: Any, *rates: Any) -> sympy.Expr:
+    def _form(self, point: sympy.Expr, *rates: sympy.Expr) -> sympy.Expr:
         up, down, leave, slope = rates
         if slope == 0:
             return 1 / (1 - _term_form(sympy.S.One, *rates) * point)
@@ -255,7 +251,7 @@ class Generating(KummerNode):
         k = sympy.Dummy("k", integer=True, nonnegative=True)
         return sympy.Sum(_term_form(k, *rates) * point**k, (k, 0, sympy.oo))
 
-    def _value(self, *values: Any) -> acb:
+    def _value(self, *values: Ball) -> acb:
         return kummer_values.generating(self.orders[0], *values)
 
     def taylor_terms(self, ring: Ring[Any], point: Any, count: int) -> list[Any] | None:
@@ -293,7 +289,7 @@ class DiscountedTimes(KummerNode):
         rest = (s + out + (k - 1) * step) * self.coefficient(k - 1) - entering
         return rest / (fall + (k - 1) * step)
 
-    def _value(self, *values: Any) -> acb:
+    def _value(self, *values: Ball) -> acb:
         return kummer_values.descent(self.orders[0], *values)
 
     def where_parts(self) -> Sequence[sympy.Expr]:
@@ -310,13 +306,14 @@ class DiscountedTimes(KummerNode):
         )
 
 
-def _term_form(k: Any, up: Any, down: Any, leave: Any, slope: Any) -> sympy.Expr:
+def _term_form(k: sympy.Expr, *rates: sympy.Expr) -> sympy.Expr:
+    up, down, leave, slope = rates
     if slope == 0:
         total = up + down + leave
         return (2 * up / (total + sympy.sqrt(total**2 - 4 * up * down))) ** k
     bottom = (down + leave) / slope
 
-    def kummer(shift: Any) -> sympy.Expr:
+    def kummer(shift: sympy.Expr | int) -> sympy.Expr:
         return sympy.hyper([leave / slope], [bottom + shift], up / slope) if leave else sympy.S.One
 
     rising = bottom if k == 1 else sympy.RisingFactorial(bottom, k, evaluate=False)
@@ -327,7 +324,9 @@ class KummerMoment(NamedPart):
     """m_k, the k-th derivative of F at 1. It is defined once for all rates, so that it is the same
     node whether z or the rates get their values first."""
 
-    def __new__(cls, definition: Definition, *arguments: Any, evaluate: bool = True) -> Any:
+    def __new__(
+        cls, definition: Definition, *arguments: Value, evaluate: bool = True
+    ) -> sympy.Expr:
         node = super().__new__(cls, definition, *arguments, evaluate=evaluate)
         if evaluate and isinstance(node, cls) and node.bindings.get(_RATES[1]) == 0:
             return node._in_ratio()  # r drops out
@@ -337,13 +336,13 @@ class KummerMoment(NamedPart):
         stem, _, order = self.definition.label.rpartition("_")
         return _at_one(stem[1:], tuple(self.bindings.get(x, x) for x in _RATES), int(order))
 
-    def _eval_rewrite_as_hyper(self, *_: Any, **hints: Any) -> sympy.Expr:
+    def _eval_rewrite_as_hyper(self, *_: object, **hints: object) -> sympy.Expr:
         return self._in_ratio().rewrite(sympy.hyper)
 
 
 @functools.lru_cache(maxsize=256)
 def _at_one(suffix: str, rates: tuple[sympy.Expr, ...], order: int) -> sympy.Expr:
-    """A derivative of F at 1, in terms of r. With no way to leave, F(1) itself stays open."""
+    """A derivative of F at 1, in terms of r. If ``leave`` is 0, F(1) has no such form."""
     if order == 0 and rates[2] == 0:
         return Generating.of(suffix, 1, *rates)
     lower = [_at_one(suffix, rates, k) for k in range(order)[-2:]]

@@ -9,7 +9,6 @@ import functools
 import itertools
 import math
 from collections.abc import Callable, Sequence
-from typing import Any
 
 import numpy as np
 from flint import acb, acb_poly, arb, fmpq
@@ -17,6 +16,7 @@ from flint import acb, acb_poly, arb, fmpq
 from symq.errors import LimitError
 from symq.numerics.evaluation.balls import UNDEFINED, fuzzy_disc
 from symq.numerics.evaluation.doubles import ROUNDING, Approximation
+from symq.numerics.scalars import Ball
 from symq.runtime.working import precision, working_bits
 
 __all__ = ["descent", "first_terms", "generating", "partial", "ratio_in_doubles", "term"]
@@ -26,7 +26,7 @@ _GUARD_BITS = 24
 _MAX_DEPTH_IN_DOUBLES = 2**12
 
 
-def term(k: Any, *rates: Any) -> acb:
+def term(k: Ball, *rates: Ball) -> acb:
     """f(k), which is 0 below k = 0."""
     if not (isinstance(k, fmpq) and k.q == 1):
         return UNDEFINED
@@ -37,7 +37,7 @@ def term(k: Any, *rates: Any) -> acb:
     return first_terms(rates, 1 << int(k).bit_length())[int(k)]
 
 
-def generating(order: int, z: Any, *rates: Any) -> acb:
+def generating(order: int, z: Ball, *rates: Ball) -> acb:
     """A derivative of F(z)."""
     if z == 0:
         return term(fmpq(order), *rates) * math.factorial(order)
@@ -50,7 +50,7 @@ def generating(order: int, z: Any, *rates: Any) -> acb:
     return _derivative(terms, z, order) + error / abs(acb(z)) ** order
 
 
-def descent(order: int, z: Any, s: Any, out: Any, down: Any, step: Any, *rates: Any) -> acb:
+def descent(order: int, z: Ball, s: Ball, out: Ball, down: Ball, step: Ball, *rates: Ball) -> acb:
     """A derivative in z of X(z, s)."""
     terms, error = _enough_terms(rates, abs(acb(z)).max(arb(1)), order)
     out, step, values = acb(s + out), acb(step), [acb(0)]
@@ -59,7 +59,7 @@ def descent(order: int, z: Any, s: Any, out: Any, down: Any, step: Any, *rates: 
     return _derivative(values[:0:-1], z, order) + error * len(terms) / abs(out)
 
 
-def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequence[Any]) -> acb:
+def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequence[Ball]) -> acb:
     """A mixed derivative, by differences at a far higher precision. They reach only upwards, so a
     rate may be 0. The gap to a second step and a second point of the balls is the error."""
     if not any(orders):
@@ -71,7 +71,7 @@ def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequenc
     fineness = working_bits() + 2 * (max(scales) - min(scales))
     step = fmpq(2) ** (min(scales) - fineness)
 
-    def difference(point: Sequence[Any], h: fmpq) -> acb:
+    def difference(point: Sequence[Ball], h: fmpq) -> acb:
         total = acb(0)
         for counts in itertools.product(*(range(order + 1) for order in orders)):
             sign = (-1) ** (sum(orders) - sum(counts))
@@ -108,13 +108,13 @@ def ratio_in_doubles(rates: Sequence[Approximation]) -> Approximation:
             depth *= 2
 
 
-def first_terms(rates: Sequence[Any], count: int) -> Sequence[acb]:
+def first_terms(rates: Sequence[Ball], count: int) -> Sequence[acb]:
     """f(0), ..., f(count - 1)."""
     exact = all(isinstance(rate, fmpq) for rate in rates)
     return (_remembered_terms if exact else _new_terms)(tuple(rates), count, working_bits())
 
 
-def _new_terms(rates: tuple[Any, ...], count: int, bits: int) -> Sequence[acb]:
+def _new_terms(rates: tuple[Ball, ...], count: int, bits: int) -> Sequence[acb]:
     """f(k + 1) / f(k) = up / (leave + down + k slope + up v(k + 1)), where v(k) is the chance of
     leaving before the level first falls from k + 1."""
     _check_length(count)
@@ -159,7 +159,7 @@ def _leaving(level: int, bits: int, up: acb, down: acb, leave: acb, slope: acb) 
         _check_length(depth)
 
 
-def _enough_terms(rates: Sequence[Any], radius: arb, order: int) -> tuple[Sequence[acb], acb]:
+def _enough_terms(rates: Sequence[Ball], radius: arb, order: int) -> tuple[Sequence[acb], acb]:
     """The terms that count in a derivative of this order at this radius, and a ball for the rest.
 
     The ratios of the terms fall, so the rest is below a geometric series.
@@ -181,7 +181,7 @@ def _enough_terms(rates: Sequence[Any], radius: arb, order: int) -> tuple[Sequen
         count *= 2
 
 
-def _derivative(coefficients: Sequence[acb], z: Any, order: int) -> acb:
+def _derivative(coefficients: Sequence[acb], z: Ball, order: int) -> acb:
     polynomial = acb_poly(list(coefficients))
     for _ in range(order):
         polynomial = polynomial.derivative()
