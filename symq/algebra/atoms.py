@@ -30,7 +30,7 @@ class Opaque(Foldable, AtomicExpr):
 
     @property
     def hidden(self) -> Sequence[sympy.Expr]:
-        """The formulas in its data that belong to the definition."""
+        """The formulas in its data that symq's own walks do enter."""
         return ()
 
     def ball(self, values: BallInputs, trusting: bool) -> Self:
@@ -131,4 +131,4 @@ class Concrete(NamedTuple):
     transform: sympy.Expr
     moment: Callable[[int], sympy.Expr]
     law: Any = None
-    """The law itself, which the algebra only hands on."""
+    """The `Distribution` itself, for the layers above. The algebra never reads it."""

@@ -49,9 +49,9 @@ class Expandable(Foldable):
     """
 
     __slots__ = ()
-    #: How long a series SymPy may get. Checking it against values costs more with each term.
+    #: The most terms of its series that SymPy is given. Each is checked in numbers, at some cost.
     max_terms = 8
-    #: Whether it is a root that runs into 1 where its model is unstable.
+    #: Whether it is a root that equals 1 where its model is unstable, as σ of GI/M/1 does.
     is_one_if_unstable = False
     #: Whether 1 may solve its equation too, so that the two roots meet at load 1.
     may_meet_one = False
@@ -74,7 +74,7 @@ class Expandable(Foldable):
         return None
 
     def respelled(self) -> sympy.Expr | None:
-        """The node with one spelling for its argument, so that equal nodes cancel."""
+        """The node with its argument in canonical form, so that equal nodes cancel."""
         return None
 
     def reduced(self, function: RationalFunction) -> RationalFunction:
@@ -88,6 +88,8 @@ class Expandable(Foldable):
     def specialized(
         self, change: Change, laws: Mapping[Abstract, Concrete], keep_names: bool
     ) -> sympy.Expr | None:
-        """The node for concrete laws, which ``change`` puts into any formula; None if they can
-        only be in its arguments."""
+        """The node with concrete laws in its definition; None if that holds none of ``laws``.
+
+        ``change`` puts the laws into any formula. With ``keep_names``, a name stays a name.
+        """
         return None

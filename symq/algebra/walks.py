@@ -58,7 +58,7 @@ def holds_rounded_law(expr: sympy.Basic) -> bool:
 
 
 def bind(expr: sympy.Basic, bindings: Substitution) -> sympy.Basic:
-    """Substitute for symbols, but keep every name a name."""
+    """Substitute for symbols, without evaluating the names whose arguments become numbers."""
     if not bindings:
         return expr
     rebound = {
@@ -103,7 +103,7 @@ def expand_names(expr: Value | sympy.MatrixBase) -> Symbolic:
 
 def make_concrete(expr: sympy.Basic, laws: Mapping[Abstract, Concrete]) -> sympy.Basic:
     """A formula or condition with concrete laws in the place of abstract ones."""
-    keep_names = len(names_in(expr)) > _MAX_WRITTEN_NAMES  # written out, so many would swell
+    keep_names = len(names_in(expr)) > _MAX_WRITTEN_NAMES  # too many to write out
 
     @functools.cache
     def change(node: sympy.Basic) -> sympy.Basic:

@@ -37,7 +37,7 @@ class Proviso(NamedTuple):
         return Proviso(*map(change, self))
 
     def within(self, symbols: Iterable[sympy.Symbol]) -> "Proviso":
-        """What these symbols decide. The others have cancelled from the formula, and may lack."""
+        """The parts in these symbols alone. Others may have cancelled, and so have no value."""
         known = set(symbols)
         parts = (x for x in sympy.And.make_args(self.condition) if x.free_symbols <= known)
         decided = self.infinite.free_symbols <= known

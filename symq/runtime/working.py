@@ -75,7 +75,7 @@ class _Thread(threading.local):
 _DEFAULTS = Settings()
 _lock = threading.RLock()
 _thread = _Thread()
-_found = [_DEFAULTS]  # by the lock's holder, for a child process that it doesn't live on in
+_found = [_DEFAULTS]  # the settings that the lock's holder found, to restore after a fork
 
 
 def exclusive(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:

@@ -22,7 +22,7 @@ __all__ = ["MAX_STEPS", "Field", "Swollen"]
 Returned = TypeVar("Returned")
 
 MAX_STEPS = 30_000_000
-"""Of one derivation."""
+"""The limit on the work of one derivation, in the steps of `runtime.effort`."""
 _MAX_FLAT_TERMS = 1_200
 _SHRINK_FROM = 24
 _MAX_PARTS = 20_000
@@ -31,11 +31,11 @@ _MAX_SHARED_GENERATORS = 16  # values over the same generators need no aligning
 
 
 class Swollen(ArithmeticError):
-    """A flat derivation has grown past any use, and must be done again in stages."""
+    """Expression swell: a flat derivation has grown too large, and must be redone in stages."""
 
 
 class Field:
-    """One derivation's workplace, with its own budget of work.
+    """The arithmetic of one derivation, with its own limit on work.
 
     A *flat* field keeps every value as a rational function of the parameters and roots, so that
     all that can cancel does. A *staged* one names every value that is more than a few symbols
@@ -53,7 +53,7 @@ class Field:
         self._parts = 0
 
     def fresh(self, staged: bool = False) -> "Field":
-        """A field for a further result: the same names, and a full budget. Once staged, always."""
+        """A field with the same names and a full budget. That of a staged field is staged too."""
         field = Field(self.region, self.parameters, staged or self.staged)
         field.labels = self.labels
         return field
@@ -86,7 +86,7 @@ class Field:
         return value
 
     def keep(self, value: RationalFunction) -> RationalFunction:
-        """An equal value that is fit to be used again."""
+        """An equal value that is cheap to use again: reduced if flat, and if staged named."""
         self.watch(value)
         if not self.staged:
             value = shrunk(value) if value.size > _SHRINK_FROM else value
@@ -106,7 +106,7 @@ class Field:
         return self.of(named(value, self.region))
 
     def sum(self, terms: Iterable[RationalFunction]) -> RationalFunction:
-        """The sum, not yet kept. A hidden zero comes out as zero."""
+        """The sum, before `keep`. It is 0 even where only an identity of the names makes it so."""
         total, count = self.of(0), 0
         for term in terms:
             if self.staged and term and len(term.denominator) > 1 and total:
@@ -119,7 +119,7 @@ class Field:
         return self.of(0) if self.region.is_zero(total) else total
 
     def dot(self, pairs: Iterable[tuple[RationalFunction, RationalFunction]]) -> RationalFunction:
-        """The sum of the products, kept."""
+        """The sum of the products, after `keep`."""
         return self.keep(self.sum(a * b for a, b in pairs))
 
     def root(self, stem: str, polynomial: RationalFunction, index: int) -> RationalFunction:
@@ -131,7 +131,7 @@ class Field:
         return self.of(self.labels.name(stem, anonymous))
 
     def alias(self, stem: str, value: RationalFunction) -> sympy.Expr:
-        """A name for a value without names, which is never written back in."""
+        """A name, such as rho, for a value that holds none. Results always show it as that name."""
         return self.labels.name(stem, Definition("", value, None, False, self.region))
 
     def has_roots(self, value: RationalFunction) -> bool:
@@ -146,7 +146,7 @@ class Field:
         return presented(value, self.region, self.labels)
 
     def _current_budget(self) -> Budget:
-        """A field that a result has kept starts afresh in each later call."""
+        """The budget is renewed in each public call, since results keep their field."""
         if self._turn is not current_turn():
             self._budget, self._turn = Budget(MAX_STEPS), current_turn()
         return self._budget

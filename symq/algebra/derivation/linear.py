@@ -22,7 +22,7 @@ _MAX_BITS = 2**17
 
 
 class SingularSystem(ArithmeticError):
-    """The equations leave a solution free, in which these unknowns aren't zero."""
+    """The solution is not unique. ``unknowns`` are the nonzero entries of a null vector."""
 
     def __init__(self, unknowns: Iterable[int] = ()) -> None:
         super().__init__()
@@ -58,12 +58,14 @@ def solve(equations: Sequence[Equation], field: Field) -> dict[int, RationalFunc
 
 
 def solve_flat(equations: Sequence[Equation], field: Field) -> dict[int, RationalFunction]:
-    """The same for a regular system, with nothing named, so that its variables stay in sight."""
+    """`solve` for a regular system, with nothing named, so that no name hides a variable."""
     scalars = _Exact(field, naming=False)
     return back_substitute(eliminate(equations, scalars), {CONSTANT: field.of(1)}, scalars)
 
 
 class _Exact:
+    """Scalars for elimination: rational functions. With ``naming``, long ones get names."""
+
     def __init__(self, field: Field, naming: bool = True) -> None:
         self._field = field
         self._naming = naming
@@ -98,6 +100,8 @@ class _TooFewBits(ArithmeticError):
 
 
 class _Balls:
+    """Scalars for elimination: balls. ``sample`` is the entry to blame if the budget runs out."""
+
     def __init__(self, field: Field, sample: RationalFunction) -> None:
         self._field = field
         self._sample = sample

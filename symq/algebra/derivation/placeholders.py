@@ -49,7 +49,7 @@ class Style:
     def series_moment(
         self, transform: sympy.Expr, variable: sympy.Symbol, order: int
     ) -> sympy.Expr:
-        """One of `taylor.moments`, kept from swelling. All moments must be finite."""
+        """One of `taylor.moments`, with long terms named. All moments must be finite."""
         if not self._exact:
             return ball_moment(transform, variable, order)
         ring = ExactRing(self.valid, self._numbered)
@@ -73,14 +73,14 @@ class Style:
         if staged.is_Atom or staged.has(sympy.oo):
             return staged
         names = [name for name in names_in(staged) if isinstance(name, NamedPart)]
-        # A line of its own is read once, and serves other results too.
+        # A "where" line counts for a third of its length, since other results share it.
         lines = sum(rough_length(name.definition.body) for name in names) / 3
         forms = []
         for opened in [names, []] if names else [[]]:
             function = _flat(staged, opened)
             if function is not None and rough_length(function) <= 3 * (length(staged) + lines):
                 form = shortened(function, self.valid)
-                form = shaped(RationalFunction.of(form)) if form.is_number else form  # its signs
+                form = shaped(RationalFunction.of(form)) if form.is_number else form
                 forms.append((length(form) + lines * (not opened), form))
         if not forms:
             return staged
@@ -157,7 +157,7 @@ def generic_statistic(
 ) -> sympy.Expr:
     """A moment, or the variance, of a transform that is written in placeholders.
 
-    The symbol ``spare`` is traded for the others, by the equation that the total mass is 1.
+    The symbol ``spare`` is eliminated, by the equation that the total mass is 1.
     """
     variable = z if transform.has(z) else s
     found = moments(transform, variable, order, valid)

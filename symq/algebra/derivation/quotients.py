@@ -56,7 +56,7 @@ class Factor:
 
 @dataclass(frozen=True, eq=False)
 class Quotient:
-    """x^shift times a polynomial, over powers of factors."""
+    """x^shift · numerator(x) / Π factor(x)^power."""
 
     numerator: Polynomial
     factors: Mapping[Factor, int]
@@ -80,7 +80,7 @@ class Quotient:
 
     @property
     def degree(self) -> int:
-        """The growth at infinity: the degree above the bar less that below it."""
+        """The growth at infinity: the numerator's degree less the denominator's."""
         below = sum(factor.degree * power for factor, power in self.factors.items())
         return self.shift + len(self.numerator) - 1 - below
 

@@ -164,7 +164,7 @@ def _any_without_value(suspects: list[sympy.Expr], expr: sympy.Basic, values: Su
 
 
 def _sample(expr: sympy.Basic, values: Substitution) -> tuple[Substitution, int]:
-    """The values at a point that nothing singles out, and the bits that tell a zero there."""
+    """The values, with random ones for other symbols; and the precision of a test for 0."""
     symbols = expr.free_symbols.union(*(value.free_symbols for value in values.values()))
     sample = Point({x: sympy.Integer(7 + i) for i, x in enumerate(symbols) if x.is_integer})
     others = sample.values_for(symbols)
@@ -174,13 +174,13 @@ def _sample(expr: sympy.Basic, values: Substitution) -> tuple[Substitution, int]
 
 
 def _limit(expr: sympy.Expr, values: Substitution) -> sympy.Expr:
-    """The value that is approached from two directions; ``zoo`` at a pole."""
+    """The limit along two random lines, which must agree; ``zoo`` at a pole."""
     point, bits = _sample(expr, values)
     with precision(bits):
         expr, twins = with_steps_held(expr, values, BallFold(point).has_value)
     still = {twin: values[x] for x, twin in twins.items()}
     still |= {x: value for x, value in values.items() if x.is_integer}
-    # Renamed, since the values of the others may hold them.
+    # The symbols that move are renamed, since the values may hold them too.
     free = sorted(expr.free_symbols & values.keys() - still.keys(), key=str)
     slots = {x: sympy.Dummy(x.name, **x.assumptions0) for x in free}
     expr, ring = expr.xreplace(still | slots), ExactRing()

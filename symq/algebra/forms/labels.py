@@ -25,7 +25,7 @@ class Labels:
         self.shorter: dict[Named, RationalFunction] = {}
 
     def reserve(self, expr: sympy.Basic) -> None:
-        """Keep clear of the labels in a finished formula, and leave its names as they are."""
+        """Mark the labels in a finished formula as taken, and its names as final."""
         for name in names_in(expr):
             self._taken.add(name.definition.label)
             self.final[name] = name
@@ -67,5 +67,5 @@ class Labels:
 
 
 def _own_names(value: RationalFunction) -> list[Named]:
-    """The names that stand for themselves; those given arguments came from a finished result."""
+    """The names at their own symbols. Those at other arguments are from a finished result."""
     return [g for g in value.generators if isinstance(g, Named) and not g.bindings]

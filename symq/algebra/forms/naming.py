@@ -1,7 +1,7 @@
 """The one policy on which parts of a formula get a name, as in a paper's "where K = ...".
 
-A name keeps a value from swelling in later steps, but hides what could cancel. So each role has its
-own length from which a name pays. A number that is only wanted in digits is `sealed` instead.
+A name keeps a value from swelling in later steps, but hides what could cancel. So the length from
+which a value is named depends on its role. A number that is only wanted in digits is `sealed`.
 """
 
 from collections.abc import Callable, Hashable
@@ -18,15 +18,7 @@ from symq.numerics.evaluation.folding import BallInputs
 from symq.numerics.scalars import Ball
 from symq.runtime.working import precision
 
-__all__ = [
-    "MAX_FACTOR_TERMS",
-    "Role",
-    "deserves_name",
-    "is_provisional",
-    "is_real",
-    "named",
-    "sealed",
-]
+__all__ = ["MAX_FACTOR_TERMS", "deserves_name", "is_provisional", "is_real", "named", "sealed"]
 
 Role = Literal["step", "coefficient", "ingredient", "factor"]
 """A value in a staged elimination, a coefficient of a series, a constant that a derivation gives a
@@ -50,8 +42,10 @@ def deserves_name(value: RationalFunction, role: Role) -> bool:
 
 
 def named(value: RationalFunction, region: Region, label: str | None = None) -> sympy.Expr:
-    """A real value under this label. Without one, plus or minus a name for a positive value,
-    which gets its label only if some result turns out to need it."""
+    """A name with this label for a real value.
+
+    Without a label it is provisional: ± a positive name, which is numbered if a result shows it.
+    """
     if label is not None:
         return Definition(label, value, None, True, region).generic
     sign = region.points[0].sign(value) or 1

@@ -18,7 +18,7 @@ __all__ = ["merge_parts", "presented"]
 
 _MAX_MERGED_PARTS = 150
 _LINE_LENGTH = 45
-_LINE_COST = 4  # of a name, its equals sign, and the reader's jump
+_LINE_COST = 4  # the length that a "where" line adds beyond its right side
 
 _User = Named | int
 """A named part, or the position of one of the values that use the parts."""
@@ -62,7 +62,7 @@ def _long_factors_named(value: RationalFunction, region: Region) -> RationalFunc
     result = RationalFunction.of(constant)
     for factor, power in factors:
         variables = [g for g in factor.degrees() if isinstance(g, TransformVariable | sympy.Dummy)]
-        if factor.size > MAX_FACTOR_TERMS and variables:  # a function shows its variable
+        if factor.size > MAX_FACTOR_TERMS and variables:  # only coefficients are named
             variable = RationalFunction.of(variables[0])
             terms = enumerate(factor.coefficients(variables[0]))
             factor = sum((short(c) * variable**i for i, c in terms), RationalFunction.of(0))
@@ -75,9 +75,9 @@ def _long_factors_named(value: RationalFunction, region: Region) -> RationalFunc
 def merge_parts(
     values: Sequence[RationalFunction], region: Region, labels: Labels, within: bool = True
 ) -> list[RationalFunction]:
-    """The values, with each new part written into its users wherever that is no longer in all.
+    """The values, with each provisional name written out where that adds nothing to the length.
 
-    The parts that remain get their labels. Unless ``within``, none is written into the values.
+    The names that remain get their labels. Unless ``within``, those in the values all remain.
     """
 
     def open_parts(*functions: RationalFunction) -> list[Named]:

@@ -19,7 +19,7 @@ Relation = tuple[Named, RationalFunction]
 
 _MAX_TERMS = 400
 _MAX_INVERTED_DEGREE = 4
-_MAX_TRADES = 24
+_MAX_ELIMINATIONS = 24
 _MAX_SHRUNK_DEGREE = 8
 _SHORT = 25
 
@@ -41,7 +41,7 @@ def shrunk(value: RationalFunction) -> RationalFunction:
         if not any(isinstance(generator, TransformVariable) for generator in bottom.degrees()):
             bottom = _reduced(bottom, relations)
         reduced = _reduced(top, relations) / bottom
-        return min(value, reduced, *_trades(value, relations), key=lambda form: form.size)
+        return min(value, reduced, *_eliminations(value, relations), key=lambda form: form.size)
     except (LimitError, ZeroDivisionError):
         return value
 
@@ -52,16 +52,16 @@ def equivalents(value: RationalFunction, region: Region) -> list[RationalFunctio
     if not relations:
         return [value]
     if value.size > _MAX_TERMS:
-        return [_traded_down(value, relations, region)]
+        return [_collapsed(value, relations, region)]
     numbers = not any(generator.free_symbols for generator in value.degrees())
     forms = [value]
     with suppress(LimitError, ZeroDivisionError):
         if numbers and all(polynomial.degrees()[root] <= 2 for root, polynomial in relations):
             forms = [_polynomial_in_roots(value, relations), value]
             return [form for form in forms if _is_equal(form, value, region)]
-        forms += itertools.islice(_trades(value, relations), _MAX_TRADES)
+        forms += itertools.islice(_eliminations(value, relations), _MAX_ELIMINATIONS)
         forms += _reductions(value, relations)
-    # Trading among several roots of one polynomial spoils the symmetry of a long formula.
+    # A long formula in several roots of one polynomial stays as it is, and so symmetric in them.
     siblings = any(root.definition.index for root, _ in relations) and len(relations) > 1
     lengths = {id(form): rough_length(form) for form in forms}
     forms = [x for x in forms if x is value or not siblings or lengths[id(x)] <= _SHORT]
@@ -69,23 +69,23 @@ def equivalents(value: RationalFunction, region: Region) -> list[RationalFunctio
     return [x for x in ranked if x is value or _is_equal(x, value, region)] or [value]
 
 
-def _traded_down(
+def _collapsed(
     value: RationalFunction, relations: Sequence[Relation], region: Region
 ) -> RationalFunction:
-    """A long transform in roots that move with its variable, as a busy period's is, can collapse
-    once each root has taken a parameter's place."""
+    """A long transform whose roots depend on its variable, as a busy period's do, may become short
+    once each root's equation has eliminated a parameter."""
     moving = (any(isinstance(x, TransformVariable) for x in p.degrees()) for _, p in relations)
     if len(relations) > 2 or value.size > 3 * _MAX_TERMS or not all(moving):
         return value
     with suppress(LimitError, ZeroDivisionError):
-        for form in itertools.islice(_trades(value, relations), _MAX_TRADES):
+        for form in itertools.islice(_eliminations(value, relations), _MAX_ELIMINATIONS):
             if form.size <= _MAX_TERMS // 10 and _is_equal(form, value, region):
                 return shortest(form, region)
     return value
 
 
 def _is_equal(form: RationalFunction, value: RationalFunction, region: Region) -> bool:
-    """Roots of different polynomials may be related, and then a form can read 0/0."""
+    """Whether a form has the value. It may read 0/0, if roots of two polynomials are related."""
     return not region.is_zero(form.as_fraction()[1]) and region.is_zero(form - value)
 
 
@@ -108,8 +108,10 @@ def _relations(value: RationalFunction) -> list[Relation]:
     return relations
 
 
-def _trades(value: RationalFunction, relations: Sequence[Relation]) -> Iterator[RationalFunction]:
-    """Where an equation is linear in a parameter, the root can take that parameter's place."""
+def _eliminations(
+    value: RationalFunction, relations: Sequence[Relation]
+) -> Iterator[RationalFunction]:
+    """Forms in which a root's equation has eliminated a parameter in which it is linear."""
     if not relations:
         return
     (_, polynomial), *later = relations
@@ -117,15 +119,15 @@ def _trades(value: RationalFunction, relations: Sequence[Relation]) -> Iterator[
         if degree != 1 or not parameter.is_Symbol or isinstance(parameter, TransformVariable):
             continue
         constant, slope = polynomial.coefficients(parameter)
-        price = -constant / slope
-        if not price:
+        solved = -constant / slope
+        if not solved:
             continue
-        traded = value.substitute(parameter, price)
-        if traded.size <= 4 * _MAX_TERMS:
-            yield traded
-            rest = [(r, p.substitute(parameter, price).as_fraction()[0]) for r, p in later]
-            yield from _trades(traded, rest)
-    yield from _trades(value, later)
+        form = value.substitute(parameter, solved)
+        if form.size <= 4 * _MAX_TERMS:
+            yield form
+            rest = [(r, p.substitute(parameter, solved).as_fraction()[0]) for r, p in later]
+            yield from _eliminations(form, rest)
+    yield from _eliminations(value, later)
 
 
 def _reductions(value: RationalFunction, relations: Sequence[Relation]) -> list[RationalFunction]:
@@ -156,7 +158,7 @@ def _reduced(polynomial: RationalFunction, relations: Sequence[Relation]) -> Rat
 def _polynomial_in_roots(
     value: RationalFunction, relations: Sequence[Relation]
 ) -> RationalFunction:
-    """The one form with no root below the bar, and no power that an equation can lower."""
+    """The normal form: a polynomial in the roots, reduced modulo their equations."""
     for root, modulus in reversed(relations):
         top, bottom = (_divided(part, modulus, root)[1] for part in value.as_fraction())
         value = _divided(top * _inverse(bottom, modulus, root), modulus, root)[1]
@@ -164,7 +166,7 @@ def _polynomial_in_roots(
 
 
 def _inverse(value: RationalFunction, modulus: RationalFunction, root: Named) -> RationalFunction:
-    """By Euclid's algorithm."""
+    """The inverse modulo a polynomial in the root, by the extended Euclidean algorithm."""
     previous, current = modulus, value
     previous_factor, factor = value * 0, value * 0 + 1
     while root in current.degrees():

@@ -1,4 +1,4 @@
-"""Values that are wanted in numbers, kept from the exact algebra, in which they would swell."""
+"""Moments that are wanted only as numbers, from a series in balls. An exact one would swell."""
 
 from collections.abc import Hashable, Sequence
 
@@ -17,7 +17,7 @@ __all__ = ["ball_moment"]
 
 
 def ball_moment(transform: sympy.Expr, variable: sympy.Symbol, order: int) -> sympy.Expr:
-    """One of `taylor.moments`, as a node that has any precision. All moments must be finite.
+    """One of `taylor.moments`, as a node that gives any digits. All moments must be finite.
 
     >>> import sympy, symq as sq
     >>> sq.evaluate(ball_moment((1 - sympy.exp(-sq.s)) / sq.s, sq.s, 2))
@@ -29,7 +29,7 @@ def ball_moment(transform: sympy.Expr, variable: sympy.Symbol, order: int) -> sy
 
 
 class _Formula(Family):
-    """``_Formula(transform, discrete)``."""
+    """``_Formula(transform, discrete)``: the law with this transform, at given values."""
 
     label = "X"
     discrete = property(lambda self: self.data[1])

@@ -185,7 +185,7 @@ class FixedPoint(Root):
             return self._by_newton(template, values, acb(0), trusting)
         bits, root = template.roots.get(trusting, (0, acb(0)))
         if bits < working_bits():
-            # From below, so as not to pass a root that lies close to the one at 1.
+            # Start just below the known value, or Newton's method may reach a nearby root at 1.
             good = root.imag == 0 and root.rel_accuracy_bits() > _GOOD_START_BITS
             start = acb((root.real - 16 * root.rad()).lower() if good else 0)
             root = self._by_newton(template, values, start, trusting)
@@ -254,7 +254,7 @@ def named_root(image: sympy.Expr, x: sympy.Symbol, label: str) -> sympy.Expr:
 
 
 def _polynomial(image: sympy.Expr, x: sympy.Symbol, least: int) -> list[RationalFunction]:
-    """The coefficients of image − x, if it is rational. From this degree on, a root 1 goes."""
+    """The coefficients of image − x, if rational; from degree ``least`` on, without a root at 1."""
     equation = RationalFunction.of(image - x).as_fraction()[0]
     if any(generator != x and generator.has(x) for generator in equation.degrees()):
         return []
@@ -264,7 +264,7 @@ def _polynomial(image: sympy.Expr, x: sympy.Symbol, least: int) -> list[Rational
 
 
 def _is_critical(template: Template, arguments: Sequence[sympy.Expr]) -> bool:
-    """Whether 1 is a double root, as at load 1. Under a name, SymPy would take 0/(1 - x) for 0."""
+    """Whether 1 is a double root, as at load 1. Left a node, SymPy would take 0/(1 - x) for 0."""
     if len({x for x in arguments if x.is_Symbol}) == len(arguments):
         return False
     at_one = template.assignment(arguments, sympy.S.One)
@@ -272,5 +272,6 @@ def _is_critical(template: Template, arguments: Sequence[sympy.Expr]) -> bool:
 
 
 def _is_neutral(template: Template, arguments: Sequence[sympy.Expr | Ball]) -> bool:
+    """Whether the root is a law's transform, taken at s = 0 or z = 1."""
     pairs = zip(template.variables, arguments, strict=False)
     return bool(template.option and all(value == int(name == "z") for name, value in pairs))

@@ -1,4 +1,4 @@
-"""How SymPy's solvers, limits, series and integrals see a node of ours: rightly, or not at all."""
+"""Hooks that make SymPy's solvers, limits, series and integrals treat a node rightly, or refuse."""
 
 import inspect
 import traceback
@@ -87,5 +87,5 @@ class Guarded(Expandable):
 
 
 def _callers() -> list[FrameType]:
-    """SymPy tells a node neither what it is a part of, nor which algorithm is at work."""
+    """The call stack: the only sign of which of SymPy's algorithms is at work, and on what."""
     return [frame for frame, _ in traceback.walk_stack(inspect.currentframe())]

@@ -1,4 +1,4 @@
-"""The argument of a formula with cases, kept from SymPy's guesses about its sign."""
+"""The argument of a formula with cases, hidden from SymPy's assumptions about its sign."""
 
 from collections.abc import Sequence
 

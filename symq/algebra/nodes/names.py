@@ -151,7 +151,7 @@ class Named(Node):
 
     @property
     def bindings(self) -> dict[sympy.Symbol, sympy.Expr]:
-        """The value of each formal symbol that doesn't stand for itself."""
+        """The arguments that differ from the symbols in which the name was defined."""
         pairs = zip(self.definition.formals, self.args[1:], strict=True)
         return {formal: value for formal, value in pairs if formal != value}
 
@@ -225,7 +225,7 @@ class Named(Node):
             return None
         digits = mpmath.libmp.prec_to_dps(prec) + 1
         if not self.definition.formals and prec < _QUICK_BITS // 2:
-            # SymPy asks this of every part to learn its sign, and the region remembers them all.
+            # SymPy asks this of every part to learn its sign. The sample point caches the values.
             with precision(_QUICK_BITS):
                 ball = self.definition.region.points[0].ball(RationalFunction.of(self))
             if ball.imag == 0 and ball.rel_accuracy_bits() > prec + 8:
@@ -242,7 +242,7 @@ class Named(Node):
         return True if known else None
 
     def _eval_subs(self, old: sympy.Basic, new: sympy.Basic) -> sympy.Expr | None:
-        # A limit shifts a positive symbol and may then negate it, where another root is least.
+        # sympy.limit puts x + a for x, and may then negate x. Simplifying for x > 0 would be wrong.
         if old.is_Symbol and new.is_Add and old in new.args:
             arguments = (x._subs(old, new) for x in self.args[1:])
             return type(self)(self.definition, *arguments, evaluate=False)

@@ -85,7 +85,7 @@ class RationalFunction:
 
     @property
     def size(self) -> int:
-        """The number of terms above and below the bar."""
+        """The number of terms in the numerator and the denominator."""
         return len(self.numerator) + len(self.denominator)
 
     @property
@@ -93,7 +93,7 @@ class RationalFunction:
         return bool(self.numerator.is_constant() and self.denominator.is_constant())
 
     def degrees(self) -> dict[sympy.Expr, int]:
-        """Each generator that occurs, with its highest power above or below the bar."""
+        """Each generator that occurs, with its highest power in either polynomial."""
         spend(2 + len(self.generators) * (100 + self.size) // 100)
         pairs = zip(self.numerator.degrees(), self.denominator.degrees(), strict=True)
         highest = (int(max(pair)) for pair in pairs)
@@ -266,7 +266,7 @@ class RationalFunction:
 
 
 def _words(polynomial: fmpz_mpoly) -> float:
-    """About how long a coefficient is, in units at which its cost starts to count."""
+    """A factor for the cost of long coefficients: 1, and 1 more for every 256 bits."""
     return 1 + polynomial.leading_coefficient().bit_length() / 256 if len(polynomial) else 1
 
 
@@ -304,7 +304,7 @@ def sparse_terms(polynomial: fmpz_mpoly) -> list[SparseTerm]:
 
 
 def too_large(culprit: RationalFunction, cause: str = "") -> LimitError:
-    """The error for a derivation that explodes. It names the parameters that weigh most."""
+    """The error for a derivation that explodes. It names the parameters of highest degree."""
     weight: dict[str, int] = {}
     for generator, degree in culprit.degrees().items():
         for symbol in generator.free_symbols:

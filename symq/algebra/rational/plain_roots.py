@@ -37,7 +37,7 @@ def rational_root(polynomial: RationalFunction, index: int) -> sympy.Expr | None
 
 
 def _roots_within(coefficients: Sequence[RationalFunction], radius: RationalFunction) -> int | None:
-    """The Schur-Cohn count, if the coefficients prove each sign that it turns on."""
+    """The number of roots within a radius, by Schur and Cohn; None if a sign can't be proved."""
     if len(coefficients) == 1 or not radius:
         return 0
     if len(coefficients) > _MAX_DEGREE + 1:

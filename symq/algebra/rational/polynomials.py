@@ -6,16 +6,7 @@ from typing import Protocol
 
 from symq.algebra.rational.functions import RationalFunction
 
-__all__ = [
-    "Polynomial",
-    "Workspace",
-    "added",
-    "divided",
-    "multiplied",
-    "recentred",
-    "stripped",
-    "value_of",
-]
+__all__ = ["Polynomial", "added", "divided", "multiplied", "recentred", "stripped", "value_of"]
 
 Polynomial = Sequence[RationalFunction]
 

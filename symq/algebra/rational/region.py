@@ -28,7 +28,7 @@ _ZERO_BITS = 640
 
 
 class Point:
-    """Values for symbols. A symbol that has none yet gets one that nothing singles out."""
+    """Values for symbols. A symbol that has none yet gets a random one, fixed by its name."""
 
     def __init__(self, values: Mapping[sympy.Symbol, sympy.Rational], seed: int = 0) -> None:
         self.values = dict(values)
@@ -171,7 +171,7 @@ def _draw(symbol: sympy.Symbol, generator: random.Random) -> sympy.Rational:
 
 
 def _value(symbol: sympy.Symbol, coordinate: float) -> sympy.Rational:
-    """The real line mapped onto the symbol's range, with 53 bits that hold no coincidence."""
+    """The real line mapped onto the symbol's range, as a fraction with 53 random bits."""
     odds = math.exp(max(-30, min(30, coordinate)))
     bounded = isinstance(symbol, ProbabilitySymbol) or symbol in (z, UNKNOWN)
     scale = 0.1 if isinstance(symbol, TransformVariable) and not bounded else 1

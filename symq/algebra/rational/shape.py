@@ -124,7 +124,10 @@ def quick_length(function: RationalFunction) -> float:
 
 
 class _Shaper:
-    """Searches for short forms of polynomials that share their generators."""
+    """Searches for short forms of polynomials in the generators of ``sample``.
+
+    ``hints`` are factors that the formula shows elsewhere, and so are worth collecting by.
+    """
 
     def __init__(self, sample: RationalFunction, region: Region, hints: list[fmpz_mpoly]) -> None:
         self._sample = sample
@@ -190,10 +193,10 @@ class _Shaper:
         plain = few and polynomial.total_degree() > (1 if one_sign else 3)
         pairs = zip(self._variables, polynomial.degrees(), strict=False)
         present = [(*variable, degree) for variable, degree in pairs if degree]
-        is_function = any(_leads(generator) for generator, _, _ in present)
+        is_function = any(_is_main_variable(generator) for generator, _, _ in present)
         for generator, variable, degree in present:
-            leads = _leads(generator)
-            if plain and not leads:
+            is_main = _is_main_variable(generator)
+            if plain and not is_main:
                 continue
             bases = [variable]
             is_chance = isinstance(generator, ProbabilitySymbol)
@@ -209,7 +212,7 @@ class _Shaper:
                     splits.append((0.8, [gains, polynomial - gains]))
             for base in bases:
                 quotient, remainder = divmod(polynomial, base)
-                weight = (0.55 if degree > 1 else 0.78) if leads else 1.0
+                weight = (0.55 if degree > 1 else 0.78) if is_main else 1.0
                 splits.append((weight, _in_powers(polynomial, base)))
                 if 1 < degree <= 3:
                     splits.append((1.0, [remainder, quotient * base]))
@@ -224,13 +227,13 @@ class _Shaper:
         return [(weight, pieces) for weight, pieces in splits if len(pieces) > 1]
 
 
-def _leads(generator: sympy.Expr) -> bool:
+def _is_main_variable(generator: sympy.Expr) -> bool:
     """Readers expect a transform, or the equation for a root, in powers of its variable."""
     return isinstance(generator, TransformVariable) or generator == UNKNOWN
 
 
 def _in_reciprocals(function: RationalFunction) -> RationalFunction:
-    """The function of 1/x for each rate x that most terms hold: a mean is shorter than a rate."""
+    """The function in 1/x for each rate x that most terms hold, as in mean times for rates."""
     rates = function.generators
     flipped = list(rates)
     monomials = [*function.numerator.monoms(), *function.denominator.monoms()]

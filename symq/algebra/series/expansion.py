@@ -97,7 +97,7 @@ def _added(a: list[Number], b: list[Number]) -> list[Number]:
     return [x + y for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
 
-# Inversion expands one formula at thousands of points, and SymPy's part in that is the same at all.
+# These three are cached, since numerical inversion expands one formula at thousands of points.
 @functools.lru_cache(maxsize=256)
 def _with_slots(
     node: sympy.Basic, moving: tuple[sympy.Basic, ...]
@@ -119,7 +119,7 @@ def _equation(node: Expandable) -> tuple[sympy.Dummy, sympy.Expr, sympy.Expr]:
 def _plan(
     expr: sympy.Expr, symbols: frozenset[sympy.Symbol]
 ) -> dict[sympy.Basic, Sequence[sympy.Basic] | None]:
-    """The nodes in order, each with those whose series it needs; with None if it is constant."""
+    """The nodes from the leaves up, each with those whose series it needs; None for a constant."""
     varying = set(symbols)
     for node in post_order([expr], Fold.children):
         if any(child in varying for child in Fold.children(node)) or (

@@ -19,7 +19,7 @@ from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.evaluation.evaluate import holds
 from symq.numerics.evaluation.steps import around_steps
 
-__all__ = ["is_unstable", "random_law", "safe_bits", "telling_ball", "vanishes", "verdicts"]
+__all__ = ["decisive_ball", "is_unstable", "random_law", "safe_bits", "vanishes", "verdicts"]
 
 _POINTS = 3
 _ATTEMPTS = 400
@@ -75,7 +75,7 @@ def verdicts(
 
 
 def is_unstable(number: sympy.Expr) -> bool:
-    """Whether a root has run into 1. That marks an unstable point, where other identities hold."""
+    """Whether a root equals 1, as at an unstable point. A stable model's identities fail there."""
     return any(_is_zero(1 - root) for root in number.atoms(Expandable) if root.is_one_if_unstable)
 
 
@@ -86,11 +86,11 @@ def safe_bits(expr: sympy.Expr) -> int:
 
 
 def _is_zero(number: sympy.Expr) -> bool:
-    ball = telling_ball(number)
+    ball = decisive_ball(number)
     return bool(ball.is_finite() and ball.contains(0))
 
 
-def telling_ball(number: sympy.Expr) -> acb:
+def decisive_ball(number: sympy.Expr) -> acb:
     """A ball that is finite if the number has a value, and holds 0 only if that is 0."""
     enough = 256 + 2 * safe_bits(number)
 

@@ -1,7 +1,7 @@
 """The series of one node at x = 0, checked against the node's own values beside that point.
 
 A root has a kink or a branch point where it meets another, a transform may lack moments, and a name
-may hide a zero or a pole. No formula for the terms knows all that, but the values do.
+may hide a zero or a pole. So each series is tested in numbers before SymPy gets it.
 """
 
 import contextlib
@@ -14,7 +14,7 @@ import sympy
 from symq.algebra.interface import Expandable
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.series.expansion import laurent
-from symq.algebra.series.identities import is_unstable, random_law, safe_bits, telling_ball
+from symq.algebra.series.identities import decisive_ball, is_unstable, random_law, safe_bits
 from symq.algebra.series.rings import ExactRing
 from symq.algebra.series.taylor import shortened
 from symq.algebra.walks import abstract_laws, bind, expand_names, holds_rounded_law, make_concrete
@@ -34,11 +34,11 @@ _JUST_ABOVE = sympy.Rational(1, 32)
 
 
 class OutOfReach(NoClosedForm, NotImplementedError):
-    """No ValueError, after which ``sympy.limit`` would just substitute."""
+    """A refusal to SymPy. It is no ValueError, on which ``sympy.limit`` would just substitute."""
 
 
 class NoSeries(OutOfReach):
-    """``NoSeries(node)``."""
+    """``NoSeries(node)``: no series of the node has passed the test."""
 
     def __str__(self) -> str:
         return (
@@ -50,7 +50,7 @@ class NoSeries(OutOfReach):
 @functools.lru_cache(maxsize=256)
 def local_series(node: Expandable, x: sympy.Symbol, end: int, from_left: bool) -> sympy.Expr:
     """The terms below x^end and the order of the rest."""
-    # SymPy asks for ever more terms of a sum that is 0 in disguise.
+    # SymPy asks for ever more terms of a sum that is 0 by an identity of the nodes.
     if end > node.max_terms:
         raise NoSeries(node)
     if node.is_root and not node.is_name and not _zeros(node, x, node.subs(x, 0)):
@@ -60,7 +60,7 @@ def local_series(node: Expandable, x: sympy.Symbol, end: int, from_left: bool) -
     swells = end > _MAX_DERIVATIVES and (node.is_name or node.is_root)
     for method in (_by_derivatives, _by_arithmetic)[swells:]:
         with contextlib.suppress(SymqError):
-            terms = (_unhidden(node, x, c) * x**k for k, c in method(node, x, end).items())
+            terms = (_checked_term(node, x, c) * x**k for k, c in method(node, x, end).items())
             found.append(sympy.Add(*terms))
             if _approaches(node, found[-1], x, end, sides):
                 return found[-1] + sympy.Order(x**end, x)
@@ -90,7 +90,7 @@ def check_sums(node: Expandable, x: sympy.Symbol, sums: Iterable[sympy.Expr], cd
 
 
 def _by_derivatives(node: Expandable, x: sympy.Symbol, end: int) -> _Terms:
-    """Spelled as ``diff`` and ``subs`` spell them, so that they cancel with a user's own terms."""
+    """The terms by ``diff`` and ``subs``, so that they cancel with those that a user finds so."""
     terms, derivative = {}, node
     for k in range(end):
         derivative = derivative.diff(x) / k if k else node
@@ -101,13 +101,13 @@ def _by_derivatives(node: Expandable, x: sympy.Symbol, end: int) -> _Terms:
 
 
 def _by_arithmetic(node: Expandable, x: sympy.Symbol, end: int) -> _Terms:
-    """For a name that has a pole, or reads 0/0."""
+    """The terms by arithmetic on series, which also serves a name with a pole or a 0/0."""
     series = laurent(node, {x: [RationalFunction.of(0), RationalFunction.of(1)]}, ExactRing(), end)
     return {k: shortened(term) for k, term in enumerate(series.terms, series.start) if k < end}
 
 
-def _unhidden(node: Expandable, x: sympy.Symbol, term: sympy.Expr) -> sympy.Expr:
-    """A coefficient, but 0 if it hides that."""
+def _checked_term(node: Expandable, x: sympy.Symbol, term: sympy.Expr) -> sympy.Expr:
+    """A coefficient, or 0 if it vanishes at all sample points."""
     if term.has(*_UNDEFINED, sympy.Derivative) or x in term.free_symbols:
         raise NoSeries(node)
     if not (zeros := _zeros(node, x, term)):
@@ -122,7 +122,7 @@ def _zeros(node: Expandable, x: sympy.Symbol, term: sympy.Expr) -> set[bool]:
         number = bind(part, point)
         with contextlib.suppress(SymqError):
             if not is_unstable(number):
-                balls.append(telling_ball(number))
+                balls.append(decisive_ball(number))
     return {ball.contains(0) for ball in balls if ball.is_finite()}
 
 
@@ -133,7 +133,7 @@ def _approaches(
     order: sympy.Expr | int,
     sides: tuple[int, ...],
 ) -> bool:
-    """Whether the rest is of this order at some sample. At the others the model may be unstable."""
+    """Whether the remainder is O(x^order) at some sample. At others the model may be unstable."""
     if holds_rounded_law(node):
         return True  # a law that is known only in doubles has too few digits to tell
     for (function, polynomial), point in _samples(node, x, node, terms):
@@ -155,14 +155,14 @@ def _is_small(
     order: sympy.Expr | int,
     side: int,
 ) -> bool | None:
-    """Whether the rest over x^order stays bounded. None where a transform diverges."""
+    """Whether the remainder over x^order stays bounded. None where a transform diverges."""
     step, sizes = sympy.Rational(side, 2 ** (safe_bits(function) // 2)), []
     try:
         value_at(1 + function, point | {x: step}, 3)
     except SymqError:
         return None
     for near in (step, side * step**2):
-        # The 1 spares the search for digits of a rest that is exactly 0.
+        # With 1 added, no digits are sought of a remainder that is exactly 0.
         rest = 1 + (function - terms) / abs(near) ** order
         try:
             sizes.append(abs(value_at(rest, point | {x: near}, 5) - 1))

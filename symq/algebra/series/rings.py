@@ -27,7 +27,7 @@ class ExactRing:
     """Rational functions of symbols and nodes. Each infinite moment is a generator of its own.
 
     ``valid`` is a condition on the symbols, under which hidden identities are looked for.
-    ``name`` may give long coefficients a name. That would hide an infinite moment.
+    ``name`` may give long coefficients a name, but only if all moments are finite.
     """
 
     def __init__(
@@ -99,7 +99,7 @@ class ExactRing:
 
 
 def spelled(function: RationalFunction) -> sympy.Expr:
-    """One spelling for each value, so that equal arguments give equal nodes."""
+    """A canonical form, so that equal arguments give equal nodes."""
     return shaped(function.trimmed(sympy.default_sort_key))
 
 

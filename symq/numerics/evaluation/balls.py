@@ -213,7 +213,7 @@ class BallFold(Fold[Any]):
         return self.product([fmpq(1), *terms])
 
     def _at_balls(self, node: sympy.Basic, values: BallInputs) -> Ball:
-        """What Arb lacks, where the arguments are known only as balls."""
+        """A function that Arb lacks, at arguments that are known only as balls."""
         if not all(isinstance(value, fmpq | acb) for value in values):
             return self._through_sympy(node)
         balls = [acb(value) for value in values]
@@ -231,7 +231,7 @@ class BallFold(Fold[Any]):
         return _across(value_at, balls)
 
     def _through_sympy(self, node: sympy.Basic) -> Ball:
-        """What Arb lacks: SymPy's value, with the gap between two precisions as its error."""
+        """SymPy's value of what Arb lacks, with the gap between two precisions as its error."""
         number = node.subs({x: v for x, v in self.values.items() if x in node.free_symbols})
         if isinstance(number, sympy.Subs | sympy.Derivative):
             number = number.doit()
@@ -291,6 +291,7 @@ def _across(function: Callable[[Sequence[acb]], acb], balls: Sequence[acb]) -> a
 
 
 def _without_loss(function: Callable[..., acb], balls: Sequence[acb]) -> acb:
+    """A function's value, redone with more bits if Arb's series has lost many."""
     bits, value = working_bits(), function(*balls)
     if value.rel_accuracy_bits() > bits - 16 or not all(ball.is_finite() for ball in balls):
         return value

@@ -21,7 +21,10 @@ _NEGLIGIBLE = 2e-14  # errors below this are kept as one bound for the whole arr
 
 
 class Approximation(NamedTuple):
-    """``sign`` is 1 if no value is negative, -1 if none is positive, and else 0."""
+    """Doubles, and bounds on their relative errors. Either may be an array or one number.
+
+    ``sign`` is 1 if no value is negative, -1 if none is positive, and else 0.
+    """
 
     value: Any
     error: Any
@@ -38,9 +41,9 @@ _UNKNOWN = Approximation(np.float64("nan"), np.inf, 0)
 
 
 class DoubleFold(Fold[Approximation]):
-    """Only sums of unlike signs pay for an error bound point by point.
+    """Values in doubles. One error bound serves a whole array, until a sum cancels.
 
-    The range of doubles is watched only when ``careful``; otherwise the caller lets NumPy raise.
+    If ``careful``, overflow and underflow go into the bounds; else the caller lets NumPy raise.
     """
 
     def __init__(self, known: Mapping[sympy.Basic, Approximation], careful: bool) -> None:
@@ -76,7 +79,7 @@ class DoubleFold(Fold[Approximation]):
         )
         error = doubt / abs(total)
         worst = np.max(error)
-        if not worst < 1:  # nothing is left of some values but their bound
+        if not worst < 1:  # some values have no right digit, and are replaced by their bound
             lost = ~(error < 1)
             total = np.where(lost, doubt, total)
             error = np.where(lost, np.where(doubt == 0, 0, 2), error)
@@ -241,6 +244,7 @@ def _with_one_bound(total: np.ndarray, terms: Sequence[Approximation]) -> Approx
 
 
 def _linear(error: Any) -> Any:
+    """The error where it is small enough for a first-order estimate, and else infinity."""
     return error if np.max(error) < _LINEAR else np.where(error < _LINEAR, error, np.inf)
 
 

@@ -78,7 +78,7 @@ def evaluate(expr: Any, values: Any = None, digits: int = 15, valid: Boolean = N
 
 
 def is_infinite(proviso: Proviso, point: Substitution) -> bool:
-    """Whether a formula stands for infinity at a point. Where it stands for nothing, an error."""
+    """Whether a proviso makes its formula infinite at a point. If meaningless, `UnstableError`."""
     if proviso.condition is sympy.true:
         return False
     condition, infinite = proviso.within(point)
@@ -212,12 +212,13 @@ def _span(fold: BallFold) -> int:
 
 
 def _height(point: Substitution) -> int:
+    """The most bits in a numerator or denominator of the values."""
     rationals = [number for value in point.values() for number in value.atoms(sympy.Rational)]
     return max((max(x.p.bit_length(), x.q.bit_length()) for x in rationals), default=1)
 
 
 def _limit(expr: sympy.Expr, point: Substitution, bits: int) -> acb:
-    """The value that is approached from two directions, at ever smaller distances."""
+    """The limit, from values in two random directions at ever smaller distances."""
     closeness = 2 * (bits + _height(point))
     finite = {x: value for x, value in point.items() if value.is_finite}
     with precision(closeness + 256):
@@ -254,7 +255,7 @@ def _limit(expr: sympy.Expr, point: Substitution, bits: int) -> acb:
 
 
 def _beside(point: Substitution, closeness: int, seed: int, way: int) -> Substitution:
-    """A point at a distance of about 2**-closeness, in a direction that nothing singles out.
+    """A point at a distance of about 2**-closeness, in a random direction.
 
     Finite values move towards 0 if ``way`` is 1, away if it is -1, and not at all if it is 0.
     """

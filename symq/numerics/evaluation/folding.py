@@ -50,7 +50,7 @@ class Foldable(sympy.Expr):
     def ball(self, values: BallInputs, trusting: bool) -> Ball | None:
         """Its value at the working precision, given those of its inputs; None if SymPy knows it.
 
-        With ``trusting``, a law that is known only in doubles is taken as it stands.
+        With ``trusting``, the error of a law that is known only in doubles is ignored.
         """
         return None
 
@@ -67,7 +67,7 @@ class Fold(ABC, Generic[Folded]):
     """Computes expressions from the leaves up, and remembers the value of every node."""
 
     cost: float = 2
-    """The steps that one operation takes."""
+    """The work of one operation, in the steps of `runtime.effort`."""
 
     def __init__(self) -> None:
         self.known: dict[sympy.Basic, Folded] = {}

@@ -1,4 +1,4 @@
-"""What stands still while a limit is taken: the steps of a formula, and a law's argument.
+"""The discontinuities of a formula, such as floors and cases, which a limit must not cross.
 
 A cdf at k = 2 and equal rates is a limit in the rates alone. If k moved too, floor(k) would be 1.
 """
@@ -21,7 +21,7 @@ Twins = dict[sympy.Symbol, sympy.Dummy]
 def with_steps_held(
     expr: sympy.Expr, symbols: Iterable[sympy.Symbol], has_value: Callable[[sympy.Basic], bool]
 ) -> tuple[sympy.Expr, Twins]:
-    """The formula with a twin in the place of a symbol wherever that must not move.
+    """The formula with a *twin*, a new symbol, wherever a symbol must stay fixed in a limit.
 
     No symbol moves inside a step or the condition of a case. One that is also an exponent, the end
     of a sum or a time is taken for an argument, and moves nowhere, unless it is in a part that
@@ -61,7 +61,7 @@ def _arguments(node: sympy.Basic) -> Sequence[sympy.Basic]:
 def _singular_symbols(
     expr: sympy.Expr, has_value: Callable[[sympy.Basic], bool]
 ) -> set[sympy.Symbol]:
-    """Those of the innermost parts that have no value, but for these parts' arguments."""
+    """The symbols of the innermost parts that have no value, except in their `_arguments`."""
     found: set[sympy.Symbol] = set()
     undefined: set[sympy.Basic] = set()
     for node in post_order([expr], Fold.children):

@@ -19,15 +19,7 @@ from symq.algebra.rational.shape import rough_length
 from symq.algebra.series.rings import ExactRing
 from symq.inputs.symbols import s, z
 
-__all__ = [
-    "Expansion",
-    "coefficient",
-    "derivative",
-    "expansion",
-    "functions_in",
-    "in_moments",
-    "rest_of",
-]
+__all__ = ["coefficient", "derivative", "expansion", "functions_in", "in_moments", "rest_of"]
 
 
 class Expansion(NamedTuple):

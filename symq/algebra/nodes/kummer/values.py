@@ -60,8 +60,8 @@ def descent(order: int, z: Ball, s: Ball, out: Ball, down: Ball, step: Ball, *ra
 
 
 def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequence[Ball]) -> acb:
-    """A mixed derivative, by differences at a far higher precision. They reach only upwards, so a
-    rate may be 0. The gap to a second step and a second point of the balls is the error."""
+    """A mixed derivative, by differences at a far higher precision. They are forward ones, so a
+    rate may be 0. The error is estimated from twice the step, at the edge of the balls."""
     if not any(orders):
         return function(*values)
     if not all(acb(value).is_finite() for value in values):
