@@ -12,11 +12,10 @@ from .errors import (
     UnstableError,
 )
 from .inputs.symbols import integers, probabilities, rates, s, z
-from .laws.calls.arrivals import DMAP, MAP
+from .laws.calls.arrivals import DMAP, MAP, MMBP, MMPP
 from .laws.calls.combine import minimum, mixture
 from .laws.calls.fitting import fit_phase_type
 from .laws.calls.little import little
-from .laws.calls.modulated import MMBP, MMPP
 from .laws.calls.transforms import from_lst, from_pgf, specialize
 from .laws.public import (
     Coxian,

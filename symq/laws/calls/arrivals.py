@@ -1,49 +1,51 @@
-"""Markovian arrival processes, in continuous and in discrete time."""
+"""Markovian arrival processes, in continuous and in discrete time, as users hold them."""
 
 from typing import Any, ClassVar
 
 import numpy as np
 import sympy
 
-from symq.algebra.rational.elimination import StateReduction
 from symq.errors import ModelError
 from symq.inputs.frames import Axis
-from symq.inputs.matrices import check_row_sums, check_signs, read_matrix, sign_of
-from symq.inputs.numbers import to_exact
+from symq.inputs.matrices import check_row_sums, check_signs, read_matrix
+from symq.inputs.numbers import Value
 from symq.inputs.stochastic import unrounded
-from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Values, match_values
 from symq.laws.basics.arguments import (
     exact_values,
     mode_after,
-    positive,
+    not_negative,
+    probability,
     shown,
+    values_of,
 )
-from symq.laws.basics.phase_algebra import ExactNumbers, PhaseTimes
 from symq.laws.basics.phases import (
-    Phases,
     Table,
     as_matrix,
-    check_order,
     exact_table,
-    kronecker,
-    row_totals,
     table_of,
 )
-from symq.laws.basics.values import broadcast, check_moment_order, present, tidied
-from symq.laws.calls.coercion import as_law, as_phases
+from symq.laws.basics.values import Argument, Results, present
+from symq.laws.calls.coercion import as_phases
+from symq.laws.calls.fitting import modulated_switching
+from symq.laws.calls.stream import MarkovStream
 from symq.laws.parametric.phase_type import from_phases
 from symq.laws.public import law_of
-from symq.numerics.evaluation.mode import DOUBLE, Mode
-from symq.numerics.floating.arithmetic import DOUBLES
-from symq.numerics.floating.mmatrix import dense_stationary
-from symq.numerics.traversal import communicating_classes
-from symq.printing.latex import notebook_latex
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import Exclusive, cached_property
 
-__all__ = ["DMAP", "MAP", "ArrivalProcess", "as_arrivals", "as_stream", "renewal"]
+__all__ = [
+    "DMAP",
+    "MAP",
+    "MMBP",
+    "MMPP",
+    "ArrivalProcess",
+    "as_arrivals",
+    "process_of",
+    "stream_of",
+]
 
-_EXACT_ORDER = 20
 _SHOWN_ORDER = 6
 
 
@@ -54,7 +56,7 @@ class ArrivalProcess(Exclusive):
     __array_ufunc__ = None
     _op_priority = 100.0
 
-    def __init__(self, D0: Any, D1: Any) -> None:
+    def __init__(self, D0: object, D1: object) -> None:
         phases = Axis()
         silent = read_matrix(D0, "D0", axes=phases)
         arriving = read_matrix(D1, "D1", silent.shape, phases)
@@ -64,167 +66,82 @@ class ArrivalProcess(Exclusive):
             silent, arriving = unrounded([silent, arriving])
         check_row_sums([silent, arriving], "D0 + D1", discrete=self._discrete)
         mode = Mode(exact=silent.exact or arriving.exact)
-        self._settle(
-            silent.shape[0], table_of(silent, diagonal=self._discrete), table_of(arriving), mode
+        moves = table_of(silent, diagonal=self._discrete)
+        self._stream = MarkovStream(
+            silent.shape[0], moves, table_of(arriving), self._discrete, mode
         )
 
-    def _settle(self, order: int, silent: Table, arriving: Table, mode: Mode) -> None:
-        self._order, self._silent, self._arriving = check_order(order), silent, arriving
-        self._mode = mode
-        edges = [*silent, *arriving]
-        classes = communicating_classes(order, edges)
-        place = {phase: index for index, members in enumerate(classes) for phase in members}
-        left = {place[i] for i, j in edges if place[i] != place[j]}
-        self._recurrent, *others = (c for index, c in enumerate(classes) if index not in left)
-        if others:
-            raise ModelError(
-                f"The phases {self._recurrent[0]} and {others[0][0]} never reach each other, so "
-                "the process has no one rate. Link them, or take one of the two classes."
-            )
-        if {i for i, _ in arriving}.isdisjoint(self._recurrent):
-            raise ModelError("In the long run nothing arrives. Give a recurrent phase an arrival.")
-        self.parameters  # noqa: B018 (two symbols with one name are refused here)
-
-    @cached_property
+    @property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
         """The symbols that the process depends on, in order of name."""
-        values = [*self._silent.values(), *self._arriving.values()]
-        return sorted_parameters(y for x in values for y in getattr(x, "free_symbols", ()))
+        return self._stream.parameters
 
     def subs(self, values: Values) -> "ArrivalProcess":
         """The process with values for some parameters. A key is a symbol or its name."""
         if not (matched := match_values(values, self.parameters)):
             return self
         exact = exact_values(matched)
-        process = _kind(self._discrete)(self.D0.xreplace(exact), self.D1.xreplace(exact))
-        process._mode = mode_after(matched, self.parameters)
+        matrices = (sympy.Matrix(x).xreplace(exact) for x in (self.D0, self.D1))
+        process = (DMAP if self._discrete else MAP)(*matrices)
+        process._stream.mode = mode_after(matched, self.parameters)
         return process
 
     @property
-    def D0(self) -> Any:
+    def D0(self) -> sympy.MatrixBase | np.ndarray:
         """The moves without an arrival: a SymPy matrix, or in doubles a NumPy array."""
-        return as_matrix(self._phases({}).matrix(), (self._order, self._order), self._mode)
+        return self._matrix(self._stream.phases({}).matrix())
 
     @property
-    def D1(self) -> Any:
+    def D1(self) -> sympy.MatrixBase | np.ndarray:
         """The moves with an arrival."""
-        return as_matrix(self._arriving, (self._order, self._order), self._mode)
+        return self._matrix(self._stream.arriving)
 
     @property
-    def rate(self) -> Any:
+    def rate(self) -> Result:
         """The mean number of arrivals in a unit of time."""
-        return present(self._mode, self._flow[0])
+        return present(self._stream.mode, self._stream.flow[0])
 
     @cached_property
     def interarrival(self) -> Any:
         """The phase-type law of the time between two arrivals, in the steady state."""
-        return law_of(from_phases(self._phases(self._flow[1]), self._mode))
+        stream = self._stream
+        return law_of(from_phases(stream.phases(stream.flow[1]), stream.mode))
 
-    def autocorrelation(self, lag: Any = 1) -> Any:
+    def autocorrelation(self, lag: Argument = 1) -> Results:
         """The correlation between two times between arrivals that are ``lag`` apart."""
-        # The covariance is a small difference, so it is always found exactly.
-        table = exact_table(self._arriving)
-        times = PhaseTimes(self._phases(self._exact_flow()[1]).exact(), others=table.values())
-        field = times.field
-        arriving = field.table(table)
-        later = [times([field.one] * self._order)]
-        mean = times.from_start(later[0])
-        variance = times.moment(2, self._discrete) + mean * int(self._discrete) - mean * mean
+        return self._stream.autocorrelation(lag)
 
-        def at(given: Any) -> Any:
-            steps = check_moment_order(given, "lag")
-            if not variance:
-                raise ModelError("The times between arrivals are constant, so have no correlation.")
-            while len(later) <= steps:
-                later.append(times(field.times(arriving, later[-1])))
-            covariance = times.from_start(times(later[steps])) - mean * mean if steps else variance
-            return present(self._mode, field.write(covariance / variance))
-
-        return broadcast(at, lag)
-
-    def scaled(self, rate: Any) -> "ArrivalProcess":
+    def scaled(self, rate: Value) -> "ArrivalProcess":
         """The process on a faster or slower clock, so that it has this rate.
 
         In discrete time the chance of every change and arrival in a slot is scaled.
         """
-        factor = positive(rate, "rate") / to_exact(self._flow[0])
-        silent, arriving = (
-            {key: tidied(factor * value) for key, value in exact_table(table).items()}
-            for table in (self._silent, self._arriving)
-        )
-        for i in range(self._order if self._discrete else 0):
-            silent[i, i] = tidied(silent.get((i, i), 0) + 1 - factor)
-            if sign_of(silent[i, i]) == -1:
-                raise ModelError(
-                    f"At the rate {rate}, phase {i} would change or bring an arrival with a "
-                    "probability above 1. Ask for a lower rate."
-                )
-        mode = Mode(exact=self._mode.exact or Mode.of([rate]).exact)
-        return _built(self._discrete, self._order, exact_table(silent), arriving, mode)
+        return process_of(self._stream.scaled(rate))
 
-    def __add__(self, other: Any) -> "ArrivalProcess":
+    def __add__(self, other: object) -> "ArrivalProcess":
         if self._discrete:
             raise ModelError(
                 "Two streams in discrete time can both bring an arrival in one slot, which no DMAP "
                 "can. Write the batch in a rule of sq.Chain."
             )
-        second = as_arrivals(other, "The stream that is added")
-        size, order = second._order, check_order(self._order * second._order)
-        silent, arriving = (
-            kronecker([(exact_table(a), size), (self._order, exact_table(b))], size)
-            for a, b in ((self._silent, second._silent), (self._arriving, second._arriving))
-        )
-        return _built(False, order, silent, arriving, Mode(self._mode.exact or second._mode.exact))
+        added = as_arrivals(other, "The stream that is added")
+        return process_of(self._stream.superposed(added._stream))
 
     __radd__ = __add__
 
-    def _phases(self, start: Table) -> Phases:
-        exits = exact_table(dict(enumerate(row_totals(self._arriving, self._order))))
-        return Phases(self._order, start, self._silent, exits, self._discrete)
-
-    @cached_property
-    def _flow(self) -> tuple[Any, Table]:
-        """The rate, and the law of the phase just after an arrival."""
-        if self._mode != DOUBLE or self._order <= _EXACT_ORDER:
-            return self._exact_flow()
-        return self._rounded_flow()
-
-    def _rounded_flow(self) -> tuple[float, Table]:
-        shape, kept = (self._order, self._order), np.ix_(self._recurrent, self._recurrent)
-        silent, arriving = (as_matrix(x, shape, DOUBLE) for x in (self._silent, self._arriving))
-        with DOUBLES.working():
-            weights = dense_stationary(DOUBLES, (silent + arriving)[kept])
-        flow = weights @ arriving[self._recurrent]
-        start = {j: x for j, x in enumerate((flow / flow.sum()).tolist()) if x}
-        return float(flow.sum() / weights.sum()), start
-
-    def _exact_flow(self) -> tuple[sympy.Expr, Table]:
-        tables = [exact_table(self._silent), exact_table(self._arriving)]
-        field = ExactNumbers(value for table in tables for value in table.values())
-        silent, arriving = map(field.table, tables)
-        rates: dict[int, dict[int, Any]] = {phase: {} for phase in self._recurrent}
-        for (i, j), value in (*silent.items(), *arriving.items()):
-            if i in rates and i != j:
-                rates[i][j] = rates[i].get(j, field.zero) + value
-        weights = StateReduction(rates).stationary(field.one)
-        flow: dict[int, Any] = {}
-        for (i, j), value in arriving.items():
-            if i in weights:
-                flow[j] = flow.get(j, field.zero) + weights[i] * value
-        total = sum(flow.values(), field.zero)
-        start = {j: field.write(value / total) for j, value in flow.items()}
-        return field.write(total / sum(weights.values(), field.zero)), start
+    def _matrix(self, table: Table) -> sympy.MatrixBase | np.ndarray:
+        return as_matrix(table, (self._stream.order, self._stream.order), self._stream.mode)
 
     def __repr__(self) -> str:
-        name = _kind(self._discrete).__name__
-        if self._order > _SHOWN_ORDER:
-            return f"<{name} with {self._order} phases>"
-        matrices = (shown(np.array(x, dtype=object), self._mode) for x in (self.D0, self.D1))
+        name = "DMAP" if self._discrete else "MAP"
+        if self._stream.order > _SHOWN_ORDER:
+            return f"<{name} with {self._stream.order} phases>"
+        matrices = (shown(np.array(x, dtype=object), self._stream.mode) for x in (self.D0, self.D1))
         return f"{name}({', '.join(matrices)})"
 
-    def _latex_lines(self) -> list[Any]:
-        if self._order > 2 * _SHOWN_ORDER:
-            return [rf"\text{{an arrival process with {self._order} phases}}"]
+    def _latex_lines(self) -> list[Line]:
+        if self._stream.order > 2 * _SHOWN_ORDER:
+            return [rf"\text{{an arrival process with {self._stream.order} phases}}"]
         return [("D_{0}", sympy.Matrix(self.D0)), ("D_{1}", sympy.Matrix(self.D1))]
 
     def _repr_latex_(self) -> str:
@@ -253,35 +170,91 @@ class DMAP(ArrivalProcess):
     _discrete = True
 
 
-def _kind(discrete: bool) -> Any:
-    return DMAP if discrete else MAP
+class MMPP(MAP):
+    """Poisson arrivals at ``rates[i]`` while a chain with the generator ``Q`` is in phase i.
+
+    >>> import symq as sq
+    >>> sq.MMPP([[-1, 1], [3, -3]], [1, 5]).rate
+    2.0
+    """
+
+    def __init__(self, Q: object, rates: object) -> None:
+        phases = Axis()
+        switching = read_matrix(Q, "Q", axes=phases)
+        check_signs(switching, diagonal=False)
+        check_row_sums([switching], "Q")
+        values, exact = values_of(rates, "rates", switching.shape[0], phases)
+        arriving = {(i, i): not_negative(x, f"rates[{i}]") for i, x in enumerate(values)}
+        silent, mode = table_of(switching, diagonal=False), Mode(exact or switching.exact)
+        self._stream = MarkovStream(len(values), silent, exact_table(arriving), False, mode)
+
+    @classmethod
+    def fit(cls, rate: Value, scv: Value, rates: object) -> "MMPP":
+        """The MMPP with these two rates, this mean rate, and this squared coefficient of variation.
+
+        >>> import symq as sq
+        >>> round(float(sq.MMPP.fit(0.7, 2, [1, 0.1]).D0[0, 1]), 6)
+        0.12381
+        """
+        (a, b), values, mode = modulated_switching(rate, scv, rates, discrete=False)
+        process = cls([[-a, a], [b, -b]], values)
+        process._stream.mode = mode
+        return process
 
 
-def _built(discrete: bool, order: int, silent: Table, arriving: Table, mode: Mode) -> Any:
-    process = object.__new__(_kind(discrete))
-    process._settle(order, silent, arriving, mode)
+class MMBP(DMAP):
+    """An arrival with ``probabilities[i]`` in each slot that a chain with matrix ``P`` starts in i.
+
+    >>> import symq as sq
+    >>> sq.MMBP([[0.75, 0.25], [0.25, 0.75]], [0.6, 0.1]).rate
+    0.35
+    """
+
+    def __init__(self, P: object, probabilities: object) -> None:
+        phases = Axis()
+        switching = read_matrix(P, "P", axes=phases)
+        check_signs(switching)
+        switching = unrounded([switching])[0]
+        check_row_sums([switching], "P", discrete=True)
+        values, exact = values_of(probabilities, "probabilities", switching.shape[0], phases)
+        chances = [probability(x, f"probabilities[{i}]") for i, x in enumerate(values)]
+        moves = exact_table(table_of(switching)).items()
+        silent = exact_table({key: (1 - chances[key[0]]) * x for key, x in moves})
+        arriving = exact_table({key: chances[key[0]] * x for key, x in moves})
+        mode = Mode(exact or switching.exact)
+        self._stream = MarkovStream(len(values), silent, arriving, True, mode)
+
+    @classmethod
+    def fit(cls, rate: Value, scv: Value, probabilities: object) -> "MMBP":
+        """The MMBP with two given probabilities, rate, and squared coefficient of variation.
+
+        >>> import symq as sq
+        >>> round(sq.MMBP.fit(0.4, 1, [0.7, 0.1]).interarrival.var() * 0.4**2, 12)
+        1.0
+        """
+        (a, b), values, mode = modulated_switching(rate, scv, probabilities, discrete=True)
+        process = cls([[1 - a, a], [b, 1 - b]], values)
+        process._stream.mode = mode
+        return process
+
+
+def stream_of(process: ArrivalProcess) -> MarkovStream:
+    """What a public process covers, for the library's own use."""
+    return process._stream
+
+
+def process_of(stream: MarkovStream) -> ArrivalProcess:
+    """A stream in its public class."""
+    process = object.__new__(DMAP if stream.discrete else MAP)
+    process._stream = stream
     return process
 
 
-def renewal(phases: Phases, mode: Mode) -> Any:
-    """The stream whose times between arrivals are independent, with these phases."""
-    order, start, moves, exits, discrete = phases.exact()
-    arriving = {(i, j): x * y for i, x in exits.items() for j, y in start.items()}
-    return _built(discrete, order, moves, arriving, mode)
-
-
-def as_arrivals(value: Any, name: str, *, discrete: bool = False) -> Any:
+def as_arrivals(value: object, name: str, *, discrete: bool = False) -> ArrivalProcess:
     """A MAP or DMAP. A number is a Poisson (Bernoulli) stream, and a law a renewal stream."""
     if not isinstance(value, ArrivalProcess):
-        return renewal(*as_phases(value, name, discrete=discrete))
+        return process_of(MarkovStream.renewal(*as_phases(value, name, discrete=discrete)))
     if value._discrete != discrete:
         time, wanted = ("slots", "sq.DMAP") if discrete else ("continuous time", "sq.MAP")
         raise ModelError(f"{name} is {value!r}, but this model runs in {time}. Give a {wanted}.")
     return value
-
-
-def as_stream(value: Any, name: str, *, discrete: bool = False) -> Any:
-    """An arrival process as it is; anything else as the law of the times between arrivals."""
-    if isinstance(value, ArrivalProcess):
-        return as_arrivals(value, name, discrete=discrete)
-    return as_law(value, name, discrete=discrete)

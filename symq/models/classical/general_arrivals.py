@@ -29,7 +29,7 @@ from symq.laws.calls.transforms import law_from_transform
 from symq.laws.public import Law
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
-from symq.models.classical.system import mean_time, transform_of
+from symq.models.shared.durations import mean_time, transform_of
 from symq.models.shared.measures import measure
 from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.evaluation.mode import Mode

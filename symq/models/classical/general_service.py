@@ -16,7 +16,8 @@ from symq.laws.calls.transforms import law_from_transform
 from symq.laws.combining.composite import Sum
 from symq.laws.dispatch import Distribution
 from symq.laws.public import Law, distribution_of
-from symq.models.classical.system import SUMMARISED, transform_of
+from symq.models.classical.system import SUMMARISED
+from symq.models.shared.durations import transform_of
 from symq.models.shared.measures import Measures, measure
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.runtime.working import cached_property

@@ -8,7 +8,8 @@ from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.coercion import in_mode
 from symq.laws.lazy import Lazy, Mean, only_the_mean
 from symq.laws.public import Deterministic, Law, law_of
-from symq.models.classical.system import SUMMARISED, mean_time
+from symq.models.classical.system import SUMMARISED
+from symq.models.shared.durations import mean_time
 from symq.models.shared.measures import Measures, measure
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import cached_property

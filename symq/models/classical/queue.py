@@ -21,8 +21,9 @@ from symq.models.classical.insensitive import InsensitiveMeasures
 from symq.models.classical.kronecker import single_server_structure
 from symq.models.classical.rule import ChainMeasures, QueueRule
 from symq.models.classical.servers import OneServer, Pool
-from symq.models.classical.system import System, is_markovian, mean_time
-from symq.models.shared.base import MarkovModel
+from symq.models.classical.system import System
+from symq.models.shared.base import MarkovModel, NoChain
+from symq.models.shared.durations import is_markovian, mean_time
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
@@ -33,10 +34,6 @@ from symq.runtime.working import cached_property
 __all__ = ["Queue"]
 
 _FEW_PHASES = 8
-
-
-class NoChain(NoClosedForm, AttributeError):
-    """It is an AttributeError too, so that ``hasattr(model, "chain")`` tells the truth."""
 
 
 class Queue(QueueRule, MarkovModel):

@@ -160,4 +160,4 @@ class ChainMeasures(QueueMeasures):
 
     def _mean_by_little(self) -> float:
         """Everyone is served, so the flow is that of the arrivals, and needs no sum over states."""
-        return float(self.system_size.mean() / self._model._arrivals.process._rounded_flow()[0])
+        return float(self.system_size.mean() / self._model._arrivals.stream.rounded_flow()[0])

@@ -6,16 +6,17 @@ from typing import Any
 
 import sympy
 
-from symq.errors import LimitError, ModelError
+from symq.errors import ModelError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
 from symq.laws.basics.arguments import not_negative, whole
-from symq.laws.calls.arrivals import ArrivalProcess, as_stream
-from symq.laws.public import Exponential, distribution_of
+from symq.laws.calls.arrivals import ArrivalProcess, as_arrivals, stream_of
+from symq.laws.calls.coercion import as_law
+from symq.laws.public import Exponential, Law, distribution_of
+from symq.models.shared.durations import is_markovian
 from symq.models.shared.measures import Measures
-from symq.numerics.evaluation.mode import EXACT
 
-__all__ = ["SUMMARISED", "System", "is_markovian", "mean_time", "transform_of"]
+__all__ = ["SUMMARISED", "System"]
 
 SUMMARISED = (*Measures._summarised, "wait_probability", "abandon_probability")
 
@@ -45,8 +46,8 @@ class System:
         if servers is None:
             raise ModelError("servers is None, but must be a whole number from 1, or math.inf.")
         system = cls(
-            as_stream(arrivals, "arrivals"),
-            as_stream(service, "service"),
+            _law_or_map(arrivals, "arrivals"),
+            _law_or_map(service, "service"),
             _count(servers, "servers"),
             _count(capacity, "capacity"),
             not_negative(impatience_rate, "impatience_rate"),
@@ -120,39 +121,18 @@ class System:
         return sympy.And(*(a <= b for a, b in pairs if b is not sympy.oo and a != b))
 
 
-def is_markovian(stream: Any) -> bool:
-    """Whether it is a MAP, or a law with a number of phases that a chain can hold."""
-    try:
-        return isinstance(stream, ArrivalProcess) or distribution_of(stream).phases() is not None
-    except LimitError:
-        return False
+def _law_or_map(value: object, name: str) -> Law | ArrivalProcess:
+    return as_arrivals(value, name) if isinstance(value, ArrivalProcess) else as_law(value, name)
 
 
-def mean_time(stream: Any) -> sympy.Expr:
-    """The exact mean of a law, or the mean time between the events of a MAP."""
-    if isinstance(stream, ArrivalProcess):
-        return 1 / to_exact(stream._flow[0])
-    mean = distribution_of(stream).in_mode(EXACT).raw_moment(1)
-    return sympy.oo if mean in (math.inf, sympy.oo) else to_exact(mean)
-
-
-def transform_of(law: Any) -> sympy.Expr:
-    """The exact transform, in ``sq.s``."""
-    transform = ((own := distribution_of(law)).exact_twin() or own).in_mode(EXACT).transform()
-    if transform is None:
-        raise distribution_of(law).no_formula("transform")
-    return transform
-
-
-def _exponential_rate(stream: Any) -> Any:
-    if isinstance(stream, Exponential):
-        return 1 / distribution_of(stream).raw_moment(1)
-    if isinstance(stream, ArrivalProcess):
-        return to_exact(stream._arriving[0, 0]) if stream._order == 1 else None
-    phases = distribution_of(stream).phases() if is_markovian(stream) else None
-    if phases and phases.order == 1:
-        return to_exact(phases.exits[0])
-    return None
+def _exponential_rate(times: Law | ArrivalProcess) -> sympy.Expr | None:
+    if isinstance(times, Exponential):
+        return 1 / distribution_of(times).raw_moment(1)
+    if isinstance(times, ArrivalProcess):
+        stream = stream_of(times)
+        return to_exact(stream.arriving[0, 0]) if stream.order == 1 else None
+    phases = distribution_of(times).phases() if is_markovian(times) else None
+    return to_exact(phases.exits[0]) if phases and phases.order == 1 else None
 
 
 def _count(value: Any, name: str) -> sympy.Expr:

@@ -14,13 +14,12 @@ from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.inputs.matrices import read_matrix
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import distribution_of
-from symq.models.classical.queue import NoChain
-from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.dependent_vacation.environment import Environment
 from symq.models.dependent_vacation.general import GeneralVacationMeasures
 from symq.models.dependent_vacation.measures import SERVICE, VACATION, PhaseVacationMeasures
 from symq.models.dependent_vacation.one_phase import OnePhaseMeasures
-from symq.models.shared.base import MarkovModel
+from symq.models.shared.base import MarkovModel, NoChain
+from symq.models.shared.durations import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Clock, times, total
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line

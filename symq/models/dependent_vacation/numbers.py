@@ -17,8 +17,8 @@ from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.coercion import in_mode
 from symq.laws.public import Law, distribution_of
 from symq.laws.transforms.matrix_argument import bits_of
-from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.environment import Environment
+from symq.models.shared.durations import transform_of
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.numerics.floating.arithmetic import Breakdown
 from symq.runtime.working import cached_property, precision, working_bits

@@ -13,9 +13,9 @@ from symq.inputs.symbols import s, z
 from symq.laws.basics.values import present
 from symq.laws.calls.transforms import law_from_transform
 from symq.laws.public import Law
-from symq.models.classical.system import transform_of
 from symq.models.dependent_vacation.measures import SERVICE, VACATION, DependentMeasures
 from symq.models.shared.counts import CountMeasures
+from symq.models.shared.durations import transform_of
 from symq.models.shared.measures import measure
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import cached_property

@@ -8,9 +8,9 @@ import sympy
 
 from symq.errors import ModelError
 from symq.laws.basics.arguments import not_negative
-from symq.models.classical.system import mean_time
 from symq.models.priority_vacation.measures import PriorityMeasures
 from symq.models.shared.derived import DerivedModel
+from symq.models.shared.durations import mean_time
 from symq.models.shared.parts import option, require_arrivals
 from symq.models.shared.slow_start import SlowStart
 from symq.printing.latex import Line

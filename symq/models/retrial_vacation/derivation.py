@@ -30,7 +30,7 @@ from symq.inputs.spelling import free_label
 from symq.inputs.symbols import s, z
 from symq.laws.public import Exponential, distribution_of
 from symq.laws.transforms.aged_service import aged_transform
-from symq.models.classical.system import mean_time, transform_of
+from symq.models.shared.durations import mean_time, transform_of
 from symq.models.shared.slow_start import SlowStart, at
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.runtime.working import cached_property

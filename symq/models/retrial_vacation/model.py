@@ -11,10 +11,10 @@ from symq.laws.basics.arguments import not_negative, positive, probability
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Exponential, distribution_of
-from symq.models.classical.queue import NoChain
-from symq.models.classical.system import is_markovian, mean_time, transform_of
 from symq.models.retrial_vacation.measures import RetrialMeasures
+from symq.models.shared.base import NoChain
 from symq.models.shared.derived import DerivedModel
+from symq.models.shared.durations import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Clock, certainly, option, require_arrivals, times
 from symq.models.shared.slow_start import SlowStart, at
 from symq.models.shared.vacation_server import NORMAL, VACATION

@@ -12,12 +12,12 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.atoms import Abstract
 from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
 from symq.chains.chain import Chain, with_mode
-from symq.errors import ModelError, SymqError
+from symq.errors import ModelError, NoClosedForm, SymqError
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Substitution, Values, checked_value, match_values
 from symq.laws.basics.arguments import is_random
-from symq.laws.calls.arrivals import ArrivalProcess
+from symq.laws.calls.arrivals import ArrivalProcess, stream_of
 from symq.laws.combining.adoption import from_random_variable
 from symq.laws.public import Law, distribution_of, law_of
 from symq.models.shared.parts import Arrivals, is_zero
@@ -25,7 +25,7 @@ from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import Exclusive, cached_property
 
-__all__ = ["MarkovModel", "Model"]
+__all__ = ["MarkovModel", "Model", "NoChain"]
 
 
 class Model(Exclusive, ABC):
@@ -195,7 +195,7 @@ def _asks_for_exact(leaf: Any) -> bool:
     if isinstance(leaf, Law):
         return distribution_of(leaf).mode.exact
     if isinstance(leaf, ArrivalProcess):
-        return bool(leaf._mode.exact)
+        return stream_of(leaf).mode.exact
     return asks_for_exact(leaf) and leaf is not sympy.oo
 
 
@@ -209,3 +209,7 @@ def _substituted(value: Any, given: Mapping[Any, Any], exact: Mapping[Any, Any])
         return given[value] if value in given else value.xreplace(exact)
     own = {symbol: given[symbol] for symbol in _symbols(value) if symbol in given}
     return value.subs(own) if own else value
+
+
+class NoChain(NoClosedForm, AttributeError):
+    """It is an AttributeError too, so that ``hasattr(model, "chain")`` tells the truth."""

@@ -217,8 +217,9 @@ class MarkovMeasures(Measures, Solution):
     def _short_values(self) -> Sequence[sympy.Expr]:
         """Formulas that some means are equal to, as a flow is to the rate of arrivals."""
         arrivals = getattr(self._model, "_arrivals", None)
-        unlimited = isinstance(arrivals, Arrivals) and self._structure.kind != "finite"
-        return [cast(Arrivals, arrivals).exact_rate()] if unlimited else []
+        if isinstance(arrivals, Arrivals) and self._structure.kind != "finite":
+            return [arrivals.stream.exact_flow()[0]]
+        return []
 
     def _tagged_time(self, enter: _Function, rule: _Function, until: _Function) -> Distribution:
         law = self._backend.tagged_time(TaggedPassage(self._structure, enter, rule, until))

@@ -33,8 +33,9 @@ from symq.inputs.numbers import to_exact
 from symq.laws.basics.arguments import not_negative, positive, whole
 from symq.laws.basics.phase_algebra import ExactNumbers
 from symq.laws.basics.phases import Phases, row_totals
-from symq.laws.calls.arrivals import ArrivalProcess, as_arrivals, renewal
+from symq.laws.calls.arrivals import ArrivalProcess, as_arrivals, stream_of
 from symq.laws.calls.coercion import as_law, as_phases
+from symq.laws.calls.stream import MarkovStream
 from symq.laws.public import distribution_of
 from symq.numerics.traversal import post_order
 from symq.rules.functions.large import Large
@@ -142,14 +143,13 @@ class Arrivals:
 
     def __init__(self, value: Any, name: str = "arrivals", *, discrete: bool = False) -> None:
         if isinstance(value, ArrivalProcess):
-            self.process = as_arrivals(value, name, discrete=discrete)
+            stream = stream_of(as_arrivals(value, name, discrete=discrete))
         else:
-            self.process = renewal(*_phases(value, name, discrete))
-        process = self.process
-        self.order, self.first = process._order, process._recurrent[0]
-        self.silent = _by_row(process._silent, self.order)
-        self.arriving = _by_row(process._arriving, self.order)
-        self.rates = [plain_number(x) for x in row_totals(process._arriving, self.order)]
+            stream = MarkovStream.renewal(*_phases(value, name, discrete))
+        self.stream, self.order, self.first = stream, stream.order, stream.recurrent[0]
+        self.silent = _by_row(stream.silent, self.order)
+        self.arriving = _by_row(stream.arriving, self.order)
+        self.rates = [plain_number(x) for x in row_totals(stream.arriving, self.order)]
 
     @classmethod
     def none(cls, discrete: bool) -> "Arrivals":
@@ -157,10 +157,6 @@ class Arrivals:
         stream = cls(1, discrete=discrete)
         stream.silent, stream.arriving, stream.rates = [[(0, 1)] * discrete], [[]], [0]
         return stream
-
-    def exact_rate(self) -> sympy.Expr:
-        """The mean number of arrivals in a unit of time."""
-        return self.process._exact_flow()[0]
 
 
 class Clock:

@@ -18,7 +18,7 @@ from symq.laws.basics.phase_algebra import PhaseTimes
 from symq.laws.basics.phases import STAND_IN, Phases
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Law, distribution_of
-from symq.models.classical.system import is_markovian, mean_time, transform_of
+from symq.models.shared.durations import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Choices, Clock, certainly
 from symq.runtime.working import cached_property
 
@@ -47,7 +47,7 @@ class SlowStart:
     def _check_phases(self) -> None:
         needs = f'switch="{self.switch}" needs {" and ".join(self._names)}'
         for name, law in zip(self._names, (self.normal, self.slow), strict=True):
-            if not is_markovian(law):
+            if law is None or not is_markovian(law):
                 raise ModelError(
                     f'{needs} of phase type, but {name} is {law!r}. Use switch="restart", or '
                     f"give both the same number of phases, replacing it with {STAND_IN}."

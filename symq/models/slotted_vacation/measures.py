@@ -18,8 +18,8 @@ from symq.inputs.spelling import free_label
 from symq.inputs.symbols import z
 from symq.laws.basics.values import present
 from symq.laws.public import Decomposition, Law, distribution_of
-from symq.models.classical.system import transform_of
 from symq.models.shared.counts import CountMeasures, Product, total
+from symq.models.shared.durations import transform_of
 from symq.models.shared.measures import measure
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import cached_property

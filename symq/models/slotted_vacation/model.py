@@ -16,10 +16,9 @@ from symq.errors import ModelError
 from symq.laws.basics.arguments import probability
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import distribution_of
-from symq.models.classical.queue import NoChain
-from symq.models.classical.system import is_markovian, mean_time, transform_of
-from symq.models.shared.base import MarkovModel
+from symq.models.shared.base import MarkovModel, NoChain
 from symq.models.shared.derived import DerivedModel
+from symq.models.shared.durations import is_markovian, mean_time, transform_of
 from symq.models.shared.parts import Clock, require_arrivals, times
 from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.models.slotted_vacation.measures import SlottedMeasures
