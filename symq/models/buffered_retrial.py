@@ -3,19 +3,28 @@
 From Sreenivasan and Krishnamoorthy's paper on the MAP/PH/1 retrial queue with a finite buffer.
 """
 
-from collections.abc import Iterator
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 from symq.errors import UnstableError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.laws.public import Law
-from symq.models.shared.base import MarkovModel
+from symq.models.shared.base import keywords
 from symq.models.shared.measures import measure
-from symq.models.shared.parts import Arrivals, Clock, certainly, count, rate, times
-from symq.models.shared.queue_measures import QueueMeasures, is_empty
+from symq.models.shared.parts import (
+    Arrivals,
+    Clock,
+    Phase,
+    Transitions,
+    certainly,
+    count,
+    rate,
+    times,
+)
+from symq.models.shared.queue_measures import QueueMeasures, QueueModel, is_empty
 from symq.models.shared.vacation_server import NORMAL, VACATION
-from symq.numerics.evaluation.mode import Mode
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.rules.structure import Weight, state_level
 from symq.rules.tagged import LOST
 
 __all__ = ["BufferedRetrial", "BufferedRetrialMeasures"]
@@ -23,7 +32,7 @@ __all__ = ["BufferedRetrial", "BufferedRetrialMeasures"]
 _OVERTAKING = "new arrivals overtake the customers in the orbit"
 
 
-class BufferedRetrial(MarkovModel):
+class BufferedRetrial(QueueModel):
     """One server with room for ``buffer`` to wait. The overflow joins an orbit.
 
     The orbit as a whole retries at ``retrial_rate``, and gets in whenever there is room. A vacation
@@ -45,13 +54,14 @@ class BufferedRetrial(MarkovModel):
     def __init__(
         self,
         *,
-        arrivals: Any,
-        service: Any,
-        slowdown: Any,
-        vacation_rate: Any,
-        retrial_rate: Any,
+        arrivals: object,
+        service: object,
+        slowdown: Value,
+        vacation_rate: Value,
+        retrial_rate: Value,
         buffer: int,
     ) -> None:
+        arguments = keywords(locals())
         self._arrivals = Arrivals(self._nominal(arrivals))
         normal = Clock(service, "service")
         slow = normal.scaled(rate(slowdown, "slowdown", zero=True))
@@ -60,16 +70,9 @@ class BufferedRetrial(MarkovModel):
         self._retrial = rate(retrial_rate, "retrial_rate")
         self._buffer = count(buffer, "buffer", least=0)
         self._start = (0, 0, VACATION, self._arrivals.first, None)
-        super().__init__(
-            arrivals=arrivals,
-            service=service,
-            slowdown=slowdown,
-            vacation_rate=vacation_rate,
-            retrial_rate=retrial_rate,
-            buffer=buffer,
-        )
+        super().__init__(**arguments)
 
-    def _rule(self, orbit: int, m: int, mode: str, a: int, j: Any) -> Iterator[Any]:
+    def _rule(self, orbit: int, m: int, mode: str, a: int, j: Phase) -> Transitions:
         service, has_room = self._services[mode], m <= self._buffer
         on_entry = service.start if m == 0 else certainly(j)
         for b, weight in self._arrivals.silent[a]:
@@ -89,18 +92,16 @@ class BufferedRetrial(MarkovModel):
             if mode == VACATION:
                 yield (orbit, m, NORMAL, a, j), self._vacation
 
-    def _offered(self, orbit: int, m: int, mode: str, a: int, j: Any) -> Any:
+    def _offered(self, orbit: int, m: int, mode: str, a: int, j: Phase) -> Weight:
         return self._arrivals.rates[a]
 
-    _admitted = _offered
-
-    def _departing(self, orbit: int, m: int, mode: str, a: int, j: Any) -> Any:
+    def _departing(self, orbit: int, m: int, mode: str, a: int, j: Phase) -> Weight:
         return self._services[mode].exits[j] if m > 0 else 0
 
-    def _waiting(self, orbit: int, m: int, *_: Any) -> int:
+    def _waiting(self, orbit: int, m: int, *_: Hashable) -> int:
         return orbit + max(m - 1, 0)
 
-    def _busy_share(self, orbit: int, m: int, *_: Any) -> bool:
+    def _busy_share(self, orbit: int, m: int, *_: Hashable) -> bool:
         return m > 0
 
     def _solve(self, mode: Mode) -> "BufferedRetrialMeasures":
@@ -131,6 +132,7 @@ class BufferedRetrialMeasures(QueueMeasures):
     """The solution of a `BufferedRetrial`. Its ``level`` is the orbit's size, and ``queue_size``
     counts all who wait, in the buffer or the orbit."""
 
+    _model: BufferedRetrial
     _summarised = (*QueueMeasures._summarised, "buffer_size", "vacation_before_overflow")
 
     @measure
@@ -169,51 +171,51 @@ class BufferedRetrialMeasures(QueueMeasures):
         return self._period(_has_customers)
 
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time in vacation mode, idle or not."""
         return self.probability(lambda orbit, m, mode, a, j: mode == VACATION)
 
     @measure
-    def empty_orbit_probability(self) -> Any:
+    def empty_orbit_probability(self) -> Result:
         """The share of time with nobody in the orbit."""
         return self.probability(lambda orbit, *_: orbit == 0)
 
     @measure
-    def empty_buffer_probability(self) -> Any:
+    def empty_buffer_probability(self) -> Result:
         """The share of time with nobody waiting in the buffer."""
         return self.probability(lambda orbit, m, *_: m <= 1)
 
     @measure
-    def idle_probability(self) -> Any:
+    def idle_probability(self) -> Result:
         """The share of time with no service running: the paper's "server on vacation"."""
         return self.probability(lambda orbit, m, *_: m == 0)
 
     @measure
-    def slow_busy_probability(self) -> Any:
+    def slow_busy_probability(self) -> Result:
         """The share of time spent serving in vacation mode."""
         return self.probability(lambda orbit, m, mode, a, j: m > 0 and mode == VACATION)
 
     @measure
-    def normal_busy_probability(self) -> Any:
+    def normal_busy_probability(self) -> Result:
         """The share of time spent serving in normal mode."""
         return self.probability(lambda orbit, m, mode, a, j: mode == NORMAL)
 
     @measure
-    def slow_completion_probability(self) -> Any:
+    def slow_completion_probability(self) -> Result:
         """The chance that a service begun in a vacation ends before the vacation does."""
         slow, vacation = self._model._services[VACATION], self._model._vacation
 
-        def begins(orbit: int, m: int, *_: Any) -> list[Any]:
+        def begins(orbit: int, m: int, *_: Hashable) -> Transitions:
             return [((1, j), p) for j, p in slow.start if orbit + m == 0]
 
-        def goes_on(_: int, j: int) -> list[Any]:
+        def goes_on(_: int, j: int) -> Transitions:
             moves = [((1, k), weight) for k, weight in slow.moves[j]]
             return [*moves, ((0, j), slow.exits[j]), (LOST, vacation)]
 
         return self._chance(begins, goes_on, is_empty)
 
     @measure
-    def successful_retrial_probability(self) -> Any:
+    def successful_retrial_probability(self) -> Result:
         """The paper's β/(β + λ) P(somebody is in the orbit, and there is room), where β is the
         rate of retrials and λ that of arrivals."""
         model, retrial = self._model, to_exact(self._model._retrial)
@@ -224,24 +226,23 @@ class BufferedRetrialMeasures(QueueMeasures):
         )
 
     @measure
-    def vacation_before_overflow(self) -> Any:
+    def vacation_before_overflow(self) -> Result:
         """The chance that a busy period, begun by an arrival to a wholly empty system, ends before
         anyone overflows."""
-        rule = self._model._dynamics
 
-        def goes_on(*state: Any) -> list[Any]:
-            return [(LOST if target[0] > 0 else target, weight) for target, weight in rule(*state)]
+        def goes_on(*state: Hashable) -> Transitions:
+            return [(LOST if state_level(to) > 0 else to, x) for to, x in self._rule(*state)]
 
         return self._chance(self._entries(_has_customers), goes_on, lambda orbit, m, *_: m == 0)
 
 
-def _customers(orbit: int, m: int, *_: Any) -> int:
+def _customers(orbit: int, m: int, *_: Hashable) -> int:
     return orbit + m
 
 
-def _has_customers(orbit: int, m: int, *_: Any) -> bool:
+def _has_customers(orbit: int, m: int, *_: Hashable) -> bool:
     return orbit + m > 0
 
 
-def _buffered(orbit: int, m: int, *_: Any) -> int:
+def _buffered(orbit: int, m: int, *_: Hashable) -> int:
     return max(m - 1, 0)

@@ -3,11 +3,10 @@
 From Goswami's thesis on working vacation queues, chapter 2.
 """
 
-from collections.abc import Iterator
-from typing import Any
-
-from symq.models.shared.parts import Choices, times
+from symq.models.shared.base import keywords
+from symq.models.shared.parts import Choices, Phase, Transitions, times
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
+from symq.rules.structure import Weight
 
 __all__ = ["DiscreteWorkingVacation"]
 
@@ -33,36 +32,31 @@ class DiscreteWorkingVacation(VacationServer):
     def __init__(
         self,
         *,
-        arrivals: Any,
-        service: Any,
-        slow_service: Any,
-        vacation: Any,
+        arrivals: object,
+        service: object,
+        slow_service: object,
+        vacation: object,
         switch: str = "restart",
     ) -> None:
-        super().__init__(
-            arrivals=arrivals,
-            service=service,
-            slow_service=slow_service,
-            vacation=vacation,
-            switch=switch,
-        )
+        super().__init__(**keywords(locals()))
 
-    def _rule(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Transitions:
         yield from self._slot(self._arrivals.silent[a], n, mode, j, v)
         yield from self._admissions(n, mode, a, j, v)
 
-    def _admissions(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+    def _admissions(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Transitions:
         return self._slot(self._arrivals.arriving[a], n + 1, mode, j, v)
 
-    def _slot(self, arrivals: Choices, n: int, mode: str, j: Any, v: Any) -> Iterator[Any]:
+    def _slot(self, arrivals: Choices[int], n: int, mode: str, j: Phase, v: Phase) -> Transitions:
         for (m, new_mode, k, w), p in self._advance(n, mode, j, v):
             for b, q in arrivals:
                 yield (m, new_mode, b, k, w), times(p, q)
 
-    def _advance(self, n: int, mode: str, j: Any, v: Any) -> Iterator[Any]:
+    def _advance(self, n: int, mode: str, j: Phase, v: Phase) -> Transitions:
         """What the server does in a slot, where n counts that slot's arrival too."""
         service = self._services[mode]
-        steps: list[Any] = [(n, None, 1)]  # the customers left, any unfinished phase, the chance
+        # The customers left, the phase of an unfinished service, and the chance of that.
+        steps: list[tuple[int, Phase, Weight]] = [(n, None, 1)]
         if j is not None:
             steps = [(n - 1, None, service.exits[j]), *((n, k, p) for k, p in service.moves[j])]
         ends = 1 if mode == NORMAL else self._vacation.exits[v]

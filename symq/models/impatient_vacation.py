@@ -4,22 +4,37 @@ From Goswami's thesis on working vacation queues, chapter 7.
 """
 
 import operator
-from collections.abc import Iterator
+from collections.abc import Sequence
+from contextlib import suppress
+from functools import partial
 from typing import Any
 
-from symq.models.shared.base import MarkovModel
-from symq.models.shared.kummer_measures import KummerMeasures
-from symq.models.shared.measures import measure
-from symq.models.shared.parts import option, rate, times
-from symq.models.shared.queue_measures import is_empty
+from symq.chains import dispatch
+from symq.chains.backend import Backend
+from symq.chains.chain import core_of
+from symq.chains.level_dependent import kummer, kummer_tagged
+from symq.chains.level_dependent.kummer import KummerBackend
+from symq.chains.level_dependent.stability import require_stable
+from symq.chains.solution import Solution
+from symq.errors import LimitError, NoClosedForm
+from symq.inputs.numbers import Value
+from symq.inputs.values import Given
+from symq.laws.dispatch import Distribution
+from symq.models.shared.base import given_values, keywords
+from symq.models.shared.measures import Measures, measure
+from symq.models.shared.parts import ModelRule, Transitions, option, rate, times
+from symq.models.shared.queue_measures import QueueModel, is_empty
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationMeasures
-from symq.numerics.evaluation.mode import Mode
-from symq.rules.tagged import LOST
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.rules.structure import Predicate, Structure, Weight
+from symq.rules.tagged import LOST, TaggedPassage
+from symq.runtime.working import cached_property
+from symq.solvers.weights import Weights
 
 __all__ = ["ImpatientVacation"]
 
 
-class ImpatientVacation(MarkovModel):
+class ImpatientVacation(QueueModel):
     """One server, which starts a vacation when the system empties, and serves slowly in it.
 
     In a vacation each waiting customer, but not the one in service, leaves at ``impatience_rate``.
@@ -42,13 +57,14 @@ class ImpatientVacation(MarkovModel):
     def __init__(
         self,
         *,
-        arrival_rate: Any,
-        service_rate: Any,
-        slow_rate: Any,
-        vacation_rate: Any,
-        impatience_rate: Any,
+        arrival_rate: Value,
+        service_rate: Value,
+        slow_rate: Value,
+        vacation_rate: Value,
+        impatience_rate: Value,
         policy: str = "multiple",
     ) -> None:
+        arguments = keywords(locals())
         self._arrival = rate(self._nominal(arrival_rate), "arrival_rate")
         self._speeds = {
             NORMAL: rate(service_rate, "service_rate"),
@@ -58,16 +74,9 @@ class ImpatientVacation(MarkovModel):
         self._impatience = rate(impatience_rate, "impatience_rate", zero=True)
         self._patient = self._impatience == 0
         self._single = option(policy, "policy", "multiple", "single") == "single"
-        super().__init__(
-            arrival_rate=arrival_rate,
-            service_rate=service_rate,
-            slow_rate=slow_rate,
-            vacation_rate=vacation_rate,
-            impatience_rate=impatience_rate,
-            policy=policy,
-        )
+        super().__init__(**arguments)
 
-    def _rule(self, n: int, mode: str) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str) -> Transitions:
         yield (n + 1, mode), self._arrival
         if n > 0:
             yield (n - 1, VACATION if n == 1 else mode), self._speeds[mode]
@@ -75,10 +84,10 @@ class ImpatientVacation(MarkovModel):
         if mode == VACATION and (n > 0 or self._single):
             yield (n, NORMAL), self._vacation
 
-    def _joins(self, n: int, mode: str) -> Iterator[Any]:
+    def _joins(self, n: int, mode: str) -> Transitions:
         yield (n + 1, mode), self._arrival
 
-    def _advance(self, place: int, mode: str) -> Iterator[Any]:
+    def _advance(self, place: int, mode: str) -> Transitions:
         """A customer is served in place 1, and in any other place is one of the impatient."""
         yield (place - 1, mode), self._speeds[mode]
         if mode == VACATION:
@@ -87,25 +96,14 @@ class ImpatientVacation(MarkovModel):
                 yield (place - 1, mode), self._abandoning(place - 1, mode)
                 yield LOST, self._impatience
 
-    def _is_served(self, place: int, mode: str) -> bool:
-        return place <= 1
-
-    def _offered(self, n: int, mode: str) -> Any:
+    def _offered(self, n: int, mode: str) -> Weight:
         return self._arrival
 
-    _admitted = _offered
-
-    def _departing(self, n: int, mode: str) -> Any:
+    def _departing(self, n: int, mode: str) -> Weight:
         return self._speeds[mode] if n > 0 else 0
 
-    def _abandoning(self, n: int, mode: str) -> Any:
+    def _abandoning(self, n: int, mode: str) -> Weight:
         return times(n - 1, self._impatience) if mode == VACATION and n > 1 else 0
-
-    def _waiting(self, n: int, mode: str) -> int:
-        return max(n - 1, 0)
-
-    def _busy_share(self, n: int, mode: str) -> bool:
-        return n > 0
 
     def _is_crowded(self) -> bool:
         """Whether so many levels matter that formulas are quicker: heavy load, long vacations."""
@@ -117,17 +115,76 @@ class ImpatientVacation(MarkovModel):
         return ImpatientMeasures(self, mode)
 
 
-class ImpatientMeasures(KummerMeasures, VacationMeasures):
+class ImpatientMeasures(VacationMeasures):
+    """Formulas are in Kummer functions, and numbers come from the chain, cut off at a level.
+
+    In a crowded queue no cut-off would be high enough. Numbers then come from the formulas, as far
+    as those reach.
+    """
+
+    _model: ImpatientVacation
     _summarised = (*VacationMeasures._summarised, "abandon_probability")
 
+    def __init__(self, model: ImpatientVacation, mode: Mode) -> None:
+        structure = core_of(model.chain).structure
+        if mode.exact or structure.kind != "level-dependent" or not model._is_crowded():
+            super().__init__(model, mode)
+        else:
+            backend = _FormulasFirst(structure, mode)
+            Solution.__init__(self, structure, backend, mode, given_values(model))
+            Measures.__init__(self, model, mode)
+
     @measure
-    def served_probability(self) -> Any:
+    def served_probability(self) -> Result:
         """The share of arrivals that are served."""
-        if self._model._deserted:
+        if self._no_arrivals:
             return self.probability(is_empty)
         return self._combine(operator.truediv, self._model._departing, self._model._offered)
 
     @measure
-    def abandon_probability(self) -> Any:
+    def abandon_probability(self) -> Result:
         """The share of arrivals that leave unserved."""
         return self._combine(operator.truediv, self._model._abandoning, self._model._offered)
+
+    def _tagged_time(self, enter: ModelRule, rule: ModelRule, until: Predicate) -> Distribution:
+        if not isinstance(self._backend, KummerBackend):
+            return super()._tagged_time(enter, rule, until)
+        model, passage = self._model, TaggedPassage(self._structure, enter, rule, until)
+        # Whoever begins a service completes it, so the served arrive as often as services end.
+        served = self._weights(model._departing) if enter == model._joins else None
+        again = partial(_time_at, model, (enter, rule, until))
+        return kummer_tagged.tagged_time(passage, self._backend, served, again)
+
+
+class _FormulasFirst(KummerBackend):
+    def __init__(self, structure: Structure, mode: Mode) -> None:
+        vars(self).update(vars(kummer.solve(structure, require_stable(structure), mode)))
+
+    @cached_property
+    def _numeric(self) -> Backend:
+        return dispatch.solve(self.structure, self.mode, None)
+
+    def expect(self, weights: Weights) -> Result:
+        with suppress(NoClosedForm, LimitError):
+            return super().expect(weights)
+        return self._numeric.expect(weights)
+
+    def law(self, size: Weights | None, weights: Weights | None) -> Any:
+        with suppress(NoClosedForm, LimitError):
+            return super().law(size, weights)
+        return self._numeric.law(size, weights)
+
+
+def _time_at(
+    model: ImpatientVacation, functions: Sequence[Predicate], values: Given
+) -> Distribution:
+    """The time of the same tagged passage, in the model with these values."""
+    new = model.subs(values)
+
+    def rebound(function: Predicate) -> Predicate:
+        if isinstance(function, partial):
+            return partial(function.func, *map(rebound, function.args))
+        is_own = getattr(function, "__self__", None) is model
+        return getattr(new, function.__name__) if is_own else function
+
+    return new.solve()._tagged_time(*map(rebound, functions))

@@ -4,16 +4,16 @@ From Goswami's thesis on working vacation queues, chapter 4.
 """
 
 import operator
-from collections.abc import Iterator
-from typing import Any
 
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
+from symq.laws.basics.values import Raw
 from symq.laws.public import Law, distribution_of
-from symq.models.shared.base import MarkovModel
+from symq.models.shared.base import keywords
 from symq.models.shared.measures import measure
-from symq.models.shared.parts import Arrivals, count, option, rate, times, total
-from symq.models.shared.queue_measures import QueueMeasures, is_empty, level_of
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.parts import Arrivals, Transitions, count, option, rate, times, total
+from symq.models.shared.queue_measures import QueueMeasures, QueueModel, is_empty, level_of
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.rules.structure import Weight
 from symq.rules.tagged import LOST
 
 __all__ = ["MultiServerMeasures", "MultiServerVacation"]
@@ -23,7 +23,7 @@ _TAKEN_OVER = (
 )
 
 
-class MultiServerVacation(MarkovModel):
+class MultiServerVacation(QueueModel):
     """Servers that each start a working vacation on finishing with nobody waiting.
 
     While all are on vacation, each waiting customer leaves at ``impatience_rate``. With
@@ -46,14 +46,15 @@ class MultiServerVacation(MarkovModel):
     def __init__(
         self,
         *,
-        arrivals: Any,
+        arrivals: object,
         servers: int,
-        service_rate: Any,
-        slow_rate: Any,
-        vacation_rate: Any,
-        impatience_rate: Any = 0,
+        service_rate: Value,
+        slow_rate: Value,
+        vacation_rate: Value,
+        impatience_rate: Value = 0,
         returns: str = "serving",
     ) -> None:
+        arguments = keywords(locals())
         self._arrivals = Arrivals(self._nominal(arrivals))
         self._servers = count(servers, "servers")
         self._service = rate(service_rate, "service_rate")
@@ -63,17 +64,9 @@ class MultiServerVacation(MarkovModel):
         self._patient = self._impatience == 0
         self._all_return = option(returns, "returns", "serving", "all") == "all"
         self._start = (0, 0, self._arrivals.first)
-        super().__init__(
-            arrivals=arrivals,
-            servers=servers,
-            service_rate=service_rate,
-            slow_rate=slow_rate,
-            vacation_rate=vacation_rate,
-            impatience_rate=impatience_rate,
-            returns=returns,
-        )
+        super().__init__(**arguments)
 
-    def _rule(self, n: int, k: int, a: int) -> Iterator[Any]:
+    def _rule(self, n: int, k: int, a: int) -> Transitions:
         c, slow = self._servers, self._slow_servers(n, k)
         for b, weight in self._arrivals.silent[a]:
             yield (n, k, b), weight
@@ -86,12 +79,12 @@ class MultiServerVacation(MarkovModel):
         if slow > 0:
             yield (n, k + 1, a), times(c - k if self._all_return else slow, self._vacation)
 
-    def _joins(self, n: int, k: int, a: int) -> Iterator[Any]:
+    def _joins(self, n: int, k: int, a: int) -> Transitions:
         """A free server is on vacation."""
         c = self._servers
         yield (1, 0) if n < c else (n - c + 2, k), self._arrivals.rates[a]
 
-    def _advance(self, place: int, k: int) -> Iterator[Any]:
+    def _advance(self, place: int, k: int) -> Transitions:
         """In place 1 the customer is served, and k counts only that server. Place 2 is the head of
         the queue. No server starts a vacation while somebody waits."""
         slow = (1 if place == 1 else self._servers) - k
@@ -102,18 +95,13 @@ class MultiServerVacation(MarkovModel):
             yield (place - 1, k), times(place - 2, self._impatience)
             yield LOST, self._impatience
 
-    def _is_served(self, place: int, k: int) -> bool:
-        return place <= 1
-
-    def _offered(self, n: int, k: int, a: int) -> Any:
+    def _offered(self, n: int, k: int, a: int) -> Weight:
         return self._arrivals.rates[a]
 
-    _admitted = _offered
-
-    def _departing(self, n: int, k: int, a: int) -> Any:
+    def _departing(self, n: int, k: int, a: int) -> Weight:
         return total([times(k, self._service), times(self._slow_servers(n, k), self._slow)])
 
-    def _abandoning(self, n: int, k: int, *_: int) -> Any:
+    def _abandoning(self, n: int, k: int, *_: int) -> Weight:
         return times(self._waiting(n), self._impatience) if k == 0 else 0
 
     def _waiting(self, n: int, *_: int) -> int:
@@ -125,7 +113,7 @@ class MultiServerVacation(MarkovModel):
     def _slow_servers(self, n: int, k: int, *_: int) -> int:
         return self._busy_servers(n) - k
 
-    def _busy_share(self, n: int, *_: int) -> Any:
+    def _busy_share(self, n: int, *_: int) -> Weight:
         return to_exact(self._busy_servers(n)) / self._servers
 
     def _solve(self, mode: Mode) -> "MultiServerMeasures":
@@ -135,6 +123,7 @@ class MultiServerVacation(MarkovModel):
 class MultiServerMeasures(QueueMeasures):
     """The solution of a `MultiServerVacation`."""
 
+    _model: MultiServerVacation
     _summarised = (*QueueMeasures._summarised, "wait_probability", "abandon_probability")
 
     @measure
@@ -156,32 +145,32 @@ class MultiServerMeasures(QueueMeasures):
         return self._law_of(self._model._slow_servers)
 
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time that a server is on vacation, idle or not."""
         servers = self._model._servers
         return self._combine(lambda away: away / servers, lambda n, k, a: servers - k)
 
     @measure
-    def all_busy_probability(self) -> Any:
+    def all_busy_probability(self) -> Result:
         """The share of time with at least as many customers as servers."""
         return self.probability(lambda n, k, a: n >= self._model._servers)
 
     @measure
-    def wait_probability(self) -> Any:
+    def wait_probability(self) -> Result:
         """The share of arrivals that find all servers busy."""
         model = self._model
 
-        def delayed(n: int, k: int, a: int) -> Any:
+        def delayed(n: int, k: int, a: int) -> Weight:
             return model._offered(n, k, a) if n >= model._servers else 0
 
         return self._combine(operator.truediv, delayed, model._offered)
 
     @measure
-    def abandon_probability(self) -> Any:
+    def abandon_probability(self) -> Result:
         """The share of arrivals that leave unserved."""
         return self._combine(operator.truediv, self._model._abandoning, self._model._offered)
 
-    def _mean_sojourn(self) -> Any:
+    def _mean_sojourn(self) -> Raw:
         """The wait, and Little's law for the servers, which nobody leaves unserved."""
         model = self._model
         if model._patient:

@@ -3,16 +3,16 @@
 From Patterson, "Modeling an M/M/1 Queue with Unreliable Service and a Working Vacation".
 """
 
-from collections.abc import Iterator
-from typing import Any
-
+from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import not_negative, positive
 from symq.laws.calls.little import little
 from symq.laws.public import Law
-from symq.models.shared.base import MarkovModel
-from symq.models.shared.measures import MarkovMeasures, measure
-from symq.models.shared.queue_measures import is_busy
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.base import keywords
+from symq.models.shared.markov import MarkovMeasures, MarkovModel
+from symq.models.shared.measures import measure, zero
+from symq.models.shared.parts import Transitions
+from symq.models.shared.queue_measures import all_but_one, is_busy
+from symq.numerics.evaluation.mode import Mode, Result
 
 __all__ = ["UnreliableService", "UnreliableVacation"]
 
@@ -38,20 +38,16 @@ class UnreliableService(MarkovModel):
     _start = (0, "serving")
 
     def __init__(
-        self, *, arrival_rate: Any, service_rate: Any, success_rate: Any, failure_rate: Any
+        self, *, arrival_rate: Value, service_rate: Value, success_rate: Value, failure_rate: Value
     ) -> None:
+        arguments = keywords(locals())
         self._arrival = positive(self._nominal(arrival_rate), "arrival_rate")
         self._service = positive(service_rate, "service_rate")
         self._success = positive(success_rate, "success_rate")
         self._failure = not_negative(failure_rate, "failure_rate")
-        super().__init__(
-            arrival_rate=arrival_rate,
-            service_rate=service_rate,
-            success_rate=success_rate,
-            failure_rate=failure_rate,
-        )
+        super().__init__(**arguments)
 
-    def _rule(self, n: int, phase: str) -> Iterator[Any]:
+    def _rule(self, n: int, phase: str) -> Transitions:
         yield (n + 1, phase), self._arrival
         if n > 0 and phase == "serving":
             yield (n, "checking"), self._service
@@ -84,29 +80,23 @@ class UnreliableVacation(MarkovModel):
     def __init__(
         self,
         *,
-        arrival_rate: Any,
-        service_rate: Any,
-        slow_rate: Any,
-        vacation_rate: Any,
-        success_rate: Any,
-        failure_rate: Any,
+        arrival_rate: Value,
+        service_rate: Value,
+        slow_rate: Value,
+        vacation_rate: Value,
+        success_rate: Value,
+        failure_rate: Value,
     ) -> None:
+        arguments = keywords(locals())
         self._arrival = positive(self._nominal(arrival_rate), "arrival_rate")
         self._service = positive(service_rate, "service_rate")
         self._slow = not_negative(slow_rate, "slow_rate")
         self._vacation = not_negative(vacation_rate, "vacation_rate")
         self._success = positive(success_rate, "success_rate")
         self._failure = not_negative(failure_rate, "failure_rate")
-        super().__init__(
-            arrival_rate=arrival_rate,
-            service_rate=service_rate,
-            slow_rate=slow_rate,
-            vacation_rate=vacation_rate,
-            success_rate=success_rate,
-            failure_rate=failure_rate,
-        )
+        super().__init__(**arguments)
 
-    def _rule(self, n: int, mode: str, phase: str) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str, phase: str) -> Transitions:
         yield (n + 1, mode, phase), self._arrival
         if n > 0 and phase == "serving":
             yield (n, mode, "checking"), self._slow if mode == "vacation" else self._service
@@ -121,8 +111,10 @@ class UnreliableVacation(MarkovModel):
 
 
 class UnreliableMeasures(MarkovMeasures):
-    """Arrivals are Poisson, nobody overtakes, and no stay depends on later arrivals. So arrivals
+    """Arrivals are Poisson, nobody overtakes, and later arrivals delay nobody. So arrivals
     see time averages, and Little's distributional law gives the times."""
+
+    _model: UnreliableService | UnreliableVacation
 
     @measure
     def system_size(self) -> Law:
@@ -132,7 +124,7 @@ class UnreliableMeasures(MarkovMeasures):
     @measure
     def queue_size(self) -> Law:
         """The number of customers who wait for their first service."""
-        return self._law_of(lambda n, *_: max(n - 1, 0))
+        return self._law_of(all_but_one)
 
     @measure
     def size_at_arrival(self) -> Law:
@@ -155,23 +147,20 @@ class UnreliableMeasures(MarkovMeasures):
         return self._period(is_busy)
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time spent serving or checking."""
-        return self.probability(lambda n, *_: n > 0)
+        return self.probability(is_busy)
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate of successful checks."""
         return self.expect(lambda *state: self._model._success if state[-1] == "checking" else 0)
 
-    @measure
-    def loss_probability(self) -> Any:
-        """The share of arrivals that are turned away: none, as the room is unlimited."""
-        return self.expect(lambda *_: 0)
+    loss_probability = zero("The share of arrivals that are turned away: none.")
 
 
 class UnreliableVacationMeasures(UnreliableMeasures):
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time in vacation mode, idle or not."""
         return self.probability(lambda n, mode, phase: mode == "vacation")

@@ -3,10 +3,9 @@
 From Goswami's thesis on working vacation queues, section 2.5 and chapter 3.
 """
 
-from collections.abc import Iterator
-from typing import Any
-
-from symq.models.shared.parts import certainly, flag, option, room, times
+from symq.inputs.numbers import Value
+from symq.models.shared.base import keywords
+from symq.models.shared.parts import Phase, Transitions, certainly, flag, option, room, times
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
 
 __all__ = ["WorkingVacation"]
@@ -33,30 +32,22 @@ class WorkingVacation(VacationServer):
     def __init__(
         self,
         *,
-        arrivals: Any,
-        service: Any,
-        slow_service: Any,
-        vacation: Any,
-        capacity: Any = None,
+        arrivals: object,
+        service: object,
+        slow_service: object,
+        vacation: object,
+        capacity: Value | None = None,
         switch: str = "restart",
         policy: str = "multiple",
         interruption: bool = False,
     ) -> None:
-        self._capacity = room(capacity, "capacity")
+        arguments = keywords(locals())
+        self._top = room(capacity, "capacity")
         self._single = option(policy, "policy", "multiple", "single") == "single"
         self._interruption = flag(interruption, "interruption")
-        super().__init__(
-            arrivals=arrivals,
-            service=service,
-            slow_service=slow_service,
-            vacation=vacation,
-            capacity=capacity,
-            switch=switch,
-            policy=policy,
-            interruption=interruption,
-        )
+        super().__init__(**arguments)
 
-    def _rule(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Transitions:
         for b, rate in self._arrivals.silent[a]:
             yield (n, mode, b, j, v), rate
         if self._has_room(n):
@@ -67,12 +58,12 @@ class WorkingVacation(VacationServer):
         for (m, new_mode, k, w), rate in self._advance(n, mode, j, v):
             yield (m, new_mode, a, k, w), rate
 
-    def _admissions(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+    def _admissions(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Transitions:
         for b, rate in self._arrivals.arriving[a] if self._has_room(n) else ():
             for k, p in self._fresh(1, mode) if n == 0 else certainly(j):
                 yield (n + 1, mode, b, k, v), times(rate, p)
 
-    def _advance(self, n: int, mode: str, j: Any, v: Any) -> Iterator[Any]:
+    def _advance(self, n: int, mode: str, j: Phase, v: Phase) -> Transitions:
         """What the server does. Later arrivals change nothing for a customer in place n: whoever
         finishes ahead of that customer leaves somebody waiting."""
         if n > 0:
@@ -86,22 +77,16 @@ class WorkingVacation(VacationServer):
             for target, p in self._after_vacation(n, j):
                 yield target, times(self._vacation.exits[v], p)
 
-    def _after_service(self, n: int, mode: str, v: Any) -> list[Any]:
+    def _after_service(self, n: int, mode: str, v: Phase) -> Transitions:
         if n == 0 and mode == NORMAL:
             return [((0, VACATION, None, w), p) for w, p in self._vacation.start]
         if n > 0 and self._interruption:
             mode, v = NORMAL, None
         return [((n, mode, k, v), p) for k, p in self._fresh(n, mode)]
 
-    def _after_vacation(self, n: int, j: Any) -> list[Any]:
+    def _after_vacation(self, n: int, j: Phase) -> Transitions:
         if n > 0:
             return [((n, NORMAL, k, None), p) for k, p in self._switched[j]]
         if self._single:
             return [((0, NORMAL, None, None), 1)]
         return [((0, VACATION, None, w), p) for w, p in self._vacation.start]
-
-    def _has_room(self, n: int) -> bool:
-        return self._capacity is None or n < self._capacity
-
-    def _admitted(self, n: int, mode: str, a: int, j: Any, v: Any) -> Any:
-        return self._arrivals.rates[a] if self._has_room(n) else 0

@@ -15,7 +15,7 @@ from symq.inputs.spelling import escape_text
 from symq.inputs.symbols import s, z
 from symq.laws.parametric.base import Parametric
 from symq.laws.public import unwrapped
-from symq.models.shared.base import Model
+from symq.models.shared.base import Model, arguments_of, mode_of
 from symq.printing.latex import Line
 from symq.printing.widths import printed_width
 from symq.publish.chain_sections import ChainSections
@@ -67,7 +67,7 @@ def report(model: Chain | Model, *, title: str | None = None, seconds: float = 6
 
 def _is_exact(model: Chain | Model) -> bool:
     if isinstance(model, Model):
-        return bool(model._mode.exact or model.parameters)
+        return bool(mode_of(model).exact or model.parameters)
     try:
         return core_of(model).mode().exact
     except LimitError:
@@ -101,7 +101,7 @@ def _write_model(document: Document, model: Model) -> None:
     document.add(described(type(model)))
     with document.part("The list of its parameters"):
         lines: list[Line] = []
-        for name, value in model._arguments.items():
+        for name, value in arguments_of(model).items():
             lines += _argument(document, name.replace("_", " "), value)
         document.equations(lines, pack=True)
 

@@ -22,6 +22,8 @@ from symq.laws.calls.transforms import specialize
 from symq.laws.dispatch import Distribution
 from symq.laws.public import DiscreteGeneral, General, Law, distribution_of, unwrapped
 from symq.laws.transforms.abstract import AbstractLaw
+from symq.models.shared import base
+from symq.models.shared.base import Model, arguments_of, rebuilt
 
 __all__ = [
     "ByName",
@@ -147,16 +149,18 @@ def require_model(model: object) -> Solvable:
 
 def given_values(model: object) -> Substitution:
     """What ``subs`` has put in for the model's symbols, which users' functions may still hold."""
-    return core_of(model).values if isinstance(model, Chain) else getattr(model, "_values", {})
-
-
-def _with_given_values(model: Any, values: dict[sympy.Symbol, sympy.Expr]) -> Solvable:
-    """A copy of the model that has these among its `given_values`."""
-    model = copy.copy(model)
     if isinstance(model, Chain):
-        core_of(model).values = values | dict(given_values(model))
-    else:
-        model._values = values | dict(model._values)
+        return core_of(model).values
+    return base.given_values(model) if isinstance(model, Model) else {}
+
+
+def _with_given_values(model: Solvable, values: dict[sympy.Symbol, sympy.Expr]) -> Solvable:
+    """A copy of the model that has these among its `given_values`."""
+    model, values = copy.copy(model), values | dict(given_values(model))
+    if isinstance(model, Chain):
+        core_of(model).values = values
+    elif isinstance(model, Model):
+        base.set_given_values(model, values)
     return model
 
 
@@ -176,8 +180,9 @@ def varied(
         given = {label_of(key): entry for key, entry in given.items()}
         if laws := [x.label for x in families_of(model) if x.label in given]:
             # The laws may bring symbols of their own, so the other keys are matched at each point.
+            model = require_model(model)
             family = ModelFamily(partial(with_laws, model), [*map(sympy.Symbol, laws)])
-            own = ByName((x, x) for x in require_model(model).parameters)
+            own = ByName((x, x) for x in model.parameters)
             return family, {own.get(key, _symbol(key)): entry for key, entry in given.items()}
     if callable(model) and not _is_model(model) and isinstance(given, Mapping) and given:
         symbols = [*map(_symbol, given)]
@@ -226,10 +231,10 @@ def label_of(key: object) -> object:
 
 def families_of(model: object) -> set[Abstract]:
     """The abstract laws in the arguments of a catalogue model."""
-    return set(_families(list(getattr(model, "_arguments", {}).values())))
+    return set(_families([*arguments_of(model).values()])) if isinstance(model, Model) else set()
 
 
-def with_laws(model: Any, /, **laws: object) -> Solvable:
+def with_laws(model: Solvable, /, **laws: object) -> Solvable:
     """A catalogue model with concrete laws in the place of the abstract ones of these names."""
 
     def concrete(value: object) -> object:
@@ -243,8 +248,9 @@ def with_laws(model: Any, /, **laws: object) -> Solvable:
             )
         return specialize(value, {x.label: law for x, law in own.items()}) if own else value
 
-    made = type(model)(**{name: concrete(value) for name, value in model._arguments.items()})
-    made._values = model._values
+    assert isinstance(model, Model)  # no other has abstract laws among its arguments
+    made = rebuilt(model, **{name: concrete(value) for name, value in arguments_of(model).items()})
+    base.set_given_values(made, given_values(model))
     return made
 
 

@@ -17,13 +17,13 @@ class BirthDeathMeasures(ProductMeasures):
     _busy_period_remedy = "Give numbers for servers, capacity and population with subs({...})."
 
     def _birth(self, n: sympy.Expr) -> sympy.Expr:
-        system = self._system
-        return system.arrival_rate * (1 if system.population is sympy.oo else system.population - n)
+        rate: sympy.Expr = self._system.arrival_rate
+        return rate * (1 if self._system.population is sympy.oo else self._system.population - n)
 
     def _weights(self, birth: sympy.Expr) -> Sizes:
         system, servers, n = self._system, self._servers, LEVEL + 1
-        free = Stretch(0, servers, sympy.S.One, birth / (n * system.service_rate))
-        death = servers * system.service_rate + (n - servers) * system.impatience
+        free = Stretch(0, servers, sympy.S.One, birth / (n * self._rate))
+        death = servers * self._rate + (n - servers) * system.impatience
         return Sizes([free], Stretch(servers, system.top + 1, free.term(servers), birth / death))
 
     @cached_property

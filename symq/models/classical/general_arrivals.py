@@ -14,6 +14,7 @@ from functools import partial
 from typing import Any
 
 import sympy
+from flint import arb
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
@@ -23,14 +24,20 @@ from symq.algebra.series.taylor import moments
 from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, ModelError, PrecisionError
 from symq.inputs.symbols import s
+from symq.inputs.values import Substitution
 from symq.laws.basics.accuracy import Accuracy, rounded_law_error
 from symq.laws.basics.phases import STAND_IN
+from symq.laws.basics.values import Raw
+from symq.laws.calls.coercion import as_law
 from symq.laws.calls.transforms import law_from_transform
 from symq.laws.public import Law
 from symq.models.classical.product_laws import Sizes
 from symq.models.classical.products import ProductMeasures
+from symq.models.classical.system import System
+from symq.models.shared.base import Model
 from symq.models.shared.durations import mean_time, transform_of
 from symq.models.shared.measures import measure
+from symq.numerics.escalation import escalate, rising
 from symq.numerics.evaluation.balls import ball_of
 from symq.numerics.evaluation.mode import Mode
 from symq.runtime.working import cached_property, precision
@@ -58,8 +65,8 @@ class GeneralArrivalMeasures(ProductMeasures):
         f"arrivals with {STAND_IN}."
     )
 
-    def __init__(self, model: Any, mode: Mode) -> None:
-        super().__init__(model, mode)
+    def __init__(self, model: Model, system: System, mode: Mode) -> None:
+        super().__init__(model, system, mode)
         _check_servers(int(self._servers), mode.exact)
         if self._offered == 0:
             raise ModelError(
@@ -67,20 +74,20 @@ class GeneralArrivalMeasures(ProductMeasures):
                 "with a finite mean."
             )
 
-    def _root(self, discount: Any) -> sympy.Expr:
+    def _root(self, discount: sympy.Expr) -> sympy.Expr:
         """While all servers are busy x(n + 1) = σ x(n), where σ = A*(s + cμ − cμσ)."""
         root = sympy.Dummy("sigma")
-        pace = self._servers * self._system.service_rate
-        return named_root(self._gap_at(discount + pace * (1 - root)), root, "sigma")
+        full_rate = self._servers * self._rate
+        return named_root(self._gap_at(discount + full_rate * (1 - root)), root, "sigma")
 
-    def _ingredients(self, discount: Any) -> list[sympy.Expr]:
+    def _ingredients(self, discount: sympy.Expr) -> list[sympy.Expr]:
         """σ; then (A*(u) − σ) / (s + cμ − cμσ − u) and A*(u), at each u = s + rμ for 0 < r < c."""
-        root, rate, servers = self._root(discount), self._system.service_rate, self._servers
+        root, rate, servers = self._root(discount), self._rate, self._servers
         values = [root]
         for r in range(1, servers):
             gap, spare = self._gap_at(discount + r * rate), rate * (servers * (1 - root) - r)
             if spare == 0:
-                values += [-transform_of(self._system.arrivals).diff(s).subs(s, r * rate), gap]
+                values += [-self._gap.diff(s).subs(s, r * rate), gap]
             else:
                 values += [(gap - root) / spare, gap]
         return values
@@ -115,7 +122,7 @@ class GeneralArrivalMeasures(ProductMeasures):
 
     @cached_property
     def _weights(self) -> tuple[Sizes, Sizes]:
-        servers, rate = int(self._servers), self._system.service_rate
+        servers, rate = int(self._servers), self._rate
         given = [*self._ingredients(0), rate, self._offered / rate]
         if self._mode.exact:
             _, root, *weights = (self._staged if servers > 2 else self._stationary)(given)
@@ -140,7 +147,7 @@ class GeneralArrivalMeasures(ProductMeasures):
     @measure
     def busy_period(self) -> Law:
         """From an arrival to an empty system until it is empty again."""
-        servers, rate = int(self._servers), self._system.service_rate
+        servers, rate = int(self._servers), self._rate
         if servers > MAX_BUSY_PERIOD_SERVERS:
             return ProductMeasures.busy_period.func(self)
         ingredients = self._ingredients(s)
@@ -159,7 +166,7 @@ class GeneralArrivalMeasures(ProductMeasures):
 
     @cached_property
     def _gap(self) -> sympy.Expr:
-        return transform_of(self._system.arrivals)
+        return transform_of(as_law(self._system.arrivals, "arrivals"))
 
     def _staged(self, given: list[sympy.Expr]) -> list[sympy.Expr]:
         """Formulas in which the steps of the recursion have names."""
@@ -172,24 +179,29 @@ class GeneralArrivalMeasures(ProductMeasures):
         """Values with digits to spare. The recursion cancels, so the precision has to be found."""
         accuracy, rounded = Accuracy.of(self._mode), holds_rounded_law(self._gap)
         wanted = accuracy.least if rounded else accuracy.bits + _GUARD_BITS
-        bits = wanted + _GUARD_BITS + 2 * len(given)
-        while bits <= _MAX_BITS:
-            with precision(bits):
-                balls = [ball.real for ball in self._stationary(ball_of(given, {}, trusting=False))]
+
+        def attempt(_: int) -> list[arb] | None:
+            balls = [ball.real for ball in self._stationary(ball_of(given, {}, trusting=False))]
             if all(ball.is_finite() and ball.rel_accuracy_bits() >= wanted for ball in balls):
-                with precision(wanted + _GUARD_BITS):
-                    pairs = [(+ball).mid().man_exp() for ball in balls]
-                return [int(top) * sympy.Integer(2) ** int(power) for top, power in pairs]
+                return balls
             if rounded:
                 raise rounded_law_error()
-            bits *= 2
-        raise PrecisionError(
-            f"More than {_MAX_BITS:,} bits cancel in this queue. Use fewer servers, or replace "
-            f"arrivals with {STAND_IN}."
-        )
+            return None
+
+        balls = escalate(attempt, rising(wanted + _GUARD_BITS + 2 * len(given), _MAX_BITS))
+        if balls is None:
+            raise PrecisionError(
+                f"More than {_MAX_BITS:,} bits cancel in this queue. Use fewer servers, or replace "
+                f"arrivals with {STAND_IN}."
+            )
+        with precision(wanted + _GUARD_BITS):
+            pairs = [(+ball).mid().man_exp() for ball in balls]
+        return [int(top) * sympy.Integer(2) ** int(power) for top, power in pairs]
 
 
-def _moment(mean: Any, transform: Any, valid: Boolean, names: dict[Any, Any], order: int) -> Any:
+def _moment(
+    mean: sympy.Expr, transform: sympy.Expr, valid: Boolean, names: Substitution, order: int
+) -> Raw:
     """A moment in which σ(0) goes by the name that it has in the other measures."""
     return mean if order == 1 else moments(transform, s, order, valid)[order].xreplace(names)
 

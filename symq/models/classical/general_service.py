@@ -1,7 +1,7 @@
 """M/G/1: Poisson arrivals at one server, whose service time has any law."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -10,33 +10,35 @@ from symq.algebra.derivation.steps import implicit_transform, solve_constants, t
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws
+from symq.inputs.numbers import Value
 from symq.inputs.symbols import s, z
-from symq.laws.basics.values import present
+from symq.laws.basics.values import Raw, present
+from symq.laws.calls.coercion import as_law
 from symq.laws.calls.transforms import law_from_transform
 from symq.laws.combining.composite import Sum
 from symq.laws.dispatch import Distribution
 from symq.laws.public import Law, distribution_of
-from symq.models.classical.system import SUMMARISED
-from symq.models.shared.durations import transform_of
-from symq.models.shared.measures import Measures, measure
-from symq.numerics.evaluation.mode import EXACT, Mode
+from symq.models.classical.system import System, SystemMeasures
+from symq.models.shared.base import Model
+from symq.models.shared.durations import lower_end, transform_of
+from symq.models.shared.measures import measure, same_as, zero
+from symq.numerics.evaluation.mode import EXACT, Mode, Result
 from symq.runtime.working import cached_property
 
 __all__ = ["GeneralServiceMeasures"]
 
 
-class GeneralServiceMeasures(Measures):
+class GeneralServiceMeasures(SystemMeasures):
     """The measures of M/G/1, from the numbers that departures leave behind.
 
     Those have the law that arrivals find, which for Poisson arrivals is the time average.
     """
 
-    _summarised = SUMMARISED
-
-    def __init__(self, model: Any, mode: Mode) -> None:
-        super().__init__(model, mode)
-        self._rate = model._system.arrival_rate
-        self._service = transform_of(model._system.service)
+    def __init__(self, model: Model, system: System, mode: Mode) -> None:
+        super().__init__(model, system, mode)
+        self._rate: sympy.Expr = system.arrival_rate
+        service = as_law(system.service, "service")
+        self._service, self._shortest = transform_of(service), lower_end(service)
         self._valid = model.stability
 
     def _arrivals_in(self, time: sympy.Expr) -> sympy.Expr:
@@ -73,10 +75,7 @@ class GeneralServiceMeasures(Measures):
         """The number of customers who wait."""
         return self._law(self._line(self._empty), z)
 
-    @measure
-    def size_at_arrival(self) -> Law:
-        """The number of customers that an arrival finds."""
-        return self.system_size
+    size_at_arrival = same_as("system_size", "The number of customers that an arrival finds.")
 
     @measure
     def waiting_time(self) -> Law:
@@ -96,52 +95,44 @@ class GeneralServiceMeasures(Measures):
         return self._law(implicit_transform(image, busy, "G"), s, self._shortest)
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time that the server is busy."""
         return present(self._mode, _in_region(self._valid, 1 - self._empty))
 
-    @measure
-    def wait_probability(self) -> Any:
-        """The share of customers who find the server busy."""
-        return self.utilization
+    wait_probability = same_as("utilization", "The share of customers who find the server busy.")
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate of departures, which is that of arrivals."""
         return present(self._mode, self._rate)
 
-    @measure
-    def loss_probability(self) -> Any:
-        """The share of arrivals that are turned away: none, as the room is unlimited."""
-        return present(self._mode, 0)
+    loss_probability = zero("The share of arrivals that are turned away: none.")
+    abandon_probability = zero("The share of arrivals that give up waiting: none.")
 
-    @measure
-    def abandon_probability(self) -> Any:
-        """The share of arrivals that give up waiting: none."""
-        return present(self._mode, 0)
-
-    @property
-    def _shortest(self) -> Any:
-        return distribution_of(self._model._system.service).support()[0]
-
-    def _sum(self, first: Any, second: sympy.Expr, least: Any = 0) -> Law:
+    def _sum(self, law: Law, second: sympy.Expr, least: Value = 0) -> Law:
         """An independent sum, whose moments are shortest when made from those of the parts."""
-        first = distribution_of(first)
+        first = distribution_of(law)
         whole = Sum([first, distribution_of(self._law(second, first.variable))], [], EXACT)
         moment = partial(_moment, whole, self._valid)
         return self._law(first.transform() * second, first.variable, least, moment)
 
-    def _law(self, transform: Any, variable: Any, least: Any = 0, moment: Any = None) -> Law:
+    def _law(
+        self,
+        transform: sympy.Expr,
+        variable: sympy.Symbol,
+        least: Value = 0,
+        moment: Callable[[int], Raw] | None = None,
+    ) -> Law:
         return law_from_transform(
             transform, variable, self._mode, moment, valid=self._valid, support=(least, sympy.oo)
         )
 
 
-def _moment(law: Distribution, valid: Boolean, order: int) -> Any:
+def _moment(law: Distribution, valid: Boolean, order: int) -> Raw:
     return _in_region(valid, law.raw_moment(order))
 
 
-def _in_region(valid: Boolean, value: Any) -> Any:
+def _in_region(valid: Boolean, value: Raw) -> Raw:
     """With factors that are positive in a stable queue. In b_1, b_2, ... a sum reads better."""
     if not getattr(value, "free_symbols", None) or abstract_laws(value):
         return value

@@ -5,43 +5,33 @@ from typing import Any
 import sympy
 
 from symq.laws.basics.phases import STAND_IN
-from symq.laws.calls.coercion import in_mode
+from symq.laws.calls.coercion import as_law, in_mode
 from symq.laws.lazy import Lazy, Mean, only_the_mean
 from symq.laws.public import Deterministic, Law, law_of
-from symq.models.classical.system import SUMMARISED
+from symq.models.classical.system import SystemMeasures
+from symq.models.shared.base import rebuilt
 from symq.models.shared.durations import mean_time
-from symq.models.shared.measures import Measures, measure
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.measures import measure, same_as
 from symq.runtime.working import cached_property
 
 __all__ = ["InsensitiveMeasures"]
 
 
-def _as_if_exponential(name: str, meaning: str) -> Any:
-    def value(self: "InsensitiveMeasures") -> Any:
-        return getattr(self._twin, name)
-
-    value.__doc__ = meaning
-    return measure(value)
+def _as_if_exponential(name: str, meaning: str) -> measure:
+    return same_as(f"_exponential.{name}", meaning)
 
 
-class InsensitiveMeasures(Measures):
+class InsensitiveMeasures(SystemMeasures):
     """The number of customers depends on the law of service through its mean alone (Sevastyanov).
 
     So it is that of the same queue with exponential service.
     """
 
-    _summarised = SUMMARISED
-
-    def __init__(self, model: Any, mode: Mode) -> None:
-        super().__init__(model, mode)
-        self._service = model._system.service
-
     @cached_property
-    def _twin(self) -> Any:
-        model = self._model
-        twin = type(model)(**{**model._arguments, "service": 1 / mean_time(self._service)})
-        return twin.solve(exact=self._mode.exact, digits=self._mode.digits)
+    def _exponential(self) -> Any:
+        """The solution of that queue."""
+        model = rebuilt(self._model, service=1 / mean_time(self._system.service))
+        return model.solve(exact=self._mode.exact, digits=self._mode.digits)
 
     system_size = _as_if_exponential("system_size", "The number of customers.")
     queue_size = _as_if_exponential("queue_size", "The number who wait: none.")
@@ -60,14 +50,14 @@ class InsensitiveMeasures(Measures):
     @measure
     def sojourn_time(self) -> Law:
         """The service time."""
-        return in_mode(self._service, self._mode)
+        return in_mode(as_law(self._system.service, "service"), self._mode)
 
     @measure
     def busy_period(self) -> Law:
         """From an arrival to an empty system until it is empty again: its mean only."""
-        if self._model._system.top == sympy.S.One:
+        if self._system.top == sympy.S.One:
             return self.sojourn_time
-        twin = self._twin.busy_period
+        twin = self._exponential.busy_period
         reason = (
             "the rest depends on the whole law of service (for that, give a number for servers "
             f"and replace service with {STAND_IN})"

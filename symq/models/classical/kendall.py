@@ -2,13 +2,12 @@
 
 import re
 import unicodedata
-from typing import Any
 
 import sympy
 
 from symq.errors import LimitError, ModelError
 from symq.inputs.symbols import integers, probabilities, rates
-from symq.laws.public import Deterministic, Erlang, General, Hyperexponential
+from symq.laws.public import Deterministic, Erlang, General, Hyperexponential, Law
 from symq.models.classical.queue import Queue
 from symq.runtime.working import exclusive
 
@@ -80,7 +79,7 @@ def _fields(notation: str) -> tuple[list[str], bool]:
     return fields, impatient
 
 
-def _law(field: str, role: str, names: dict[str, sympy.Symbol]) -> Any:
+def _law(field: str, role: str, names: dict[str, sympy.Symbol]) -> Law | sympy.Symbol:
     rate, label, weight = ("lambda", "A", "q") if role == "arrivals" else ("mu", "B", "p")
     speed, kind = rates(rate), field.upper()
     if kind == "M":
@@ -106,10 +105,10 @@ def _law(field: str, role: str, names: dict[str, sympy.Symbol]) -> Any:
     )
 
 
-def _count(field: str, role: str, names: dict[str, sympy.Symbol]) -> Any:
+def _count(field: str, role: str, names: dict[str, sympy.Symbol]) -> sympy.Expr:
     if field.lower() in _INFINITE:
         return sympy.oo
-    total: Any = 0
+    total: sympy.Expr = 0
     for term in field.replace("C", "c").split("+"):
         if re.fullmatch(r"[0-9]+", term):
             total += int(term)

@@ -1,7 +1,6 @@
 """The blocks of MAP/MAP/1 as Kronecker products, with no call of the rule for each state."""
 
 from collections.abc import Sequence
-from typing import Any
 
 import numpy as np
 
@@ -33,10 +32,10 @@ def single_server_structure(arrivals: Arrivals, server: OneServer) -> Structure:
     )
 
 
-def _lifted(table: Sequence[Choices], copies: int, stride: int, shift: int) -> Rates:
+def _lifted(table: Sequence[Choices[int]], copies: int, stride: int, shift: int) -> Rates:
     """One component's jumps, for each value of the other: phase i of copy k has the index
     stride · i + shift · k."""
-    entries: list[Any] = [(i, j, x) for i, row in enumerate(table) for j, x in row]
+    entries = [(i, j, x) for i, row in enumerate(table) for j, x in row]
     small, size = Rates.from_entries((len(table),) * 2, entries), len(table) * copies
     offsets = shift * np.arange(copies)[:, None]
     rows, columns = ((stride * x + offsets).ravel() for x in (small.rows, small.columns))

@@ -1,25 +1,27 @@
 """The laws of a queue whose sizes have product form, as formulas."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import sympy
 
 from symq.algebra.forms.cases import in_cases
 from symq.algebra.nodes.index import Index
-from symq.algebra.rational.region import Region
 from symq.errors import NoClosedForm
+from symq.inputs.numbers import Value
 from symq.inputs.symbols import z
 from symq.laws.basics.values import Kind, Raw
 from symq.laws.dispatch import Distribution
 from symq.laws.interface import Support
+from symq.models.classical.system import System
+from symq.models.shared.base import Model
 from symq.models.shared.origin import ModelOrigin, own_measure
 from symq.numerics.evaluation.mode import EXACT
 from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
-__all__ = ["LineLaw", "MeasureLaw", "SizeLaw", "Sizes", "short"]
+__all__ = ["MeasureLaw", "QueueSizeLaw", "SizeLaw", "Sizes"]
 
 
 class Sizes(NamedTuple):
@@ -28,16 +30,16 @@ class Sizes(NamedTuple):
     free: Sequence[Stretch]
     busy: Stretch
 
-    def free_total(self, weight: Any = 1) -> sympy.Expr:
+    def free_total(self, weight: Value = 1) -> sympy.Expr:
         return sympy.Add(*(stretch.total(weight) for stretch in self.free))
 
-    def busy_total(self, weight: Any = 1) -> sympy.Expr:
+    def busy_total(self, weight: Value = 1) -> sympy.Expr:
         """In terms of the same sums as `total`, so that they cancel."""
         if self.busy.low == 1 and len(self.joined()) == 1:
             return self.total(weight) - self.free_total(weight)
         return self.busy.total(weight)
 
-    def total(self, weight: Any = 1) -> sympy.Expr:
+    def total(self, weight: Value = 1) -> sympy.Expr:
         return sympy.Add(*(stretch.total(weight) for stretch in self.joined()))
 
     def joined(self) -> list[Stretch]:
@@ -51,32 +53,19 @@ class Sizes(NamedTuple):
         return [*self.free, busy]
 
 
-def short(model: Any, expr: Any, region: Region | None = None) -> sympy.Expr:
-    """A measure of this model as users get it."""
-    return in_cases(sympy.S(expr), region or _region_of(model), model._system.ordering)
-
-
-def _region_of(model: Any) -> Region:
-    """Where factors are to be positive. Textbooks write M/M/c/K, too, for a load below 1."""
-    system = model._system
-    finite = system.is_birth_death and system.capacity is not sympy.oo
-    if finite and system.servers is not sympy.oo and system.population is sympy.oo:
-        return Region.where(system.arrival_rate < system.servers * system.service_rate)
-    return Region.where(model.stability)
-
-
 class MeasureLaw(Distribution):
     """A measure of a model. Values go into the model, whose own method then takes over."""
 
-    def __init__(self, model: Any, name: str) -> None:
-        self._model, self._name, self.mode = model, name, EXACT
+    def __init__(self, model: Model, system: System, name: str) -> None:
+        self._model, self._system, self._name, self.mode = model, system, name, EXACT
         self.valid, self.origin = model.stability, ModelOrigin(model, partial(own_measure, name))
 
     def _symbols(self) -> Iterable[sympy.Symbol]:
         return self._model.parameters
 
-    def _short(self, expr: Any) -> sympy.Expr:
-        return short(self._model, expr, self.once("region", lambda: _region_of(self._model)))
+    def _short(self, expr: Value) -> sympy.Expr:
+        region = self.once("region", lambda: self._system.region(self._model.stability))
+        return in_cases(sympy.S(expr), region, self._system.ordering)
 
     def _power_mean(self, order: int) -> sympy.Expr:
         """A moment, before it is shortened."""
@@ -108,8 +97,10 @@ class SizeLaw(MeasureLaw):
 
     discrete = True
 
-    def __init__(self, model: Any, name: str, stretches: Sequence[Stretch]) -> None:
-        super().__init__(model, name)
+    def __init__(
+        self, model: Model, system: System, name: str, stretches: Sequence[Stretch]
+    ) -> None:
+        super().__init__(model, system, name)
         self._stretches = stretches
 
     def _total(self) -> sympy.Expr:
@@ -145,7 +136,9 @@ class SizeLaw(MeasureLaw):
 
         return self._by_stretch(x, weight, int(kind == "cdf"))
 
-    def _by_stretch(self, k: sympy.Expr, weight: Any, outside: int) -> sympy.Expr:
+    def _by_stretch(
+        self, k: sympy.Expr, weight: Callable[[int], sympy.Expr], outside: int
+    ) -> sympy.Expr:
         """``weight(i)`` over the total, where i is the stretch that holds k."""
         pieces = []
         for at, part in enumerate(self._stretches):
@@ -158,14 +151,14 @@ class SizeLaw(MeasureLaw):
         return sympy.Piecewise(*pieces, (self._short(outside), True))
 
 
-class LineLaw(SizeLaw):
+class QueueSizeLaw(SizeLaw):
     """The number who wait. Its moments are written with the sums of the number present."""
 
-    def __init__(self, model: Any, name: str, present: Sizes) -> None:
+    def __init__(self, model: Model, system: System, name: str, present: Sizes) -> None:
         busy = present.busy
         nobody = Stretch.point(0, present.free_total() + busy.first)
         waiting = busy.between(busy.low + 1, busy.stop).moved(-busy.low)
-        super().__init__(model, name, [nobody, waiting])
+        super().__init__(model, system, name, [nobody, waiting])
         self._present = present
 
     def _total(self) -> sympy.Expr:

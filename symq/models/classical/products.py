@@ -3,36 +3,37 @@
 import sys
 from abc import ABC, abstractmethod
 from functools import partial
-from typing import Any
 
 import sympy
 
+from symq.algebra.forms.cases import in_cases
 from symq.errors import PrecisionError
+from symq.inputs.numbers import Value
 from symq.laws.basics.values import present
 from symq.laws.calls.transforms import law_from_transform
 from symq.laws.lazy import Lazy, Mean
 from symq.laws.public import Law, law_of
-from symq.models.classical.product_laws import LineLaw, MeasureLaw, SizeLaw, Sizes, short
-from symq.models.classical.stay_laws import ErlangAStayLaw, StayLaw
-from symq.models.classical.system import SUMMARISED
-from symq.models.shared.measures import Measures, measure
+from symq.models.classical.product_laws import MeasureLaw, QueueSizeLaw, SizeLaw, Sizes
+from symq.models.classical.system import System, SystemMeasures
+from symq.models.classical.waiting_laws import ErlangAWaitLaw, WaitLaw
+from symq.models.shared.base import Model
+from symq.models.shared.measures import measure
 from symq.models.shared.origin import ModelOrigin, own_measure
-from symq.numerics.evaluation.mode import DOUBLE, Mode
+from symq.numerics.evaluation.mode import DOUBLE, Mode, Result
 from symq.solvers.weights import LEVEL
 
 __all__ = ["ProductMeasures"]
 
 
-class ProductMeasures(Measures, ABC):
+class ProductMeasures(SystemMeasures, ABC):
     """A subclass weighs the number of customers over time, and as arrivals find it."""
 
-    _summarised = SUMMARISED
     _busy_period_remedy: str
 
-    def __init__(self, model: Any, mode: Mode) -> None:
-        super().__init__(model, mode)
-        self._system = model._system
-        self._servers = self._system.usable_servers
+    def __init__(self, model: Model, system: System, mode: Mode) -> None:
+        super().__init__(model, system, mode)
+        self._servers = system.usable_servers
+        self._rate: sympy.Expr = system.service_rate
 
     @property
     @abstractmethod
@@ -55,7 +56,7 @@ class ProductMeasures(Measures, ABC):
     @measure
     def queue_size(self) -> Law:
         """The number of customers who wait."""
-        return self._finished(LineLaw(self._model, "queue_size", self._present))
+        return self._finished(QueueSizeLaw(self._model, self._system, "queue_size", self._present))
 
     @measure
     def size_at_arrival(self) -> Law:
@@ -65,50 +66,48 @@ class ProductMeasures(Measures, ABC):
     @measure
     def waiting_time(self) -> Law:
         """From arrival to the start of service, for a customer who is served."""
-        return self._stay("waiting_time", with_service=False)
+        return self._customer_time("waiting_time", with_service=False)
 
     @measure
     def sojourn_time(self) -> Law:
         """From arrival to departure, for a customer who is served."""
-        return self._stay("sojourn_time", with_service=True)
+        return self._customer_time("sojourn_time", with_service=True)
 
     @measure
     def busy_period(self) -> Law:
         """From an arrival to an empty system until it is empty again: its mean only."""
         model, mean = self._model, self._mean_busy_period
         rest = f"Only the mean of this busy_period is known. {self._busy_period_remedy}"
-        known, valid = (
-            Mean(partial(_in_range, mean, self._mode)),
-            partial(getattr, model, "stability"),
-        )
+        known = Mean(partial(_in_range, mean, self._mode))
+        valid = partial(getattr, model, "stability")
         law = Lazy(self._mode, model.parameters, known, rest, valid=valid, support=(0, sympy.oo))
         law.origin = ModelOrigin(model, partial(own_measure, "busy_period"))
         return law_of(law)
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time that a server is busy."""
         return self._value(self._busy_servers / self._system.servers)
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate at which services end."""
-        return self._value(self._busy_servers * self._system.service_rate)
+        return self._value(self._busy_servers * self._rate)
 
     @measure
-    def loss_probability(self) -> Any:
+    def loss_probability(self) -> Result:
         """The share of arrivals that find the room full."""
         if self._system.top == self._system.population:
             return self._value(0)
         return self._value(self._found.busy.term(self._system.top) / self._found.total())
 
     @measure
-    def wait_probability(self) -> Any:
+    def wait_probability(self) -> Result:
         """The share of admitted customers who find every server busy."""
         return self._value(self._admitted.busy_total() / self._admitted.total())
 
     @measure
-    def abandon_probability(self) -> Any:
+    def abandon_probability(self) -> Result:
         """The share of all arrivals that give up waiting."""
         waiting = self._present.busy_total(LEVEL - self._servers) / self._present.total()
         return self._value(self._system.impatience * waiting / self._offered)
@@ -129,25 +128,26 @@ class ProductMeasures(Measures, ABC):
     def _busy_servers(self) -> sympy.Expr:
         sizes = self._present
         if self._system.top is sympy.oo and self._system.impatience == 0:
-            return self._offered / self._system.service_rate  # everyone is served
+            return self._offered / self._rate  # everyone is served
         if not self._system.has_waiting_room:
             return sizes.total(LEVEL) / sizes.total()
         return (sizes.free_total(LEVEL) + self._servers * sizes.busy_total()) / sizes.total()
 
-    def _short(self, expr: Any) -> sympy.Expr:
-        return short(self._model, expr)
+    def _short(self, expr: Value) -> sympy.Expr:
+        region = self._system.region(self._model.stability)
+        return in_cases(sympy.S(expr), region, self._system.ordering)
 
-    def _value(self, expr: Any) -> Any:
+    def _value(self, expr: Value) -> Result:
         return present(self._mode, self._short(expr))
 
     def _size(self, name: str, sizes: Sizes) -> Law:
-        return self._finished(SizeLaw(self._model, name, sizes.joined()))
+        return self._finished(SizeLaw(self._model, self._system, name, sizes.joined()))
 
-    def _stay(self, name: str, with_service: bool) -> Law:
+    def _customer_time(self, name: str, with_service: bool) -> Law:
         system = self._system
         endless = system.top is sympy.oo and system.has_waiting_room
-        kind = ErlangAStayLaw if endless and system.impatience != 0 else StayLaw
-        return self._finished(kind(self._model, name, self._admitted, with_service))
+        kind = ErlangAWaitLaw if endless and system.impatience != 0 else WaitLaw
+        return self._finished(kind(self._model, system, name, self._admitted, with_service))
 
     def _finished(self, law: MeasureLaw) -> Law:
         """In numbers the weights are fractions, and so the transform is rational."""

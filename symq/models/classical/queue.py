@@ -1,7 +1,6 @@
 """The classical queues: one constructor, and the choice of a method for each of them."""
 
 import math
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -10,20 +9,23 @@ from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain, core_of, with_mode
 from symq.errors import LimitError, NoClosedForm, UnstableError
+from symq.inputs.numbers import Value
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.arrivals import ArrivalProcess
 from symq.laws.public import distribution_of
 from symq.models.classical.birth_death import BirthDeathMeasures
-from symq.models.classical.deserted import DesertedMeasures
 from symq.models.classical.general_arrivals import GeneralArrivalMeasures
 from symq.models.classical.general_service import GeneralServiceMeasures
 from symq.models.classical.insensitive import InsensitiveMeasures
 from symq.models.classical.kronecker import single_server_structure
+from symq.models.classical.no_arrivals import NoArrivalMeasures
 from symq.models.classical.rule import ChainMeasures, QueueRule
 from symq.models.classical.servers import OneServer, Pool
 from symq.models.classical.system import System
-from symq.models.shared.base import MarkovModel, NoChain
+from symq.models.shared.base import keywords
 from symq.models.shared.durations import is_markovian, mean_time
+from symq.models.shared.markov import NoChain
+from symq.models.shared.measures import Measures
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
@@ -36,7 +38,7 @@ __all__ = ["Queue"]
 _FEW_PHASES = 8
 
 
-class Queue(QueueRule, MarkovModel):
+class Queue(QueueRule):
     """Identical servers and one line, first come, first served.
 
     ``arrivals`` is a rate, a law of the times between arrivals, or a MAP. ``service`` is a rate, a
@@ -59,21 +61,14 @@ class Queue(QueueRule, MarkovModel):
     def __init__(
         self,
         *,
-        arrivals: Any,
-        service: Any,
-        servers: Any = 1,
-        capacity: Any = None,
-        impatience_rate: Any = 0,
-        population: Any = None,
+        arrivals: object,
+        service: object,
+        servers: Value = 1,
+        capacity: Value | None = None,
+        impatience_rate: Value = 0,
+        population: Value | None = None,
     ) -> None:
-        arguments = {
-            "arrivals": arrivals,
-            "service": service,
-            "servers": servers,
-            "capacity": capacity,
-            "impatience_rate": impatience_rate,
-            "population": population,
-        }
+        arguments = keywords(locals())
         self._system = System.read(**arguments | {"arrivals": self._nominal(arrivals)})
         if self._is_chain():
             self._set_up(self._system)
@@ -83,7 +78,7 @@ class Queue(QueueRule, MarkovModel):
     def stability(self) -> Boolean:
         """Work must arrive more slowly than the servers can do it, unless something bounds it."""
         system = self._system
-        if system.top is not sympy.oo or self._deserted:
+        if system.top is not sympy.oo or self._no_arrivals:
             return sympy.true
         gap, service = mean_time(system.arrivals), mean_time(system.service)
         if sympy.oo in (gap, service):
@@ -96,10 +91,10 @@ class Queue(QueueRule, MarkovModel):
             return work < capacity
         return sympy.S(evaluate(condition))
 
-    def _solve(self, mode: Mode) -> Any:
+    def _solve(self, mode: Mode) -> Measures:
         system = self._system
-        if self._deserted:
-            return DesertedMeasures(self, mode)
+        if self._no_arrivals:
+            return NoArrivalMeasures(self, system, mode)
         # With many phases the exact load takes longer than the solution, which tells as much.
         if not (self._is_chain() and self._is_large_and_plain()) and self.stability is sympy.false:
             raise self._unstable()
@@ -110,14 +105,14 @@ class Queue(QueueRule, MarkovModel):
             except UnstableError:
                 raise self._unstable() from None
         if system.is_birth_death:
-            return BirthDeathMeasures(self, mode)
+            return BirthDeathMeasures(self, system, mode)
         if system.is_poisson and not system.has_waiting_room:
-            return InsensitiveMeasures(self, mode)
+            return InsensitiveMeasures(self, system, mode)
         if system.top is sympy.oo and system.impatience == 0 and system.servers.is_Integer:
             if system.is_poisson and system.servers == 1:
-                return GeneralServiceMeasures(self, mode)
+                return GeneralServiceMeasures(self, system, mode)
             if system.service_rate is not None:
-                return GeneralArrivalMeasures(self, mode)
+                return GeneralArrivalMeasures(self, system, mode)
         raise NoClosedForm(f"This queue is out of reach, as {self._obstacle()}")
 
     def _is_chain(self) -> bool:
@@ -138,7 +133,7 @@ class Queue(QueueRule, MarkovModel):
 
     def _is_large_and_plain(self) -> bool:
         """Whether the chain is MAP/MAP/1 in numbers, with phases enough for the rule to be slow."""
-        plain = self._top is None and self._patient and not (self.parameters or self._deserted)
+        plain = self._top is None and self._patient and not (self.parameters or self._no_arrivals)
         order = self._servers.order if isinstance(self._servers, OneServer) else 0
         return plain and self._arrivals.order * order > _FEW_PHASES
 
@@ -163,7 +158,7 @@ class Queue(QueueRule, MarkovModel):
     def _chain(self) -> Chain:
         if obstacle := self._obstacle():
             raise NoChain(f"This queue has no Markov chain, as {obstacle}")
-        chain = with_mode(Chain(self._dynamics, self._start), self._mode)
+        chain = with_mode(Chain(self._true_rule, self._start), self._mode)
         if isinstance(self._servers, OneServer) and self._is_large_and_plain():
             core_of(chain).structure = single_server_structure(self._arrivals, self._servers)
         return chain
@@ -186,14 +181,13 @@ class Queue(QueueRule, MarkovModel):
         lines: list[Line] = []
         for name, letter in (("arrivals", "A"), ("service", "B")):
             stream = getattr(self._system, name)
-            if name == "arrivals" and self._deserted:
+            if name == "arrivals" and self._no_arrivals:
                 lines.append((r"\text{arrivals}", sympy.S.Zero))
             elif isinstance(stream, ArrivalProcess) or distribution_of(stream).transform() is None:
                 lines += stream._latex_lines()
             else:
-                lines.append(
-                    (rf"\mathrm{{E}}[e^{{-s{letter}}}]", distribution_of(stream).transform())
-                )
+                transform = distribution_of(stream).transform()
+                lines.append((rf"\mathrm{{E}}[e^{{-s{letter}}}]", transform))
         for name in ("servers", "capacity", "population", "impatience"):
             if (value := getattr(self._system, name)) not in (0, sympy.oo) or name == "servers":
                 lines.append((rf"\text{{{name}}}", value))

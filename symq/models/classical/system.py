@@ -1,11 +1,11 @@
 """The arguments of a classical queue, checked one by one and against each other."""
 
-import math
 from dataclasses import dataclass
-from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
+from symq.algebra.rational.region import Region
 from symq.errors import ModelError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import to_exact
@@ -13,20 +13,21 @@ from symq.laws.basics.arguments import not_negative, whole
 from symq.laws.calls.arrivals import ArrivalProcess, as_arrivals, stream_of
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Exponential, Law, distribution_of
-from symq.models.shared.durations import is_markovian
+from symq.models.shared.base import Model
+from symq.models.shared.durations import is_markovian, upper_end
 from symq.models.shared.measures import Measures
+from symq.models.shared.parts import is_unlimited
+from symq.numerics.evaluation.mode import Mode
 
-__all__ = ["SUMMARISED", "System"]
-
-SUMMARISED = (*Measures._summarised, "wait_probability", "abandon_probability")
+__all__ = ["System", "SystemMeasures"]
 
 
 @dataclass(frozen=True)
 class System:
     """Arrivals and service are laws or MAPs. A count without a limit is ``sympy.oo``."""
 
-    arrivals: Any
-    service: Any
+    arrivals: Law | ArrivalProcess
+    service: Law | ArrivalProcess
     servers: sympy.Expr
     capacity: sympy.Expr
     impatience: sympy.Expr
@@ -36,12 +37,12 @@ class System:
     def read(
         cls,
         *,
-        arrivals: Any,
-        service: Any,
-        servers: Any,
-        capacity: Any,
-        impatience_rate: Any,
-        population: Any,
+        arrivals: object,
+        service: object,
+        servers: object,
+        capacity: object,
+        impatience_rate: object,
+        population: object,
     ) -> "System":
         if servers is None:
             raise ModelError("servers is None, but must be a whole number from 1, or math.inf.")
@@ -75,16 +76,16 @@ class System:
             )
         for name in ("arrivals", "service"):
             law = getattr(self, name)
-            if not isinstance(law, ArrivalProcess) and distribution_of(law).support()[1] == 0:
+            if not isinstance(law, ArrivalProcess) and upper_end(law) == 0:
                 raise ModelError(f"{name} is {law!r}, but must be a time with a positive mean.")
 
     @property
-    def arrival_rate(self) -> Any:
+    def arrival_rate(self) -> sympy.Expr | None:
         """That of a Poisson stream, or of one source; else None."""
         return _exponential_rate(self.arrivals)
 
     @property
-    def service_rate(self) -> Any:
+    def service_rate(self) -> sympy.Expr | None:
         """That of exponential service; else None."""
         return _exponential_rate(self.service)
 
@@ -115,10 +116,27 @@ class System:
         return bool(sympy.Tuple(self.servers, self.capacity, self.population).free_symbols)
 
     @property
-    def ordering(self) -> Any:
+    def ordering(self) -> Boolean:
         """What formulas take for granted about counts that are symbols."""
         pairs = [(self.usable_servers, self.top), (self.top, self.population)]
         return sympy.And(*(a <= b for a, b in pairs if b is not sympy.oo and a != b))
+
+    def region(self, stability: Boolean) -> Region:
+        """Where factors are to be positive. Textbooks write M/M/c/K, too, for a load below 1."""
+        finite = self.is_birth_death and self.capacity is not sympy.oo
+        if finite and self.servers is not sympy.oo and self.population is sympy.oo:
+            return Region.where(self.arrival_rate < self.servers * self.service_rate)
+        return Region.where(stability)
+
+
+class SystemMeasures(Measures):
+    """The measures of a classical queue, found from its arguments without a chain."""
+
+    _summarised = (*Measures._summarised, "wait_probability", "abandon_probability")
+
+    def __init__(self, model: Model, system: System, mode: Mode) -> None:
+        super().__init__(model, mode)
+        self._system = system
 
 
 def _law_or_map(value: object, name: str) -> Law | ArrivalProcess:
@@ -135,8 +153,8 @@ def _exponential_rate(times: Law | ArrivalProcess) -> sympy.Expr | None:
     return to_exact(phases.exits[0]) if phases and phases.order == 1 else None
 
 
-def _count(value: Any, name: str) -> sympy.Expr:
-    if value is None or value is sympy.oo or (isinstance(value, float) and value == math.inf):
+def _count(value: object, name: str) -> sympy.Expr:
+    if is_unlimited(value):
         return sympy.oo
     if isinstance(value, bool):
         raise ModelError(f"{name} is {value}, but must be a whole number, 1 or more.")

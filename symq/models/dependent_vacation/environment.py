@@ -19,7 +19,7 @@ from symq.solvers.numeric.vacation_cycle import RestingQbd
 
 __all__ = ["Environment"]
 
-_Rows = list[Choices]
+_Rows = list[Choices[int]]
 
 
 class Environment(NamedTuple):
@@ -34,7 +34,7 @@ class Environment(NamedTuple):
     to_vacation: _Rows
 
     @staticmethod
-    def aligned(matrices: dict[str, Any]) -> dict[str, Any]:
+    def aligned(matrices: dict[str, object]) -> dict[str, object]:
         """The matrices with arrays for DataFrames, in the order of the local ones' rows."""
         resting, serving = Axis(), Axis()
         axes = {"vacation_local": (resting, resting), "service_local": (serving, serving)}
@@ -46,7 +46,7 @@ class Environment(NamedTuple):
         return matrices | arrays
 
     @classmethod
-    def read(cls, matrices: dict[str, Any]) -> "Environment":
+    def read(cls, matrices: dict[str, object]) -> "Environment":
         resting, serving = (
             read_matrix(matrices[name], name).shape[0]
             for name in ("vacation_local", "service_local")

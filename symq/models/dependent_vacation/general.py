@@ -1,19 +1,18 @@
 """`DependentVacation` with any vacation, in numbers. `vacation_cycle` has the equations."""
 
 from functools import partial
-from typing import Any
 
 import sympy
 from flint import acb, acb_mat
 
-from symq.laws.basics.values import present
+from symq.laws.basics.values import Raw, present
 from symq.laws.public import Law, law_of
-from symq.models.dependent_vacation.measures import DependentMeasures
+from symq.models.dependent_vacation.measures import DependentMeasures, DependentModel
 from symq.models.dependent_vacation.numbers import CycleNumbers
 from symq.models.dependent_vacation.sizes import Counted, CycleSize, check_in_disc, generating
 from symq.models.dependent_vacation.times import time_law
-from symq.models.shared.measures import measure
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.measures import measure, zero
+from symq.numerics.evaluation.mode import Mode, Result
 from symq.solvers.numeric.vacation_cycle import Cycle, ones
 
 __all__ = ["GeneralVacationMeasures"]
@@ -28,9 +27,9 @@ _ARRIVING = Counted("arrivals", "arrivals")
 class GeneralVacationMeasures(DependentMeasures):
     """Each measure is a ratio of two expectations over a cycle."""
 
-    def __init__(self, model: Any, mode: Mode) -> None:
+    def __init__(self, model: DependentModel, mode: Mode) -> None:
         super().__init__(model, mode)
-        self._numbers = CycleNumbers(model._environment, model._vacation, mode)
+        self._numbers = CycleNumbers(self._environment, self._vacation_law, mode)
 
     @measure
     def system_size(self) -> Law:
@@ -75,36 +74,33 @@ class GeneralVacationMeasures(DependentMeasures):
         return time_law(self._numbers, "busy", _mean_busy_period, _busy_periods, None)
 
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time in a vacation."""
         return self._per_time(_RESTING)
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time that the server is at work."""
         return self._per_time(_SERVING)
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate of departures, which is that of arrivals."""
         return self._per_time(_ARRIVING)
 
-    @measure
-    def loss_probability(self) -> Any:
-        """The share of arrivals that are turned away: none, as the room is unlimited."""
-        return present(self._mode, 0)
+    loss_probability = zero("The share of arrivals that are turned away: none.")
 
-    def _per_time(self, weights: Counted) -> Any:
+    def _per_time(self, weights: Counted) -> Result:
         share = self._numbers.value(lambda cycle: weights.total(cycle) / _ALWAYS.total(cycle))
         return present(self._mode, share)
 
-    def _by_phase(self, point: sympy.Expr) -> list[Any]:
+    def _by_phase(self, point: sympy.Expr) -> list[Raw]:
         def entries(cycle: Cycle) -> list[acb]:
             rows = generating(cycle, point)
             return [x / _ALWAYS.total(cycle) for row in rows for x in row.entries()]
 
         check_in_disc(point, self._mode)
-        environment = self._model._environment
+        environment = self._environment
         resting, serving = environment.recurrent_phases()
         places = [*resting, *(len(environment.to_service) + j for j in serving)]
         values = dict(zip(places, self._numbers.row(entries, bool(point.is_real)), strict=True))

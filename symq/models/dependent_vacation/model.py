@@ -1,9 +1,8 @@
 """The exhaustive vacation queue whose arrivals and services share one environment."""
 
 import copy
-from collections.abc import Iterator
+from collections.abc import Hashable
 from functools import partial
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -13,16 +12,23 @@ from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.inputs.matrices import read_matrix
 from symq.laws.calls.coercion import as_law
-from symq.laws.public import distribution_of
 from symq.models.dependent_vacation.environment import Environment
 from symq.models.dependent_vacation.general import GeneralVacationMeasures
-from symq.models.dependent_vacation.measures import SERVICE, VACATION, PhaseVacationMeasures
+from symq.models.dependent_vacation.measures import (
+    SERVICE,
+    VACATION,
+    DependentModel,
+    PhaseVacationMeasures,
+)
 from symq.models.dependent_vacation.one_phase import OnePhaseMeasures
-from symq.models.shared.base import MarkovModel, NoChain
-from symq.models.shared.durations import is_markovian, mean_time, transform_of
-from symq.models.shared.parts import Clock, times, total
+from symq.models.shared.base import keywords
+from symq.models.shared.durations import is_markovian, mean_time, transform_of, upper_end
+from symq.models.shared.markov import NoChain
+from symq.models.shared.measures import Measures
+from symq.models.shared.parts import Choices, Clock, Phase, Transitions, times, total
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
+from symq.rules.structure import Weight
 from symq.runtime.working import cached_property
 
 __all__ = ["DependentVacation"]
@@ -31,7 +37,7 @@ _MAX_CHAIN_PHASES = 200  # past this the transform is quicker, unless the result
 _SYMBOLS = ("L_v", "F_v", "B_s", "L_s", "F_s", r"\Pi_{vs}", r"\Pi_{sv}")
 
 
-class DependentVacation(MarkovModel):
+class DependentVacation(DependentModel):
     """One server, which takes a ``vacation`` of any law whenever it finds the system empty.
 
     In a vacation nobody is served, and customers come by the MAP (``vacation_local``,
@@ -57,29 +63,22 @@ class DependentVacation(MarkovModel):
     def __init__(
         self,
         *,
-        vacation_local: Any,
-        vacation_arrivals: Any,
-        service_departures: Any,
-        service_local: Any,
-        service_arrivals: Any,
-        to_service: Any,
-        to_vacation: Any,
-        vacation: Any,
+        vacation_local: object,
+        vacation_arrivals: object,
+        service_departures: object,
+        service_local: object,
+        service_arrivals: object,
+        to_service: object,
+        to_vacation: object,
+        vacation: object,
     ) -> None:
-        matrices = {
-            "vacation_local": vacation_local,
-            "vacation_arrivals": vacation_arrivals,
-            "service_departures": service_departures,
-            "service_local": service_local,
-            "service_arrivals": service_arrivals,
-            "to_service": to_service,
-            "to_vacation": to_vacation,
-        }
+        matrices = keywords(locals())
+        del matrices["vacation"]
         matrices = Environment.aligned(matrices)
         self._environment = Environment.read(matrices)
         self._first_phase = self._environment.recurrent_phases()[0][0]
         self._vacation = as_law(vacation, "vacation")
-        if distribution_of(self._vacation).support()[1] == 0:
+        if upper_end(self._vacation) == 0:
             raise ModelError(f"vacation is {vacation!r}, but must be a time with a positive mean.")
         super().__init__(**copy.deepcopy(matrices), vacation=vacation)
 
@@ -92,7 +91,7 @@ class DependentVacation(MarkovModel):
     def _never_ends(self) -> bool:
         return mean_time(self._vacation) is sympy.oo
 
-    def _solve(self, mode: Mode) -> Any:
+    def _solve(self, mode: Mode) -> Measures:
         if self._never_ends:
             raise UnstableError(
                 "The queue has no stationary law. That needs mean vacation < ∞, but the left side "
@@ -136,18 +135,18 @@ class DependentVacation(MarkovModel):
             partial(self._jumps, Clock(1, "vacation")), (0, VACATION, self._first_phase, 0)
         )
 
-    def _rule(self, n: int, mode: str, i: int, v: Any) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str, i: int, v: Phase) -> Transitions:
         return self._jumps(self._clock, n, mode, i, v)
 
-    def _jumps(self, clock: Clock, n: int, mode: str, i: int, v: Any) -> Iterator[Any]:
+    def _jumps(self, clock: Clock, n: int, mode: str, i: int, v: Phase) -> Transitions:
         yield from self._joins(n, mode, i, v)
         yield from self._without_arrival(clock, n, mode, i, v)
 
-    def _joins(self, n: int, mode: str, i: int, v: Any) -> Iterator[Any]:
+    def _joins(self, n: int, mode: str, i: int, v: Phase) -> Transitions:
         for j, rate in self._arrivals_in(mode)[i]:
             yield (n + 1, mode, j, v), rate
 
-    def _without_arrival(self, clock: Clock, n: int, mode: str, i: int, v: Any) -> Iterator[Any]:
+    def _without_arrival(self, clock: Clock, n: int, mode: str, i: int, v: Phase) -> Transitions:
         environment = self._environment
         if mode == SERVICE:
             moves, ends = environment.service_local[i], environment.service_departures[i]
@@ -167,32 +166,30 @@ class DependentVacation(MarkovModel):
                 for w, q in clock.start:
                     yield (0, VACATION, k, w), times(rate, p, q)
 
-    def _advance(self, place: int, mode: str, i: int, v: Any) -> Iterator[Any]:
+    def _advance(self, place: int, mode: str, i: int, v: Phase) -> Transitions:
         """For a customer in this place, a later arrival only moves the phase."""
         for j, rate in self._arrivals_in(mode)[i]:
             yield (place, mode, j, v), rate
         yield from self._without_arrival(self._clock, place, mode, i, v)
 
-    def _arrivals_in(self, mode: str) -> Any:
+    def _arrivals_in(self, mode: str) -> list[Choices[int]]:
         environment = self._environment
         return environment.service_arrivals if mode == SERVICE else environment.vacation_arrivals
 
-    def _is_served(self, place: int, mode: str, *_: Any) -> bool:
+    def _is_served(self, place: int, mode: str, *_: Hashable) -> bool:
         return mode == SERVICE and place <= 1
 
-    def _offered(self, n: int, mode: str, i: int, v: Any) -> Any:
+    def _offered(self, n: int, mode: str, i: int, v: Phase) -> Weight:
         return total(rate for _, rate in self._arrivals_in(mode)[i])
 
-    _admitted = _offered
-
-    def _departing(self, n: int, mode: str, i: int, v: Any) -> Any:
+    def _departing(self, n: int, mode: str, i: int, v: Phase) -> Weight:
         departures = self._environment.service_departures[i] if mode == SERVICE else ()
         return total(rate for _, rate in departures)
 
-    def _waiting(self, n: int, mode: str, *_: Any) -> int:
+    def _waiting(self, n: int, mode: str, *_: Hashable) -> int:
         return n - 1 if mode == SERVICE else n
 
-    def _busy_share(self, n: int, mode: str, *_: Any) -> bool:
+    def _busy_share(self, n: int, mode: str, *_: Hashable) -> bool:
         return mode == SERVICE
 
     def _latex_lines(self) -> list[Line]:

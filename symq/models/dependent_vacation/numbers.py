@@ -1,13 +1,10 @@
 """Measures of a vacation cycle, redone with more bits until two precisions agree."""
 
-import contextlib
-from collections.abc import Callable, Iterator, Sequence
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import sympy
-from flint import acb, arb
+from flint import acb, acb_mat, arb
 
 from symq.algebra.walks import holds_rounded_law
 from symq.errors import LimitError, PrecisionError
@@ -19,9 +16,10 @@ from symq.laws.public import Law, distribution_of
 from symq.laws.transforms.matrix_argument import bits_of
 from symq.models.dependent_vacation.environment import Environment
 from symq.models.shared.durations import transform_of
+from symq.numerics.escalation import escalate
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.numerics.floating.arithmetic import Breakdown
-from symq.runtime.working import cached_property, precision, working_bits
+from symq.runtime.working import cached_property, working_bits
 from symq.solvers.numeric.vacation_cycle import Cycle, InfiniteMoment
 from symq.solvers.numeric.vacation_levels import level_times
 
@@ -58,7 +56,7 @@ class CycleNumbers:
                 "for fewer, or give fractions."
             )
 
-    def __getstate__(self) -> dict[str, Any]:
+    def __getstate__(self) -> dict[str, object]:
         return {k: v for k, v in vars(self).items() if k not in ("cycle", "_levels")}
 
     @cached_property
@@ -78,7 +76,7 @@ class CycleNumbers:
         least = min(x for block in qbd[5:] for x in block.entries() if x)
         return 16 * (bits_of(max(rates) / min(rates) / least) // 16)
 
-    def levels(self, cycle: Cycle, count: int) -> Any:
+    def levels(self, cycle: Cycle, count: int) -> tuple[list[acb_mat], list[acb_mat]]:
         """`level_times`, for at least so many levels."""
         known, key = vars(self).setdefault("_levels", {}), (cycle is self.cycle, working_bits())
         found = len(known[key][0]) if key in known else 0
@@ -105,41 +103,44 @@ class CycleNumbers:
         return values
 
     def _settled(self, measure: _Measure, real: bool, probabilities: bool) -> list[sympy.Expr]:
-        accuracy = replace(Accuracy.of(self.mode), floor=0)
-        for (_, coarse), (bits, fine) in self._pairs(measure, accuracy.bits):
-            with precision(bits):
-                scale = 1 if probabilities else max(abs(x).mid() for x in fine)
-                noise = scale * arb((1, self.spread_bits - bits))
-                balls = [
-                    x
-                    if x == y == 0 and not probabilities
-                    else x + arb(0, (abs(x - y) + noise).abs_upper())
-                    for x, y in zip(fine, coarse, strict=True)
-                ]
-                deep = bits > _UNDERFLOW_BITS + accuracy.bits and not (
-                    probabilities and self.mode.digits
-                )
-                zero = scale * arb((1, -_UNDERFLOW_BITS)) if deep else -1
-                if all(accuracy.accepts(x) or abs(x) < zero for x in balls):
-                    self._check_rounding(measure, fine)
-                    return [_number(accuracy, x, real) for x in balls]
+        accuracy, found = Accuracy.of(self.mode)._replace(floor=0), []
+
+        def attempt(bits: int) -> list[sympy.Expr] | None:
+            try:
+                fine = [acb(x).mid() for x in measure(self.cycle)]
+            except Breakdown:
+                return None
+            if not all(x.is_finite() for x in fine):
+                return None
+            found.append(fine)
+            if len(found) == 1:
+                return None
+            scale = 1 if probabilities else max(abs(x).mid() for x in fine)
+            noise = scale * arb((1, self.spread_bits - bits))
+            balls = [
+                x
+                if x == y == 0 and not probabilities
+                else x + arb(0, (abs(x - y) + noise).abs_upper())
+                for x, y in zip(fine, found[-2], strict=True)
+            ]
+            may_underflow = not (probabilities and self.mode.digits)
+            deep = may_underflow and bits > _UNDERFLOW_BITS + accuracy.bits
+            zero = scale * arb((1, -_UNDERFLOW_BITS)) if deep else -1
+            if all(accuracy.accepts(x) or abs(x) < zero for x in balls):
+                self._check_rounding(measure, fine)
+                return [_number(accuracy, x, real) for x in balls]
             if self.is_rounded and probabilities and min(abs(x).mid() for x in fine) < 1e-5:
                 raise rounded_law_error()
-        raise PrecisionError(
-            "This result can't be vouched for: it is zero or too near it, it is nearly infinite, "
-            f"or the stationary law is not unique. Replace the vacation with {STAND_IN}."
-        )
+            return None
 
-    def _pairs(self, measure: _Measure, wanted: int) -> Iterator[Any]:
-        earlier = None
-        for bits in (wanted + self.spread_bits + extra for extra in _EXTRA_BITS):
-            now = None
-            with precision(bits), contextlib.suppress(Breakdown):
-                now = bits, [acb(x).mid() for x in measure(self.cycle)]
-            if now and all(x.is_finite() for x in now[1]):
-                if earlier:
-                    yield earlier, now
-                earlier = now
+        values = escalate(attempt, (accuracy.bits + self.spread_bits + x for x in _EXTRA_BITS))
+        if values is None:
+            raise PrecisionError(
+                "This result can't be vouched for: it is zero or too near it, it is nearly "
+                "infinite, or the stationary law is not unique. Replace the vacation with "
+                f"{STAND_IN}."
+            )
+        return values
 
     def _check_rounding(self, measure: _Measure, values: Sequence[acb]) -> None:
         """The moments of a law that is known in doubles don't quite fit its transform."""

@@ -1,7 +1,6 @@
 """`DependentVacation` with one phase on each side: formulas in the vacation's transform V*."""
 
 from functools import partial
-from typing import Any
 
 import sympy
 
@@ -10,14 +9,17 @@ from symq.algebra.rational.shape import tidy
 from symq.algebra.series.taylor import value_or_limit
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
-from symq.laws.basics.values import present
+from symq.laws.basics.values import Raw
 from symq.laws.calls.transforms import law_from_transform
 from symq.laws.public import Law
-from symq.models.dependent_vacation.measures import SERVICE, VACATION, DependentMeasures
+from symq.models.dependent_vacation.measures import (
+    DependentMeasures,
+    DependentModel,
+)
 from symq.models.shared.counts import CountMeasures
 from symq.models.shared.durations import transform_of
-from symq.models.shared.measures import measure
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.measures import measure, zero
+from symq.numerics.evaluation.mode import Mode, Result
 from symq.runtime.working import cached_property
 
 __all__ = ["OnePhaseMeasures"]
@@ -26,22 +28,24 @@ __all__ = ["OnePhaseMeasures"]
 class OnePhaseMeasures(DependentMeasures, CountMeasures):
     """All is counted per cycle: one vacation, and the service period after it."""
 
-    def __init__(self, model: Any, mode: Mode) -> None:
+    def __init__(self, model: DependentModel, mode: Mode) -> None:
         super().__init__(model, mode)
-        self._resting_rate = to_exact(model._offered(0, VACATION, 0, None))
-        self._serving_rate = to_exact(model._offered(1, SERVICE, 0, None))
-        self._service_rate = to_exact(model._departing(1, SERVICE, 0, None))
-        self._transform = transform_of(model._vacation)
+        moves = self._environment
+        rows = moves.vacation_arrivals[0], moves.service_arrivals[0], moves.service_departures[0]
+        self._resting_rate, self._serving_rate, self._service_rate = (
+            to_exact(dict(row).get(0, 0)) for row in rows
+        )
+        self._transform = transform_of(self._vacation_law)
 
-    def _vacation(self, point: Any) -> sympy.Expr:
+    def _vacation(self, point: sympy.Expr) -> sympy.Expr:
         return self._transform.xreplace({s: tidy(point)})
 
-    def _resting(self, u: Any) -> sympy.Expr:
+    def _resting(self, u: sympy.Expr) -> sympy.Expr:
         """T(u), the time in the vacation with each number of customers."""
         rate = self._resting_rate * (1 - u)
         return (1 - self._vacation(rate)) / rate
 
-    def _serving(self, u: Any, ended: Any) -> sympy.Expr:
+    def _serving(self, u: sympy.Expr, ended: sympy.Expr) -> sympy.Expr:
         """Y(u), the same in service, from the balance of the levels above 0."""
         kernel = (1 - u) * (self._service_rate - self._serving_rate * u)
         return u * (ended - self._vacation(self._resting_rate * (1 - u))) / kernel
@@ -51,7 +55,7 @@ class OnePhaseMeasures(DependentMeasures, CountMeasures):
         """Y/T, which is rational. Y has no pole at 1."""
         return self._serving(z, self._constant(partial(self._serving, z))) / self._resting(z)
 
-    def _across_an_arrival(self, before: Any, after: Any) -> sympy.Expr:
+    def _across_an_arrival(self, before: sympy.Expr, after: sympy.Expr) -> sympy.Expr:
         """The arrivals in a vacation, with the time before and after each discounted."""
         rise = self._vacation(before) - self._vacation(after)
         return self._resting_rate * rise / tidy(after - before)
@@ -112,26 +116,23 @@ class OnePhaseMeasures(DependentMeasures, CountMeasures):
         return self._time(step * self._across_an_arrival(rate, s + rate * (1 - step)))
 
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time in a vacation."""
         return self._value(1 / (1 + self._per_rest))
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time that the server is at work."""
         return self._value(self._per_rest / (1 + self._per_rest))
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate of departures."""
         return self._value(self._service_rate * self._per_rest / (1 + self._per_rest))
 
-    @measure
-    def loss_probability(self) -> Any:
-        """The share of arrivals that are turned away: none, as the room is unlimited."""
-        return present(self._mode, 0)
+    loss_probability = zero("The share of arrivals that are turned away: none.")
 
-    def _by_phase(self, point: sympy.Expr) -> list[Any]:
+    def _by_phase(self, point: sympy.Expr) -> list[Raw]:
         share = self._resting(z) / self._mass(self._resting(z) * (1 + self._per_rest))
         return [value_or_limit(x, z, point, self._valid) for x in (share, share * self._per_rest)]
 

@@ -2,11 +2,11 @@
 
 import itertools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 import sympy
-from flint import acb, acb_mat, arb
+from flint import acb, acb_mat, arb, fmpq_mat
 
 from symq.errors import LimitError, NoClosedForm
 from symq.laws.basics.accuracy import Accuracy
@@ -57,7 +57,7 @@ class Counted(NamedTuple):
         return self.series(cycle, 0)[0]
 
 
-def _weight(kind: str | None, row: acb_mat, arrivals: Any) -> acb:
+def _weight(kind: str | None, row: acb_mat, arrivals: fmpq_mat) -> acb:
     if kind is None:
         return acb(0)
     return ((row * arrivals if kind == "arrivals" else row) * ones(row.ncols()))[0, 0]
@@ -97,7 +97,7 @@ class CycleSize(Distribution):
         super().__init__(numbers.mode)
         self._numbers, self._weights = numbers, weights
 
-    def in_mode(self, mode: Mode) -> Any:
+    def in_mode(self, mode: Mode) -> Distribution:
         if mode.exact or mode == self.mode:
             return self
         numbers = self._numbers
@@ -150,7 +150,7 @@ class CycleSize(Distribution):
     def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray:
         return np.array(self._probabilities(kind, x.tolist()), dtype=float).clip(0, 1)
 
-    def _probabilities(self, kind: Kind, points: list[int]) -> list[Any]:
+    def _probabilities(self, kind: Kind, points: list[int]) -> list[sympy.Expr]:
         weights, count = self._weights, max(points) + 1
         if count > MAX_LEVELS:
             raise LimitError(

@@ -164,7 +164,7 @@ class _TimeLaw(LstLaw):
         moment = self._family.difference
         return self._if_finite(2, lambda cycle: moment(2, cycle) - moment(1, cycle) ** 2)
 
-    def _if_finite(self, order: int, measure: _Expectation) -> Any:
+    def _if_finite(self, order: int, measure: _Expectation) -> Raw:
         numbers, size = self._family.numbers, self._size
         bounds = [distribution_of(x).raw_moment(order) for x in (numbers.vacation, size) if x]
         if sympy.oo in bounds:

@@ -12,7 +12,6 @@ transform X(σ_k(s)), where σ_k = s + φ_k(σ_k).
 import itertools
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import sympy
 from sympy.logic.boolalg import Boolean
@@ -50,8 +49,8 @@ class Customers:
 
     def moment(self, kind: str, order: int) -> sympy.Expr:
         if (kind, order) not in self._moments:
-            law: Any = self.service.normal if kind == "normal" else self.service.slow
-            if kind == "normal" or (law is not None and self.service.rate == 0):
+            law = self.service.normal if kind == "normal" else self.service.slow
+            if law is not None and (kind == "normal" or self.service.rate == 0):
                 value = distribution_of(law).in_mode(EXACT).raw_moment(order)
                 value = sympy.oo if value == sympy.oo else to_exact(value)
             else:
@@ -79,7 +78,7 @@ class Priorities:
         value = parts.filled(solve_constants([empty + busy - 1], [empty], normal < 1)[empty])
         return self._style.named("P_0", self._style.shortest(value))
 
-    def times(self, k: int) -> tuple[Placeholders, sympy.Expr, sympy.Expr, Any, sympy.Symbol]:
+    def times(self, k: int) -> tuple[Placeholders, sympy.Expr, sympy.Expr, Boolean, sympy.Symbol]:
         """The wait and the sojourn of class k; their condition; and a symbol to spare.
 
         The wait is first found as if later arrivals could not overtake. It is then that of an
@@ -110,7 +109,7 @@ class Priorities:
         busy = 1 - at(first, _drawn_out(parts, self.active)) / rate
         return parts, busy, busy * rate / (rate + s)
 
-    def total_size(self, in_service: Any) -> sympy.Expr:
+    def total_size(self, in_service: sympy.Expr) -> sympy.Expr:
         """The PGF of all classes together, in which the one in service counts as this factor.
 
         Let P_0 Q_i be the rate of normal services of class i, marked by z_j for each customer of
@@ -163,7 +162,9 @@ def _drawn_out_formula(classes: Sequence[Customers]) -> sympy.Expr:
     return s + rate * (1 - implicit_transform(image, busy, f"G_{classes[-1].number}"))
 
 
-def _exponent(parts: Placeholders, role: str, classes: Sequence[Customers], kind: str) -> Any:
+def _exponent(
+    parts: Placeholders, role: str, classes: Sequence[Customers], kind: str
+) -> sympy.Expr:
     """The placeholder of an exponent φ. It stands for 1 − φ, whose mass is 1."""
     formula = partial(_one_less, _exponent_formula, classes, kind)
     return 1 - parts.function(role, s, formula, partial(_work, classes, kind))
@@ -179,11 +180,13 @@ def _drawn_out(parts: Placeholders, classes: Sequence[Customers]) -> sympy.Expr:
     return 1 - parts.function("drawn", s, partial(_one_less, _drawn_out_formula, classes), moment)
 
 
-def _one_less(formula: Callable[..., sympy.Expr], *arguments: Any) -> sympy.Expr:
+def _one_less(formula: Callable[..., sympy.Expr], *arguments: object) -> sympy.Expr:
     return 1 - formula(*arguments)
 
 
-def _filled_moment(parts: Placeholders, transform: Any, valid: Boolean, order: int) -> sympy.Expr:
+def _filled_moment(
+    parts: Placeholders, transform: sympy.Expr, valid: Boolean, order: int
+) -> sympy.Expr:
     return parts.filled(generic_statistic(transform, "moment", order, valid))
 
 

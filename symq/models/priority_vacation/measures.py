@@ -1,19 +1,22 @@
 """The measures of the priority queue: of each class, and of all customers together."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from functools import partial
-from typing import Any
 
 import sympy
+from sympy.logic.boolalg import Boolean
 
+from symq.algebra.derivation.placeholders import Placeholders
+from symq.inputs.numbers import Value
 from symq.inputs.symbols import s, z
+from symq.laws.basics.values import Raw
 from symq.laws.interface import Statistic
 from symq.laws.public import Law, distribution_of
 from symq.models.priority_vacation.derivation import Customers, Priorities
-from symq.models.shared.derived import DerivedMeasures, staged_statistics
-from symq.models.shared.measures import Summary, measure
-from symq.models.shared.slow_start import at
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.derived import DerivedMeasures, DerivedModel, staged_statistics
+from symq.models.shared.measures import Summary, measure, same_as, zero
+from symq.models.shared.slow_start import SlowStart, at
+from symq.numerics.evaluation.mode import Mode, Result
 from symq.runtime.working import cached_property
 
 __all__ = ["ClassMeasures", "PriorityMeasures"]
@@ -22,10 +25,11 @@ __all__ = ["ClassMeasures", "PriorityMeasures"]
 class PriorityMeasures(DerivedMeasures):
     """The measures of all customers together. ``classes[i]`` has those of class i."""
 
-    def __init__(self, model: Any, mode: Mode) -> None:
+    def __init__(
+        self, model: DerivedModel, mode: Mode, streams: Iterable[tuple[sympy.Expr, SlowStart]]
+    ) -> None:
         super().__init__(model, mode)
-        pairs = enumerate(zip(model._rates, model._services, strict=True), 1)
-        classes = [Customers(number, *pair, self._style) for number, pair in pairs]
+        classes = [Customers(number, *pair, self._style) for number, pair in enumerate(streams, 1)]
         self._queue = Priorities(classes, self._style)
 
     @measure
@@ -43,10 +47,7 @@ class PriorityMeasures(DerivedMeasures):
         """The number of customers of all classes who wait."""
         return self._total("queue_size", 1)
 
-    @measure
-    def size_at_arrival(self) -> Law:
-        """The number of customers that an arrival finds."""
-        return self.system_size
+    size_at_arrival = same_as("system_size", "The number of customers that an arrival finds.")
 
     @measure
     def waiting_time(self) -> Law:
@@ -71,30 +72,27 @@ class PriorityMeasures(DerivedMeasures):
         return self._staged_law("busy_cycle", parts, cycle, sympy.true, least=self._shortest)
 
     @measure
-    def empty_probability(self) -> Any:
+    def empty_probability(self) -> Result:
         """The share of time that the system is empty."""
         return self._result(self._queue.empty)
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time that the server is at work, at either speed."""
         return self._result(1 - self._queue.empty)
 
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time in vacation mode: idle, or in the slow part of a first service."""
         slow = (customers.rate * customers.service.slow_time(0) for customers in self._queue.active)
         return self._result(self._queue.empty * (1 + sympy.Add(*slow)))
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate of departures, which is that of arrivals."""
         return self._result(self._queue.rate)
 
-    @measure
-    def loss_probability(self) -> Any:
-        """The share of arrivals that are turned away: none, as the room is unlimited."""
-        return self._result(0)
+    loss_probability = zero("The share of arrivals that are turned away: none.")
 
     def summary(self) -> Summary:
         """The chief measures by name, and then the mean wait of each class."""
@@ -104,32 +102,31 @@ class PriorityMeasures(DerivedMeasures):
         return summary
 
     @property
-    def _shortest(self) -> Any:
+    def _shortest(self) -> Value:
         return min(customers.service.shortest for customers in self._queue.active)
 
-    def _shares(self, name: str) -> list[tuple[sympy.Expr, Any]]:
+    def _shares(self, name: str) -> list[tuple[sympy.Expr, Law]]:
         """A law of each class that has arrivals, with its rate."""
         return [(c.rate, getattr(self.classes[c.number - 1], name)) for c in self._queue.active]
 
-    def _total(self, name: str, in_service: Any) -> Law:
+    def _total(self, name: str, in_service: sympy.Expr) -> Law:
         if len(laws := self._shares(name)) == 1:
-            return self._law(
-                name, z, distribution_of(laws[0][1]).transform, staged_statistics(laws[0][1])
-            )
+            only = laws[0][1]
+            return self._law(name, z, distribution_of(only).transform, staged_statistics(only))
         transform = partial(self._queue.total_size, in_service)
         return self._law(name, z, transform, partial(self._total_mean, name))
 
-    def _total_mean(self, name: str, kind: Statistic, order: int) -> Any:
+    def _total_mean(self, name: str, kind: Statistic, order: int) -> Raw | None:
         if order > 1:
             return None
         means = [staged_statistics(law)(kind, 1) for _, law in self._shares(name)]
         return sympy.oo if sympy.oo in means else sympy.Add(*means)
 
-    def _any_class(self, name: str, least: Any = 0) -> Law:
+    def _any_class(self, name: str, least: Value = 0) -> Law:
         transform, known = partial(self._mixed_transform, name), partial(self._mixed_moment, name)
         return self._law(name, s, transform, known, least)
 
-    def _mixed(self, name: str, value: Callable[[Any], sympy.Expr]) -> sympy.Expr:
+    def _mixed(self, name: str, value: Callable[[Law], sympy.Expr]) -> sympy.Expr:
         terms = [(rate, value(law)) for rate, law in self._shares(name)]
         if any(term is sympy.oo for _, term in terms):
             return sympy.oo
@@ -179,13 +176,10 @@ class ClassMeasures(DerivedMeasures):
         """The number of this class, with one in service: as many as arrive during a sojourn."""
         return self._arrivals_during("system_size", self._times[2])
 
-    @measure
-    def size_at_arrival(self) -> Law:
-        """The number of this class that an arrival finds."""
-        return self.system_size
+    size_at_arrival = same_as("system_size", "The number of this class that an arrival finds.")
 
     @measure
-    def utilization(self) -> Any:
+    def utilization(self) -> Result:
         """The share of time that the server works for this class."""
         own, empty = self._own, self._queue.empty
         if own.rate == 0:
@@ -194,15 +188,15 @@ class ClassMeasures(DerivedMeasures):
         return self._result(own.rate * work)
 
     @measure
-    def throughput(self) -> Any:
+    def throughput(self) -> Result:
         """The rate at which this class departs, which is that of its arrivals."""
         return self._result(self._own.rate)
 
     @cached_property
-    def _times(self) -> tuple[Any, ...]:
+    def _times(self) -> tuple[Placeholders, sympy.Expr, sympy.Expr, Boolean, sympy.Symbol]:
         return self._queue.times(self._index)
 
-    def _find(self, name: str) -> Callable[[Any], Law]:
+    def _find(self, name: str) -> Callable[[PriorityMeasures], Law]:
         return partial(_class_measure, self._index, name)
 
     def _arrivals_during(self, name: str, time: sympy.Expr) -> Law:

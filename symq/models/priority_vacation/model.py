@@ -7,12 +7,14 @@ import numpy as np
 import sympy
 
 from symq.errors import ModelError
+from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import not_negative
 from symq.models.priority_vacation.measures import PriorityMeasures
 from symq.models.shared.derived import DerivedModel
 from symq.models.shared.durations import mean_time
 from symq.models.shared.parts import option, require_arrivals
 from symq.models.shared.slow_start import SlowStart
+from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
 
 __all__ = ["PriorityVacation"]
@@ -38,15 +40,13 @@ class PriorityVacation(DerivedModel):
     (a_2*x + b_2*y)/(2*(-a_1*x + 1)*(-a_1*x - b_1*y + 1))
     """
 
-    _measures = PriorityMeasures
-
     def __init__(
         self,
         *,
-        arrival_rates: Any,
-        services: Any,
-        slow_services: Any,
-        vacation_rate: Any,
+        arrival_rates: object,
+        services: object,
+        slow_services: object,
+        vacation_rate: Value,
         switch: str = "restart",
     ) -> None:
         rates = _per_class(arrival_rates, "arrival_rates")
@@ -67,6 +67,9 @@ class PriorityVacation(DerivedModel):
             vacation_rate=vacation_rate,
             switch=switch,
         )
+
+    def _measures(self, mode: Mode) -> PriorityMeasures:
+        return PriorityMeasures(self, mode, zip(self._rates, self._services, strict=True))
 
     def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
         active = [(x, service) for x, service in zip(self._rates, self._services, strict=True) if x]
@@ -90,7 +93,7 @@ class PriorityVacation(DerivedModel):
         return lines
 
 
-def _per_class(value: Any, name: str, count: int | None = None) -> list[Any]:
+def _per_class(value: Any, name: str, count: int | None = None) -> list[object]:
     is_vector = isinstance(value, np.ndarray) and value.ndim == 1
     if isinstance(value, str) or not (is_vector or isinstance(value, Sequence | sympy.MatrixBase)):
         raise ModelError(f"{name} must be a list with an entry for each class, not {value!r}.")

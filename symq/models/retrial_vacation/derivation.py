@@ -10,8 +10,9 @@ An idle time with customers in orbit ends in a retrial with probability r = R*(Î
 arrival. It multiplies a PGF by K(z) = 1 âˆ’ r + r/z, and by K_v(z) if the vacation has to outlast it.
 """
 
+from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
+from typing import NamedTuple
 
 import sympy
 
@@ -28,38 +29,50 @@ from symq.errors import NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import free_label
 from symq.inputs.symbols import s, z
-from symq.laws.public import Exponential, distribution_of
+from symq.laws.public import Exponential, Law, distribution_of
 from symq.laws.transforms.aged_service import aged_transform
 from symq.models.shared.durations import mean_time, transform_of
 from symq.models.shared.slow_start import SlowStart, at
 from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.runtime.working import cached_property
 
-__all__ = ["Orbit"]
+__all__ = ["Orbit", "RetrialSystem"]
+
+
+class RetrialSystem(NamedTuple):
+    """The model's arguments, checked. With ``ages``, a switched service keeps its age."""
+
+    rate: sympy.Expr
+    vacation_rate: sympy.Expr
+    join: sympy.Expr
+    retrial: Law
+    service: SlowStart
+    ages: bool
 
 
 class Orbit:
     """The derivation. Its PGFs are in placeholders, which ``parts`` fills in."""
 
-    def __init__(self, model: Any, mode: Mode, style: Style) -> None:
-        self._rate, self._join, self._theta = model._rate, model._join, model._vacation_rate
-        self._service: SlowStart = model._service
-        self._retrial, self._style = transform_of(model._retrial), style
-        self._retrial_law, self._parameters = model._retrial, model.parameters
-        self._aged = self._aged_transform(mode) if model._ages else None
+    def __init__(
+        self, system: RetrialSystem, parameters: Sequence[sympy.Symbol], mode: Mode, style: Style
+    ) -> None:
+        self._rate, self._theta, self._join, self._retrial_law, self._service, _ = system
+        self._retrial, self._style = transform_of(system.retrial), style
+        self._parameters = parameters
+        self._aged = self._aged_transform(mode) if system.ages else None
         self.parts = Placeholders()
         self._derive_sizes()
 
     # The ingredients. ``clock`` discounts for the time that passes.
 
-    def _idle(self, clock: Any) -> tuple[sympy.Expr, sympy.Expr]:
+    def _idle(self, clock: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         """An idle time's transform if it ends in a retrial, and if it ends in an arrival."""
         retried = at(self._retrial, clock + self._rate)
         overtaken = self._rate * (1 - retried) / (clock + self._rate)
         is_short = isinstance(self._retrial_law, Exponential)
         return retried, tidy(overtaken) if is_short else overtaken
 
-    def _points(self, x: Any, clock: Any = 0) -> tuple[sympy.Expr, sympy.Expr]:
+    def _points(self, x: sympy.Expr, clock: sympy.Expr = 0) -> tuple[sympy.Expr, sympy.Expr]:
         """Where slow and normal times are transformed, to mark each customer who joins by x."""
         return clock + self._join * self._rate * (1 - x), clock + self._rate * (1 - x)
 
@@ -78,7 +91,7 @@ class Orbit:
         """T(z): the time that a service runs slowly, marked by those who have joined so far."""
         return self._service.slow_time(self._points(z)[0])
 
-    def _root(self, clock: Any, label: str) -> sympy.Expr:
+    def _root(self, clock: sympy.Expr, label: str) -> sympy.Expr:
         """The root of C K_v = 1 in the disc: the orbit shrinks by one within the vacation."""
         x = sympy.Dummy("x")
         retried, overtaken = self._idle(clock + self._theta)
@@ -87,7 +100,7 @@ class Orbit:
             return implicit_transform(image, x, label)
         return named_root(image, x, label)
 
-    def _slow_starts(self, root: sympy.Expr, clock: Any = 0) -> sympy.Expr:
+    def _slow_starts(self, root: sympy.Expr, clock: sympy.Expr = 0) -> sympy.Expr:
         """S(z), the services that begin in a vacation: the first, and one after each idle time.
 
         A slow service leads to an idle time unless it leaves the orbit empty, which happens at an
@@ -149,10 +162,14 @@ class Orbit:
         self.slow_busy = empty * parts.constant("rate", rate) * starts * time
         self._normal_starts = 1 + idle * step - starts
 
-    def _moments(self, label: str, formula: Any) -> Any:
+    def _moments(
+        self, label: str, formula: Callable[[], sympy.Expr]
+    ) -> Callable[[int], sympy.Expr]:
         return partial(self._named_moment, label, formula)
 
-    def _named_moment(self, label: str, formula: Any, order: int) -> sympy.Expr:
+    def _named_moment(
+        self, label: str, formula: Callable[[], sympy.Expr], order: int
+    ) -> sympy.Expr:
         value = transform_moment(formula(), z, self._style.valid, order)
         return self._style.named(f"{label}_{order}", value)
 
@@ -251,7 +268,7 @@ class Orbit:
             )
 
 
-_Triple = tuple[Any, Any, Any]
+_Triple = tuple[sympy.Expr, sympy.Expr, sympy.Expr]
 
 
 def _then(first: _Triple, second: _Triple) -> _Triple:

@@ -1,21 +1,31 @@
 """The arguments of the retrial queue, its stability, and its chain for phase-type laws."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import sympy
 
 from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import not_negative, positive, probability
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.coercion import as_law
-from symq.laws.public import Exponential, distribution_of
+from symq.laws.public import Exponential
+from symq.models.retrial_vacation.derivation import RetrialSystem
 from symq.models.retrial_vacation.measures import RetrialMeasures
-from symq.models.shared.base import NoChain
+from symq.models.shared.base import keywords
 from symq.models.shared.derived import DerivedModel
-from symq.models.shared.durations import is_markovian, mean_time, transform_of
-from symq.models.shared.parts import Clock, certainly, option, require_arrivals, times
+from symq.models.shared.durations import is_markovian, mean_time, transform_of, upper_end
+from symq.models.shared.markov import NoChain
+from symq.models.shared.parts import (
+    Clock,
+    Phase,
+    Transitions,
+    certainly,
+    option,
+    require_arrivals,
+    times,
+)
 from symq.models.shared.slow_start import SlowStart, at
 from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.numerics.evaluation.mode import Mode
@@ -45,19 +55,18 @@ class RetrialVacation(DerivedModel):
     b_1*lambda < R*(lambda)
     """
 
-    _measures = RetrialMeasures
-
     def __init__(
         self,
         *,
-        arrival_rate: Any,
-        service: Any,
-        slow_service: Any,
-        retrial: Any,
-        vacation_rate: Any,
-        join_probability: Any = 1,
+        arrival_rate: Value,
+        service: object,
+        slow_service: object,
+        retrial: object,
+        vacation_rate: Value,
+        join_probability: Value = 1,
         switch: str = "restart",
     ) -> None:
+        arguments = keywords(locals())
         require_arrivals("arrival_rate", arrival_rate)
         self._rate = positive(arrival_rate, "arrival_rate")
         self._vacation_rate = theta = not_negative(vacation_rate, "vacation_rate")
@@ -70,26 +79,20 @@ class RetrialVacation(DerivedModel):
         self._ages &= not isinstance(self._service.normal, Exponential)
         if self._ages:
             self._check_ages()
-        super().__init__(
-            arrival_rate=arrival_rate,
-            service=service,
-            slow_service=slow_service,
-            retrial=retrial,
-            vacation_rate=vacation_rate,
-            join_probability=join_probability,
-            switch=switch,
-        )
+        super().__init__(**arguments)
+
+    def _measures(self, mode: Mode) -> RetrialMeasures:
+        rates = self._rate, self._vacation_rate, self._join
+        system = RetrialSystem(*rates, self._retrial, self._service, self._ages)
+        return RetrialMeasures(self, system, mode)
 
     def _check_ages(self) -> None:
         normal, slow = self._service.normal, self._service.slow
-        longest, reached = (
-            sympy.S(distribution_of(normal).support()[1]),
-            distribution_of(slow).support()[1] if slow else sympy.oo,
-        )
-        if longest is not sympy.oo and (reached - longest).is_extended_positive:
+        limit, reached = upper_end(normal), upper_end(slow) if slow else sympy.oo
+        if limit is not sympy.oo and (reached - limit).is_extended_positive:
             raise ModelError(
                 f'With switch="age" a slow service must not outlast every normal one, which then '
-                f"has no hazard rate. But service ends by {longest}, and slow_service may last "
+                f"has no hazard rate. But service ends by {limit}, and slow_service may last "
                 f'{"for any time" if reached is sympy.oo else reached}. Use switch="restart".'
             )
 
@@ -145,7 +148,7 @@ class RetrialVacation(DerivedModel):
     def _retrial_clock(self) -> Clock:
         return Clock(self._retrial, "retrial")
 
-    def _rule(self, n: int, mode: str, j: Any, r: Any) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str, j: Phase, r: Phase) -> Transitions:
         service, retrial = self._service.clocks[mode == VACATION], self._retrial_clock
         if j is None:
             for k, p in service.start:

@@ -1,37 +1,42 @@
 """What every catalogue model is: immutable arguments, and one verb to solve it."""
 
-import copy
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator, Mapping
-from typing import Any, Self
+from collections.abc import Iterator, Mapping
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.atoms import Abstract
+from symq.algebra.atoms import Abstract, Concrete
 from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
-from symq.chains.chain import Chain, with_mode
-from symq.errors import ModelError, NoClosedForm, SymqError
+from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
-from symq.inputs.values import Substitution, Values, checked_value, match_values
+from symq.inputs.values import Given, Substitution, Values, checked_value, match_values
 from symq.laws.basics.arguments import is_random
 from symq.laws.calls.arrivals import ArrivalProcess, stream_of
 from symq.laws.combining.adoption import from_random_variable
 from symq.laws.public import Law, distribution_of, law_of
-from symq.models.shared.parts import Arrivals, is_zero
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line, notebook_latex
-from symq.runtime.working import Exclusive, cached_property
+from symq.runtime.working import Exclusive
 
-__all__ = ["MarkovModel", "Model", "NoChain"]
+__all__ = [
+    "Model",
+    "arguments_of",
+    "given_values",
+    "keywords",
+    "mode_of",
+    "rebuilt",
+    "set_given_values",
+]
 
 
 class Model(Exclusive, ABC):
-    """A queueing system. A subclass passes its keyword arguments, as given, to ``__init__``."""
+    """A queueing system. A subclass passes its `keywords`, as given, to ``__init__``."""
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, **arguments: object) -> None:
         self._arguments = arguments = {name: _with_laws(x) for name, x in arguments.items()}
         self._values: Substitution = {}
         leaves = list(_leaves(list(arguments.values())))
@@ -86,19 +91,17 @@ class Model(Exclusive, ABC):
     @abstractmethod
     def _solve(self, mode: Mode) -> Any: ...
 
-    def _specialized(self, laws: Mapping[Any, Any]) -> Self:
+    def _specialized(self, laws: Mapping[Abstract, Concrete]) -> Self:
         """The model with concrete laws in the place of abstract ones."""
 
-        def concrete(value: Any) -> Any:
+        def concrete(value: object) -> object:
             if isinstance(value, list | tuple):
                 return [concrete(entry) for entry in value]
             if not _abstract_laws(value):
                 return value
-            return (
-                law_of(distribution_of(value).specialized(laws))
-                if isinstance(value, Law)
-                else make_concrete(value, laws)
-            )
+            if isinstance(value, Law):
+                return law_of(distribution_of(value).specialized(laws))
+            return make_concrete(value, laws)
 
         return type(self)(**{name: concrete(value) for name, value in self._arguments.items()})
 
@@ -106,45 +109,8 @@ class Model(Exclusive, ABC):
         arguments = ", ".join(f"{name}={value!r}" for name, value in self._arguments.items())
         return f"{type(self).__name__}({arguments})"
 
-
-class MarkovModel(Model):
-    """A model that is a transition rule: a subclass gives the method ``_rule`` and ``_start``."""
-
-    _rule: Callable[..., Any]
-    _start: Any
-    _time = "continuous"
-    _deserted = False
-    """Whether nobody arrives. ``_rule`` then has arrivals at rate 1, for the measures to see what
-    a customer would meet, and only ``_dynamics`` is without them."""
-
-    @property
-    def chain(self) -> Chain:
-        """The model's Markov chain."""
-        return self._chain
-
-    @property
-    def stability(self) -> Boolean:
-        return self.chain.stability
-
-    def _nominal(self, arrivals: Any) -> Any:
-        """The argument for the arrivals, as ``_rule`` should have it."""
-        self._deserted = is_zero(arrivals)
-        return 1 if self._deserted else arrivals
-
-    @property
-    def _dynamics(self) -> Callable[..., Any]:
-        if not self._deserted:
-            return self._rule
-        still = copy.copy(self)
-        vars(still).update(_arrival=0, _arrivals=Arrivals.none(self._time == "discrete"))
-        return still._rule
-
-    @cached_property
-    def _chain(self) -> Chain:
-        return with_mode(Chain(self._dynamics, self._start, self._time), self._mode)
-
-    def _latex_lines(self) -> list[Line]:
-        return self.chain._latex_lines()
+    @abstractmethod
+    def _latex_lines(self) -> list[Line]: ...
 
     def _repr_latex_(self) -> str | None:
         try:
@@ -153,14 +119,47 @@ class MarkovModel(Model):
             return None
 
 
-def _with_laws(value: Any) -> Any:
+_Kind = TypeVar("_Kind", bound=Model)
+
+
+def keywords(scope: Mapping[str, object]) -> dict[str, object]:
+    """A constructor's arguments by name, from the ``locals()`` at its first line."""
+    return {name: value for name, value in scope.items() if name not in ("self", "__class__")}
+
+
+def arguments_of(model: Model) -> Mapping[str, object]:
+    """The keyword arguments that the model was built from."""
+    return model._arguments
+
+
+def rebuilt(model: _Kind, **changes: object) -> _Kind:
+    """A model of the same class, with some other arguments."""
+    return type(model)(**model._arguments | changes)
+
+
+def mode_of(model: Model) -> Mode:
+    """The kind of results that the types of its arguments ask for."""
+    return model._mode
+
+
+def given_values(model: Model) -> Substitution:
+    """What ``subs`` has put in for the model's symbols, which users' functions may still hold."""
+    return model._values
+
+
+def set_given_values(model: Model, values: Substitution) -> None:
+    """For a model that no user holds yet."""
+    model._values = values
+
+
+def _with_laws(value: object) -> object:
     """Laws in the place of SymPy's random variables, which would pass for parameters."""
     if isinstance(value, list | tuple) and any(map(is_random, value)):
         return [_with_laws(entry) for entry in value]
     return law_of(from_random_variable(value)) if is_random(value) else value
 
 
-def _leaves(value: Any) -> Iterator[Any]:
+def _leaves(value: object) -> Iterator[object]:
     if isinstance(value, list | tuple | sympy.MatrixBase):
         for entry in value:
             yield from _leaves(entry)
@@ -170,7 +169,7 @@ def _leaves(value: Any) -> Iterator[Any]:
         yield value
 
 
-def _symbols(leaf: Any) -> tuple[sympy.Symbol, ...]:
+def _symbols(leaf: object) -> tuple[sympy.Symbol, ...]:
     return (
         tuple(leaf.free_symbols)
         if isinstance(leaf, sympy.Basic)
@@ -178,7 +177,7 @@ def _symbols(leaf: Any) -> tuple[sympy.Symbol, ...]:
     )
 
 
-def _abstract_laws(leaf: Any) -> set[Abstract]:
+def _abstract_laws(leaf: object) -> set[Abstract]:
     if isinstance(leaf, Law) and distribution_of(leaf).mode.exact and not _is_markovian(leaf):
         leaf = distribution_of(leaf).transform()
     elif hasattr(leaf, "parameters"):
@@ -191,7 +190,7 @@ def _is_markovian(law: Law) -> bool:
     return hasattr(type(law), "alpha")
 
 
-def _asks_for_exact(leaf: Any) -> bool:
+def _asks_for_exact(leaf: object) -> bool:
     if isinstance(leaf, Law):
         return distribution_of(leaf).mode.exact
     if isinstance(leaf, ArrivalProcess):
@@ -199,7 +198,7 @@ def _asks_for_exact(leaf: Any) -> bool:
     return asks_for_exact(leaf) and leaf is not sympy.oo
 
 
-def _substituted(value: Any, given: Mapping[Any, Any], exact: Mapping[Any, Any]) -> Any:
+def _substituted(value: Any, given: Given, exact: Substitution) -> object:
     if isinstance(value, list | tuple):
         return [_substituted(entry, given, exact) for entry in value]
     holds_objects = isinstance(value, np.ndarray) and value.dtype == object
@@ -209,7 +208,3 @@ def _substituted(value: Any, given: Mapping[Any, Any], exact: Mapping[Any, Any])
         return given[value] if value in given else value.xreplace(exact)
     own = {symbol: given[symbol] for symbol in _symbols(value) if symbol in given}
     return value.subs(own) if own else value
-
-
-class NoChain(NoClosedForm, AttributeError):
-    """It is an AttributeError too, so that ``hasattr(model, "chain")`` tells the truth."""

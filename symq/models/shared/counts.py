@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any
 
 import sympy
 
@@ -13,18 +12,23 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.region import Region
 from symq.algebra.rational.shape import length, tidy
 from symq.algebra.series.taylor import moments
+from symq.inputs.numbers import Value
 from symq.inputs.spelling import free_label
 from symq.inputs.symbols import z
+from symq.inputs.values import Substitution
 from symq.laws.basics.values import Raw, difference, present
+from symq.laws.dispatch import Distribution
 from symq.laws.public import Law, distribution_of, law_of
 from symq.laws.transforms.transform_law import PgfLaw
+from symq.models.shared.base import Model
 from symq.models.shared.measures import Measures
-from symq.numerics.evaluation.mode import Mode
+from symq.numerics.evaluation.mode import Mode, Result
 
 __all__ = ["CountMeasures", "Product", "total"]
 
 _MAX_CLOSED_POWER = 12
 
+_Moment = Callable[[int], Raw]
 Product = list[sympy.Expr]
 """The generating functions of independent summands."""
 
@@ -32,7 +36,7 @@ Product = list[sympy.Expr]
 class CountMeasures(Measures):
     """Measures that are derived as generating functions in ``sq.z``, up to a constant factor."""
 
-    def __init__(self, model: Any, mode: Mode) -> None:
+    def __init__(self, model: Model, mode: Mode) -> None:
         super().__init__(model, mode)
         self._valid = model.stability
 
@@ -46,24 +50,24 @@ class CountMeasures(Measures):
         residue = self._mass(counts(unknown) * (1 - z))
         return solve_constants([residue], [unknown], self._valid)[unknown]
 
-    def _value(self, value: sympy.Expr) -> Any:
+    def _value(self, value: sympy.Expr) -> Result:
         return present(self._mode, self._mass(value))
 
     def _short(self, counts: sympy.Expr) -> sympy.Expr:
         return tidy(counts) if self._mode.exact else counts
 
-    def _law(self, counts: sympy.Expr, least: Any = 0, moment: Any = None) -> Law:
+    def _law(self, counts: sympy.Expr, least: Value = 0, moment: _Moment | None = None) -> Law:
         """The law that these counts are in proportion to. No value is below ``least``."""
         return self._given(counts / self._mass(counts), least, moment)
 
-    def _sum(self, product: Product, least: Any = 0) -> Law:
+    def _sum(self, product: Product, least: Value = 0) -> Law:
         """The same for an independent sum, whose moments come from those of its parts."""
         parts = [self._law(counts) for counts in product]
         law = self._law(sympy.Mul(*product), least, partial(_of_sum, parts))
         distribution_of(law).summands = [*map(distribution_of, parts)]
         return law
 
-    def _mixture(self, products: list[Product], label: str, least: Any = 0) -> Law:
+    def _mixture(self, products: list[Product], label: str, least: Value = 0) -> Law:
         """The same for a mixture of two sums. The weight of the first has this name in formulas."""
         whole, first = self._law(total(products), least), self._mass(sympy.Mul(*products[0]))
         if first == 0 or not whole.parameters:
@@ -73,19 +77,19 @@ class CountMeasures(Measures):
         moment = partial(_of_mixture, whole, weight, [*map(self._sum, products)])
         return self._law(total(products), least, moment)
 
-    def _with_mean(self, pgf: sympy.Expr, least: Any, mean: Any, names: dict[Any, Any]) -> Law:
+    def _with_mean(
+        self, pgf: sympy.Expr, least: Value, mean: sympy.Expr, names: Substitution
+    ) -> Law:
         """The law with this PGF and mean. In its other moments, some values get other names."""
         moment = partial(_with_names, self._given(pgf), self._mass(mean), names)
         return self._given(pgf, least, moment)
 
-    def _given(
-        self, transform: sympy.Expr, least: Any = 0, moment: Callable[[int], Any] | None = None
-    ) -> Law:
+    def _given(self, transform: sympy.Expr, least: Value = 0, moment: _Moment | None = None) -> Law:
         return law_of(_Counts(transform, self._mode, moment, self._valid, (least, sympy.oo)))
 
 
 class _Counts(PgfLaw):
-    def _closed(self) -> Any:
+    def _closed(self) -> Distribution | None:
         """Of a high degree, partial fractions take far longer than the series."""
         powers = (x.exp for x in self._formula.atoms(sympy.Pow) if x.base.has(z))
         too_long = any(x.is_Integer and abs(x) > _MAX_CLOSED_POWER for x in powers)
@@ -126,9 +130,7 @@ def _of_mixture(whole: Law, weight: sympy.Expr, parts: Sequence[Law], order: int
     return min(flat, mixed, key=length)
 
 
-def _with_names(law: Law, mean: sympy.Expr, names: dict[Any, Any], order: int) -> sympy.Expr:
-    return (
-        mean
-        if order == 1
-        else tidy(sympy.S(distribution_of(law).raw_moment(order)).xreplace(names))
-    )
+def _with_names(law: Law, mean: sympy.Expr, names: Substitution, order: int) -> sympy.Expr:
+    if order == 1:
+        return mean
+    return tidy(sympy.S(distribution_of(law).raw_moment(order)).xreplace(names))

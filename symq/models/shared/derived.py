@@ -13,7 +13,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.derivation.placeholders import Placeholders, Style, generic_statistic
 from symq.algebra.nodes.fixed_point import FixedPoint
 from symq.algebra.walks import abstract_laws, holds_rounded_law
-from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
+from symq.errors import ModelError, NoClosedForm, UnstableError
 from symq.inputs.numbers import Value
 from symq.inputs.symbols import z
 from symq.laws.basics.values import Raw, present
@@ -28,8 +28,7 @@ from symq.models.shared.base import Model
 from symq.models.shared.measures import Measures
 from symq.models.shared.origin import ModelOrigin
 from symq.numerics.evaluation.evaluate import evaluate
-from symq.numerics.evaluation.mode import EXACT, Mode
-from symq.printing.latex import Line, notebook_latex
+from symq.numerics.evaluation.mode import EXACT, Mode, Result
 from symq.runtime.working import cached_property
 
 __all__ = ["DerivedMeasures", "DerivedModel", "staged_statistics"]
@@ -42,7 +41,9 @@ _OWN_MOMENTS = 12  # so many of an abstract law's are kept clear of by new names
 class DerivedModel(Model):
     """A model that is stable when a load is below a bound."""
 
-    _measures: Callable[[Any, Mode], Any]
+    @abstractmethod
+    def _measures(self, mode: Mode) -> Measures:
+        """Its solution, once it is known to have one."""
 
     @abstractmethod
     def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
@@ -73,7 +74,7 @@ class DerivedModel(Model):
                 f"The queue has no stationary law. That needs {words}, but the left side is "
                 f"{left} and the right side is {right}. Lower the load."
             )
-        return self._measures(self, mode)
+        return self._measures(mode)
 
     def _laws(self) -> Iterator[Law]:
         for value in self._arguments.values():
@@ -91,18 +92,11 @@ class DerivedModel(Model):
             return False
         return not any(x.is_infinite or x.has(sympy.Float) or holds_rounded_law(x) for x in moments)
 
-    @abstractmethod
-    def _latex_lines(self) -> list[Line]: ...
-
-    def _repr_latex_(self) -> str | None:
-        try:
-            return notebook_latex(self)
-        except SymqError:
-            return None
-
 
 class DerivedMeasures(Measures):
     """Measures whose transforms are built only when more than a moment is asked for."""
+
+    _model: DerivedModel
 
     def __init__(self, model: DerivedModel, mode: Mode) -> None:
         super().__init__(model, mode)
@@ -113,7 +107,7 @@ class DerivedMeasures(Measures):
     def _short(self, value: sympy.Expr) -> sympy.Expr:
         return self._style.shortest(value)
 
-    def _result(self, value: Any) -> Any:
+    def _result(self, value: Value) -> Result:
         return present(self._mode, self._short(sympy.S(value)))
 
     def _find(self, name: str) -> Callable[[Any], Law]:
@@ -126,7 +120,7 @@ class DerivedMeasures(Measures):
         variable: sympy.Symbol,
         transform: Callable[[], sympy.Expr],
         known: Known,
-        least: Any = 0,
+        least: Value = 0,
     ) -> Law:
         """The measure of this name. Its values are never below ``least``."""
         kind = _DerivedCount if variable == z else _DerivedTime
@@ -150,8 +144,8 @@ class DerivedMeasures(Measures):
         parts: Placeholders,
         transform: sympy.Expr,
         valid: Boolean,
-        spare: Any = None,
-        least: Any = 0,
+        spare: sympy.Symbol | None = None,
+        least: Value = 0,
     ) -> Law:
         """The law with this transform in placeholders, which meet the condition ``valid``."""
         (variable,) = (x for x in transform.free_symbols if not x.name.startswith("#"))
@@ -160,7 +154,12 @@ class DerivedMeasures(Measures):
 
 
 def _staged(
-    parts: Placeholders, transform: Any, valid: Boolean, spare: Any, kind: Statistic, order: int
+    parts: Placeholders,
+    transform: sympy.Expr,
+    valid: Boolean,
+    spare: sympy.Symbol | None,
+    kind: Statistic,
+    order: int,
 ) -> sympy.Expr:
     return parts.filled(generic_statistic(transform, kind, order, valid, spare))
 

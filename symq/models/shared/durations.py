@@ -10,7 +10,7 @@ from symq.laws.calls.arrivals import ArrivalProcess, stream_of
 from symq.laws.public import Law, distribution_of
 from symq.numerics.evaluation.mode import EXACT
 
-__all__ = ["is_markovian", "longest", "mean_time", "shortest", "transform_of"]
+__all__ = ["is_markovian", "lower_end", "mean_time", "transform_of", "upper_end"]
 
 
 def is_markovian(times: Law | ArrivalProcess) -> bool:
@@ -37,11 +37,11 @@ def transform_of(law: Law) -> sympy.Expr:
     return transform
 
 
-def shortest(law: Law) -> sympy.Expr:
-    """The lower end of its support."""
+def lower_end(law: Law) -> sympy.Expr:
+    """That of its support."""
     return sympy.S(distribution_of(law).support()[0])
 
 
-def longest(law: Law) -> sympy.Expr:
-    """The upper end, which may be infinite."""
+def upper_end(law: Law) -> sympy.Expr:
+    """That of its support, which may be infinite."""
     return sympy.S(distribution_of(law).support()[1])

@@ -38,11 +38,9 @@ class ModelOrigin(Origin):
         return distribution_of(self.find(reduce(Model.subs, self.values, self.model), mode))
 
     def specialized(self, laws: Mapping[Abstract, Concrete]) -> Distribution | None:
-        return (
-            distribution_of(self.find(self.model._specialized(laws), EXACT))
-            if self.always
-            else None
-        )
+        if not self.always:
+            return None
+        return distribution_of(self.find(self.model._specialized(laws), EXACT))
 
 
 def own_measure(name: str, model: Model, mode: Mode) -> Law:

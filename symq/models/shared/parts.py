@@ -22,8 +22,8 @@ import copy
 import functools
 import math
 import numbers
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any, TypeAlias, TypeVar
 
 import sympy
 
@@ -32,22 +32,30 @@ from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.laws.basics.arguments import not_negative, positive, whole
 from symq.laws.basics.phase_algebra import ExactNumbers
-from symq.laws.basics.phases import Phases, row_totals
+from symq.laws.basics.phases import Phases, Table, row_totals
 from symq.laws.calls.arrivals import ArrivalProcess, as_arrivals, stream_of
 from symq.laws.calls.coercion import as_law, as_phases
 from symq.laws.calls.stream import MarkovStream
 from symq.laws.public import distribution_of
+from symq.numerics.evaluation.mode import Mode
 from symq.numerics.traversal import post_order
 from symq.rules.functions.large import Large
 from symq.rules.functions.reader import plain_number
+from symq.rules.structure import State, Weight
 
 __all__ = [
     "Arrivals",
     "Choices",
     "Clock",
+    "Label",
+    "ModelRule",
+    "OfState",
+    "Phase",
+    "Transitions",
     "certainly",
     "count",
     "flag",
+    "is_unlimited",
     "is_zero",
     "option",
     "rate",
@@ -57,11 +65,21 @@ __all__ = [
     "total",
 ]
 
-Choices = Sequence[tuple[Any, Any]]
+Label = TypeVar("Label")
+
+Phase: TypeAlias = int | None
+"""That of a `Clock`; None while the clock doesn't run."""
+Choices: TypeAlias = Sequence[tuple[Label, Weight]]
 """Pairs of a phase and its rate or probability."""
+Transitions: TypeAlias = Iterable[tuple[State, Weight]]
+"""The targets of the jumps from a state, with their rates or probabilities."""
+ModelRule: TypeAlias = Callable[..., Transitions]
+"""It takes the entries of a state as its arguments."""
+OfState: TypeAlias = Callable[..., Weight]
+"""A count, a rate or a share, as a function of those entries."""
 
 
-def option(value: Any, name: str, *allowed: str) -> str:
+def option(value: object, name: str, *allowed: str) -> str:
     """One of a few words."""
     if not isinstance(value, str) or value not in allowed:
         words = [f'"{word}"' for word in allowed]
@@ -69,13 +87,13 @@ def option(value: Any, name: str, *allowed: str) -> str:
     return value
 
 
-def flag(value: Any, name: str) -> bool:
+def flag(value: object, name: str) -> bool:
     if type(value).__name__ not in ("bool", "bool_"):  # NumPy's too
         raise ModelError(f"{name} must be True or False, not {value!r}.")
     return bool(value)
 
 
-def count(value: Any, name: str, least: int = 1) -> int:
+def count(value: object, name: str, least: int = 1) -> int:
     """A whole number that shapes the chain, and so can't be a symbol."""
     if isinstance(value, bool) or not (exact := whole(value, name, least)).is_Integer:
         raise ModelError(
@@ -85,25 +103,26 @@ def count(value: Any, name: str, least: int = 1) -> int:
     return int(exact)
 
 
-def room(value: Any, name: str, least: int = 1) -> int | None:
-    """The same, or None for no limit, which may be given as None or as infinity."""
-    unlimited = (
-        value is None or value is sympy.oo or (isinstance(value, float) and value == math.inf)
-    )
-    return None if unlimited else count(value, name, least)
+def room(value: object, name: str, least: int = 1) -> int | None:
+    """The same, or None for no limit."""
+    return None if is_unlimited(value) else count(value, name, least)
 
 
-def rate(value: Any, name: str, *, zero: bool = False) -> Any:
+def is_unlimited(value: object) -> bool:
+    return value is None or value is sympy.oo or (isinstance(value, float) and value == math.inf)
+
+
+def rate(value: object, name: str, *, zero: bool = False) -> Weight:
     """A positive number or expression, as a weight; with ``zero``, that too."""
     return plain_number((not_negative if zero else positive)(value, name))
 
 
-def is_zero(value: Any) -> bool:
+def is_zero(value: object) -> bool:
     """Whether an argument that may be a law is the number 0."""
     return isinstance(value, numbers.Number) and not value
 
 
-def require_arrivals(name: str, *rates: Any) -> None:
+def require_arrivals(name: str, *rates: object) -> None:
     """For a model whose derivation divides by the rate of arrivals."""
     if all(map(is_zero, rates)):
         raise ModelError(
@@ -112,7 +131,7 @@ def require_arrivals(name: str, *rates: Any) -> None:
         )
 
 
-def times(first: Any, *others: Any) -> Any:
+def times(first: Weight, *others: Weight) -> Weight:
     """The exact product of weights and counts. One of them may hold the level."""
     for other in others:
         if type(other) is int and other == 1:
@@ -124,12 +143,12 @@ def times(first: Any, *others: Any) -> Any:
     return first
 
 
-def total(weights: Iterable[Any]) -> Any:
+def total(weights: Iterable[Weight]) -> Weight:
     """The exact sum of weights."""
     return plain_number(sympy.Add(*map(to_exact, weights)))
 
 
-def certainly(phase: Any) -> Choices:
+def certainly(phase: Label) -> Choices[Label]:
     """The choice of one phase."""
     return ((phase, 1),)
 
@@ -141,7 +160,7 @@ class Arrivals:
     ``rates[a]`` is the total of the latter. Phase ``first`` is recurrent.
     """
 
-    def __init__(self, value: Any, name: str = "arrivals", *, discrete: bool = False) -> None:
+    def __init__(self, value: object, name: str = "arrivals", *, discrete: bool = False) -> None:
         if isinstance(value, ArrivalProcess):
             stream = stream_of(as_arrivals(value, name, discrete=discrete))
         else:
@@ -167,7 +186,7 @@ class Clock:
     """
 
     def __init__(
-        self, value: Any, name: str, *, discrete: bool = False, zero: bool = False
+        self, value: object, name: str, *, discrete: bool = False, zero: bool = False
     ) -> None:
         if zero and is_zero(value):
             phases = Phases(1, {0: 1}, {(0, 0): 1} if discrete else {}, {}, discrete)
@@ -176,21 +195,21 @@ class Clock:
         # Only sums of probabilities need mending, and it takes time to make many rates exact.
         phases = phases.exact() if discrete else phases._replace(start=_start_of(phases))
         self.order = phases.order
-        self.start: Choices = [(j, _weight(p)) for j, p in phases.start.items()]
-        self.moves = _by_row(phases.moves, self.order)
-        self.exits = [_weight(phases.exits.get(j, 0)) for j in range(self.order)]
+        self.start = [(j, _weight(p)) for j, p in phases.start.items()]
+        self.moves: dict[Phase, Choices[int]] = dict(enumerate(_by_row(phases.moves, self.order)))
+        self.exits = {j: _weight(phases.exits.get(j, 0)) for j in self.moves}
 
-    def scaled(self, factor: Any) -> "Clock":
+    def scaled(self, factor: Weight) -> "Clock":
         """The law with every rate multiplied by a factor."""
         clock = copy.copy(self)
-        clock.moves = [[(k, times(x, factor)) for k, x in row] for row in self.moves]
-        clock.exits = [times(x, factor) for x in self.exits]
+        clock.moves = {j: [(k, times(x, factor)) for k, x in row] for j, row in self.moves.items()}
+        clock.exits = {j: times(x, factor) for j, x in self.exits.items()}
         return clock
 
-    def equilibrium(self) -> Choices:
+    def equilibrium(self) -> Choices[int]:
         """The stationary law of the phase, when each end is followed by a fresh start."""
-        table = {(j, k): to_exact(x) for j, row in enumerate(self.moves) for k, x in row}
-        for j, ending in enumerate(self.exits):
+        table = {(j, k): to_exact(x) for j, row in self.moves.items() for k, x in row}
+        for j, ending in self.exits.items():
             for k, p in self.start if ending != 0 else ():
                 table[j, k] = table.get((j, k), 0) + to_exact(times(ending, p))
         field = ExactNumbers(table.values())
@@ -204,32 +223,29 @@ class Clock:
         return [(j, _weight(field.write(weights[j] / whole_weight))) for j in sorted(weights)]
 
 
-def _phases(value: Any, name: str, discrete: bool) -> tuple[Any, Any]:
+def _phases(value: object, name: str, discrete: bool) -> tuple[Phases, Mode]:
     """A law's phases as they are held, which `as_phases` would round to 60 digits."""
     law = as_law(value, name, discrete=discrete)
-    phases = distribution_of(law).phases()
-    return (
-        as_phases(law, name, discrete=discrete)
-        if phases is None
-        else (phases, distribution_of(law).mode)
-    )
+    if (phases := distribution_of(law).phases()) is None:
+        return as_phases(law, name, discrete=discrete)  # which refuses it
+    return phases, distribution_of(law).mode
 
 
-def _start_of(phases: Phases) -> dict[int, Any]:
+def _start_of(phases: Phases) -> Table:
     return phases._replace(moves={}, exits={}).exact().start
 
 
-def _by_row(table: Mapping[tuple[int, int], Any], order: int) -> list[Choices]:
-    rows: list[Any] = [[] for _ in range(order)]
+def _by_row(table: Table, order: int) -> list[Choices[int]]:
+    rows: list[list[tuple[int, Weight]]] = [[] for _ in range(order)]
     for (source, target), value in table.items():
         rows[source].append((target, _weight(value)))
-    return rows
+    return list(rows)
 
 
-def _weight(value: Any) -> Any:
+def _weight(value: Weight) -> Weight:
     return value if type(value) is float and value != 1 else plain_number(to_exact(value))
 
 
 @functools.lru_cache(maxsize=2**14, typed=True)
-def _product(first: Any, second: Any) -> Any:
+def _product(first: Weight, second: Weight) -> Weight:
     return plain_number(to_exact(first) * to_exact(second))

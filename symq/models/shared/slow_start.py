@@ -5,27 +5,26 @@ need E[exp(−uX − wY)], since arrivals may count differently in the two.
 """
 
 import numbers
-from typing import Any
 
 import sympy
 
 from symq.algebra.rational.shape import tidy
 from symq.algebra.series.taylor import value_or_limit
 from symq.errors import ModelError
-from symq.inputs.numbers import to_exact
+from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import s
 from symq.laws.basics.phase_algebra import PhaseTimes
 from symq.laws.basics.phases import STAND_IN, Phases
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Law, distribution_of
-from symq.models.shared.durations import is_markovian, mean_time, transform_of
-from symq.models.shared.parts import Choices, Clock, certainly
+from symq.models.shared.durations import is_markovian, lower_end, mean_time, transform_of
+from symq.models.shared.parts import Choices, Clock, Phase, certainly
 from symq.runtime.working import cached_property
 
 __all__ = ["SlowStart", "at"]
 
 
-def at(transform: sympy.Expr, point: Any) -> sympy.Expr:
+def at(transform: sympy.Expr, point: sympy.Expr) -> sympy.Expr:
     """A formula in ``sq.s`` at a point."""
     return value_or_limit(transform, s, sympy.S(point))
 
@@ -34,7 +33,7 @@ class SlowStart:
     """The laws ``normal`` and ``slow`` (None for the rate 0), and the switch between them."""
 
     def __init__(
-        self, normal: Any, slow: Any, rate: sympy.Expr, switch: str, names: tuple[str, str]
+        self, normal: object, slow: object, rate: sympy.Expr, switch: str, names: tuple[str, str]
     ) -> None:
         self.rate, self._names = rate, names
         self.normal = as_law(normal, names[0])
@@ -72,31 +71,27 @@ class SlowStart:
         return sympy.oo if self.slow is None else mean_time(self.slow)
 
     @property
-    def shortest(self) -> Any:
+    def shortest(self) -> Value:
         """A bound below every service time."""
-        lows = [
-            sympy.S(distribution_of(law).support()[0])
-            for law in (self.normal, self.slow)
-            if law is not None
-        ]
+        lows = [lower_end(law) for law in (self.normal, self.slow) if law is not None]
         return min(lows) if all(low.is_Rational for low in lows) else 0
 
-    def finished(self, u: Any) -> sympy.Expr:
+    def finished(self, u: sympy.Expr) -> sympy.Expr:
         """E[exp(−uX); it ends in the vacation]."""
         return at(self.slow_transform, u + self.rate)
 
-    def slow_time(self, u: Any) -> sympy.Expr:
+    def slow_time(self, u: sympy.Expr) -> sympy.Expr:
         """E[∫₀^X exp(−ut) dt]."""
         return at(self._slow_tail, u + self.rate)
 
-    def switched(self, u: Any, w: Any) -> sympy.Expr:
+    def switched(self, u: sympy.Expr, w: sympy.Expr) -> sympy.Expr:
         """E[exp(−uX − wY); the vacation ends first]."""
         if self.rate == 0:
             return sympy.S.Zero
         terms = (at(times, u + self.rate) * at(rest, w) for times, rest in self._handovers)
         return self.rate * sympy.Add(*terms)
 
-    def whole(self, u: Any, w: Any) -> sympy.Expr:
+    def whole(self, u: sympy.Expr, w: sympy.Expr) -> sympy.Expr:
         """E[exp(−uX − wY)]."""
         return self.finished(u) + self.switched(u, w)
 
@@ -107,12 +102,13 @@ class SlowStart:
         return Clock(self.normal, self._names[0]), slow
 
     @cached_property
-    def next_phases(self) -> list[Choices]:
+    def next_phases(self) -> dict[Phase, Choices[Phase]]:
         """For each slow phase, the normal ones that follow it at a switch."""
         normal, slow = self.clocks
         if self.switch == "resume":
-            return [certainly(j) for j in range(slow.order)]
-        return [slow.equilibrium() if self.switch == "equilibrium" else normal.start] * slow.order
+            return {j: certainly(j) for j in slow.moves}
+        start = slow.equilibrium() if self.switch == "equilibrium" else normal.start
+        return dict.fromkeys(slow.moves, start)
 
     @cached_property
     def _slow_tail(self) -> sympy.Expr:
@@ -132,8 +128,8 @@ class SlowStart:
             terms = (read(to_exact(p)) * rests[k] for k, p in self.next_phases[0])
             return [(self._slow_tail, write(sum(terms, normal.field.zero)))]
         slow = PhaseTimes(_phases_of(self.slow), s)
-        stays = (slow.from_start(slow([read(sympy.S(int(j == k))) for j in every])) for k in every)
-        return [(write(times), write(rest)) for times, rest in zip(stays, rests, strict=True)]
+        spent = (slow.from_start(slow([read(sympy.S(int(j == k))) for j in every])) for k in every)
+        return [(write(times), write(rest)) for times, rest in zip(spent, rests, strict=True)]
 
 
 def _phases_of(law: Law | None) -> Phases:

@@ -1,30 +1,29 @@
 """What the working-vacation queues in continuous time and in slots share."""
 
 from abc import abstractmethod
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Hashable
 
 from symq.errors import ModelError
 from symq.laws.public import Law
-from symq.models.shared.base import MarkovModel
 from symq.models.shared.measures import measure
-from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, option
-from symq.models.shared.queue_measures import QueueMeasures
-from symq.numerics.evaluation.mode import Mode
+from symq.models.shared.parts import Arrivals, Choices, Clock, Phase, Transitions, certainly, option
+from symq.models.shared.queue_measures import QueueMeasures, QueueModel
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.rules.structure import Weight
 
 __all__ = ["NORMAL", "VACATION", "VacationMeasures", "VacationServer"]
 
 NORMAL, VACATION = "normal", "vacation"
 
 
-class VacationServer(MarkovModel):
+class VacationServer(QueueModel):
     """One server with phase-type normal services, slow services and vacations.
 
     The states are (n, mode, a, j, v): the number of customers, "vacation" or "normal", and the
     phases of the arrivals, the service (None if idle) and the vacation (None in normal mode).
     """
 
-    def __init__(self, **arguments: Any) -> None:
+    def __init__(self, **arguments: object) -> None:
         discrete = self._time == "discrete"
         self._arrivals = Arrivals(self._nominal(arguments["arrivals"]), discrete=discrete)
         normal = Clock(arguments["service"], "service", discrete=discrete)
@@ -32,48 +31,37 @@ class VacationServer(MarkovModel):
         self._services = {NORMAL: normal, VACATION: slow}
         self._vacation = Clock(arguments["vacation"], "vacation", discrete=discrete)
         switch = option(arguments["switch"], "switch", "restart", "resume", "equilibrium")
-        if switch == "restart" or not any(slow.exits):
-            self._switched: list[Choices] = [normal.start] * slow.order
+        if switch == "restart" or not any(slow.exits.values()):
+            self._switched: dict[Phase, Choices[Phase]] = dict.fromkeys(slow.moves, normal.start)
         elif slow.order != normal.order:
             raise ModelError(
                 f'switch="{switch}" needs service and slow_service of the same order, but they '
                 f'have {normal.order} and {slow.order} phases. Use switch="restart", or such laws.'
             )
         elif switch == "resume":
-            self._switched = [certainly(j) for j in range(slow.order)]
+            self._switched = {j: certainly(j) for j in slow.moves}
         else:
-            self._switched = [slow.equilibrium()] * slow.order
+            self._switched = dict.fromkeys(slow.moves, slow.equilibrium())
         self._start = (0, VACATION, self._arrivals.first, None, self._vacation.start[0][0])
         super().__init__(**arguments)
 
-    def _fresh(self, n: int, mode: str) -> Choices:
+    def _fresh(self, n: int, mode: str) -> Choices[Phase]:
         """The first phases of the next service, if there is a customer for it."""
         return self._services[mode].start if n > 0 else certainly(None)
 
     @abstractmethod
-    def _admissions(self, n: int, mode: str, a: int, j: Any, v: Any) -> Iterator[Any]:
+    def _admissions(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Transitions:
         """The jumps with an arrival that is let in."""
 
-    def _joins(self, *state: Any) -> Iterator[Any]:
-        for (place, mode, _, j, v), weight in self._admissions(*state):
-            yield (place, mode, j, v), weight
+    def _joins(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Transitions:
+        for (place, new_mode, _, k, w), weight in self._admissions(n, mode, a, j, v):
+            yield (place, new_mode, k, w), weight
 
-    def _is_served(self, place: int, *_: Any) -> bool:
-        return place <= 1
-
-    def _offered(self, n: int, mode: str, a: int, j: Any, v: Any) -> Any:
+    def _offered(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Weight:
         return self._arrivals.rates[a]
 
-    _admitted = _offered
-
-    def _departing(self, n: int, mode: str, a: int, j: Any, v: Any) -> Any:
+    def _departing(self, n: int, mode: str, a: int, j: Phase, v: Phase) -> Weight:
         return 0 if j is None else self._services[mode].exits[j]
-
-    def _waiting(self, n: int, *_: Any) -> int:
-        return max(n - 1, 0)
-
-    def _busy_share(self, n: int, *_: Any) -> bool:
-        return n > 0
 
     def _solve(self, mode: Mode) -> "VacationMeasures":
         return VacationMeasures(self, mode)
@@ -83,7 +71,7 @@ class VacationMeasures(QueueMeasures):
     """The solution of a `WorkingVacation` or a `DiscreteWorkingVacation`."""
 
     @measure
-    def vacation_probability(self) -> Any:
+    def vacation_probability(self) -> Result:
         """The share of time in vacation mode, idle or not."""
         return self.probability(_on_vacation)
 
@@ -100,7 +88,7 @@ class VacationMeasures(QueueMeasures):
     @measure
     def regular_busy_period(self) -> Law:
         """An unbroken stretch of service at normal speed."""
-        if self._model._deserted and self._structure.discrete:
+        if self._no_arrivals and self._structure.discrete:
             # Only some would begin with an arrival, which is all that the empty chain can tell.
             raise ModelError("In the long run no such time begins and ends, so it has no law.")
         return self._period(_serves_normally)
@@ -116,13 +104,13 @@ class VacationMeasures(QueueMeasures):
         return self._cycle(_on_vacation)
 
 
-def _on_vacation(n: int, mode: str, *_: Any) -> bool:
+def _on_vacation(n: int, mode: str, *_: Hashable) -> bool:
     return mode == VACATION
 
 
-def _at_normal_speed(n: int, mode: str, *_: Any) -> bool:
+def _at_normal_speed(n: int, mode: str, *_: Hashable) -> bool:
     return mode == NORMAL
 
 
-def _serves_normally(n: int, mode: str, *_: Any) -> bool:
+def _serves_normally(n: int, mode: str, *_: Hashable) -> bool:
     return mode == NORMAL and n > 0

@@ -6,23 +6,26 @@ network scheduling".
 
 import numbers
 from collections.abc import Iterator
-from typing import Any
 
 import sympy
 
 from symq.algebra.rational.shape import tidy
 from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError
+from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import probability
 from symq.laws.calls.coercion import as_law
-from symq.laws.public import distribution_of
-from symq.models.shared.base import MarkovModel, NoChain
+from symq.laws.public import Law
+from symq.models.shared.base import keywords
 from symq.models.shared.derived import DerivedModel
-from symq.models.shared.durations import is_markovian, mean_time, transform_of
-from symq.models.shared.parts import Clock, require_arrivals, times
+from symq.models.shared.durations import is_markovian, lower_end, mean_time, transform_of, upper_end
+from symq.models.shared.markov import MarkovModel, NoChain
+from symq.models.shared.parts import Clock, Phase, Transitions, require_arrivals, times
 from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.models.slotted_vacation.measures import SlottedMeasures
+from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
+from symq.rules.structure import Weight
 from symq.runtime.working import cached_property
 
 __all__ = ["SlottedVacation"]
@@ -48,32 +51,30 @@ class SlottedVacation(DerivedModel, MarkovModel):
     0.8108879763
     """
 
-    _measures = SlottedMeasures
     _time = "discrete"
     _start = (0, VACATION, None)
 
     def __init__(
         self,
         *,
-        arrival_probability: Any,
-        service: Any,
-        slow_service: Any,
-        vacation_end_probability: Any,
+        arrival_probability: Value,
+        service: object,
+        slow_service: object,
+        vacation_end_probability: Value,
     ) -> None:
+        arguments = keywords(locals())
         require_arrivals("arrival_probability", arrival_probability)
         self._rate = probability(arrival_probability, "arrival_probability", zero=False)
         self._ending = probability(vacation_end_probability, "vacation_end_probability", zero=False)
         self._service = _service_law(service, "service")
         rests = isinstance(slow_service, numbers.Number) and slow_service == 0
         self._slow = None if rests else _service_law(slow_service, "slow_service")
-        super().__init__(
-            arrival_probability=arrival_probability,
-            service=service,
-            slow_service=slow_service,
-            vacation_end_probability=vacation_end_probability,
-        )
+        super().__init__(**arguments)
 
-    def _laws(self) -> Iterator[Any]:
+    def _measures(self, mode: Mode) -> SlottedMeasures:
+        return SlottedMeasures(self, mode, self._rate, self._ending, self._service, self._slow)
+
+    def _laws(self) -> Iterator[Law]:
         return (law for law in (self._service, self._slow) if law is not None)
 
     def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
@@ -101,9 +102,10 @@ class SlottedVacation(DerivedModel, MarkovModel):
             VACATION: Clock(slow, "slow_service", discrete=True, zero=True),
         }
 
-    def _rule(self, n: int, mode: str, j: Any) -> Iterator[Any]:
+    def _rule(self, n: int, mode: str, j: Phase) -> Transitions:
         clock = self._clocks[mode]
-        steps: list[Any] = [(n, None, 1)]  # the customers left, any unfinished phase, the chance
+        # The customers left, the phase of an unfinished service, and the chance of that.
+        steps: list[tuple[int, Phase, Weight]] = [(n, None, 1)]
         if n > 0:
             steps = [(n - 1, None, clock.exits[j]), *((n, k, p) for k, p in clock.moves[j])]
         for arrivals, p in ((0, 1 - self._rate), (1, self._rate)):
@@ -111,7 +113,7 @@ class SlottedVacation(DerivedModel, MarkovModel):
                 for target, r in self._next_slot(left + arrivals, mode, phase):
                     yield target, times(p, q, r)
 
-    def _next_slot(self, n: int, mode: str, phase: Any) -> Iterator[Any]:
+    def _next_slot(self, n: int, mode: str, phase: Phase) -> Transitions:
         if n == 0:
             yield self._start, 1
             return
@@ -129,9 +131,8 @@ class SlottedVacation(DerivedModel, MarkovModel):
         return [*lines, (r"\text{vacation end probability}", self._ending)]
 
 
-def _service_law(value: Any, name: str) -> Any:
+def _service_law(value: object, name: str) -> Law:
     law = as_law(value, name, discrete=True)
-    low, high = map(sympy.S, distribution_of(law).support())
-    if low.is_negative or high == 0:
+    if lower_end(law).is_negative or upper_end(law) == 0:
         raise ModelError(f"{name} is {law!r}, but must be a number of slots with a positive mean.")
     return law

@@ -1,6 +1,6 @@
 """Waiting and sojourn times at exponential servers, as formulas."""
 
-from typing import Any
+from collections.abc import Callable
 
 import sympy
 
@@ -10,12 +10,14 @@ from symq.algebra.walks import is_special_function
 from symq.inputs.symbols import s
 from symq.laws.basics.values import Kind, Raw
 from symq.models.classical.product_laws import MeasureLaw, Sizes
+from symq.models.classical.system import System
+from symq.models.shared.base import Model
 from symq.solvers.weights import LEVEL
 
-__all__ = ["ErlangAStayLaw", "StayLaw"]
+__all__ = ["ErlangAWaitLaw", "WaitLaw"]
 
 
-class StayLaw(MeasureLaw):
+class WaitLaw(MeasureLaw):
     """The wait of a customer who is served, by exponential servers; or that and the service.
 
     ``admitted`` weighs the numbers that such an arrival may find. One who finds n ≥ c waits for
@@ -23,18 +25,20 @@ class StayLaw(MeasureLaw):
     forward at the rate cμ + (j − 1)θ.
     """
 
-    def __init__(self, model: Any, name: str, admitted: Sizes, with_service: bool) -> None:
-        super().__init__(model, name)
-        system = model._system
-        self._service, self._impatience = system.service_rate, system.impatience
-        self._pace = system.usable_servers * self._service
+    def __init__(
+        self, model: Model, system: System, name: str, admitted: Sizes, with_service: bool
+    ) -> None:
+        super().__init__(model, system, name)
+        self._service: sympy.Expr = system.service_rate
+        self._impatience = system.impatience
+        self._full_rate = system.usable_servers * self._service
         self._at_once = admitted.free_total()
         self._places = admitted.busy.moved(1 - admitted.busy.low)
         self._with_service = with_service
 
-    def _served(self, point: Any) -> sympy.Expr:
+    def _served(self, point: sympy.Expr) -> sympy.Expr:
         """The weight of the customers who are served, each discounted for the wait."""
-        forward = self._pace + LEVEL * self._impatience
+        forward = self._full_rate + LEVEL * self._impatience
         step = forward / (forward + self._impatience + point)
         return self._at_once + self._places.times(step.xreplace({LEVEL: 0}), step).total()
 
@@ -52,7 +56,9 @@ class StayLaw(MeasureLaw):
     def _wait_moment(self, order: int) -> sympy.Expr:
         """The weight of the customers who are served, each times that power of the wait."""
         self._require_patience("moments")
-        return self._places.total(sympy.prod(LEVEL + j for j in range(order))) / self._pace**order
+        return (
+            self._places.total(sympy.prod(LEVEL + j for j in range(order))) / self._full_rate**order
+        )
 
     def _at(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
         if kind == "pdf":
@@ -67,11 +73,13 @@ class StayLaw(MeasureLaw):
         if self._with_service:
             return self._short(self._service * self._in_service(x) / self._served(0))
         # The chance of having made just n moves at time x, and of being first in line then.
-        pace, impatience = self._pace, self._impatience
+        full_rate, impatience = self._full_rate, self._impatience
         elapsed = x if impatience == 0 else (1 - sympy.exp(-impatience * x)) / impatience
-        moves = (pace + (LEVEL + 1) * impatience) * elapsed / (LEVEL + 1)
-        first_in_line = self._places.moved(-1).times(sympy.exp(-(pace + impatience) * x), moves)
-        density = sympy.powsimp(pace * first_in_line.total(), combine="exp")
+        moves = (full_rate + (LEVEL + 1) * impatience) * elapsed / (LEVEL + 1)
+        first_in_line = self._places.moved(-1).times(
+            sympy.exp(-(full_rate + impatience) * x), moves
+        )
+        density = sympy.powsimp(full_rate * first_in_line.total(), combine="exp")
         return self._short(density / self._served(0))
 
     def _quantile(self, q: sympy.Expr) -> Raw | None:
@@ -83,7 +91,7 @@ class StayLaw(MeasureLaw):
     @property
     def _decay(self) -> sympy.Expr:
         """A geometric number of exponential times is exponential, with this rate."""
-        return sympy.factor(self._pace * (1 - self._places.ratio))
+        return sympy.factor(self._full_rate * (1 - self._places.ratio))
 
     def _waiting(self, time: sympy.Expr) -> sympy.Expr:
         """The weight of those who still wait at a time after their arrival."""
@@ -92,7 +100,7 @@ class StayLaw(MeasureLaw):
             return self._places.total() * sympy.exp(-self._decay * time)
         if time == 0:
             return self._places.total()
-        moves = self._pace * time
+        moves = self._full_rate * time
         return self._over_places(lambda j: sympy.uppergamma(j, moves) / sympy.factorial(j - 1))
 
     def _in_service(self, time: sympy.Expr) -> sympy.Expr:
@@ -100,19 +108,21 @@ class StayLaw(MeasureLaw):
         self._require_patience("density")
         lasting = sympy.exp(-self._service * time)
         if self._places.stop is not sympy.oo:
-            moves, others = self._pace * time, (self._pace - self._service) * time
+            moves, others = self._full_rate * time, (self._full_rate - self._service) * time
             # Kummer's function convolves j moves with a service, and needs no case for c = 1.
             return self._at_once * lasting + sympy.exp(-moves) * self._over_places(
                 lambda j: moves**j / sympy.factorial(j) * _kummer(j + 1, others)
             )
         decay = self._decay
         delayed = (sympy.exp(-decay * time) - lasting) / (self._service - decay)
-        if self._pace != self._service and not any(map(is_special_function, decay.atoms(Node))):
+        if self._full_rate != self._service and not any(
+            map(is_special_function, decay.atoms(Node))
+        ):
             tie = sympy.Eq(*sympy.cancel(decay / self._service).as_numer_denom())
             delayed = sympy.Piecewise((time * lasting, tie), (delayed, True))
         return self._at_once * lasting + self._places.total() * decay * delayed
 
-    def _over_places(self, value: Any) -> sympy.Expr:
+    def _over_places(self, value: Callable[[sympy.Expr], sympy.Expr]) -> sympy.Expr:
         places = self._places
         return finite_sum(lambda j: places.term(j) * value(j), 1, places.stop - 1)
 
@@ -121,18 +131,20 @@ class StayLaw(MeasureLaw):
             raise self.no_formula(what)
 
 
-class ErlangAStayLaw(StayLaw):
+class ErlangAWaitLaw(WaitLaw):
     """The same with impatience and unlimited room.
 
     With x = λ/θ, the waits that end in service have a density in proportion to
     exp(−(cμ + θ)t + x(1 − exp(−θt))). Its integrals are hypergeometric.
     """
 
-    def __init__(self, model: Any, name: str, admitted: Sizes, with_service: bool) -> None:
-        super().__init__(model, name, admitted, with_service)
-        self._load = model._system.arrival_rate / self._impatience
-        self._leaving = self._pace + self._impatience
-        self._scale = self._places.first * self._pace
+    def __init__(
+        self, model: Model, system: System, name: str, admitted: Sizes, with_service: bool
+    ) -> None:
+        super().__init__(model, system, name, admitted, with_service)
+        self._load = system.arrival_rate / self._impatience
+        self._leaving = self._full_rate + self._impatience
+        self._scale = self._places.first * self._full_rate
 
     def _wait_moment(self, order: int) -> sympy.Expr:
         shape, count = sympy.expand(self._leaving / self._impatience), order + 1
