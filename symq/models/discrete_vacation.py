@@ -6,7 +6,6 @@ From Goswami's thesis on working vacation queues, chapter 2.
 from symq.models.shared.base import keywords
 from symq.models.shared.parts import Choices, Phase, Transitions, times
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
-from symq.rules.structure import Weight
 
 __all__ = ["DiscreteWorkingVacation"]
 
@@ -54,13 +53,8 @@ class DiscreteWorkingVacation(VacationServer):
 
     def _advance(self, n: int, mode: str, j: Phase, v: Phase) -> Transitions:
         """What the server does in a slot, where n counts that slot's arrival too."""
-        service = self._services[mode]
-        # The customers left, the phase of an unfinished service, and the chance of that.
-        steps: list[tuple[int, Phase, Weight]] = [(n, None, 1)]
-        if j is not None:
-            steps = [(n - 1, None, service.exits[j]), *((n, k, p) for k, p in service.moves[j])]
         ends = 1 if mode == NORMAL else self._vacation.exits[v]
-        for m, phase, p in steps:
+        for m, phase, p in self._services[mode].after_slot(n, j):
             for w, q in self._vacation.moves[v] if mode == VACATION else ():
                 for k, r in self._fresh(m, VACATION) if phase is None else [(phase, 1)]:
                     yield (m, VACATION, k, w), times(p, q, r)

@@ -116,9 +116,8 @@ class Jumps:
         counts = Counter(move for state, to, _ in jumps for move in _possible_moves(state, to))
         rates: dict[Move, dict[int, sympy.Expr]] = defaultdict(dict)
         for state, target, rate in jumps:
-            rates[max(_possible_moves(state, target), key=counts.__getitem__)][
-                state_level(state)
-            ] = rate
+            move = max(_possible_moves(state, target), key=counts.__getitem__)
+            rates[move][state_level(state)] = rate
         for move, by_level in rates.items():
             families += self._runs(move, by_level)
         return sorted(families, key=self._place)

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 import sympy
 
-from symq.chains.chain import Chain
+from symq.chains.chain import Chain, core_of
 from symq.chains.solution import Solution
 from symq.chains.undecided import Undecided
 from symq.errors import NoClosedForm
@@ -15,12 +15,13 @@ from symq.laws.lazy import Lazy
 from symq.laws.public import DiscreteLaw, Exponential, Geometric, Law, distribution_of
 from symq.laws.rational.recognition import closed_form
 from symq.models.shared.base import Model
-from symq.models.shared.measures import Measures
+from symq.models.shared.measures import Measures, chief_measures
 from symq.numerics.evaluation.mode import Result
 from symq.printing.latex import Line
 from symq.publish.chain_sections import state_latex
 from symq.publish.document import DIGITS, FAILURES, MAX_ROWS, Document, described, prose, require
 from symq.publish.jumps import Jumps
+from symq.publish.tikz import chain_of
 from symq.rules.structure import Structure
 from symq.solvers.numeric.drift import drifts
 
@@ -68,7 +69,8 @@ def write_results(document: Document, model: Chain | Model, jumps: Jumps | None)
         return
     if (cutoff := getattr(solution, "cutoff", None)) is not None:
         document.add(f"The numbers are those of the chain cut off at level {cutoff:,}.")
-    results = _Results(document, solution, jumps)
+    structure = core_of(chain_of(model)).structure if isinstance(solution, Solution) else None
+    results = _Results(document, solution, structure, jumps)
     if isinstance(solution, Measures):
         results.write_measures(solution)
     else:
@@ -83,9 +85,14 @@ def _drift(document: Document, jumps: Jumps) -> None:
 
 class _Results:
     def __init__(
-        self, document: Document, solution: Solution | Measures, jumps: Jumps | None
+        self,
+        document: Document,
+        solution: Solution | Measures,
+        structure: Structure | None,
+        jumps: Jumps | None,
     ) -> None:
         self._document, self._solution, self._jumps = document, solution, jumps
+        self._structure = structure
         self._found: dict[tuple[object, str], Result | Exception] = {}
         offered = dir(type(solution))
         self._decompositions = [x for x in offered if re.fullmatch("([a-z]+_)*decomposition", x)]
@@ -102,12 +109,12 @@ class _Results:
                     for s in jumps.structure.states
                 ]
                 document.equations(lines, pack=True)
-        if solution._structure.has_levels:
+        if self._structure and self._structure.has_levels:
             self._law("level", "Level", "N")
 
     def write_measures(self, solution: Measures) -> None:
         document = self._document
-        names = _offered(solution, (*_IN_FULL, *_BY_MEAN, *solution._summarised))
+        names = _offered(solution, (*_IN_FULL, *_BY_MEAN, *chief_measures(solution)))
         classes = getattr(solution, "classes", ())
         by_class = [(own, _offered(own, ("system_size", *_BY_MEAN))) for own in classes]
         # Means come first, so that no long derivation of something else can use up their time.
@@ -166,11 +173,8 @@ class _Results:
         x, is_time = document.name(letter), name.endswith("time")
         most = MAX_ROWS if not is_time else _TIME_ROWS if document.exact else _ROUNDED_TIME_ROWS
         document.add(f"Let ${x}$ be the {title.lower()}, in the steady state.")
-        transform = (
-            "generating function"
-            if distribution_of(law).discrete
-            else "Laplace--Stieltjes transform"
-        )
+        own = distribution_of(law)
+        transform = "generating function" if own.discrete else "Laplace--Stieltjes transform"
         printed = False
         with document.part(f"The {transform}" + ", and with it the decomposition," * (not is_time)):
             document.check_time()
@@ -188,7 +192,6 @@ class _Results:
         if not is_time:
             with document.part("The start of the distribution"):
                 self._first_probabilities(law, x)
-        own = distribution_of(law)
         # The time of a tagged passage is a mixture, and seldom a sum.
         if printed and not (is_time and isinstance(own, Lazy) and not own.any_mode):
             with document.part("The decomposition"):
@@ -203,8 +206,7 @@ class _Results:
         document.equations(lines, pack=True)
 
     def _transform(self, law: Law, is_time: bool) -> sympy.Expr:
-        formula, solution = None, self._solution
-        structure = solution._structure if isinstance(solution, Solution) else None
+        formula, structure = None, self._structure
         if self._document.exact or (structure is None and is_time):
             formula = distribution_of(law).transform()
         elif structure is None or _is_small(structure, is_time):

@@ -22,7 +22,7 @@ _STEPS = 2_000_000  # that a derivation is given
 _STEP = 1e-5  # of a central difference, relative
 _EXACT_STEP = sympy.Rational(1, 10**30)  # of a formula's forward difference, and so its error
 _EXACT_DIGITS = 60
-_BRINK = 1e-6
+_NEAR_UNSTABLE = 1e-6
 
 
 @dataclass
@@ -123,10 +123,10 @@ class Objective:
             self.formulas = None
         return self.formulas is not None
 
-    def is_on_the_brink(self, x: np.ndarray, box: np.ndarray) -> bool:
+    def is_barely_stable(self, x: np.ndarray, box: np.ndarray) -> bool:
         """Whether the cost falls towards unstable points that lie next to this one."""
         for at in range(len(x)):
-            for near in (np.clip(y, *box.T) for y in _beside(x, at, _BRINK, 0)):
+            for near in (np.clip(y, *box.T) for y in _beside(x, at, _NEAR_UNSTABLE, 0)):
                 if self._outcome(near).unstable:
                     closer = (self(x + (near - x) / 2**halvings) for halvings in range(1, 18))
                     if next(filter(math.isfinite, closer), -math.inf) < self(x):

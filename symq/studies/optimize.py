@@ -98,7 +98,7 @@ def optimize(model: Subject | Callable[..., Solvable], cost: Measure, over: obje
             f"The cost keeps falling as {outgrown[0]} grows, and the search stopped at "
             f"{bounds[outgrown[0]][-1]:g}. Give {outgrown[0]} a cost, or a finite upper bound."
         )
-    if best.on_the_brink:
+    if best.barely_stable:
         doubts.append(
             "The cost keeps falling towards the edge of the stable region, so it has no least "
             "value, and the result is barely stable. Add a cost of waiting, or narrow the bounds."
@@ -111,7 +111,7 @@ def optimize(model: Subject | Callable[..., Solvable], cost: Measure, over: obje
 class _Found(NamedTuple):
     cost: float
     point: Mapping[sympy.Symbol, Any]
-    on_the_brink: bool
+    barely_stable: bool
 
 
 class _Endless(NamedTuple):
@@ -130,19 +130,16 @@ def _bounds(symbol: sympy.Symbol, given: object) -> _Bounds | _Endless:
     if isinstance(given, range):
         bounds: _Bounds = given
     else:
-        if (
-            isinstance(given, str)
-            or not isinstance(given, Sequence | np.ndarray)
-            or len(given) != 2
-        ):
+        pair = () if isinstance(given, str) else given
+        if not isinstance(pair, Sequence | np.ndarray) or len(pair) != 2:
             raise ModelError(
                 f"The bounds of {symbol} must be a pair (low, high) or a range, not {given!r}. "
                 "To try a list of values, use sq.sweep."
             )
-        low = _end(symbol, given[0], sympy.ceiling)
-        if given[1] is None or given[1] in (math.inf, sympy.oo):
+        low = _end(symbol, pair[0], sympy.ceiling)
+        if pair[1] is None or pair[1] in (math.inf, sympy.oo):
             return _Endless(low, bool(symbol.is_integer))
-        high = _end(symbol, given[1], sympy.floor)
+        high = _end(symbol, pair[1], sympy.floor)
         bounds = range(low, high + 1) if symbol.is_integer else (float(low), float(high))
     if not bounds or bounds[0] > bounds[-1]:
         raise ModelError(f"No value of {symbol} lies within {given!r}. Put the lower bound first.")
@@ -178,7 +175,7 @@ def _search(
     value, x, objective = found[min(found, key=lambda places: (least(places), places))]
     if value == math.inf:
         return _Found(value, {}, False)
-    return _Found(value, objective.point(x), objective.is_on_the_brink(x, box))
+    return _Found(value, objective.point(x), objective.is_barely_stable(x, box))
 
 
 def _least(objective: Objective, box: np.ndarray) -> tuple[float, np.ndarray]:

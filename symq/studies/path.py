@@ -98,10 +98,8 @@ class Path:
                 here = there
             self.jumps += size
             still = (count - at - 1) * length + left
-            if (
-                size == _BLOCK
-                and self.jumps + size * still / max(to_go - still, 1e-300) > MAX_JUMPS
-            ):
+            expected = self.jumps + size * still / max(to_go - still, 1e-300)
+            if size == _BLOCK and expected > MAX_JUMPS:
                 raise LimitError(
                     f"At its pace near state {shown(here.state)!r}, the path would take more than "
                     f"{MAX_JUMPS:,} jumps. Lower the horizon, and check that the chain is stable."

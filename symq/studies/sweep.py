@@ -130,11 +130,8 @@ def _axis(symbol: sympy.Symbol, given: Any, as_given: bool) -> np.ndarray:
         if odd := [value for value in exact if not (value.is_number and value.is_real)]:
             raise ModelError(f"The values of {symbol} must be real numbers, not {odd[0]}.")
         values = np.array(exact, dtype=object)
-    whole = (
-        symbol.is_integer
-        and not as_given
-        and all(abs(x) < 2**53 and x == int(x) for x in values.tolist())
-    )
+    is_count = symbol.is_integer and not as_given
+    whole = is_count and all(abs(x) < 2**53 and x == int(x) for x in values.tolist())
     return values.astype(int) if whole else values
 
 

@@ -217,3 +217,21 @@ def test_the_scale_of_time_changes_nothing(load, scale, count):
 def test_bad_input(arguments, error, words):
     with pytest.raises(error, match=words):
         sq.sweep(*arguments)
+
+
+def test_a_builder_may_return_a_model_of_the_users_own_class():
+    class Wrapped:
+        def __init__(self, model):
+            self.model, self.parameters, self.stability = model, model.parameters, model.stability
+
+        def subs(self, values):
+            return Wrapped(self.model.subs(values))
+
+        def solve(self, exact=None, digits=None):
+            return self.model.solve(exact, digits)
+
+    def build(servers):
+        return Wrapped(sq.models.Queue(arrivals=1, service=2, servers=servers))
+
+    table = sq.sweep(build, {"servers": [1, 2]}, {"L": lambda sol: sol.system_size.mean()})
+    assert list(table["L"]) == pytest.approx([1, 8 / 15])

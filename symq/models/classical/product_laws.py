@@ -15,8 +15,7 @@ from symq.laws.basics.values import Kind, Raw
 from symq.laws.dispatch import Distribution
 from symq.laws.interface import Support
 from symq.models.classical.system import System
-from symq.models.shared.base import Model
-from symq.models.shared.origin import ModelOrigin, own_measure
+from symq.models.shared.base import Model, ModelOrigin, own_measure
 from symq.numerics.evaluation.mode import EXACT
 from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL

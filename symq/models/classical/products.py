@@ -16,13 +16,14 @@ from symq.laws.public import Law, law_of
 from symq.models.classical.product_laws import MeasureLaw, QueueSizeLaw, SizeLaw, Sizes
 from symq.models.classical.system import System, SystemMeasures
 from symq.models.classical.waiting_laws import ErlangAWaitLaw, WaitLaw
-from symq.models.shared.base import Model
+from symq.models.shared.base import Model, ModelOrigin, own_measure
 from symq.models.shared.measures import measure
-from symq.models.shared.origin import ModelOrigin, own_measure
 from symq.numerics.evaluation.mode import DOUBLE, Mode, Result
+from symq.runtime.working import cached_property
+from symq.solvers.level_dependent.stretches import Stretch
 from symq.solvers.weights import LEVEL
 
-__all__ = ["ProductMeasures"]
+__all__ = ["BirthDeathMeasures", "ProductMeasures"]
 
 
 class ProductMeasures(SystemMeasures, ABC):
@@ -160,3 +161,43 @@ def _in_range(mean: sympy.Expr, mode: Mode) -> sympy.Expr:
     if mode == DOUBLE and mean > sys.float_info.max:
         raise PrecisionError("The result is too large for a float. Solve with digits=15.")
     return mean
+
+
+class BirthDeathMeasures(ProductMeasures):
+    """M/M/c/K and its kin, with symbols for the number of servers, places or sources.
+
+    The flows across each cut balance: π(n) birth(n) = π(n + 1) death(n + 1).
+    """
+
+    _busy_period_remedy = "Give numbers for servers, capacity and population with subs({...})."
+
+    def _birth(self, n: sympy.Expr) -> sympy.Expr:
+        rate: sympy.Expr = self._system.arrival_rate
+        return rate * (1 if self._system.population is sympy.oo else self._system.population - n)
+
+    def _weights(self, birth: sympy.Expr) -> Sizes:
+        system, servers, n = self._system, self._servers, LEVEL + 1
+        free = Stretch(0, servers, sympy.S.One, birth / (n * self._rate))
+        death = servers * self._rate + (n - servers) * system.impatience
+        return Sizes([free], Stretch(servers, system.top + 1, free.term(servers), birth / death))
+
+    @cached_property
+    def _present(self) -> Sizes:
+        return self._weights(self._birth(LEVEL))
+
+    @cached_property
+    def _found(self) -> Sizes:
+        """Arrivals weigh π(n) by birth(n), which moves the births in the ratio up by one."""
+        return self._weights(self._birth(LEVEL + 1))
+
+    @cached_property
+    def _offered(self) -> sympy.Expr:
+        birth, sizes = self._birth(LEVEL), self._present
+        if not birth.has(LEVEL):
+            return birth
+        return sizes.total(birth) / sizes.total()
+
+    @property
+    def _mean_busy_period(self) -> sympy.Expr:
+        """Busy periods begin at the rate birth(0), in the state whose weight is 1."""
+        return self._short((self._present.total() - 1) / self._birth(sympy.S.Zero))

@@ -13,12 +13,12 @@ from symq.inputs.numbers import Value
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.arrivals import ArrivalProcess
 from symq.laws.public import distribution_of
-from symq.models.classical.birth_death import BirthDeathMeasures
 from symq.models.classical.general_arrivals import GeneralArrivalMeasures
 from symq.models.classical.general_service import GeneralServiceMeasures
 from symq.models.classical.insensitive import InsensitiveMeasures
 from symq.models.classical.kronecker import single_server_structure
 from symq.models.classical.no_arrivals import NoArrivalMeasures
+from symq.models.classical.products import BirthDeathMeasures
 from symq.models.classical.rule import ChainMeasures, QueueRule
 from symq.models.classical.servers import OneServer, Pool
 from symq.models.classical.system import System

@@ -9,7 +9,7 @@ import sympy
 
 from symq.laws.lazy import Lazy
 from symq.laws.public import Deterministic, Law, distribution_of, law_of
-from symq.models.classical.birth_death import BirthDeathMeasures
+from symq.models.classical.products import BirthDeathMeasures
 from symq.models.classical.servers import servers_of
 from symq.models.classical.system import System, SystemMeasures
 from symq.models.shared.measures import measure

@@ -1,7 +1,9 @@
 """What every catalogue model is: immutable arguments, and one verb to solve it."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from functools import reduce
 from typing import Any, Self, TypeVar
 
 import numpy as np
@@ -17,17 +19,20 @@ from symq.inputs.values import Given, Substitution, Values, checked_value, match
 from symq.laws.basics.arguments import is_random
 from symq.laws.calls.arrivals import ArrivalProcess, stream_of
 from symq.laws.combining.adoption import from_random_variable
+from symq.laws.dispatch import Distribution, Origin
 from symq.laws.public import Law, distribution_of, law_of
-from symq.numerics.evaluation.mode import Mode
+from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import Exclusive
 
 __all__ = [
     "Model",
+    "ModelOrigin",
     "arguments_of",
     "given_values",
     "keywords",
     "mode_of",
+    "own_measure",
     "rebuilt",
     "set_given_values",
 ]
@@ -208,3 +213,36 @@ def _substituted(value: Any, given: Given, exact: Substitution) -> object:
         return given[value] if value in given else value.xreplace(exact)
     own = {symbol: given[symbol] for symbol in _symbols(value) if symbol in given}
     return value.subs(own) if own else value
+
+
+@dataclass(frozen=True)
+class ModelOrigin(Origin):
+    """How a model's law is derived again, when its parameters get values.
+
+    ``find(model, mode)`` gives the law. With ``always``, values and concrete laws go to the model,
+    whose method may depend on them. Otherwise that happens only where the formula reads 0/0.
+    """
+
+    model: Model
+    find: Callable[[Any, Mode], Law]
+    always: bool = True
+    values: tuple[Given, ...] = ()
+
+    def at(self, values: Given) -> "ModelOrigin":
+        return replace(self, values=(*self.values, values))
+
+    def is_special(self) -> bool:
+        return self.always
+
+    def law(self, mode: Mode) -> Distribution:
+        return distribution_of(self.find(reduce(Model.subs, self.values, self.model), mode))
+
+    def specialized(self, laws: Mapping[Abstract, Concrete]) -> Distribution | None:
+        if not self.always:
+            return None
+        return distribution_of(self.find(self.model._specialized(laws), EXACT))
+
+
+def own_measure(name: str, model: Model, mode: Mode) -> Law:
+    """A measure in the mode that the model's own arguments ask for, or else exactly."""
+    return getattr(model.solve(exact=mode.exact or None), name)

@@ -24,9 +24,8 @@ from symq.laws.lazy import Lazy
 from symq.laws.parametric.scipy_laws import is_scipy
 from symq.laws.public import Law, distribution_of, law_of
 from symq.laws.transforms.transform_law import LstLaw, PgfLaw, TransformLaw
-from symq.models.shared.base import Model
+from symq.models.shared.base import Model, ModelOrigin
 from symq.models.shared.measures import Measures
-from symq.models.shared.origin import ModelOrigin
 from symq.numerics.evaluation.evaluate import evaluate
 from symq.numerics.evaluation.mode import EXACT, Mode, Result
 from symq.runtime.working import cached_property

@@ -5,8 +5,7 @@ should be methods of the model or module-level functions, so that the law pickle
 
 - ``_law_of(size, weight)``: a count's law, as seen by events that occur at the rate ``weight``.
 - ``_combine(formula, *functions)``: a formula in their means, tidy or with every digit right.
-- ``_time(enter, rule, until, present=..., flow=...)``: the law of a tagged passage's time (see
-  `symq.rules.tagged`), with its mean from Little's law.
+- ``_time(enter, rule, until, mean)``: the law of a tagged passage's time (`symq.rules.tagged`).
 - ``_mean_only(mean, reason)``: a time whose whole law is out of reach.
 - ``_period(inside)``, ``_cycle(inside)``: the laws of a busy period and its like.
 
@@ -32,9 +31,8 @@ from symq.laws.basics.values import Raw, present
 from symq.laws.dispatch import Distribution
 from symq.laws.lazy import Lazy, Mean, only_the_mean
 from symq.laws.public import Law, distribution_of, law_of
-from symq.models.shared.base import Model, given_values
+from symq.models.shared.base import Model, ModelOrigin, given_values
 from symq.models.shared.measures import Measures
-from symq.models.shared.origin import ModelOrigin
 from symq.models.shared.parts import Arrivals, ModelRule, OfState, Transitions, is_zero, total
 from symq.numerics.evaluation.mode import EXACT, Mode, Result
 from symq.printing.latex import Line
@@ -78,6 +76,7 @@ class MarkovModel(Model):
     def _true_rule(self) -> ModelRule:
         if not self._no_arrivals:
             return self._rule
+        # A model keeps its arrivals as a rate, in _arrival, or as a stream, in _arrivals.
         still = copy.copy(self)
         vars(still).update(_arrival=0, _arrivals=Arrivals.none(self._time == "discrete"))
         return still._rule
@@ -123,26 +122,14 @@ class MarkovMeasures(Measures, Solution):
         return present(self._mode, self._combined(formula, *functions))
 
     def _time(
-        self,
-        enter: ModelRule,
-        rule: ModelRule,
-        until: Predicate,
-        *,
-        present: OfState | None = None,
-        flow: OfState | None = None,
-        mean: Callable[[], Raw] | None = None,
+        self, enter: ModelRule, rule: ModelRule, until: Predicate, mean: Callable[[], Raw] | None
     ) -> Law:
         """The law of a tagged passage, which is derived only when more than its mean is asked for.
 
-        ``present`` is the number of such passages under way in a state, and ``flow`` the rate at
-        which they begin. Leave both out if some are `LOST`, since Little's law counts those too.
-        ``mean`` may give the mean in another way.
+        Give no ``mean`` from Little's law if some passages are `LOST`, since it counts those too.
         """
-        if self._no_arrivals:
-            mean = None
-        elif present and flow:
-            mean = partial(self._combined, operator.truediv, present, flow)
-        return self._deferred(mean, partial(self._tagged_time, enter, rule, until))
+        whole = partial(self._tagged_time, enter, rule, until)
+        return self._deferred(None if self._no_arrivals else mean, whole)
 
     def _deferred(
         self, mean: Callable[[], Raw] | None, whole: Callable[[], Distribution] | str
@@ -166,10 +153,9 @@ class MarkovMeasures(Measures, Solution):
 
     def _period(self, inside: Predicate) -> Law:
         """The law of an unbroken stretch of time in the states at which ``inside`` holds."""
-        enter, outside = self._entries(inside), partial(_fails, inside)
-        return self._time(
-            enter, self._rule, outside, present=inside, flow=partial(_total_rate, enter)
-        )
+        enter = self._entries(inside)
+        mean = partial(self._combined, operator.truediv, inside, partial(_total_rate, enter))
+        return self._time(enter, self._rule, partial(_fails, inside), mean)
 
     def _cycle(self, inside: Predicate) -> Law:
         """The law of the time from the start of one such stretch to the start of the next."""
@@ -178,7 +164,7 @@ class MarkovMeasures(Measures, Solution):
             partial(_cycle_begins, enter),
             partial(_cycle_goes_on, self._rule, inside),
             partial(_cycle_ends, inside),
-            mean=partial(self._combined, _reciprocal, partial(_total_rate, enter)),
+            mean=partial(self._combined, partial(operator.truediv, 1), partial(_total_rate, enter)),
         )
 
     def _combined(self, formula: Callable[..., object], *functions: OfState) -> Raw:
@@ -211,10 +197,6 @@ def _fails(predicate: Predicate, *state: Hashable) -> bool:
 
 def _total_rate(jumps: ModelRule, *state: Hashable) -> Weight:
     return total(rate for _, rate in jumps(*state))
-
-
-def _reciprocal(value: Raw) -> Raw:
-    return 1 / value
 
 
 def _cycle_begins(enter: ModelRule, *state: Hashable) -> Transitions:

@@ -18,7 +18,7 @@ from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import Exclusive, cached_property, exclusive
 
-__all__ = ["Measures", "Summary", "measure", "measure_of", "same_as", "zero"]
+__all__ = ["Measures", "Summary", "chief_measures", "measure", "measure_of", "same_as", "zero"]
 
 _PASSAGES = ("busy_period", "regular_busy_period", "busy_cycle")  # which end only if it is stable
 
@@ -108,7 +108,7 @@ class Measures(Exclusive):
     def summary(self) -> Summary:
         """The chief measures by name. A law stands there by its mean, as ``mean_system_size``."""
         summary = Summary()
-        for name in (name for name in self._summarised if hasattr(type(self), name)):
+        for name in chief_measures(self):
             try:
                 value = getattr(self, name)
                 summary.update(
@@ -131,3 +131,8 @@ class Measures(Exclusive):
             return notebook_latex(self)
         except SymqError:
             return None
+
+
+def chief_measures(solution: Measures) -> list[str]:
+    """The names of those that its summary has."""
+    return [name for name in solution._summarised if hasattr(type(solution), name)]

@@ -206,6 +206,19 @@ class Clock:
         clock.exits = {j: times(x, factor) for j, x in self.exits.items()}
         return clock
 
+    def after_slot(self, n: int, j: Phase) -> Sequence[tuple[int, Phase, Weight]]:
+        """The number left of n after a slot of service, any unfinished phase, and the chance."""
+        if j is None:
+            return [(n, None, 1)]
+        return [(n - 1, None, self.exits[j]), *((n, k, p) for k, p in self.moves[j])]
+
+    def switched_to(self, normal: "Clock", switch: str) -> dict[Phase, Choices[Phase]]:
+        """For each phase of this slow service, the normal ones in which it goes on."""
+        if switch == "resume":
+            return {j: certainly(j) for j in self.moves}
+        start = self.equilibrium() if switch == "equilibrium" else normal.start
+        return dict.fromkeys(self.moves, start)
+
     def equilibrium(self) -> Choices[int]:
         """The stationary law of the phase, when each end is followed by a fresh start."""
         table = {(j, k): to_exact(x) for j, row in self.moves.items() for k, x in row}

@@ -18,7 +18,7 @@ from symq.laws.basics.phases import STAND_IN, Phases
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Law, distribution_of
 from symq.models.shared.durations import is_markovian, lower_end, mean_time, transform_of
-from symq.models.shared.parts import Choices, Clock, Phase, certainly
+from symq.models.shared.parts import Choices, Clock, Phase
 from symq.runtime.working import cached_property
 
 __all__ = ["SlowStart", "at"]
@@ -105,10 +105,7 @@ class SlowStart:
     def next_phases(self) -> dict[Phase, Choices[Phase]]:
         """For each slow phase, the normal ones that follow it at a switch."""
         normal, slow = self.clocks
-        if self.switch == "resume":
-            return {j: certainly(j) for j in slow.moves}
-        start = slow.equilibrium() if self.switch == "equilibrium" else normal.start
-        return dict.fromkeys(slow.moves, start)
+        return slow.switched_to(normal, self.switch)
 
     @cached_property
     def _slow_tail(self) -> sympy.Expr:

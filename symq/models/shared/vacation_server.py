@@ -31,17 +31,13 @@ class VacationServer(QueueModel):
         self._services = {NORMAL: normal, VACATION: slow}
         self._vacation = Clock(arguments["vacation"], "vacation", discrete=discrete)
         switch = option(arguments["switch"], "switch", "restart", "resume", "equilibrium")
-        if switch == "restart" or not any(slow.exits.values()):
-            self._switched: dict[Phase, Choices[Phase]] = dict.fromkeys(slow.moves, normal.start)
-        elif slow.order != normal.order:
+        switch = switch if any(slow.exits.values()) else "restart"
+        if switch != "restart" and slow.order != normal.order:
             raise ModelError(
                 f'switch="{switch}" needs service and slow_service of the same order, but they '
                 f'have {normal.order} and {slow.order} phases. Use switch="restart", or such laws.'
             )
-        elif switch == "resume":
-            self._switched = {j: certainly(j) for j in slow.moves}
-        else:
-            self._switched = dict.fromkeys(slow.moves, slow.equilibrium())
+        self._switched = slow.switched_to(normal, switch)
         self._start = (0, VACATION, self._arrivals.first, None, self._vacation.start[0][0])
         super().__init__(**arguments)
 

@@ -25,7 +25,6 @@ from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.models.slotted_vacation.measures import SlottedMeasures
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
-from symq.rules.structure import Weight
 from symq.runtime.working import cached_property
 
 __all__ = ["SlottedVacation"]
@@ -103,11 +102,7 @@ class SlottedVacation(DerivedModel, MarkovModel):
         }
 
     def _rule(self, n: int, mode: str, j: Phase) -> Transitions:
-        clock = self._clocks[mode]
-        # The customers left, the phase of an unfinished service, and the chance of that.
-        steps: list[tuple[int, Phase, Weight]] = [(n, None, 1)]
-        if n > 0:
-            steps = [(n - 1, None, clock.exits[j]), *((n, k, p) for k, p in clock.moves[j])]
+        steps = self._clocks[mode].after_slot(n, j)
         for arrivals, p in ((0, 1 - self._rate), (1, self._rate)):
             for left, phase, q in steps:
                 for target, r in self._next_slot(left + arrivals, mode, phase):

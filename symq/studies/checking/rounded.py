@@ -88,11 +88,8 @@ class RoundedResult:
             return type(value)(map(self._shown, value))
         if hasattr(value, "__self__"):
             return lambda *args, **named: self._call(value, name, [*args], named)
-        return (
-            _RoundedView(value, self._shown)
-            if type(value).__module__.startswith("symq.")
-            else value
-        )
+        is_ours = type(value).__module__.startswith("symq.")
+        return _RoundedView(value, self._shown) if is_ours else value
 
     def _call(self, method: Any, name: str, args: list[object], named: dict[str, object]) -> object:
         given: list[Any] = [*args, *named.values()] or [_DEFAULT_VARIABLE.get(name)]
