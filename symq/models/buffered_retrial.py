@@ -7,9 +7,9 @@ from collections.abc import Hashable
 from functools import partial
 
 from symq.errors import UnstableError
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value, to_exact
 from symq.laws.public import Law
-from symq.models.shared.base import keywords
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import (
     Arrivals,

@@ -3,7 +3,7 @@
 From Goswami's thesis on working vacation queues, chapter 2.
 """
 
-from symq.models.shared.base import keywords
+from symq.inputs.keywords import keywords
 from symq.models.shared.parts import Choices, Phase, Transitions, times
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
 

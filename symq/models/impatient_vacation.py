@@ -17,10 +17,10 @@ from symq.chains.level_dependent.kummer import KummerBackend
 from symq.chains.level_dependent.stability import require_stable
 from symq.chains.solution import Solution
 from symq.errors import LimitError, NoClosedForm
+from symq.inputs.keywords import given_values, keywords
 from symq.inputs.numbers import Value
 from symq.inputs.values import Given
 from symq.laws.dispatch import Distribution
-from symq.models.shared.base import given_values, keywords
 from symq.models.shared.measures import Measures, measure
 from symq.models.shared.parts import ModelRule, Transitions, option, rate, times
 from symq.models.shared.queue_measures import QueueModel, is_empty

@@ -5,10 +5,10 @@ From Goswami's thesis on working vacation queues, chapter 4.
 
 import operator
 
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value, to_exact
 from symq.laws.basics.values import Raw
 from symq.laws.public import Law, distribution_of
-from symq.models.shared.base import keywords
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import Arrivals, Transitions, count, option, rate, times, total
 from symq.models.shared.queue_measures import QueueMeasures, QueueModel, is_empty, level_of

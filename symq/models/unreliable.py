@@ -3,11 +3,11 @@
 From Patterson, "Modeling an M/M/1 Queue with Unreliable Service and a Working Vacation".
 """
 
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import not_negative, positive
 from symq.laws.calls.little import little
 from symq.laws.public import Law
-from symq.models.shared.base import keywords
 from symq.models.shared.markov import MarkovMeasures, MarkovModel
 from symq.models.shared.measures import measure, zero
 from symq.models.shared.parts import Transitions

@@ -3,8 +3,8 @@
 From Goswami's thesis on working vacation queues, section 2.5 and chapter 3.
 """
 
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value
-from symq.models.shared.base import keywords
 from symq.models.shared.parts import Phase, Transitions, certainly, flag, option, room, times
 from symq.models.shared.vacation_server import NORMAL, VACATION, VacationServer
 

@@ -10,12 +10,13 @@ import sympy
 
 from symq.chains.chain import Chain, core_of
 from symq.errors import LimitError, ModelError, NoClosedForm, SymqError
+from symq.inputs.keywords import arguments_of
 from symq.inputs.numbers import Value, to_exact
 from symq.inputs.spelling import escape_text
 from symq.inputs.symbols import s, z
 from symq.laws.parametric.base import Parametric
 from symq.laws.public import unwrapped
-from symq.models.shared.base import Model, arguments_of, mode_of
+from symq.models.shared.base import Model, mode_of
 from symq.printing.latex import Line
 from symq.printing.widths import printed_width
 from symq.publish.chain_sections import ChainSections

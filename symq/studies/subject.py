@@ -13,7 +13,9 @@ from symq.algebra.atoms import Abstract
 from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain, core_of
 from symq.errors import ModelError, SymqError
+from symq.inputs import keywords
 from symq.inputs.frames import as_dict
+from symq.inputs.keywords import FromArguments, arguments_of, rebuilt
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import canonical_name
 from symq.inputs.values import Substitution, match_values
@@ -22,8 +24,6 @@ from symq.laws.calls.transforms import specialize
 from symq.laws.dispatch import Distribution
 from symq.laws.public import DiscreteGeneral, General, Law, distribution_of, unwrapped
 from symq.laws.transforms.abstract import AbstractLaw
-from symq.models.shared import base
-from symq.models.shared.base import Model, arguments_of, rebuilt
 
 __all__ = [
     "ByName",
@@ -151,7 +151,7 @@ def given_values(model: object) -> Substitution:
     """What ``subs`` has put in for the model's symbols, which users' functions may still hold."""
     if isinstance(model, Chain):
         return core_of(model).values
-    return base.given_values(model) if isinstance(model, Model) else {}
+    return keywords.given_values(model) if isinstance(model, FromArguments) else {}
 
 
 def _with_given_values(model: Solvable, values: dict[sympy.Symbol, sympy.Expr]) -> Solvable:
@@ -159,8 +159,8 @@ def _with_given_values(model: Solvable, values: dict[sympy.Symbol, sympy.Expr]) 
     model, values = copy.copy(model), values | dict(given_values(model))
     if isinstance(model, Chain):
         core_of(model).values = values
-    elif isinstance(model, Model):
-        base.set_given_values(model, values)
+    elif isinstance(model, FromArguments):
+        keywords.set_given_values(model, values)
     return model
 
 
@@ -231,7 +231,8 @@ def label_of(key: object) -> object:
 
 def families_of(model: object) -> set[Abstract]:
     """The abstract laws in the arguments of a catalogue model."""
-    return set(_families([*arguments_of(model).values()])) if isinstance(model, Model) else set()
+    arguments = arguments_of(model) if isinstance(model, FromArguments) else {}
+    return set(_families(list(arguments.values())))
 
 
 def with_laws(model: Solvable, /, **laws: object) -> Solvable:
@@ -248,9 +249,9 @@ def with_laws(model: Solvable, /, **laws: object) -> Solvable:
             )
         return specialize(value, {x.label: law for x, law in own.items()}) if own else value
 
-    assert isinstance(model, Model)  # no other has abstract laws among its arguments
+    assert isinstance(model, FromArguments)  # no other has abstract laws among its arguments
     made = rebuilt(model, **{name: concrete(value) for name, value in arguments_of(model).items()})
-    base.set_given_values(made, given_values(model))
+    keywords.set_given_values(made, given_values(model))
     return made
 
 

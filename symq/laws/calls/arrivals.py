@@ -19,12 +19,7 @@ from symq.laws.basics.arguments import (
     shown,
     values_of,
 )
-from symq.laws.basics.phases import (
-    Table,
-    as_matrix,
-    exact_table,
-    table_of,
-)
+from symq.laws.basics.phases import Table, as_matrix, exact_table, table_of
 from symq.laws.basics.values import Argument, Results, present
 from symq.laws.calls.coercion import as_phases
 from symq.laws.calls.fitting import modulated_switching
@@ -35,16 +30,7 @@ from symq.numerics.evaluation.mode import Mode, Result
 from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import Exclusive, cached_property
 
-__all__ = [
-    "DMAP",
-    "MAP",
-    "MMBP",
-    "MMPP",
-    "ArrivalProcess",
-    "as_arrivals",
-    "process_of",
-    "stream_of",
-]
+__all__ = ["DMAP", "MAP", "MMBP", "MMPP", "ArrivalProcess", "as_arrivals", "stream_of"]
 
 _SHOWN_ORDER = 6
 
@@ -66,10 +52,8 @@ class ArrivalProcess(Exclusive):
             silent, arriving = unrounded([silent, arriving])
         check_row_sums([silent, arriving], "D0 + D1", discrete=self._discrete)
         mode = Mode(exact=silent.exact or arriving.exact)
-        moves = table_of(silent, diagonal=self._discrete)
-        self._stream = MarkovStream(
-            silent.shape[0], moves, table_of(arriving), self._discrete, mode
-        )
+        tables = table_of(silent, diagonal=self._discrete), table_of(arriving)
+        self._stream = MarkovStream(silent.shape[0], *tables, self._discrete, mode)
 
     @property
     def parameters(self) -> tuple[sympy.Symbol, ...]:
@@ -116,7 +100,7 @@ class ArrivalProcess(Exclusive):
 
         In discrete time the chance of every change and arrival in a slot is scaled.
         """
-        return process_of(self._stream.scaled(rate))
+        return _process_of(self._stream.scaled(rate))
 
     def __add__(self, other: object) -> "ArrivalProcess":
         if self._discrete:
@@ -125,7 +109,7 @@ class ArrivalProcess(Exclusive):
                 "can. Write the batch in a rule of sq.Chain."
             )
         added = as_arrivals(other, "The stream that is added")
-        return process_of(self._stream.superposed(added._stream))
+        return _process_of(self._stream.superposed(added._stream))
 
     __radd__ = __add__
 
@@ -243,7 +227,7 @@ def stream_of(process: ArrivalProcess) -> MarkovStream:
     return process._stream
 
 
-def process_of(stream: MarkovStream) -> ArrivalProcess:
+def _process_of(stream: MarkovStream) -> ArrivalProcess:
     """A stream in its public class."""
     process = object.__new__(DMAP if stream.discrete else MAP)
     process._stream = stream
@@ -253,7 +237,7 @@ def process_of(stream: MarkovStream) -> ArrivalProcess:
 def as_arrivals(value: object, name: str, *, discrete: bool = False) -> ArrivalProcess:
     """A MAP or DMAP. A number is a Poisson (Bernoulli) stream, and a law a renewal stream."""
     if not isinstance(value, ArrivalProcess):
-        return process_of(MarkovStream.renewal(*as_phases(value, name, discrete=discrete)))
+        return _process_of(MarkovStream.renewal(*as_phases(value, name, discrete=discrete)))
     if value._discrete != discrete:
         time, wanted = ("slots", "sq.DMAP") if discrete else ("continuous time", "sq.MAP")
         raise ModelError(f"{name} is {value!r}, but this model runs in {time}. Give a {wanted}.")

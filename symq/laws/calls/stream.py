@@ -11,9 +11,7 @@ from symq.errors import ModelError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import sorted_parameters
-from symq.laws.basics.arguments import (
-    positive,
-)
+from symq.laws.basics.arguments import positive
 from symq.laws.basics.phase_algebra import ExactNumbers, PhaseTimes
 from symq.laws.basics.phases import (
     Phases,
@@ -164,6 +162,5 @@ class MarkovStream:
             kronecker([(exact_table(a), size), (self.order, exact_table(b))], size)
             for a, b in ((self.silent, other.silent), (self.arriving, other.arriving))
         )
-        return MarkovStream(
-            order, silent, arriving, False, Mode(self.mode.exact or other.mode.exact)
-        )
+        mode = Mode(exact=self.mode.exact or other.mode.exact)
+        return MarkovStream(order, silent, arriving, False, mode)

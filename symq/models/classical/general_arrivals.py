@@ -77,8 +77,8 @@ class GeneralArrivalMeasures(ProductMeasures):
     def _root(self, discount: sympy.Expr) -> sympy.Expr:
         """While all servers are busy x(n + 1) = σ x(n), where σ = A*(s + cμ − cμσ)."""
         root = sympy.Dummy("sigma")
-        full_rate = self._servers * self._rate
-        return named_root(self._gap_at(discount + full_rate * (1 - root)), root, "sigma")
+        pace = self._servers * self._rate
+        return named_root(self._gap_at(discount + pace * (1 - root)), root, "sigma")
 
     def _ingredients(self, discount: sympy.Expr) -> list[sympy.Expr]:
         """σ; then (A*(u) − σ) / (s + cμ − cμσ − u) and A*(u), at each u = s + rμ for 0 < r < c."""

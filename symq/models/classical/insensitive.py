@@ -4,12 +4,12 @@ from typing import Any
 
 import sympy
 
+from symq.inputs.keywords import rebuilt
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.coercion import as_law, in_mode
 from symq.laws.lazy import Lazy, Mean, only_the_mean
 from symq.laws.public import Deterministic, Law, law_of
 from symq.models.classical.system import SystemMeasures
-from symq.models.shared.base import rebuilt
 from symq.models.shared.durations import mean_time
 from symq.models.shared.measures import measure, same_as
 from symq.runtime.working import cached_property

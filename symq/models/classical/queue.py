@@ -9,6 +9,7 @@ from symq.algebra.rational.shape import tidy
 from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain, core_of, with_mode
 from symq.errors import LimitError, NoClosedForm, UnstableError
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value
 from symq.laws.basics.phases import STAND_IN
 from symq.laws.calls.arrivals import ArrivalProcess
@@ -22,7 +23,6 @@ from symq.models.classical.products import BirthDeathMeasures
 from symq.models.classical.rule import ChainMeasures, QueueRule
 from symq.models.classical.servers import OneServer, Pool
 from symq.models.classical.system import System
-from symq.models.shared.base import keywords
 from symq.models.shared.durations import is_markovian, mean_time
 from symq.models.shared.markov import NoChain
 from symq.models.shared.measures import Measures

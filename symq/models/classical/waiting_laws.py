@@ -31,14 +31,14 @@ class WaitLaw(MeasureLaw):
         super().__init__(model, system, name)
         self._service: sympy.Expr = system.service_rate
         self._impatience = system.impatience
-        self._full_rate = system.usable_servers * self._service
+        self._pace = system.usable_servers * self._service  # cμ
         self._at_once = admitted.free_total()
         self._places = admitted.busy.moved(1 - admitted.busy.low)
         self._with_service = with_service
 
     def _served(self, point: sympy.Expr) -> sympy.Expr:
         """The weight of the customers who are served, each discounted for the wait."""
-        forward = self._full_rate + LEVEL * self._impatience
+        forward = self._pace + LEVEL * self._impatience
         step = forward / (forward + self._impatience + point)
         return self._at_once + self._places.times(step.xreplace({LEVEL: 0}), step).total()
 
@@ -56,9 +56,7 @@ class WaitLaw(MeasureLaw):
     def _wait_moment(self, order: int) -> sympy.Expr:
         """The weight of the customers who are served, each times that power of the wait."""
         self._require_patience("moments")
-        return (
-            self._places.total(sympy.prod(LEVEL + j for j in range(order))) / self._full_rate**order
-        )
+        return self._places.total(sympy.prod(LEVEL + j for j in range(order))) / self._pace**order
 
     def _at(self, kind: Kind, x: sympy.Expr) -> sympy.Expr | None:
         if kind == "pdf":
@@ -73,13 +71,11 @@ class WaitLaw(MeasureLaw):
         if self._with_service:
             return self._short(self._service * self._in_service(x) / self._served(0))
         # The chance of having made just n moves at time x, and of being first in line then.
-        full_rate, impatience = self._full_rate, self._impatience
+        pace, impatience = self._pace, self._impatience
         elapsed = x if impatience == 0 else (1 - sympy.exp(-impatience * x)) / impatience
-        moves = (full_rate + (LEVEL + 1) * impatience) * elapsed / (LEVEL + 1)
-        first_in_line = self._places.moved(-1).times(
-            sympy.exp(-(full_rate + impatience) * x), moves
-        )
-        density = sympy.powsimp(full_rate * first_in_line.total(), combine="exp")
+        moves = (pace + (LEVEL + 1) * impatience) * elapsed / (LEVEL + 1)
+        first_in_line = self._places.moved(-1).times(sympy.exp(-(pace + impatience) * x), moves)
+        density = sympy.powsimp(pace * first_in_line.total(), combine="exp")
         return self._short(density / self._served(0))
 
     def _quantile(self, q: sympy.Expr) -> Raw | None:
@@ -91,7 +87,7 @@ class WaitLaw(MeasureLaw):
     @property
     def _decay(self) -> sympy.Expr:
         """A geometric number of exponential times is exponential, with this rate."""
-        return sympy.factor(self._full_rate * (1 - self._places.ratio))
+        return sympy.factor(self._pace * (1 - self._places.ratio))
 
     def _waiting(self, time: sympy.Expr) -> sympy.Expr:
         """The weight of those who still wait at a time after their arrival."""
@@ -100,7 +96,7 @@ class WaitLaw(MeasureLaw):
             return self._places.total() * sympy.exp(-self._decay * time)
         if time == 0:
             return self._places.total()
-        moves = self._full_rate * time
+        moves = self._pace * time
         return self._over_places(lambda j: sympy.uppergamma(j, moves) / sympy.factorial(j - 1))
 
     def _in_service(self, time: sympy.Expr) -> sympy.Expr:
@@ -108,16 +104,14 @@ class WaitLaw(MeasureLaw):
         self._require_patience("density")
         lasting = sympy.exp(-self._service * time)
         if self._places.stop is not sympy.oo:
-            moves, others = self._full_rate * time, (self._full_rate - self._service) * time
+            moves, others = self._pace * time, (self._pace - self._service) * time
             # Kummer's function convolves j moves with a service, and needs no case for c = 1.
             return self._at_once * lasting + sympy.exp(-moves) * self._over_places(
                 lambda j: moves**j / sympy.factorial(j) * _kummer(j + 1, others)
             )
         decay = self._decay
         delayed = (sympy.exp(-decay * time) - lasting) / (self._service - decay)
-        if self._full_rate != self._service and not any(
-            map(is_special_function, decay.atoms(Node))
-        ):
+        if self._pace != self._service and not any(map(is_special_function, decay.atoms(Node))):
             tie = sympy.Eq(*sympy.cancel(decay / self._service).as_numer_denom())
             delayed = sympy.Piecewise((time * lasting, tie), (delayed, True))
         return self._at_once * lasting + self._places.total() * decay * delayed
@@ -143,8 +137,8 @@ class ErlangAWaitLaw(WaitLaw):
     ) -> None:
         super().__init__(model, system, name, admitted, with_service)
         self._load = system.arrival_rate / self._impatience
-        self._leaving = self._full_rate + self._impatience
-        self._scale = self._places.first * self._full_rate
+        self._leaving = self._pace + self._impatience
+        self._scale = self._places.first * self._pace
 
     def _wait_moment(self, order: int) -> sympy.Expr:
         shape, count = sympy.expand(self._leaving / self._impatience), order + 1

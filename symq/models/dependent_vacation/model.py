@@ -10,6 +10,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.walks import abstract_laws
 from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, NoClosedForm, UnstableError
+from symq.inputs.keywords import keywords
 from symq.inputs.matrices import read_matrix
 from symq.laws.calls.coercion import as_law
 from symq.models.dependent_vacation.environment import Environment
@@ -21,7 +22,6 @@ from symq.models.dependent_vacation.measures import (
     PhaseVacationMeasures,
 )
 from symq.models.dependent_vacation.one_phase import OnePhaseMeasures
-from symq.models.shared.base import keywords
 from symq.models.shared.durations import is_markovian, mean_time, transform_of, upper_end
 from symq.models.shared.markov import NoChain
 from symq.models.shared.measures import Measures

@@ -12,10 +12,7 @@ from symq.inputs.symbols import s, z
 from symq.laws.basics.values import Raw
 from symq.laws.calls.transforms import law_from_transform
 from symq.laws.public import Law
-from symq.models.dependent_vacation.measures import (
-    DependentMeasures,
-    DependentModel,
-)
+from symq.models.dependent_vacation.measures import DependentMeasures, DependentModel
 from symq.models.shared.counts import CountMeasures
 from symq.models.shared.durations import transform_of
 from symq.models.shared.measures import measure, zero

@@ -7,6 +7,7 @@ import numpy as np
 import sympy
 
 from symq.algebra.walks import abstract_laws
+from symq.inputs.keywords import arguments_of, rebuilt
 from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import s, z
 from symq.laws.basics.values import Argument, Raw, Results, broadcast, formula_at, present
@@ -15,7 +16,6 @@ from symq.laws.public import Decomposition, Law, distribution_of, law_of
 from symq.laws.transforms.monotonicity import shows_negative_mass
 from symq.laws.transforms.transform_law import by_transform
 from symq.models.retrial_vacation.derivation import Orbit, RetrialSystem
-from symq.models.shared.base import arguments_of, rebuilt
 from symq.models.shared.derived import DerivedMeasures, DerivedModel
 from symq.models.shared.measures import Summary, measure, same_as
 from symq.models.shared.parts import option

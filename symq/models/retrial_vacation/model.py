@@ -6,6 +6,7 @@ import sympy
 
 from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError, NoClosedForm
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import not_negative, positive, probability
 from symq.laws.basics.phases import STAND_IN
@@ -13,7 +14,6 @@ from symq.laws.calls.coercion import as_law
 from symq.laws.public import Exponential
 from symq.models.retrial_vacation.derivation import RetrialSystem
 from symq.models.retrial_vacation.measures import RetrialMeasures
-from symq.models.shared.base import keywords
 from symq.models.shared.derived import DerivedModel
 from symq.models.shared.durations import is_markovian, mean_time, transform_of, upper_end
 from symq.models.shared.markov import NoChain

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
-from typing import Any, Self, TypeVar
+from typing import Any, Self
 
 import numpy as np
 import sympy
@@ -13,6 +13,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.atoms import Abstract, Concrete
 from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
 from symq.errors import ModelError, SymqError
+from symq.inputs.keywords import FromArguments
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Given, Substitution, Values, checked_value, match_values
@@ -25,25 +26,15 @@ from symq.numerics.evaluation.mode import EXACT, Mode
 from symq.printing.latex import Line, notebook_latex
 from symq.runtime.working import Exclusive
 
-__all__ = [
-    "Model",
-    "ModelOrigin",
-    "arguments_of",
-    "given_values",
-    "keywords",
-    "mode_of",
-    "own_measure",
-    "rebuilt",
-    "set_given_values",
-]
+__all__ = ["Model", "ModelOrigin", "mode_of", "own_measure"]
 
 
-class Model(Exclusive, ABC):
+class Model(FromArguments, Exclusive, ABC):
     """A queueing system. A subclass passes its `keywords`, as given, to ``__init__``."""
 
     def __init__(self, **arguments: object) -> None:
         self._arguments = arguments = {name: _with_laws(x) for name, x in arguments.items()}
-        self._values: Substitution = {}
+        self._values = {}
         leaves = list(_leaves(list(arguments.values())))
         symbols = (symbol for leaf in leaves for symbol in _symbols(leaf))
         self._parameters = sorted_parameters(symbols)
@@ -124,37 +115,9 @@ class Model(Exclusive, ABC):
             return None
 
 
-_Kind = TypeVar("_Kind", bound=Model)
-
-
-def keywords(scope: Mapping[str, object]) -> dict[str, object]:
-    """A constructor's arguments by name, from the ``locals()`` at its first line."""
-    return {name: value for name, value in scope.items() if name not in ("self", "__class__")}
-
-
-def arguments_of(model: Model) -> Mapping[str, object]:
-    """The keyword arguments that the model was built from."""
-    return model._arguments
-
-
-def rebuilt(model: _Kind, **changes: object) -> _Kind:
-    """A model of the same class, with some other arguments."""
-    return type(model)(**model._arguments | changes)
-
-
 def mode_of(model: Model) -> Mode:
     """The kind of results that the types of its arguments ask for."""
     return model._mode
-
-
-def given_values(model: Model) -> Substitution:
-    """What ``subs`` has put in for the model's symbols, which users' functions may still hold."""
-    return model._values
-
-
-def set_given_values(model: Model, values: Substitution) -> None:
-    """For a model that no user holds yet."""
-    model._values = values
 
 
 def _with_laws(value: object) -> object:
@@ -175,22 +138,20 @@ def _leaves(value: object) -> Iterator[object]:
 
 
 def _symbols(leaf: object) -> tuple[sympy.Symbol, ...]:
-    return (
-        tuple(leaf.free_symbols)
-        if isinstance(leaf, sympy.Basic)
-        else getattr(leaf, "parameters", ())
-    )
+    if isinstance(leaf, sympy.Basic):
+        return tuple(leaf.free_symbols)
+    return getattr(leaf, "parameters", ())
 
 
 def _abstract_laws(leaf: object) -> set[Abstract]:
-    if isinstance(leaf, Law) and distribution_of(leaf).mode.exact and not _is_markovian(leaf):
+    if isinstance(leaf, Law) and distribution_of(leaf).mode.exact and not _is_phase_type(leaf):
         leaf = distribution_of(leaf).transform()
     elif hasattr(leaf, "parameters"):
         leaf = sympy.Tuple(*leaf.parameters)
     return abstract_laws(leaf) if isinstance(leaf, sympy.Basic) else set()
 
 
-def _is_markovian(law: Law) -> bool:
+def _is_phase_type(law: Law) -> bool:
     """Such a law holds no abstract transform, and its own may be dear."""
     return hasattr(type(law), "alpha")
 

@@ -26,12 +26,13 @@ from symq.chains.chain import Chain, with_mode
 from symq.chains.combining import Combination
 from symq.chains.solution import Solution, formula_of_numbers
 from symq.errors import NoClosedForm
+from symq.inputs.keywords import given_values
 from symq.laws.basics.conditions import Arguments, Condition
 from symq.laws.basics.values import Raw, present
 from symq.laws.dispatch import Distribution
 from symq.laws.lazy import Lazy, Mean, only_the_mean
 from symq.laws.public import Law, distribution_of, law_of
-from symq.models.shared.base import Model, ModelOrigin, given_values
+from symq.models.shared.base import Model, ModelOrigin
 from symq.models.shared.measures import Measures
 from symq.models.shared.parts import Arrivals, ModelRule, OfState, Transitions, is_zero, total
 from symq.numerics.evaluation.mode import EXACT, Mode, Result

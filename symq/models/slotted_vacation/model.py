@@ -12,11 +12,11 @@ import sympy
 from symq.algebra.rational.shape import tidy
 from symq.chains.chain import Chain, with_mode
 from symq.errors import ModelError
+from symq.inputs.keywords import keywords
 from symq.inputs.numbers import Value
 from symq.laws.basics.arguments import probability
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Law
-from symq.models.shared.base import keywords
 from symq.models.shared.derived import DerivedModel
 from symq.models.shared.durations import is_markovian, lower_end, mean_time, transform_of, upper_end
 from symq.models.shared.markov import MarkovModel, NoChain
