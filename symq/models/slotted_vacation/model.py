@@ -5,7 +5,6 @@ network scheduling".
 """
 
 import numbers
-from collections.abc import Iterator
 
 import sympy
 
@@ -72,9 +71,6 @@ class SlottedVacation(DerivedModel, MarkovModel):
 
     def _measures(self, mode: Mode) -> SlottedMeasures:
         return SlottedMeasures(self, mode, self._rate, self._ending, self._service, self._slow)
-
-    def _laws(self) -> Iterator[Law]:
-        return (law for law in (self._service, self._slow) if law is not None)
 
     def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
         """Slow services don't count, as a vacation ends in a finite time."""
