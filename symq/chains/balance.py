@@ -11,11 +11,10 @@ from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import escape_text
 from symq.numerics.evaluation.mode import Result
-from symq.printing.latex import Line, notebook_latex
+from symq.printing.latex import Displayed, Line
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.tracing import value_at
 from symq.rules.structure import State, Structure, state_level
-from symq.runtime.working import Exclusive
 
 __all__ = ["BalanceEquations", "balance_equations", "state_lines"]
 
@@ -34,7 +33,7 @@ class Label(sympy.Symbol):
         return rf"\text{{{escape_text(self.name)}}}"
 
 
-class BalanceEquations(Exclusive, list[sympy.Eq]):
+class BalanceEquations(Displayed, list[sympy.Eq]):
     """A list of equations in ``pi[level, phase]``: the ``boundary`` ones, then the ``general``.
 
     The general ones hold for each ``level`` in the ``range``. A state that can't be reached has
@@ -59,9 +58,6 @@ class BalanceEquations(Exclusive, list[sympy.Eq]):
         if self.general:
             lines.append(rf"\text{{and for }} {sympy.latex(self.range)}:")
         return lines + [("", equation) for equation in self.general]
-
-    def _repr_latex_(self) -> str:
-        return notebook_latex(self)
 
 
 def balance_equations(structure: Structure) -> BalanceEquations:

@@ -17,7 +17,7 @@ from symq.errors import ModelError, SymqError
 from symq.inputs.values import Values, match_values
 from symq.laws.public import Law
 from symq.numerics.evaluation.mode import Mode, Result
-from symq.printing.latex import Line, notebook_latex
+from symq.printing.latex import Displayed, Line
 from symq.rules.exploration.block_rule import BlockRule
 from symq.rules.exploration.from_blocks import (
     Matrices,
@@ -27,12 +27,12 @@ from symq.rules.exploration.from_blocks import (
 )
 from symq.rules.functions.reader import checked_start
 from symq.rules.structure import Predicate
-from symq.runtime.working import Exclusive, cached_property
+from symq.runtime.working import cached_property
 
 __all__ = ["Chain", "core_of", "with_mode"]
 
 
-class Chain(Exclusive):
+class Chain(Displayed):
     """A Markov chain on the states that can be reached from ``start``.
 
     ``rule(*state)`` yields pairs of a next state and the rate of the jump to it. A state is a
@@ -237,12 +237,6 @@ class Chain(Exclusive):
 
     def _latex_lines(self) -> list[Line]:
         return chain_lines(self._core.structure, self._core.transitions)
-
-    def _repr_latex_(self) -> str | None:
-        try:
-            return notebook_latex(self)
-        except SymqError:
-            return None
 
 
 def core_of(chain: Chain) -> ChainCore:

@@ -3,14 +3,18 @@
 import functools
 import operator
 from collections.abc import Callable, Mapping, Sequence
+from typing import TypeVar
 
 import sympy
 
+from symq.algebra.rational.functions import RationalFunction
 from symq.errors import ModelError
-from symq.numerics.scalars import Number
+from symq.numerics.floating.refiner import Bounded
 from symq.solvers.weights import Weights
 
 __all__ = ["Combination"]
+
+_Mean = TypeVar("_Mean", RationalFunction, Bounded)
 
 
 class Combination:
@@ -32,11 +36,11 @@ class Combination:
 
     def value(
         self,
-        means: Mapping[sympy.Expr, Number],
-        constant: Callable[[sympy.Expr], Number],
-        is_zero: Callable[[Number], bool],
-    ) -> Number:
-        def folded(expr: sympy.Expr) -> Number:
+        means: Mapping[sympy.Expr, _Mean],
+        constant: Callable[[sympy.Expr], _Mean],
+        is_zero: Callable[[_Mean], bool],
+    ) -> _Mean:
+        def folded(expr: sympy.Expr) -> _Mean:
             if expr in means:
                 return means[expr]
             if not expr.has(*means):

@@ -12,23 +12,23 @@ from symq.chains.backend import Backend, ResultMatrix
 from symq.chains.balance import state_lines
 from symq.chains.conditions import NoNegativeWeight
 from symq.chains.display import summary
-from symq.errors import ModelError, NoClosedForm, SymqError
+from symq.errors import ModelError, NoClosedForm
 from symq.inputs.numbers import Value, to_exact
 from symq.inputs.values import Substitution
 from symq.laws.dispatch import Distribution
 from symq.laws.public import DiscreteLaw, law_of
 from symq.numerics.evaluation.mode import DOUBLE, EXACT, Mode, Result
-from symq.printing.latex import Line, notebook_latex
+from symq.printing.latex import Displayed, Line
 from symq.rules.functions.reader import checked_state
 from symq.rules.state_functions import StateFunction, StateWeights, at_once
 from symq.rules.structure import Predicate, State, Structure, has_level, shown
-from symq.runtime.working import Exclusive, cached_property
+from symq.runtime.working import cached_property
 from symq.solvers.weights import Weights
 
 __all__ = ["Solution", "formula_of_numbers"]
 
 
-class Solution(Exclusive):
+class Solution(Displayed):
     """The stationary law π of a chain. Predicates and functions are called like the rule."""
 
     def __init__(
@@ -175,12 +175,6 @@ class Solution(Exclusive):
         if self._mode.exact:
             lines.insert(0, (r"\mathbb{E}[z^N]", self.level.pgf()))
         return lines
-
-    def _repr_latex_(self) -> str | None:
-        try:
-            return notebook_latex(self)
-        except SymqError:
-            return None
 
 
 def _exact_law(structure: Structure, size: Weights | None, weights: Weights | None) -> Distribution:

@@ -35,8 +35,7 @@ from symq.laws.plotting import plot
 from symq.laws.transforms.abstract import AbstractLst, AbstractPgf
 from symq.laws.transforms.matrix_argument import transform_at_matrix
 from symq.numerics.evaluation.mode import Result
-from symq.printing.latex import Line, notebook_latex
-from symq.runtime.working import Exclusive
+from symq.printing.latex import Displayed, Line
 
 __all__ = [
     "ContinuousLaw",
@@ -65,7 +64,7 @@ __all__ = [
 ]
 
 
-class Law(Exclusive):
+class Law(Displayed):
     """The law of a random variable, with SciPy's method names.
 
     Arguments may be numbers, arrays or symbols. ``X + Y`` is the independent sum.
@@ -164,9 +163,6 @@ class Law(Exclusive):
 
     def _latex_lines(self) -> list[Line]:
         return self._distribution.latex_lines()
-
-    def _repr_latex_(self) -> str | None:
-        return notebook_latex(self)
 
     def _require_numbers(self, what: str) -> None:
         if self.parameters:
@@ -443,7 +439,7 @@ class DiscreteGeneral(_Abstract, DiscreteLaw):
         self._distribution = AbstractPgf(name)
 
 
-class Decomposition(Exclusive):
+class Decomposition(Displayed):
     """Independent parts whose sum has a given law: their transforms multiply to its transform.
 
     A part with ``signed`` true has total mass 1 but some negative mass, for some values of the
@@ -475,9 +471,6 @@ class Decomposition(Exclusive):
             transform = part._distribution.transform()
             lines.append(left if transform is None else (left, transform))
         return lines
-
-    def _repr_latex_(self) -> str:
-        return notebook_latex(self)
 
 
 def law_of(distribution: Distribution) -> Any:

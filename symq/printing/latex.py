@@ -10,15 +10,15 @@ import sympy
 
 from symq.algebra.nodes.base import Node
 from symq.algebra.nodes.names import Named, NamedRoot
-from symq.errors import ModelError
+from symq.errors import ModelError, SymqError
 from symq.inputs.numbers import Symbolic, to_exact
 from symq.numerics.traversal import post_order
 from symq.printing.layout import LINE_WIDTH, Layout, packed
 from symq.printing.printer import Printer
 from symq.printing.widths import printed_width
-from symq.runtime.working import exclusive
+from symq.runtime.working import Exclusive, exclusive
 
-__all__ = ["Line", "Typesetter", "displayed", "latex", "notebook_latex"]
+__all__ = ["Displayed", "Line", "Typesetter", "displayed", "latex", "notebook_latex"]
 
 Line = str | tuple[str, object]
 """Plain LaTeX, or the left side of an equation and the expression on its right."""
@@ -47,6 +47,19 @@ def latex(x: object, *, display: bool = False, width: float = LINE_WIDTH) -> str
     lines = _lines(x)
     rows = _joined(*Typesetter(_symbols(lines), float(width)).typeset(lines))
     return displayed(rows) if display else _aligned(rows)
+
+
+class Displayed(Exclusive):
+    """A result that `latex` can set, and that a notebook shows so."""
+
+    def _latex_lines(self) -> list[Line]:
+        raise NotImplementedError
+
+    def _repr_latex_(self) -> str | None:
+        try:
+            return notebook_latex(self)
+        except SymqError:  # the notebook then shows its repr
+            return None
 
 
 def notebook_latex(x: object) -> str:

@@ -10,7 +10,7 @@ from symq.algebra.rational.elimination import StateReduction
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
 from symq.inputs.symbols import s, z
-from symq.laws.basics.phases import Key, Phases
+from symq.laws.basics.phases import Key, MatrixTable, Phases
 
 __all__ = ["ExactNumbers", "PhaseTimes", "transform_of"]
 
@@ -34,6 +34,17 @@ class ExactNumbers:
         if isinstance(value, RationalFunction):
             return shaped(value)
         return sympy.Rational(int(value.p), int(value.q))
+
+    def stationary(
+        self, rates: MatrixTable, phases: Iterable[int]
+    ) -> tuple[dict[int, _Exact], _Exact]:
+        """Stationary weights of a closed class of phases, and their sum. Loops are ignored."""
+        rows: dict[int, dict[int, _Exact]] = {phase: {} for phase in phases}
+        for (i, j), rate in self.table(rates).items():
+            if i in rows and i != j:
+                rows[i][j] = rate
+        weights = StateReduction(rows).stationary(self.one)
+        return weights, sum(weights.values(), self.zero)
 
     def times(
         self, matrix: Mapping[tuple[int, int], _Exact], vector: Sequence[_Exact]

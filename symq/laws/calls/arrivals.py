@@ -27,15 +27,15 @@ from symq.laws.calls.stream import MarkovStream
 from symq.laws.parametric.phase_type import from_phases
 from symq.laws.public import law_of
 from symq.numerics.evaluation.mode import Mode, Result
-from symq.printing.latex import Line, notebook_latex
-from symq.runtime.working import Exclusive, cached_property
+from symq.printing.latex import Displayed, Line
+from symq.runtime.working import cached_property
 
 __all__ = ["DMAP", "MAP", "MMBP", "MMPP", "ArrivalProcess", "as_arrivals", "stream_of"]
 
 _SHOWN_ORDER = 6
 
 
-class ArrivalProcess(Exclusive):
+class ArrivalProcess(Displayed):
     """A chain of phases whose moves in ``D1`` bring an arrival, and those in ``D0`` none."""
 
     _discrete: ClassVar[bool]
@@ -127,9 +127,6 @@ class ArrivalProcess(Exclusive):
         if self._stream.order > 2 * _SHOWN_ORDER:
             return [rf"\text{{an arrival process with {self._stream.order} phases}}"]
         return [("D_{0}", sympy.Matrix(self.D0)), ("D_{1}", sympy.Matrix(self.D1))]
-
-    def _repr_latex_(self) -> str:
-        return notebook_latex(self)
 
 
 class MAP(ArrivalProcess):

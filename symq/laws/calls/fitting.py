@@ -102,7 +102,7 @@ def _three(mean: sympy.Expr, second: sympy.Expr, third: sympy.Expr, exact: bool)
 
 
 def modulated_switching(
-    rate: Value, scv: Value, levels: ArrayLike, discrete: bool
+    rate: Value, scv: Value, levels: object, discrete: bool
 ) -> tuple[list[sympy.Expr], list[sympy.Expr], Mode]:
     """How fast each of two phases is left, for a stream with this rate and variability."""
     name, check = ("probabilities", probability) if discrete else ("rates", not_negative)

@@ -1,12 +1,10 @@
 """The mathematics of a Markovian arrival process, which `arrivals.ArrivalProcess` covers."""
 
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import sympy
 
-from symq.algebra.rational.elimination import StateReduction
 from symq.errors import ModelError
 from symq.inputs.matrices import sign_of
 from symq.inputs.numbers import Value, to_exact
@@ -98,20 +96,16 @@ class MarkovStream:
         return float(flow.sum() / weights.sum()), start
 
     def exact_flow(self) -> tuple[sympy.Expr, Table]:
-        tables = [exact_table(self.silent), exact_table(self.arriving)]
-        field = ExactNumbers(value for table in tables for value in table.values())
-        silent, arriving = map(field.table, tables)
-        rates: dict[int, dict[int, Any]] = {phase: {} for phase in self.recurrent}
-        for (i, j), value in (*silent.items(), *arriving.items()):
-            if i in rates and i != j:
-                rates[i][j] = rates[i].get(j, field.zero) + value
-        weights, flow = StateReduction(rates).stationary(field.one), Table()
-        for (i, j), value in arriving.items():
+        silent, arriving = exact_table(self.silent), exact_table(self.arriving)
+        field = ExactNumbers([*silent.values(), *arriving.values()])
+        both = {key: silent.get(key, 0) + arriving.get(key, 0) for key in silent | arriving}
+        weights, whole = field.stationary(both, self.recurrent)
+        flow = dict.fromkeys((j for i, j in arriving if i in weights), field.zero)
+        for (i, j), value in field.table(arriving).items():
             if i in weights:
-                flow[j] = flow.get(j, field.zero) + weights[i] * value
+                flow[j] += weights[i] * value
         total = sum(flow.values(), field.zero)
-        start = {j: field.write(value / total) for j, value in flow.items()}
-        return field.write(total / sum(weights.values(), field.zero)), start
+        return field.write(total / whole), {j: field.write(x / total) for j, x in flow.items()}
 
     def phases(self, start: Table) -> Phases:
         """Those of the time to the next arrival, from this law of the phase."""

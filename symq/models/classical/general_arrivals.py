@@ -50,7 +50,6 @@ MAX_EXACT_SERVERS = 20
 MAX_BUSY_PERIOD_SERVERS = 4
 _MAX_BITS = 2**16
 _GUARD_BITS = 64
-_Keep = Callable[[Any], Any]
 
 
 def _as_is(value: Any) -> Any:
@@ -92,7 +91,9 @@ class GeneralArrivalMeasures(ProductMeasures):
                 values += [(gap - root) / spare, gap]
         return values
 
-    def _below(self, ingredients: Sequence[Any], rate: Any, keep: _Keep = _as_is) -> list[Any]:
+    def _below(
+        self, ingredients: Sequence[Any], rate: Any, keep: Callable[[Any], Any] = _as_is
+    ) -> list[Any]:
         """x(0), ..., x(c − 1), where the last is 1, as formulas or in ball arithmetic.
 
         Sum the equations for n < c with the weights C(n, r). At u = s + rμ the left side vanishes,
@@ -110,7 +111,7 @@ class GeneralArrivalMeasures(ProductMeasures):
                 sums[i] -= sums[i - 1]
         return [keep(weight) for weight in reversed(sums)]
 
-    def _stationary(self, given: Sequence[Any], keep: _Keep = _as_is) -> list[Any]:
+    def _stationary(self, given: Sequence[Any], keep: Callable[[Any], Any] = _as_is) -> list[Any]:
         """1 − σ, σ; the weights of arrivals below c; and those of time up to c."""
         *ingredients, rate, load = given
         root, found = ingredients[0], self._below(ingredients, rate, keep)

@@ -1,6 +1,7 @@
 """Measures of a vacation cycle, redone with more bits until two precisions agree."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import partial
 
 import sympy
@@ -103,7 +104,7 @@ class CycleNumbers:
         return values
 
     def _settled(self, measure: _Measure, real: bool, probabilities: bool) -> list[sympy.Expr]:
-        accuracy, found = Accuracy.of(self.mode)._replace(floor=0), []
+        accuracy, found = replace(Accuracy.of(self.mode), floor=0), []
 
         def attempt(bits: int) -> list[sympy.Expr] | None:
             try:
@@ -145,8 +146,7 @@ class CycleNumbers:
     def _check_rounding(self, measure: _Measure, values: Sequence[acb]) -> None:
         """The moments of a law that is known in doubles don't quite fit its transform."""
         if self.is_rounded:
-            other = Cycle(self.cycle.qbd, self.transform, partial(_disturbed, self.vacation))
-            other._starts = self.cycle._starts
+            other = self.cycle.with_moments(partial(_disturbed, self.vacation))
             pairs = zip(values, measure(other), strict=True)
             if any(abs(x - y).mid() > 5e-11 * abs(x).mid() + 1e-300 for x, y in pairs):
                 raise rounded_law_error()

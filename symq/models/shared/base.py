@@ -12,7 +12,7 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.atoms import Abstract, Concrete
 from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
-from symq.errors import ModelError, SymqError
+from symq.errors import ModelError
 from symq.inputs.keywords import FromArguments
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
@@ -23,13 +23,12 @@ from symq.laws.combining.adoption import from_random_variable
 from symq.laws.dispatch import Distribution, Origin
 from symq.laws.public import Law, distribution_of, law_of
 from symq.numerics.evaluation.mode import EXACT, Mode
-from symq.printing.latex import Line, notebook_latex
-from symq.runtime.working import Exclusive
+from symq.printing.latex import Displayed, Line
 
 __all__ = ["Model", "ModelOrigin", "mode_of", "own_measure"]
 
 
-class Model(FromArguments, Exclusive, ABC):
+class Model(FromArguments, Displayed, ABC):
     """A queueing system. A subclass passes its `keywords`, as given, to ``__init__``."""
 
     def __init__(self, **arguments: object) -> None:
@@ -107,12 +106,6 @@ class Model(FromArguments, Exclusive, ABC):
 
     @abstractmethod
     def _latex_lines(self) -> list[Line]: ...
-
-    def _repr_latex_(self) -> str | None:
-        try:
-            return notebook_latex(self)
-        except SymqError:
-            return None
 
 
 def mode_of(model: Model) -> Mode:

@@ -6,7 +6,7 @@ from typing import Any, ClassVar
 
 import sympy
 
-from symq.errors import NoClosedForm, SymqError
+from symq.errors import NoClosedForm
 from symq.inputs.provisos import Proviso
 from symq.inputs.spelling import escape_text
 from symq.laws.basics.conditions import Arguments, Condition
@@ -15,8 +15,8 @@ from symq.laws.dispatch import Origin
 from symq.laws.public import Law, distribution_of, law_of
 from symq.models.shared.base import Model
 from symq.numerics.evaluation.mode import Mode
-from symq.printing.latex import Line, notebook_latex
-from symq.runtime.working import Exclusive, cached_property, exclusive
+from symq.printing.latex import Displayed, Line
+from symq.runtime.working import cached_property, exclusive
 
 __all__ = ["Measures", "Summary", "chief_measures", "measure", "measure_of", "same_as", "zero"]
 
@@ -60,7 +60,7 @@ def zero(meaning: str) -> measure:
     return measure_of(lambda solution: present(solution._mode, 0), meaning)
 
 
-class Summary(Exclusive, dict[str, Any]):
+class Summary(Displayed, dict[str, Any]):
     """The chief measures by name: each value, and the mean of each law."""
 
     def __repr__(self) -> str:
@@ -73,11 +73,8 @@ class Summary(Exclusive, dict[str, Any]):
             for name, value in self.items()
         ]
 
-    def _repr_latex_(self) -> str:
-        return notebook_latex(self)
 
-
-class Measures(Exclusive):
+class Measures(Displayed):
     """The stationary measures of a model."""
 
     _summarised: ClassVar[tuple[str, ...]] = (
@@ -125,12 +122,6 @@ class Measures(Exclusive):
 
     def _latex_lines(self) -> list[Line]:
         return self.summary()._latex_lines()
-
-    def _repr_latex_(self) -> str | None:
-        try:
-            return notebook_latex(self)
-        except SymqError:
-            return None
 
 
 def chief_measures(solution: Measures) -> list[str]:

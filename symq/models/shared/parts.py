@@ -23,11 +23,10 @@ import functools
 import math
 import numbers
 from collections.abc import Callable, Iterable, Sequence
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeAlias, TypeVar
 
 import sympy
 
-from symq.algebra.rational.elimination import StateReduction
 from symq.errors import ModelError
 from symq.inputs.numbers import to_exact
 from symq.laws.basics.arguments import not_negative, positive, whole
@@ -197,7 +196,9 @@ class Clock:
         self.order = phases.order
         self.start = [(j, _weight(p)) for j, p in phases.start.items()]
         self.moves: dict[Phase, Choices[int]] = dict(enumerate(_by_row(phases.moves, self.order)))
-        self.exits = {j: _weight(phases.exits.get(j, 0)) for j in self.moves}
+        self.exits: dict[Phase, Weight] = {
+            j: _weight(phases.exits.get(j, 0)) for j in range(self.order)
+        }
 
     def scaled(self, factor: Weight) -> "Clock":
         """The law with every rate multiplied by a factor."""
@@ -221,18 +222,13 @@ class Clock:
 
     def equilibrium(self) -> Choices[int]:
         """The stationary law of the phase, when each end is followed by a fresh start."""
-        table = {(j, k): to_exact(x) for j, row in self.moves.items() for k, x in row}
-        for j, ending in self.exits.items():
+        table = {(j, k): to_exact(x) for j in range(self.order) for k, x in self.moves[j]}
+        for j, ending in enumerate(self.exits.values()):
             for k, p in self.start if ending != 0 else ():
                 table[j, k] = table.get((j, k), 0) + to_exact(times(ending, p))
         field = ExactNumbers(table.values())
         used = post_order([j for j, _ in self.start], lambda j: [k for k, _ in self.moves[j]])
-        rates: dict[int, dict[int, Any]] = {j: {} for j in used}
-        for (j, k), value in field.table(table).items():
-            if j in rates and j != k:
-                rates[j][k] = value
-        weights = StateReduction(rates).stationary(field.one)
-        whole_weight = sum(weights.values(), field.zero)
+        weights, whole_weight = field.stationary(table, used)
         return [(j, _weight(field.write(weights[j] / whole_weight))) for j in sorted(weights)]
 
 

@@ -56,9 +56,6 @@ class Bounded:
     def __sub__(self, other: "Bounded") -> "Bounded":
         return Bounded(self.value - other.value, self.error + other.error)
 
-    def __neg__(self) -> "Bounded":
-        return Bounded(-self.value, self.error)
-
     def __mul__(self, other: "Bounded") -> "Bounded":
         error = abs(self.value) * other.error + self.error * (abs(other.value) + other.error)
         return Bounded(self.value * other.value, error)

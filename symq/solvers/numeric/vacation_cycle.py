@@ -72,6 +72,12 @@ class Cycle:
         self._starts: dict[int, _Start] = {}
         self._series: dict[tuple[int, int], tuple[list[acb_mat], list[acb_mat]]] = {}
 
+    def with_moments(self, moment: Callable[[int], sympy.Expr]) -> "Cycle":
+        """The cycle with other moments, on which its start does not depend."""
+        other = Cycle(self.qbd, self.transform, moment)
+        other._starts = self._starts
+        return other
+
     def start(self) -> _Start:
         """The stationary phases at which cycles start and end."""
         bits = _STEP_BITS * math.ceil(working_bits() / _STEP_BITS)
