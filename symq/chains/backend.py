@@ -1,32 +1,48 @@
-"""What a solution asks of the exact and the numerical solvers.
-
-The ``backend`` modules of ``exact`` and ``numeric`` each have ``stability``, ``solve``,
-``passage_time`` and ``hitting_probability``. The first takes finite and repeating structures. The
-second takes any without symbols, but decides the stability only of those two kinds.
-
-Before ``solve``, the chain has made sure that there are not several closed classes, and that a
-level-dependent structure is not known to be unstable. The back end refuses an unstable repeating
-structure, and warns of the cut-off of an opaque one unless ``max_level`` is given.
-"""
+"""The two interfaces behind a chain: a `Solver`, and the `Backend` that holds its solution."""
 
 from typing import Protocol, TypeAlias
 
 import numpy as np
 import sympy
+from sympy.logic.boolalg import Boolean
 
 from symq.chains.combining import Combination
 from symq.errors import NoClosedForm
 from symq.laws.basics.values import Raw
 from symq.laws.dispatch import Distribution
-from symq.numerics.evaluation.mode import Result
+from symq.numerics.evaluation.mode import Mode, Result
+from symq.rules.structure import Passage, Structure
 from symq.rules.tagged import TaggedPassage
 from symq.solvers.weights import Weights
 
-__all__ = ["Backend", "ResultMatrix", "Whole", "no_closed_time"]
+__all__ = ["Backend", "ResultMatrix", "Solver", "Whole", "no_closed_time"]
 
 Whole: TypeAlias = int | sympy.Expr
 """A whole number from 0 up, which may be huge, or a symbol for one."""
 ResultMatrix: TypeAlias = sympy.MatrixBase | np.ndarray
+
+
+class Solver(Protocol):
+    """The methods for one kind of chain, in all three arithmetics. `dispatch` has their table.
+
+    A method that has no closed form for an exact mode raises `NoClosedForm`. In the other modes,
+    every parameter has a number.
+    """
+
+    def stability(self, structure: Structure) -> Boolean:
+        """The condition under which there is a stationary law; it may be `Undecided`."""
+
+    def solve(self, structure: Structure, mode: Mode, max_level: int | None) -> "Backend":
+        """The stationary law. It refuses a chain that is unstable, or has several closed classes.
+
+        ``max_level`` is the user's cut-off, for a solver that needs one.
+        """
+
+    def passage_time(self, passage: Passage, mode: Mode) -> Distribution:
+        """The law of the time to reach the target, which may be infinite."""
+
+    def hitting_probability(self, passage: Passage, mode: Mode) -> Result:
+        """The chance of reaching the target no later than the states to be avoided."""
 
 
 class Backend(Protocol):

@@ -8,14 +8,14 @@ from dataclasses import replace
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.chains import dispatch
 from symq.chains.balance import BalanceEquations, balance_equations
 from symq.chains.core import ChainCore
+from symq.chains.dispatch import solver_for
 from symq.chains.display import BlockMatrices, Generator, chain_lines, generator, summary
 from symq.chains.solution import Solution
 from symq.errors import ModelError, SymqError
 from symq.inputs.values import Values, match_values
-from symq.laws.public import Law
+from symq.laws.public import Law, law_of
 from symq.numerics.evaluation.mode import Mode, Result
 from symq.printing.latex import Displayed, Line
 from symq.rules.exploration.block_rule import BlockRule
@@ -169,7 +169,8 @@ class Chain(Displayed):
             max_level = _whole(max_level, "max_level", 0)
         structure, values = self._core.structure, self._core.values
         mode = self._core.mode().chosen(exact, digits)
-        return Solution(structure, dispatch.solve(structure, mode, max_level), mode, values)
+        backend = solver_for(structure, mode).solve(structure, mode, max_level)
+        return Solution(structure, backend, mode, values)
 
     def passage_time(
         self, start: object, until: Predicate, exact: bool | None = None, digits: int | None = None
@@ -181,7 +182,7 @@ class Chain(Displayed):
         """
         passage = self._core.passage(start, until)
         mode = self._core.passage_mode(passage).chosen(exact, digits)
-        return dispatch.passage_time(passage, mode)
+        return law_of(solver_for(passage.structure, mode).passage_time(passage, mode))
 
     def hitting_probability(
         self,
@@ -197,7 +198,7 @@ class Chain(Displayed):
         """
         passage = self._core.passage(start, target, before)
         mode = self._core.passage_mode(passage).chosen(exact, digits)
-        return dispatch.hitting_probability(passage, mode)
+        return solver_for(passage.structure, mode).hitting_probability(passage, mode)
 
     def generator(self, levels: int | None = None) -> Generator:
         """The corner of the generator (in discrete time, of the transition matrix).
@@ -222,7 +223,7 @@ class Chain(Displayed):
     def _stability(self) -> Boolean:
         structure, mode = self._core.structure, self._core.decided_mode
         typed = structure if mode is None else replace(structure, exact=mode.exact)
-        return dispatch.stability(typed)
+        return solver_for(typed).stability(typed)
 
     def __copy__(self) -> "Chain":
         twin = type(self).__new__(type(self))

@@ -7,10 +7,10 @@ from functools import partial
 
 import sympy
 
-from symq.chains import dispatch
 from symq.chains.backend import Backend, ResultMatrix
 from symq.chains.balance import state_lines
 from symq.chains.conditions import NoNegativeWeight
+from symq.chains.dispatch import solver_for
 from symq.chains.display import summary
 from symq.errors import ModelError, NoClosedForm
 from symq.inputs.numbers import Value, to_exact
@@ -179,7 +179,7 @@ class Solution(Displayed):
 
 def _exact_law(structure: Structure, size: Weights | None, weights: Weights | None) -> Distribution:
     with formula_of_numbers():
-        return dispatch.solve(structure, EXACT, None).law(size, weights)
+        return solver_for(structure).solve(structure, EXACT, None).law(size, weights)
 
 
 @contextmanager

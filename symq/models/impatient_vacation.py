@@ -9,9 +9,9 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from symq.chains import dispatch
 from symq.chains.backend import Backend
 from symq.chains.chain import core_of
+from symq.chains.dispatch import solver_for
 from symq.chains.level_dependent import kummer, kummer_tagged
 from symq.chains.level_dependent.kummer import KummerBackend
 from symq.chains.level_dependent.stability import require_stable
@@ -162,7 +162,7 @@ class _FormulasFirst(KummerBackend):
 
     @cached_property
     def _numeric(self) -> Backend:
-        return dispatch.solve(self.structure, self.mode, None)
+        return solver_for(self.structure).solve(self.structure, self.mode, None)
 
     def expect(self, weights: Weights) -> Result:
         with suppress(NoClosedForm, LimitError):

@@ -15,6 +15,7 @@ from symq.numerics.floating.sparse import Rates
 from symq.solvers.blocks import Blocks
 
 __all__ = [
+    "ChainKind",
     "CutOff",
     "Passage",
     "Predicate",
@@ -39,7 +40,7 @@ Rule = Callable[..., Iterable[tuple[Hashable, Value]] | Mapping[Hashable, Value]
 """It takes the entries of a state as its arguments, and gives targets and their weights."""
 Predicate = Callable[..., object]
 """It is called like a rule. Only the truth of its result counts."""
-Kind = Literal["finite", "repeating", "level-dependent", "opaque"]
+ChainKind = Literal["finite", "repeating", "level-dependent", "opaque"]
 
 state_level: Callable[[State], int] = itemgetter(0)
 """The first entry of a state, in a chain that has levels."""
@@ -61,7 +62,7 @@ class Structure:
     levels. A pair of repeating level and phase that can't be reached is transient.
     """
 
-    kind: Kind
+    kind: ChainKind
     blocks: Blocks
     states: tuple[State, ...]
     """The boundary states, in the order of the blocks."""

@@ -13,7 +13,6 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import rough_length
 from symq.chains.backend import Whole, no_closed_time
 from symq.chains.combining import Combination
-from symq.chains.exact.passage import hitting_probability, passage_time
 from symq.chains.exact.setting import Setting
 from symq.chains.exact.tagged import tagged_chance, tagged_time
 from symq.errors import ModelError
@@ -33,7 +32,7 @@ from symq.solvers.exact.matrices import LevelMatrices
 from symq.solvers.exact.sums import generating_function, weighted_sum
 from symq.solvers.weights import Weights
 
-__all__ = ["ExactBackend", "hitting_probability", "passage_time", "solve", "stability"]
+__all__ = ["ExactBackend", "solve", "stability"]
 
 _MAX_FLAT_LENGTH = 500  # of the normalising constant; past this, staged formulas are shorter
 

@@ -1,4 +1,4 @@
-"""The numerical back end: stability, stationary laws and passages of chains without symbols."""
+"""The numerical back end: the stability and the stationary law of a chain without symbols."""
 
 from collections.abc import Callable, Mapping
 from functools import partial
@@ -11,7 +11,6 @@ from sympy.logic.boolalg import Boolean
 from symq.chains.backend import Backend, ResultMatrix, Whole
 from symq.chains.combining import Combination
 from symq.chains.numeric.cutoff import cutoffs_for, solve_cut_off, warn_of_cutoff
-from symq.chains.numeric.passage import hitting_probability, passage_time
 from symq.chains.numeric.sums import Parts, mass_at, weighted_masses, weighted_sum
 from symq.chains.numeric.tagged import tagged_chance, tagged_time
 from symq.errors import ModelError, NoClosedForm, SymqError, UnstableError
@@ -29,7 +28,7 @@ from symq.solvers.numeric.drift import drifts
 from symq.solvers.numeric.stationary import Stationary, stationary
 from symq.solvers.weights import Weights
 
-__all__ = ["hitting_probability", "passage_time", "solve", "stability"]
+__all__ = ["solve", "solve_with_cutoff", "stability"]
 
 _Sum = TypeVar("_Sum")
 
@@ -39,14 +38,17 @@ def stability(structure: Structure) -> Boolean:
     return sympy.true if all(d.sign < 0 for d in drifts(structure.blocks)) else sympy.false
 
 
-def solve(structure: Structure, mode: Mode, max_level: int | None = None) -> Backend:
-    """The stationary law. ``max_level`` cuts off only a level-dependent or opaque chain."""
-    if structure.kind in ("finite", "repeating"):
-        solved = Refiner(mode, partial(_solve_whole, structure))
-    else:
-        trusted = max_level is not None
-        cutoffs = cutoffs_for(structure) if max_level is None else (max_level,)
-        solved = Refiner(mode, partial(solve_cut_off, structure, trusted), cutoffs)
+def solve(structure: Structure, mode: Mode) -> Backend:
+    """The stationary law of a finite or repeating chain."""
+    solved = Refiner(mode, partial(_solve_whole, structure))
+    solved.first(lambda _: None)  # so that a chain without that law is refused at once
+    return NumericBackend(structure, solved)
+
+
+def solve_with_cutoff(structure: Structure, mode: Mode, max_level: int | None) -> Backend:
+    """The stationary law of a chain cut off at ``max_level``, or else where the results settle."""
+    cutoffs = cutoffs_for(structure) if max_level is None else (max_level,)
+    solved = Refiner(mode, partial(solve_cut_off, structure, max_level is not None), cutoffs)
     solved.first(lambda _: None)
     if structure.kind == "opaque" and max_level is None:
         solved.value(lambda cut: Bounded(cut.boundary.max(), cut.boundary.max() * cut.error))

@@ -12,7 +12,6 @@ from sympy.logic.boolalg import Boolean
 
 from symq.algebra.atoms import Abstract, Concrete
 from symq.algebra.walks import abstract_laws, check_moment_names, make_concrete
-from symq.errors import ModelError
 from symq.inputs.keywords import FromArguments
 from symq.inputs.numbers import asks_for_exact
 from symq.inputs.symbols import sorted_parameters
@@ -76,11 +75,7 @@ class Model(FromArguments, Displayed, ABC):
         Float, or with ``exact=True``. Otherwise they are floats, or have so many ``digits``.
         """
         mode = self._mode.chosen(exact, digits)
-        if self.parameters and not mode.exact:
-            raise ModelError(
-                "Numerical results need a number for each parameter, and there is none for "
-                f"{', '.join(map(str, self.parameters))}. Give them with subs({{...}}) first."
-            )
+        mode.require_values(self.parameters)
         return self._solve(mode)
 
     @abstractmethod

@@ -1,6 +1,6 @@
 """The three kinds of result: exact expressions, doubles, and a stated number of digits."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeAlias
 
@@ -42,6 +42,14 @@ class Mode:
         if exact:
             raise ModelError("exact=True and digits= ask for different results. Give only one.")
         return Mode(digits=check_digits(digits))
+
+    def require_values(self, parameters: Sequence[sympy.Symbol]) -> None:
+        """Refuse to give numbers while these parameters have none."""
+        if parameters and not self.exact:
+            raise ModelError(
+                "Numerical results need a number for each parameter, and there is none for "
+                f"{', '.join(map(str, parameters))}. Give them with subs({{...}}) first."
+            )
 
     def present(self, expr: sympy.Expr) -> Any:
         """An exact value as a result of this kind. One that holds symbols stays a formula."""
