@@ -16,7 +16,8 @@ from .laws.calls.arrivals import DMAP, MAP, MMBP, MMPP
 from .laws.calls.combine import minimum, mixture
 from .laws.calls.fitting import fit_phase_type
 from .laws.calls.little import little
-from .laws.calls.transforms import from_lst, from_pgf, specialize
+from .laws.calls.specialization import specialize
+from .laws.calls.transforms import from_lst, from_pgf
 from .laws.public import (
     Coxian,
     Deterministic,

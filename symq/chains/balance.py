@@ -13,8 +13,8 @@ from symq.inputs.spelling import escape_text
 from symq.numerics.evaluation.mode import Result
 from symq.printing.latex import Displayed, Line
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.functions.tracing import value_at
 from symq.rules.structure import State, Structure, state_level
+from symq.solvers.weights import at_level
 
 __all__ = ["BalanceEquations", "balance_equations", "state_lines"]
 
@@ -71,12 +71,12 @@ def balance_equations(structure: Structure) -> BalanceEquations:
     outflow: dict[int, sympy.Expr] = defaultdict(int)
     inflow: dict[int, _Inflow] = defaultdict(lambda: defaultdict(int))
     for source, _, weight in blocks.resets:
-        outflow[source] += to_exact(value_at(weight, n))
+        outflow[source] += to_exact(at_level(weight, n))
     for step, rates in blocks.moves.items():
         for source, target, weight in rates:
-            outflow[source] += to_exact(value_at(weight, n))
+            outflow[source] += to_exact(at_level(weight, n))
             origin = _pi((n - step, *structure.phases[source]))
-            inflow[target][origin] += to_exact(value_at(weight, n - step))
+            inflow[target][origin] += to_exact(at_level(weight, n - step))
     general = {
         phase: _equation((n, *phase), outflow[at], inflow[at])
         for at, phase in enumerate(structure.phases)
@@ -110,8 +110,8 @@ def _by_state(structure: Structure, below: int | None) -> dict[State, sympy.Eq]:
         phase = structure.phases[source]
         for level in range(blocks.first_level, state_level(states[-1]) + 1):
             if (origin := _pi((level, *phase))) in inflow[target]:
-                inflow[target][origin] -= to_exact(value_at(weight, level))
-        constant, rest = to_exact(value_at(weight, k)).as_independent(k, as_Add=False)
+                inflow[target][origin] -= to_exact(at_level(weight, level))
+        constant, rest = to_exact(at_level(weight, k)).as_independent(k, as_Add=False)
         total = sympy.Sum(rest * _pi((k, *phase)), (k, blocks.first_level, sympy.oo))
         inflow[target][total] += constant
     return {

@@ -8,11 +8,10 @@ from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.numbers import to_exact
 from symq.inputs.spelling import escape_text
 from symq.numerics.floating.sparse import Rates
-from symq.printing.latex import Line, notebook_latex
+from symq.printing.latex import Displayed, Line
 from symq.printing.layout import filled
 from symq.rules.exploration.unrolling import cut_off
 from symq.rules.structure import Row, State, Structure, Weight, shown
-from symq.runtime.working import Exclusive
 from symq.solvers.weights import LEVEL
 
 __all__ = [
@@ -96,7 +95,7 @@ def require_known_levels(structure: Structure) -> None:
         )
 
 
-class BlockMatrices(Exclusive):
+class BlockMatrices(Displayed):
     """The blocks of a chain, diagonals included: of Q, or in discrete time of P.
 
     The ``boundary_states`` lie below ``first_level``, and each level from there on has the
@@ -199,7 +198,7 @@ class BlockMatrices(Exclusive):
 
     def _repr_latex_(self) -> str | None:
         small = max(len(self.boundary_states), len(self.phases)) <= _DISPLAYED
-        return notebook_latex(self) if small else None
+        return super()._repr_latex_() if small else None
 
 
 class _NoSuchBlock(ModelError, AttributeError):

@@ -18,7 +18,7 @@ from symq.printing.printer import Printer
 from symq.printing.widths import printed_width
 from symq.runtime.working import Exclusive, exclusive
 
-__all__ = ["Displayed", "Line", "Typesetter", "displayed", "latex", "notebook_latex"]
+__all__ = ["Displayed", "Line", "Typesetter", "displayed", "latex"]
 
 Line = str | tuple[str, object]
 """Plain LaTeX, or the left side of an equation and the expression on its right."""
@@ -57,14 +57,13 @@ class Displayed(Exclusive):
 
     def _repr_latex_(self) -> str | None:
         try:
-            return notebook_latex(self)
+            return _notebook_latex(self._latex_lines())
         except SymqError:  # the notebook then shows its repr
             return None
 
 
-def notebook_latex(x: object) -> str:
-    """``latex(x)`` between dollar signs, cut short where a notebook would choke on it."""
-    lines = _lines(x)
+def _notebook_latex(lines: Sequence[Line]) -> str:
+    """The lines between dollar signs, cut short where a notebook would choke on it."""
     rows, where = Typesetter(_symbols(lines)).typeset(lines, most_names=_NOTEBOOK_NAMES)
     room = _NOTEBOOK_CHARACTERS
     kept = []
@@ -144,7 +143,7 @@ def _symbols(lines: Sequence[Line]) -> set[sympy.Symbol]:
 
 
 def _lines(x: object) -> Sequence[Line]:
-    if hasattr(x, "_latex_lines"):
+    if isinstance(x, Displayed):
         return list(x._latex_lines())
     if isinstance(x, list | np.ndarray) and np.ndim(x) in (1, 2):
         x = sympy.Matrix(np.frompyfunc(_as_sympy, 1, 1)(np.array(x, dtype=object)))

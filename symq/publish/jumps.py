@@ -13,9 +13,10 @@ from symq.errors import LimitError
 from symq.inputs.numbers import to_exact
 from symq.publish.notation import PhaseNames
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.functions.tracing import same_value, value_at
+from symq.rules.functions.tracing import same_value
 from symq.rules.structure import Row, State, state_level
 from symq.runtime.working import cached_property
+from symq.solvers.weights import at_level
 
 __all__ = ["JumpFamily", "Jumps", "Move"]
 
@@ -98,10 +99,10 @@ class Jumps:
             found.append((Move(phases[i], True, state_level(target), target[1:]), x))
         general: dict[Move, sympy.Expr | int] = defaultdict(int)
         for move, weight in found:
-            general[move] += to_exact(value_at(weight, self.level))
+            general[move] += to_exact(at_level(weight, self.level))
         for at, phase in enumerate(phases if structure.discrete else ()):
             loops = structure.loops.get(blocks.boundary_size + at, ())
-            loop = sum(to_exact(value_at(weight, self.level)) for weight in loops)
+            loop = sum(to_exact(at_level(weight, self.level)) for weight in loops)
             if not structure.starts:
                 loop = 1 - sum(rate for move, rate in general.items() if move.phase == phase)
             general[Move(phase, False, 0, phase)] = loop

@@ -17,7 +17,7 @@ from symq.inputs.symbols import s, z
 from symq.laws.parametric.base import Parametric
 from symq.laws.public import unwrapped
 from symq.models.shared.base import Model, mode_of
-from symq.printing.latex import Line
+from symq.printing.latex import Displayed, Line
 from symq.printing.widths import printed_width
 from symq.publish.chain_sections import ChainSections
 from symq.publish.document import DIGITS, Document, described, prose
@@ -115,11 +115,11 @@ def _argument(document: Document, name: str, value: Any) -> Iterator[Line]:
         text = value if isinstance(value, str) else "yes" if value else "no"
         yield rf"{left}\colon \text{{{escape_text(text)}}}"
     elif isinstance(value, list | tuple) and any(
-        hasattr(x, "_latex_lines") or hasattr(x, "dist") for x in value
+        isinstance(x, Displayed) or hasattr(x, "dist") for x in value
     ):
         for number, entry in enumerate(value, 1):
             yield from _argument(document, f"{name} ({number})", entry)
-    elif hasattr(value, "_latex_lines"):
+    elif isinstance(value, Displayed):
         yield from _law(document, left, value)
     elif hasattr(value, "dist"):
         yield rf"{left}\colon \text{{SciPy's {escape_text(_frozen(value))}}}"

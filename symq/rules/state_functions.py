@@ -16,9 +16,9 @@ from symq.rules.exploration.unrolling import reachable
 from symq.rules.functions.large import Large, Trail, eventual_sign
 from symq.rules.functions.reader import blame, plain_number
 from symq.rules.functions.recording import FunctionChanged, Recording
-from symq.rules.functions.tracing import depends_on_level, real_levels, same_value, value_at
+from symq.rules.functions.tracing import real_levels, same_value
 from symq.rules.structure import State, Structure, Weight, shown, state_level
-from symq.solvers.weights import LEVEL, Weights
+from symq.solvers.weights import LEVEL, Weights, at_level, depends_on_level
 
 __all__ = ["StateFunction", "StateWeights", "at_once"]
 
@@ -136,11 +136,11 @@ class StateFunction:
             raise
         except ModelError as error:
             return inside and isinstance(error.__cause__, OverflowError)
-        exact, noisy = value_at(form, level), trail.computed and not isinstance(value, Fraction)
+        exact, noisy = at_level(form, level), trail.computed and not isinstance(value, Fraction)
         if same_value(exact, value, noisy):
             return True
         # Near a zero of the form, floats are right only in relation to its other values.
-        scale: sympy.Expr = 1000 * abs(value_at(form, level + 1)) if noisy and inside else 0
+        scale: sympy.Expr = 1000 * abs(at_level(form, level + 1)) if noisy and inside else 0
         return bool(scale) and same_value(exact + scale, to_exact(value) + scale, True)
 
     def _at_level(
@@ -177,5 +177,5 @@ def _unrounded(value: Weight, form: _Form | None, level: int) -> Weight:
     """The exact value behind a float such as 1 / (n + 1), where its formula is known."""
     if type(value) is not float or form is None or level < form[1]:
         return value
-    exact = value_at(form[0], level)
+    exact = at_level(form[0], level)
     return plain_number(exact) if same_value(exact, value, True) else value

@@ -10,7 +10,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.walks import abstract_laws, holds_rounded_law
 from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.provisos import closure, split
-from symq.laws.calls.transforms import specialize
+from symq.laws.calls.specialization import specialize
 from symq.laws.public import Law
 from symq.runtime.cautions import warn
 from symq.runtime.effort import Budget

@@ -20,7 +20,7 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import canonical_name
 from symq.inputs.values import Substitution, match_values
 from symq.laws.calls.coercion import as_law
-from symq.laws.calls.transforms import specialize
+from symq.laws.calls.specialization import specialize
 from symq.laws.dispatch import Distribution
 from symq.laws.public import DiscreteGeneral, General, Law, distribution_of, unwrapped
 from symq.laws.transforms.abstract import AbstractLaw

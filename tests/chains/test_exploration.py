@@ -12,7 +12,7 @@ import symq as sq
 from symq.chains.chain import core_of
 from symq.rules.exploration.classes import check_one_class
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.functions.tracing import value_at
+from symq.solvers.weights import at_level
 
 TOP = 30
 FAR = 110  # excursions above this level lead to nothing new below TOP in such small rules
@@ -26,7 +26,7 @@ def written_out(structure, state):
     def add(rates, source, name):
         for i, j, weight in rates:
             if i == source:
-                row[name(j)] += float(value_at(weight, state[0]))
+                row[name(j)] += float(at_level(weight, state[0]))
 
     if state in states:
         add(blocks.boundary, states.index(state), states.__getitem__)

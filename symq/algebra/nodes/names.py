@@ -23,7 +23,7 @@ from symq.algebra.rational.shape import shaped, short_form
 from symq.algebra.walks import abstract_laws, bind, names_in
 from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import UNKNOWN, TransformVariable, z
-from symq.numerics.evaluation.balls import BallFold, to_float
+from symq.numerics.evaluation.balls import BallFold, to_float, to_rational
 from symq.numerics.evaluation.evaluate import PoleError, value_at
 from symq.numerics.evaluation.folding import Fold, Folded, SparseTerm
 from symq.runtime.effort import spend
@@ -218,7 +218,7 @@ class Named(Node):
             return self.rounded_to_floats()
         with precision(64):
             value = BallFold({}, exact_bits=_EXACT_BITS)(self)
-        return sympy.Rational(int(value.p), int(value.q)) if isinstance(value, flint.fmpq) else self
+        return to_rational(value) if isinstance(value, flint.fmpq) else self
 
     def _eval_evalf(self, prec: int) -> sympy.Expr | None:
         if self.free_symbols:

@@ -16,7 +16,15 @@ from typing import Generic, NamedTuple, Protocol
 
 from symq.numerics.scalars import Number
 
-__all__ = ["CONSTANT", "Pivot", "Scalars", "StateReduction", "back_substitute", "eliminate"]
+__all__ = [
+    "CONSTANT",
+    "Pivot",
+    "Scalars",
+    "StateReduction",
+    "back_substitute",
+    "eliminate",
+    "stationary_weights",
+]
 
 CONSTANT = -1
 """The column of the constant term. A row stands for: the sum of entry times unknown is zero."""
@@ -160,3 +168,20 @@ class StateReduction(Generic[Number]):
         for (state, _, total, row), _ in reversed(self._steps):
             x[state] = sum((rate * x[j] for j, rate in row.items() if j >= 0), x[state]) / total
         return x
+
+
+def stationary_weights(
+    states: Iterable[int],
+    jumps: Iterable[tuple[int, int, Number]],
+    one: Number,
+    keep: Callable[[Number], Number] = lambda value: value,
+) -> dict[int, Number]:
+    """Weights in proportion to the stationary law of a closed class of states.
+
+    A jump is a source, a target and a rate. Loops, and jumps from other states, are ignored.
+    """
+    rates: dict[int, dict[int, Number]] = {state: {} for state in states}
+    for source, target, rate in jumps:
+        if (row := rates.get(source)) is not None and source != target:
+            row[target] = row[target] + rate if target in row else rate
+    return StateReduction(rates, keep).stationary(one)

@@ -8,7 +8,7 @@ from sympy.logic.boolalg import Boolean
 from symq.algebra.derivation.field import Field, Swollen
 from symq.algebra.derivation.quotients import Quotient
 from symq.algebra.forms.shortening import shortest
-from symq.algebra.rational.elimination import StateReduction
+from symq.algebra.rational.elimination import stationary_weights
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import rough_length
 from symq.chains.backend import Whole, no_closed_time
@@ -142,8 +142,5 @@ def _repeating(passage: TaggedPassage) -> TaggedPassage:
 def _finite(blocks: ExactBlocks, field: Field) -> Measure:
     # The last class is closed, and the chain has made sure that no other is.
     recurrent = communicating_classes(blocks.boundary_size, blocks.boundary)[-1]
-    rates: dict[int, dict[int, RationalFunction]] = {state: {} for state in recurrent}
-    for (source, target), rate in blocks.boundary.items():
-        if source in rates:
-            rates[source][target] = rate
-    return Measure(StateReduction(rates, field.keep).stationary(field.of(1)), {})
+    jumps = ((*pair, rate) for pair, rate in blocks.boundary.items())
+    return Measure(stationary_weights(recurrent, jumps, field.of(1), field.keep), {})

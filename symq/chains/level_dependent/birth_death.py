@@ -3,11 +3,10 @@
 from collections import defaultdict
 from typing import NoReturn
 
-import numpy as np
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from symq.algebra.rational.elimination import StateReduction
+from symq.algebra.rational.elimination import stationary_weights
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import length, tidy
 from symq.chains.backend import Whole, no_closed_time
@@ -22,19 +21,17 @@ from symq.errors import LimitError, ModelError, NoClosedForm
 from symq.inputs.numbers import Value, to_exact
 from symq.laws.basics.values import tidied
 from symq.numerics.evaluation.mode import EXACT
-from symq.rules.exploration.classes import closed_classes
+from symq.numerics.traversal import communicating_classes
 from symq.rules.functions.large import eventual_sign
-from symq.rules.functions.tracing import value_at
 from symq.rules.structure import Structure
 from symq.rules.tagged import TaggedPassage
-from symq.solvers.level_dependent.birth_death import Hypergeometric, split_power
-from symq.solvers.weights import LEVEL, Weights
+from symq.solvers.level_dependent.birth_death import USE_NUMBERS, Hypergeometric, split_power
+from symq.solvers.weights import LEVEL, Weights, at_level
 
 __all__ = ["VaryingBackend", "check_terms", "solve", "tail_of", "whole_size"]
 
 MAX_TERMS = 2000
 """Written out one by one in a formula."""
-_NUMBERS = "For numbers, give each parameter a value and call solve(exact=False)."
 
 
 def solve(structure: Structure, valid: Boolean) -> "BirthDeathBackend | None":
@@ -44,7 +41,7 @@ def solve(structure: Structure, valid: Boolean) -> "BirthDeathBackend | None":
         return None
     check_terms(len(structure.states))
     birth, death = rates
-    return BirthDeathBackend(structure, birth / value_at(death, LEVEL + 1), valid)
+    return BirthDeathBackend(structure, birth / at_level(death, LEVEL + 1), valid)
 
 
 class VaryingBackend:
@@ -78,13 +75,13 @@ class BirthDeathBackend(VaryingBackend):
         tail = tail_of(weights, 0)
         measure = self._level.measure
         top = weights.tail_level
-        if any(value_at(tail, n).has(sympy.zoo, sympy.nan) for n in range(min(top, MAX_TERMS))):
+        if any(at_level(tail, n).has(sympy.zoo, sympy.nan) for n in range(min(top, MAX_TERMS))):
             rest = self._anchor * self._series.term(top)
             measure = HypergeometricMeasure({}, rest, self._series.from_level(top))
             low = sum(mass * weight for _, mass, weight in self._low(weights, top))
         else:
             # Summing the formula over all levels keeps to the series that the total is made of.
-            low = sum(m * (w - value_at(tail, n)) for n, m, w in self._low(weights, top))
+            low = sum(m * (w - at_level(tail, n)) for n, m, w in self._low(weights, top))
         normalised, high = self._level.normalised, measure.total(tail)
         whole = normalised(low + high)
         if whole.is_infinite or whole.is_Piecewise:
@@ -113,7 +110,7 @@ class BirthDeathBackend(VaryingBackend):
             levels.append(level)
             masses.append(mass)
             values.append(1 if weights is None else weights.at_level(level)[0])
-            mass *= value_at(self._series.ratio, level)
+            mass *= at_level(self._series.ratio, level)
         return list(zip(levels, masses, map(to_exact, values), strict=True))
 
     def _measure(self, size: Weights | None, weights: Weights | None) -> HypergeometricMeasure:
@@ -130,16 +127,16 @@ class BirthDeathBackend(VaryingBackend):
         if weight == 0:
             return HypergeometricMeasure(dict(head), sympy.S.Zero, self._series)
         rational, base = split_power(sympy.factor_terms(weight))
-        anchor = self._anchor * self._series.term(top) * value_at(weight, top)
-        ratio = self._series.ratio * base * value_at(rational, LEVEL + 1) / rational
+        anchor = self._anchor * self._series.term(top) * at_level(weight, top)
+        ratio = self._series.ratio * base * at_level(rational, LEVEL + 1) / rational
         form = LEVEL if size is None else tail_of(size, 0)
         if not form.has(LEVEL):
             head[whole_size(form)] += anchor * Hypergeometric(top, ratio).total()
             return HypergeometricMeasure(dict(head), sympy.S.Zero, self._series)
         if not (form - LEVEL).is_Integer:
-            raise NoClosedForm(f"The size must rise by one with each level. {_NUMBERS}")
+            raise NoClosedForm(f"The size must rise by one with each level. {USE_NUMBERS}")
         shift = int(form - LEVEL)
-        series = Hypergeometric(top + shift, value_at(ratio, LEVEL - shift))
+        series = Hypergeometric(top + shift, at_level(ratio, LEVEL - shift))
         return HypergeometricMeasure(dict(head), anchor, series).extended()
 
 
@@ -148,21 +145,15 @@ def _boundary_masses(structure: Structure) -> list[sympy.Expr]:
     blocks, size = structure.blocks, len(structure.states)
     entries = [*blocks.boundary, *((i, size, w) for i, _, w in blocks.entries.get(0, ()))]
     entries += [(size, j, w) for _, j, w in blocks.exits[0]]
-    sources, targets = (np.array([entry[at] for entry in entries]) for at in (0, 1))
-    [recurrent] = closed_classes(size + 1, [(sources, targets)])
-    one = RationalFunction.of(1, structure.parameters)
-    rates: dict[int, dict[int, RationalFunction]] = {state: {} for state in recurrent}
-    for source, target, weight in entries:
-        if source in rates:
-            rate = RationalFunction.of(to_exact(weight), structure.parameters)
-            rates[source][target] = rate + rates[source].get(target, 0)
-    weights = StateReduction(rates).stationary(one)
+    recurrent = communicating_classes(size + 1, (entry[:2] for entry in entries))[-1]
+    jumps = ((i, j, RationalFunction.of(to_exact(x), structure.parameters)) for i, j, x in entries)
+    weights = stationary_weights(recurrent, jumps, RationalFunction.of(1, structure.parameters))
     return [tidy(weights[i].to_sympy()) if i in weights else sympy.S.Zero for i in range(size + 1)]
 
 
 def tail_of(weights: Weights, phase: int) -> sympy.Expr:
     if weights.tail is None:
-        raise NoClosedForm(f"The function has no formula at high levels. {_NUMBERS}")
+        raise NoClosedForm(f"The function has no formula at high levels. {USE_NUMBERS}")
     return weights.tail[phase]
 
 
@@ -177,5 +168,5 @@ def check_terms(count: int) -> None:
     if count > MAX_TERMS:
         raise LimitError(
             f"The formula would spell out {count:,} levels, and the limit is {MAX_TERMS:,}. "
-            + _NUMBERS
+            + USE_NUMBERS
         )

@@ -16,9 +16,8 @@ from symq.laws.basics.values import Kind, Raw
 from symq.laws.dispatch import Distribution
 from symq.laws.interface import Support
 from symq.numerics.evaluation.mode import Mode
-from symq.rules.functions.tracing import value_at
 from symq.solvers.level_dependent.birth_death import Hypergeometric
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level
 
 __all__ = ["HypergeometricLaw", "HypergeometricMeasure", "mass_of"]
 
@@ -32,14 +31,14 @@ class HypergeometricMeasure:
     series: Hypergeometric
 
     def total(self, weight: sympy.Expr = sympy.S.One) -> sympy.Expr:
-        head = sum(mass * value_at(weight, value) for value, mass in self.head.items())
+        head = sum(mass * at_level(weight, value) for value, mass in self.head.items())
         return head + (self.anchor * self.series.total(weight) if self.anchor else sympy.S.Zero)
 
     def extended(self) -> "HypergeometricMeasure":
         """The same measure, with as much of the head as follows the pattern in the series."""
         head, anchor, start = dict(self.head), self.anchor, self.series.start
         while anchor and start - 1 in head and max(head) < start:
-            ratio = value_at(sympy.cancel(self.series.ratio), start - 1)
+            ratio = at_level(sympy.cancel(self.series.ratio), start - 1)
             if ratio.has(sympy.zoo, sympy.nan) or sympy.cancel(head[start - 1] * ratio - anchor):
                 break
             start -= 1

@@ -23,7 +23,7 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.symbols import TransformVariable, z
 from symq.numerics.evaluation.mode import EXACT, Mode, Result
 from symq.rules.structure import Structure
-from symq.solvers.level_dependent.birth_death import split_power
+from symq.solvers.level_dependent.birth_death import USE_NUMBERS, split_power
 from symq.solvers.level_dependent.differential_kernel import DifferentialKernel, SeriesMeasure
 from symq.solvers.level_dependent.kummer_series import derivative, expansion, in_moments, rest_of
 from symq.solvers.level_dependent.linear_phases import out_of_reach
@@ -33,7 +33,6 @@ __all__ = ["KummerBackend", "solve"]
 
 MAX_LEVELS = 40
 """Above the boundary, at which a function of the state has values of its own."""
-_NUMBERS = "For numbers, give each parameter a value and call solve(exact=False)."
 _USERS_Z = TransformVariable("z'")
 """Stands for ``sq.z`` in a function of the state, while z counts the levels."""
 
@@ -93,7 +92,7 @@ class KummerBackend(VaryingBackend):
         if top - first > MAX_LEVELS:
             raise LimitError(
                 f"The formula would spell out {top - first:,} levels, and the limit is "
-                f"{MAX_LEVELS}. For a tail, use sf of the level's law. {_NUMBERS}"
+                f"{MAX_LEVELS}. For a tail, use sf of the level's law. {USE_NUMBERS}"
             )
         rows = [
             (mass, *(int(blocks.levels[i]) if f is None else f.boundary[i] for f in functions))
@@ -108,7 +107,7 @@ class KummerBackend(VaryingBackend):
     def _high(self, phase: int, top: int, weight: sympy.Expr, work: Field) -> RationalFunction:
         """The sum of mass times weight(n) z^n in a phase, from a level on."""
         if not weight.is_polynomial(LEVEL):
-            raise NoClosedForm(f"The sum over all levels needs a polynomial weight. {_NUMBERS}")
+            raise NoClosedForm(f"The sum over all levels needs a polynomial weight. {USE_NUMBERS}")
         rest = rest_of(
             self.measure.tails[phase], top - self.structure.blocks.first_level, work, True
         )
@@ -130,7 +129,9 @@ class KummerBackend(VaryingBackend):
                 polynomial, base = split_power(term)
                 entire = not any(tail.as_fraction()[1].coefficients(z)[:-1])
                 if base.is_number and abs(base) > 1 and not entire:
-                    raise NoClosedForm(f"The sum of this growing function may diverge. {_NUMBERS}")
+                    raise NoClosedForm(
+                        f"The sum of this growing function may diverge. {USE_NUMBERS}"
+                    )
                 high = self._high(phase, top, polynomial, work)
                 terms.append(value_at_point(high, base, work, staged))
         total = sum(terms, work.of(0))
@@ -159,5 +160,5 @@ class KummerBackend(VaryingBackend):
                 whole_size(form - LEVEL + top)
                 total += high * variable ** int(form - LEVEL)
             else:
-                raise NoClosedForm(f"The size must rise by one with each level. {_NUMBERS}")
+                raise NoClosedForm(f"The size must rise by one with each level. {USE_NUMBERS}")
         return work.watch(total)

@@ -17,12 +17,11 @@ from symq.numerics.floating.refiner import TooLow
 from symq.numerics.floating.sparse import Rates, Sparse, dense
 from symq.rules.exploration.search import MAX_STATES
 from symq.rules.exploration.unrolling import cut_off
-from symq.rules.functions.tracing import depends_on_level
 from symq.rules.structure import CutOff, Structure
 from symq.runtime.cautions import warn
 from symq.solvers.numeric.drift import free_classes, mean_speeds
 from symq.solvers.numeric.stationary import Stationary, finite_stationary
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, depends_on_level
 
 __all__ = [
     "CutStationary",

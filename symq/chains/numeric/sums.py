@@ -18,11 +18,10 @@ from symq.laws.numeric.masses import Masses, Progressions
 from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.numerics.floating.geometric_tail import GeometricTail
 from symq.numerics.floating.refiner import Bounded, Refiner, TooLow
-from symq.rules.functions.tracing import depends_on_level, value_at
 from symq.rules.state_functions import StateWeights
 from symq.rules.structure import Structure, state_level
 from symq.solvers.numeric.stationary import Stationary
-from symq.solvers.weights import LEVEL, Weights
+from symq.solvers.weights import LEVEL, Weights, at_level, depends_on_level
 
 __all__ = ["Parts", "mass_at", "weighted_masses", "weighted_sum"]
 
@@ -133,7 +132,7 @@ class _Listing:
     def table(self, function: Weights, count: int) -> Array:
         """A function's exact values on the first so many groups of the tail, one in each row."""
         levels = range(self.stop, self.stop + count * self.span)
-        values = [value_at(to_exact(x), level) for level in levels for x in function.tail or ()]
+        values = [at_level(to_exact(x), level) for level in levels for x in function.tail or ()]
         return np.array(values, dtype=object).reshape(count, -1)
 
 
@@ -251,7 +250,7 @@ def _sums_in_closed_form(size: Weights | None, weights: Weights | None, for_law:
 
 
 def _rises_evenly(size: sympy.Expr) -> bool:
-    return _degree(size) in (0, 1) and bool(value_at(size, 1) >= value_at(size, 0))
+    return _degree(size) in (0, 1) and bool(at_level(size, 1) >= at_level(size, 0))
 
 
 @functools.lru_cache(maxsize=1024)
@@ -273,13 +272,13 @@ class _Rows:
     def __call__(self, level: int) -> Sequence[Value]:
         if level - self.first < len(self.rows):
             return self.rows[level - self.first]
-        return [value_at(x, level) for x in self.tail]
+        return [at_level(x, level) for x in self.tail]
 
 
 def _tabulated(function: Weights, first: int) -> Weights:
     rows = [function.at_level(level) for level in range(first, function.tail_level)]
-    at_level = _Rows(first, rows, function.tail or ())
-    return Weights(list(function.boundary), at_level, function.tail, function.tail_level)
+    table = _Rows(first, rows, function.tail or ())
+    return Weights(list(function.boundary), table, function.tail, function.tail_level)
 
 
 def _integers(values: Iterable[Value]) -> Array:

@@ -6,11 +6,12 @@ from typing import TypeAlias
 import sympy
 from flint import fmpq, fmpq_mat
 
-from symq.algebra.rational.elimination import StateReduction
+from symq.algebra.rational.elimination import StateReduction, stationary_weights
 from symq.algebra.rational.functions import RationalFunction
 from symq.algebra.rational.shape import shaped
 from symq.inputs.symbols import s, z
 from symq.laws.basics.phases import Key, MatrixTable, Phases
+from symq.numerics.evaluation.balls import to_rational
 
 __all__ = ["ExactNumbers", "PhaseTimes", "transform_of"]
 
@@ -33,17 +34,14 @@ class ExactNumbers:
     def write(self, value: _Exact) -> sympy.Expr:
         if isinstance(value, RationalFunction):
             return shaped(value)
-        return sympy.Rational(int(value.p), int(value.q))
+        return to_rational(value)
 
     def stationary(
         self, rates: MatrixTable, phases: Iterable[int]
     ) -> tuple[dict[int, _Exact], _Exact]:
         """Stationary weights of a closed class of phases, and their sum. Loops are ignored."""
-        rows: dict[int, dict[int, _Exact]] = {phase: {} for phase in phases}
-        for (i, j), rate in self.table(rates).items():
-            if i in rows and i != j:
-                rows[i][j] = rate
-        weights = StateReduction(rows).stationary(self.one)
+        jumps = ((*pair, rate) for pair, rate in self.table(rates).items())
+        weights = stationary_weights(phases, jumps, self.one)
         return weights, sum(weights.values(), self.zero)
 
     def times(

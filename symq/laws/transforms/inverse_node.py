@@ -18,6 +18,7 @@ from symq.inputs.symbols import s
 from symq.laws.basics.accuracy import Accuracy, rounded_law_error
 from symq.laws.transforms.inversion import Inverter
 from symq.laws.transforms.singularities import limit_at_infinity
+from symq.numerics.evaluation.balls import to_rational
 from symq.runtime.working import working_bits
 
 __all__ = ["InverseTransform"]
@@ -73,7 +74,7 @@ class InverseTransform(Node):
         if time < 0:
             return fmpq(int(template.label == "sf"))
         try:
-            transform = _filled(template, [sympy.Rational(int(x.p), int(x.q)) for x in parameters])
+            transform = _filled(template, [to_rational(x) for x in parameters])
         except NoClosedForm:
             return acb("nan")  # no series gives the limit, so it is taken from nearby values
         if holds_rounded_law(transform):

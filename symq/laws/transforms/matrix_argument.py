@@ -29,7 +29,7 @@ from symq.laws.basics.values import present
 from symq.laws.dispatch import Distribution
 from symq.laws.transforms.delays import to_fmpq
 from symq.numerics.escalation import escalate, rising
-from symq.numerics.evaluation.balls import to_float
+from symq.numerics.evaluation.balls import binary_exponent, to_float
 from symq.numerics.evaluation.mode import DOUBLE
 from symq.numerics.scalars import Number
 from symq.runtime.working import precision, working_bits
@@ -138,8 +138,7 @@ def largest(matrix: acb_mat | arb_mat) -> arb:
 
 def bits_of(size: arb) -> int:
     """About log2 of a number, and 0 if that is negative."""
-    mantissa, exponent = size.mid().man_exp()
-    return max(0, int(exponent) + int(mantissa).bit_length())
+    return max(0, binary_exponent(size))
 
 
 def exact_function(

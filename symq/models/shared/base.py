@@ -1,6 +1,6 @@
 """What every catalogue model is: immutable arguments, and one verb to solve it."""
 
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
 from functools import reduce
@@ -18,6 +18,7 @@ from symq.inputs.symbols import sorted_parameters
 from symq.inputs.values import Given, Substitution, Values, checked_value, match_values
 from symq.laws.basics.arguments import is_random
 from symq.laws.calls.arrivals import ArrivalProcess, stream_of
+from symq.laws.calls.specialization import Specializable
 from symq.laws.combining.adoption import from_random_variable
 from symq.laws.dispatch import Distribution, Origin
 from symq.laws.public import Law, distribution_of, law_of
@@ -27,7 +28,7 @@ from symq.printing.latex import Displayed, Line
 __all__ = ["Model", "ModelOrigin", "mode_of", "own_measure"]
 
 
-class Model(FromArguments, Displayed, ABC):
+class Model(FromArguments, Displayed, Specializable):
     """A queueing system. A subclass passes its `keywords`, as given, to ``__init__``."""
 
     def __init__(self, **arguments: object) -> None:
@@ -82,8 +83,6 @@ class Model(FromArguments, Displayed, ABC):
     def _solve(self, mode: Mode) -> Any: ...
 
     def _specialized(self, laws: Mapping[Abstract, Concrete]) -> Self:
-        """The model with concrete laws in the place of abstract ones."""
-
         def concrete(value: object) -> object:
             if isinstance(value, list | tuple):
                 return [concrete(entry) for entry in value]

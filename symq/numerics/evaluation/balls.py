@@ -16,7 +16,15 @@ from symq.numerics.evaluation.roots import roots_by_modulus
 from symq.numerics.scalars import Ball
 from symq.runtime.working import working_bits
 
-__all__ = ["UNDEFINED", "BallFold", "ball_of", "fuzzy_disc", "to_float"]
+__all__ = [
+    "UNDEFINED",
+    "BallFold",
+    "ball_of",
+    "binary_exponent",
+    "fuzzy_disc",
+    "to_float",
+    "to_rational",
+]
 
 _MAX_SUMMANDS = 1_000_000
 UNDEFINED = acb(arb.nan(), arb.nan())
@@ -223,7 +231,7 @@ class BallFold(Fold[Any]):
 
         def value_at(points: Sequence[acb]) -> acb:
             numbers = (
-                sympy.Rational(int(x.p), int(x.q)) if isinstance(x, fmpq) else to_float(at, digits)
+                to_rational(x) if isinstance(x, fmpq) else to_float(at, digits)
                 for x, at in zip(values, points, strict=True)
             )
             return acb(self._through_sympy(node.func(*numbers)))
@@ -267,6 +275,16 @@ def fuzzy_disc(value: acb, radius: arb) -> acb:
     """A ball widened by a radius; a real one stays real."""
     error = arb(0, radius.abs_upper())
     return value + (acb(error) if value.imag == 0 else acb(error, error))
+
+
+def binary_exponent(size: arb) -> int:
+    """The least k for which the modulus of the midpoint is below 2**k; 0 if that is 0."""
+    mantissa, exponent = size.mid().man_exp()
+    return int(exponent + mantissa.bit_length())
+
+
+def to_rational(value: fmpq) -> sympy.Rational:
+    return sympy.Rational(int(value.p), int(value.q))
 
 
 def to_float(ball: arb | acb, digits: int) -> sympy.Expr:

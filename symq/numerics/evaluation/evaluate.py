@@ -14,7 +14,7 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.provisos import Proviso, split
 from symq.inputs.values import Substitution, Values, checked_value, match_values
 from symq.numerics.escalation import escalate, rising
-from symq.numerics.evaluation.balls import BallFold, to_float
+from symq.numerics.evaluation.balls import BallFold, binary_exponent, to_float
 from symq.numerics.evaluation.steps import with_steps_held
 from symq.runtime.working import exclusive, precision
 
@@ -206,8 +206,7 @@ def _span(fold: BallFold) -> int:
     for value in fold.known.values():
         size = abs(acb(value)) if isinstance(value, fmpq | acb) else arb(0)
         if size.is_finite() and size > 0:
-            mantissa, exponent = size.mid().man_exp()
-            exponents.append(int(exponent + mantissa.bit_length()))
+            exponents.append(binary_exponent(size))
     return max(exponents) - min(exponents)
 
 

@@ -11,10 +11,10 @@ from symq.errors import LimitError
 from symq.inputs.symbols import sorted_parameters
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.search import Search
-from symq.rules.functions.tracing import Trace, depends_on_level, value_at
+from symq.rules.functions.tracing import Trace
 from symq.rules.structure import State, Structure, Weight, finite_blocks, state_level
 from symq.solvers.blocks import Blocks
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level, depends_on_level
 
 __all__ = ["assemble", "in_order", "symbols_in"]
 
@@ -141,7 +141,7 @@ def _repeating_part(
                 for height in range(-step):
                     # Only a state that can't be reached leads to one that is not in the index.
                     landing = index.get((first_level + height + step, *phase), 0)
-                    rate = value_at(weight, first_level + height)
+                    rate = at_level(weight, first_level + height)
                     exits[height].append((source, landing, rate))
     return moves, exits, resets
 

@@ -11,7 +11,7 @@ from symq.rules.exploration.unrolling import cut_off
 from symq.rules.structure import State, Structure, shown, state_level
 from symq.solvers.blocks import Blocks
 
-__all__ = ["check_one_class", "closed_classes", "phase_classes"]
+__all__ = ["check_one_class", "phase_classes"]
 
 _Edges = tuple[np.ndarray, np.ndarray]
 _NAMED = 4
@@ -21,7 +21,7 @@ _REMEDY = (
 )
 
 
-def closed_classes(size: int, edges: Iterable[_Edges]) -> list[list[int]]:
+def _closed_classes(size: int, edges: Iterable[_Edges]) -> list[list[int]]:
     """The closed communicating classes of a graph, given by arrays of sources and targets."""
     joined = _joined(edges)
     forward = _Graph(size, *joined)
@@ -31,7 +31,7 @@ def closed_classes(size: int, edges: Iterable[_Edges]) -> list[list[int]]:
 def phase_classes(blocks: Blocks) -> list[list[int]]:
     """The closed classes of the repeating phases, leaving the resets aside."""
     sources, nodes = _jumps(blocks)
-    return closed_classes(blocks.phase_count, [(sources, nodes % blocks.phase_count)])
+    return _closed_classes(blocks.phase_count, [(sources, nodes % blocks.phase_count)])
 
 
 def check_one_class(structure: Structure) -> bool:
@@ -69,7 +69,7 @@ def check_one_class(structure: Structure) -> bool:
         first = blocks.first_level
         states += [(first + k, *phase) for k in range(height) for phase in structure.phases]
     if len(_roots(len(states), edges, len(states))) > 1:
-        classes = [[states[at] for at in found] for found in closed_classes(len(states), edges)]
+        classes = [[states[at] for at in found] for found in _closed_classes(len(states), edges)]
         if structure.kind == "opaque":
             classes.remove([()])
         if len(classes) > 1:

@@ -27,8 +27,9 @@ from symq.rules.exploration.search import (
 from symq.rules.exploration.unrolling import in_doubles
 from symq.rules.functions.reader import Reader
 from symq.rules.functions.recording import FunctionChanged
-from symq.rules.functions.tracing import Trace, trace, value_at
+from symq.rules.functions.tracing import Trace, trace
 from symq.rules.structure import CutOff, Row, State, Structure, Weight, state_level
+from symq.solvers.weights import at_level
 
 __all__ = ["Explorer"]
 
@@ -256,7 +257,7 @@ class Explorer:
 
 def _is_positive(rate: Weight, level: int) -> bool:
     try:
-        return sign_of(to_exact(value_at(rate, level))) in (1, None)
+        return sign_of(to_exact(at_level(rate, level))) in (1, None)
     except ModelError:
         return False
 

@@ -11,9 +11,8 @@ from symq.errors import LimitError, ModelError
 from symq.numerics.floating.sparse import Rates
 from symq.rules.exploration.reachability import FirstPassageSets, bits
 from symq.rules.exploration.search import MAX_STATES
-from symq.rules.functions.tracing import depends_on_level, value_at
 from symq.rules.structure import CutOff, Structure, Weight, finite_blocks, state_level
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level, depends_on_level
 
 __all__ = ["cut_off", "in_doubles", "reachable"]
 
@@ -128,5 +127,5 @@ def _values(weight: sympy.Expr, levels: range, doubles: bool) -> list[Weight]:
             parts = (np.array([*map(int, x.all_coeffs())], dtype=object) for x in (top, bottom))
             tops, bottoms = (np.polyval(part, points) for part in parts)
             return list(tops / bottoms) if doubles else list(map(Fraction, tops, bottoms))
-    values = [value_at(weight if not doubles else weight.evalf(30), level) for level in levels]
+    values = [at_level(weight if not doubles else weight.evalf(30), level) for level in levels]
     return [float(value) for value in values] if doubles else values

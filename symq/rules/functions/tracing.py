@@ -3,8 +3,7 @@
 from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from functools import lru_cache
-from typing import NamedTuple, TypeVar
+from typing import NamedTuple
 
 import sympy
 
@@ -15,16 +14,19 @@ from symq.rules.functions.large import Large, Trail, Watched
 from symq.rules.functions.reader import Reader
 from symq.rules.functions.recording import FunctionChanged
 from symq.rules.structure import Row, State, Weight
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level, depends_on_level
 
-__all__ = ["Trace", "depends_on_level", "real_levels", "same_value", "trace", "value_at"]
+__all__ = [
+    "Trace",
+    "real_levels",
+    "same_value",
+    "trace",
+]
 
 # Floats in a rule round at each level, and the exact arithmetic of a trace does not.
 _FLOAT_NOISE = 1e-13
 _FAR = 10_007
 _BAND = 32  # levels past the last threshold, all of which are checked
-
-_Given = TypeVar("_Given", bound=Weight)
 
 
 class TracedJump(NamedTuple):
@@ -53,7 +55,7 @@ class Trace:
             ((level + step if relative else step, *phase), weight)
             for relative, step, phase, weight in self.jumps
         ]
-        return [(to, value_at(x, level)) for to, x in row] if self.varying_weights() else row
+        return [(to, at_level(x, level)) for to, x in row] if self.varying_weights() else row
 
     def varying_weights(self) -> list[sympy.Expr]:
         """Those that depend on the level."""
@@ -171,25 +173,6 @@ def trace(reader: Reader, phase: State) -> Trace:
     result.obstacle = trail.obstacle or result.obstacle
     result.threshold = max(trail.thresholds)
     return result
-
-
-def depends_on_level(weight: object) -> bool:
-    return isinstance(weight, sympy.Basic) and _holds_level(weight)
-
-
-@lru_cache(maxsize=4096)
-def _holds_level(weight: sympy.Basic) -> bool:
-    return bool(weight.has(LEVEL))
-
-
-def value_at(weight: _Given, level: int | sympy.Expr) -> _Given | sympy.Expr:
-    """A weight's value at a level."""
-    return _substituted(weight, level) if depends_on_level(weight) else weight
-
-
-@lru_cache(maxsize=4096)
-def _substituted(weight: sympy.Expr, level: int | sympy.Expr) -> sympy.Expr:
-    return weight.xreplace({LEVEL: sympy.Integer(level) if isinstance(level, int) else level})
 
 
 def same_value(first: Weight, second: Weight, noisy: bool) -> bool:

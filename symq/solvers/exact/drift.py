@@ -12,7 +12,7 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from symq.algebra.derivation.field import Field
-from symq.algebra.rational.elimination import StateReduction
+from symq.algebra.rational.elimination import stationary_weights
 from symq.algebra.rational.functions import RationalFunction, positive_terms
 from symq.algebra.rational.shape import length
 from symq.algebra.rational.signs import proven_sign
@@ -72,12 +72,9 @@ def positivity(
 
 
 def _drift(blocks: ExactBlocks, phases: list[int], field: Field) -> ExactDrift:
-    rates: dict[int, dict[int, RationalFunction]] = {phase: {} for phase in phases}
-    jumps = [jump for jump in blocks.jumps() if jump[1] in rates]
-    for _, source, target, rate in jumps:
-        if source != target:
-            rates[source][target] = rates[source].get(target, 0) + rate
-    weights = StateReduction(rates, field.keep).stationary(field.of(1))
+    inside = set(phases)
+    jumps = [jump for jump in blocks.jumps() if jump[1] in inside]
+    weights = stationary_weights(phases, (jump[1:] for jump in jumps), field.of(1), field.keep)
     total = field.keep(field.sum(weights.values()))
     up, down = (
         field.dot((weights[i], abs(span) * rate) for span, i, _, rate in jumps if span * sign > 0)

@@ -12,19 +12,15 @@ import sympy
 
 from symq.errors import NoClosedForm
 from symq.runtime.working import cached_property
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level
 
-__all__ = ["Hypergeometric", "Level", "split_power", "with_level"]
+__all__ = ["USE_NUMBERS", "Hypergeometric", "Level", "split_power"]
 
 Level: TypeAlias = int | sympy.Expr
 """A level, which may be a symbol."""
 
+USE_NUMBERS = "For numbers, give each parameter a value and call solve(exact=False)."
 _ELEMENTARY = (sympy.exp, sympy.log, sympy.gamma, sympy.besseli, sympy.sinh, sympy.cosh)
-
-
-def with_level(expr: int | sympy.Expr, level: Level) -> sympy.Expr:
-    """An expression in ``LEVEL``, at this level."""
-    return sympy.S(expr).xreplace({LEVEL: sympy.S(level)})
 
 
 def split_power(term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
@@ -38,7 +34,7 @@ def split_power(term: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
         slope = exponent.diff(LEVEL)
         if root.has(LEVEL) or slope.has(LEVEL):
             raise _no_sum(f"{term} is not a rational function of n times a power xⁿ")
-        rational, base = rational * root ** with_level(exponent, 0), base * root**slope
+        rational, base = rational * root ** at_level(exponent, 0), base * root**slope
     return rational, base
 
 
@@ -56,7 +52,7 @@ class Hypergeometric:
         """t(level), at a number or a symbol."""
         steps = sympy.sympify(level - self.start, strict=True)
         if steps.is_Integer and steps <= 50:
-            return sympy.Mul(*(with_level(self.ratio, self.start + j) for j in range(steps)))
+            return sympy.Mul(*(at_level(self.ratio, self.start + j) for j in range(steps)))
         tops, bottoms, argument = self._parameters
         value, spare = argument**steps, list(bottoms)
         for a in tops:
@@ -154,7 +150,7 @@ class Hypergeometric:
         """Lower the degree first, so that all moments come in terms of the same few series."""
         ends, weight = self.telescoped(weight)
         order = max(polynomial.degree() for polynomial in self._polynomials)
-        total = with_level(ends, self.start)
+        total = at_level(ends, self.start)
         falling = sympy.S.One
         for k in range(order):  # in the basis (n - start)(n - start - 1)..., k factors each
             if weight.is_zero:
@@ -171,11 +167,11 @@ class Hypergeometric:
         zeros = [root + 1 for root in top.ground_roots() if root.is_Integer] if top.degree() else []
         first = max([self.start, *zeros]) if zeros else self.start
         head = sum(
-            self.term(self.start + j) * with_level(weight, self.start + j)
+            self.term(self.start + j) * at_level(weight, self.start + j)
             for j in range(first - self.start)
         )
-        rest = Hypergeometric(first, self.ratio * with_level(weight, LEVEL + 1) / weight)
-        return head + self.term(first) * with_level(weight, first) * rest.plain_total()
+        rest = Hypergeometric(first, self.ratio * at_level(weight, LEVEL + 1) / weight)
+        return head + self.term(first) * at_level(weight, first) * rest.plain_total()
 
     def plain_total(self) -> sympy.Expr:
         """The sum of the terms, taken to converge. The start may be a symbol."""
@@ -214,7 +210,4 @@ def _rising(base: sympy.Expr, steps: sympy.Expr) -> sympy.Expr:
 
 def _no_sum(reason: str) -> NoClosedForm:
     reason = reason.replace(str(LEVEL), "n")
-    return NoClosedForm(
-        f"The sum over all levels has no closed form: {reason}. For numbers, give each parameter "
-        "a value and call solve(exact=False)."
-    )
+    return NoClosedForm(f"The sum over all levels has no closed form: {reason}. {USE_NUMBERS}")

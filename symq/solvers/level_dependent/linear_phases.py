@@ -8,6 +8,7 @@ from symq.algebra.rational.functions import RationalFunction
 from symq.errors import NoClosedForm
 from symq.solvers.blocks import Blocks
 from symq.solvers.exact.blocks import ExactBlocks
+from symq.solvers.level_dependent.birth_death import USE_NUMBERS
 from symq.solvers.weights import LEVEL
 
 __all__ = ["LinearPhase", "linear_phases", "out_of_reach"]
@@ -59,8 +60,8 @@ def linear_phases(exact: ExactBlocks, blocks: Blocks, field: Field) -> dict[int,
 
 def out_of_reach(reason: str) -> NoClosedForm:
     return NoClosedForm(
-        f"There is no closed form, as rates depend on the level without end and {reason}. For "
-        "numbers, give each parameter a value and call solve(exact=False)."
+        f"There is no closed form, as rates depend on the level without end and {reason}. "
+        + USE_NUMBERS
     )
 
 

@@ -12,8 +12,8 @@ import sympy
 from symq.algebra.nodes.finite_sum import finite_sum
 from symq.inputs.symbols import TransformVariable
 from symq.runtime.working import cached_property
-from symq.solvers.level_dependent.birth_death import Hypergeometric, Level, with_level
-from symq.solvers.weights import LEVEL
+from symq.solvers.level_dependent.birth_death import Hypergeometric, Level
+from symq.solvers.weights import LEVEL, at_level
 
 __all__ = ["Stretch"]
 
@@ -48,9 +48,7 @@ class Stretch:
 
     def moved(self, by: Level) -> "Stretch":
         """The same terms, each at a level that is so much higher."""
-        return Stretch(
-            self.low + by, self.stop + by, self.first, with_level(self.ratio, LEVEL - by)
-        )
+        return Stretch(self.low + by, self.stop + by, self.first, at_level(self.ratio, LEVEL - by))
 
     def times(self, first: int | sympy.Expr, ratio: sympy.Expr) -> "Stretch":
         """Term by term, the product with another such sequence."""
@@ -61,7 +59,7 @@ class Stretch:
         steps = sympy.S(level - self.low)
         if steps.is_Integer and 0 <= steps <= _WRITTEN_OUT:
             return self.first * sympy.Mul(
-                *(with_level(self.ratio, self.low + j) for j in range(steps))
+                *(at_level(self.ratio, self.low + j) for j in range(steps))
             )
         constant, factors = self._factors
         if (size := self._binomial_size) is not None:
@@ -77,7 +75,7 @@ class Stretch:
         count = sympy.S(self.stop - self.low)
         if count.is_Integer and count <= _WRITTEN_OUT:
             levels = (self.low + j for j in range(count))
-            return sympy.Add(*(with_level(weight, n) * self.term(n) for n in levels))
+            return sympy.Add(*(at_level(weight, n) * self.term(n) for n in levels))
         ratio, varying = self._factors
         if varying:
             return self._telescoped(weight)
@@ -93,19 +91,19 @@ class Stretch:
         """Terms at the two ends, and what is left in terms of the plain sum."""
         series = Hypergeometric(self.low, self.ratio)
         ends, rest = series.telescoped(sympy.Poly(weight, LEVEL).to_field())
-        total = with_level(ends, self.low) * self.first
+        total = at_level(ends, self.low) * self.first
         if self.stop is sympy.oo:
             return total + (rest.as_expr() * self.first * series.plain_total() if rest else 0)
         # Write the upper end with the last term t(K), as textbooks do, rather than t(K + 1).
         last = self.stop - 1
-        step = sympy.cancel(with_level(self.ratio, last))
+        step = sympy.cancel(at_level(self.ratio, last))
         # But if the range may be empty, t(last) may have no value.
         is_last_inside = sympy.S(last - self.low).as_coeff_Add()[0] >= 0
         if step != 0:
             total -= (
-                sympy.cancel(with_level(ends, self.stop) * step) * self.term(last)
+                sympy.cancel(at_level(ends, self.stop) * step) * self.term(last)
                 if self._factors[1] and is_last_inside
-                else with_level(ends, self.stop) * self.term(self.stop)
+                else at_level(ends, self.stop) * self.term(self.stop)
             )
         if rest.degree() > 0:
             return total + finite_sum(lambda n: rest.eval(n) * self.term(n), self.low, last)
@@ -141,7 +139,7 @@ class Stretch:
                 constant *= factor
                 continue
             slope = line.diff(LEVEL)
-            base = sympy.expand(with_level(line, self.low) / slope)
+            base = sympy.expand(at_level(line, self.low) / slope)
             if any(term.could_extract_minus_sign() for term in sympy.Add.make_args(base)):
                 factors.append((sympy.FallingFactorial, -base, power))
                 slope = -slope

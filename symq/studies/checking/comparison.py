@@ -12,7 +12,7 @@ from symq.algebra.rational.region import Region
 from symq.chains.chain import Chain
 from symq.chains.undecided import Undecided
 from symq.errors import LimitError, ModelError, NoClosedForm, PrecisionError, UnstableError
-from symq.numerics.evaluation.balls import BallFold, to_float
+from symq.numerics.evaluation.balls import BallFold, to_float, to_rational
 from symq.numerics.evaluation.evaluate import PoleError, holds, value_at
 from symq.rules.functions.reader import plain_number
 from symq.runtime.cautions import collected_warnings
@@ -151,7 +151,7 @@ def _value(expr: sympy.Expr, point: Point) -> tuple[sympy.Expr, acb | None]:
     with precision(_BITS):
         direct = BallFold(point, exact_bits=2**16)(expr)
         if isinstance(direct, fmpq):
-            return sympy.Rational(int(direct.p), int(direct.q)), acb(direct)
+            return to_rational(direct), acb(direct)
         if expr.has(Rounded):
             if not direct.is_finite():
                 return sympy.nan, None

@@ -14,7 +14,7 @@ import numpy as np
 from flint import acb, acb_poly, arb, fmpq
 
 from symq.errors import LimitError
-from symq.numerics.evaluation.balls import UNDEFINED, fuzzy_disc
+from symq.numerics.evaluation.balls import UNDEFINED, binary_exponent, fuzzy_disc
 from symq.numerics.evaluation.doubles import ROUNDING, Approximation
 from symq.numerics.scalars import Ball
 from symq.runtime.working import precision, working_bits
@@ -67,7 +67,7 @@ def partial(function: Callable[..., acb], orders: Sequence[int], values: Sequenc
     if not all(acb(value).is_finite() for value in values):
         return UNDEFINED
     sizes = [abs(acb(value)).mid() for value in values]
-    scales = [int(m.bit_length() + e) for m, e in (size.man_exp() for size in sizes) if m]
+    scales = [binary_exponent(size) for size in sizes if size != 0]
     fineness = working_bits() + 2 * (max(scales) - min(scales))
     step = fmpq(2) ** (min(scales) - fineness)
 
