@@ -24,7 +24,7 @@ _Inflow = dict[sympy.Expr, sympy.Expr]
 """The rate into one state, by the probability of the state or states that it comes from."""
 
 
-class Label(sympy.Symbol):
+class _LabelIndex(sympy.Symbol):
     """A user's label as an index. It prints as text, and equals no parameter."""
 
     __slots__ = ()
@@ -139,7 +139,7 @@ def _equation(state: State, outflow: sympy.Expr, inflow: _Inflow) -> sympy.Eq:
 
 
 def _pi(state: State) -> sympy.Indexed:
-    return _PI[tuple(_index(entry) for entry in state) or (Label("()"),)]
+    return _PI[tuple(_index(entry) for entry in state) or (_LabelIndex("()"),)]
 
 
 def _index(entry: Hashable) -> sympy.Expr:
@@ -147,7 +147,7 @@ def _index(entry: Hashable) -> sympy.Expr:
         return entry
     if isinstance(entry, numbers.Integral):
         return sympy.Integer(int(entry))
-    return Label(str(entry))
+    return _LabelIndex(str(entry))
 
 
 def state_lines(states: Sequence[State], pmf: Callable[[State], Result]) -> list[Line]:

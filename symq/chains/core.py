@@ -108,7 +108,7 @@ class ChainCore:
         return self._mode(self.structure, bool(self.parameters))
 
     def passage_mode(self, passage: Passage) -> Mode:
-        """The same for a passage.
+        """The kind of results that a passage gives by default.
 
         One that starts at its target meets none of the rates, so the whole chain decides for it.
         """

@@ -46,5 +46,5 @@ def given_values(model: FromArguments) -> Substitution:
 
 
 def set_given_values(model: FromArguments, values: Substitution) -> None:
-    """For a model that no user holds yet."""
+    """Record those values. This changes the model, so no user may hold it yet."""
     model._values = values

@@ -235,7 +235,7 @@ class Distribution(Methods):
         return self.value_inside(kind, x)
 
     def value_inside(self, kind: Kind, x: sympy.Expr) -> Raw:
-        """The same at a point that is known to be in the support."""
+        """`raw_value` at a point that is known to be in the support."""
         if (value := self._at(kind, x)) is not None:
             return value
         if kind != "cdf":
@@ -351,7 +351,7 @@ class Distribution(Methods):
         return law
 
     def subs(self, values: Given) -> "Distribution":
-        """The same for a part of another law, which sees only the values of its own symbols."""
+        """`at_values` for a part of another law. It sees only the values of its own symbols."""
         own = {x: values[x] for x in self.parameters if x in values}
         return self.at_values(own) if own else self
 

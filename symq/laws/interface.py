@@ -41,11 +41,11 @@ class Methods:
         return None
 
     def _factorial_moment(self, order: int) -> Raw | None:
-        """Needed unless the moments are exact, as its formula in them has terms of both signs."""
+        """E[X (X − 1) ⋯]. Needed if the moments are rounded, as they would cancel in it."""
         return None
 
     def _variance(self) -> Raw | None:
-        """Needed unless the moments are exact, as their difference may cancel."""
+        """The variance. Needed if the moments are rounded, as they would cancel in it."""
         return None
 
     def _at(self, kind: Kind, x: sympy.Expr) -> Raw | None:
@@ -53,7 +53,7 @@ class Methods:
         return None
 
     def _on_array(self, kind: Kind, x: np.ndarray) -> np.ndarray | None:
-        """The same at a vector of doubles."""
+        """A probability at each of a vector of doubles."""
         return None
 
     def _transform_at(self, point: sympy.Expr) -> Raw | None:
@@ -61,15 +61,15 @@ class Methods:
         return None
 
     def _transform_array(self, points: np.ndarray) -> np.ndarray | None:
-        """The same at a vector of doubles."""
+        """The transform at each of a vector of doubles."""
         return None
 
     def _quantile(self, q: sympy.Expr) -> Raw | None:
-        """For 0 < q < 1."""
+        """The least x with P(X ≤ x) ≥ q, for 0 < q < 1."""
         return None
 
     def _spread(self) -> Spread | None:
-        """Where a search for a quantile should begin, if the moments are dear."""
+        """Where a search for a quantile should begin, if the moments are slow to compute."""
         return None
 
     def _draws(self, count: int, generator: np.random.Generator) -> np.ndarray | None:
@@ -96,7 +96,7 @@ class Methods:
         return self.support()[1] not in (math.inf, sympy.oo)
 
     def at_infinity(self, kind: Kind) -> Raw:
-        """The "cdf" or the "sf" there: the chance that a time ends, or that it doesn't."""
+        """The "cdf" or the "sf" at infinity: the chance that a time ends, or that it doesn't."""
         return sympy.Integer(kind == "cdf")
 
     def edges(self, x: Fraction) -> list[Fraction] | None:

@@ -42,7 +42,8 @@ class Lazy(Distribution):
     """The law ``whole()``, of which some statistics are ``known`` without it.
 
     If the whole is out of reach, ``whole`` is the message of the `NoClosedForm` that all else
-    raises. ``valid()`` gives that condition, which may be dear. The functions should pickle.
+    raises. ``valid()`` gives the condition under which the formulas hold, when that is first
+    needed. The functions should pickle.
     """
 
     def __init__(

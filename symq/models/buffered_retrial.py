@@ -13,8 +13,8 @@ from symq.laws.public import Law
 from symq.models.shared.measures import measure
 from symq.models.shared.parts import (
     Arrivals,
-    Clock,
     Phase,
+    PhaseClock,
     Transitions,
     certainly,
     count,
@@ -63,7 +63,7 @@ class BufferedRetrial(QueueModel):
     ) -> None:
         arguments = keywords(locals())
         self._arrivals = Arrivals(self._nominal(arrivals))
-        normal = Clock(service, "service")
+        normal = PhaseClock(service, "service")
         slow = normal.scaled(rate(slowdown, "slowdown", zero=True))
         self._services = {NORMAL: normal, VACATION: slow}
         self._vacation = rate(vacation_rate, "vacation_rate", zero=True)

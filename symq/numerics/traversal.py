@@ -5,16 +5,18 @@ from typing import TypeVar
 
 __all__ = ["communicating_classes", "post_order"]
 
-Node = TypeVar("Node", bound=Hashable)
+_Vertex = TypeVar("_Vertex", bound=Hashable)
 
 
 def post_order(
-    starts: Iterable[Node], children: Callable[[Node], Iterable[Node]], done: Container[Node] = ()
-) -> list[Node]:
+    starts: Iterable[_Vertex],
+    children: Callable[[_Vertex], Iterable[_Vertex]],
+    done: Container[_Vertex] = (),
+) -> list[_Vertex]:
     """Each node once, after its children. Nodes in ``done`` are neither listed nor entered."""
-    order: list[Node] = []
-    seen: set[Node] = set()
-    path: list[Node] = []
+    order: list[_Vertex] = []
+    seen: set[_Vertex] = set()
+    path: list[_Vertex] = []
     pending = [iter(starts)]
     while pending:
         for node in pending[-1]:

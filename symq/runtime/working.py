@@ -29,7 +29,7 @@ __all__ = [
     "working_bits",
 ]
 
-Arguments = ParamSpec("Arguments")
+_Parameters = ParamSpec("_Parameters")
 Returned = TypeVar("Returned")
 
 _UNGUARDED = {"__eq__", "__hash__", "__getattr__", "__setattr__", "__delattr__"}
@@ -78,11 +78,11 @@ _thread = _Thread()
 _found = [_DEFAULTS]  # the settings that the lock's holder found, to restore after a fork
 
 
-def exclusive(function: Callable[Arguments, Returned]) -> Callable[Arguments, Returned]:
+def exclusive(function: Callable[_Parameters, Returned]) -> Callable[_Parameters, Returned]:
     """The function as a public call: alone among the threads, and at the default precision."""
 
     @functools.wraps(function)
-    def call(*arguments: Arguments.args, **keywords: Arguments.kwargs) -> Returned:
+    def call(*arguments: _Parameters.args, **keywords: _Parameters.kwargs) -> Returned:
         if _thread.callers is not None:
             return function(*arguments, **keywords)
         with _turn():

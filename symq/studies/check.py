@@ -25,10 +25,10 @@ from symq.studies.checking.claims import (
 )
 from symq.studies.checking.comparison import OUT_OF_REACH, Domain, NumericalMeasure, Truth
 from symq.studies.checking.proof import proves
-from symq.studies.checking.samples import Point, Sampler, complexity
+from symq.studies.checking.samples import RationalPoint, Sampler, complexity
 from symq.studies.checking.trial import Trial, concrete_laws
 from symq.studies.checking.verdict import Counterexample, Verdict
-from symq.studies.points import Measure, tests_symbols, with_values
+from symq.studies.points import MeasureFunction, tests_symbols, with_values
 from symq.studies.subject import Solvable, families_of, require_model, with_laws
 
 __all__ = ["check"]
@@ -38,7 +38,7 @@ _ROUNDING = 1e-13
 
 
 @exclusive
-def check(claim: object, model: Solvable, measure: Measure | None = None) -> Verdict:
+def check(claim: object, model: Solvable, measure: MeasureFunction | None = None) -> Verdict:
     """Compare a formula with ``measure(model.solve())`` wherever the model is stable.
 
     The claim is a formula, a number, a matrix or a law, and its symbols are matched by name.
@@ -73,7 +73,7 @@ def check(claim: object, model: Solvable, measure: Measure | None = None) -> Ver
     return _check_formulas(stated, truth, domain, with_unstable=False)
 
 
-def _gives_stability(measure: Measure, model: Solvable) -> bool:
+def _gives_stability(measure: MeasureFunction, model: Solvable) -> bool:
     """Whether the measure is ``lambda sol: model.stability``, which needs no solution."""
     try:
         return bool(measure(None) == model.stability)
@@ -81,7 +81,7 @@ def _gives_stability(measure: Measure, model: Solvable) -> bool:
         return False
 
 
-def _exact_result(model: Solvable, measure: Measure) -> Shaped | None:
+def _exact_result(model: Solvable, measure: MeasureFunction) -> Shaped | None:
     """The measure as formulas that hold wherever the model is stable, if it has such."""
     rounded, conditions = [], set()
 
@@ -117,7 +117,7 @@ def _check_stability(claim: Shaped, domain: Domain) -> Verdict:
         return _check_formulas(claim, ((), [domain.condition]), domain, with_unstable=True)
     entries, _, variables = _matched(claim, ((), [sympy.true]), domain)
 
-    def truth(point: Point) -> list[Boolean]:
+    def truth(point: RationalPoint) -> list[Boolean]:
         return [sympy.S(bool(domain.stability_at(point)))]
 
     trial = Trial(entries, truth, domain, variables, numerical=True, with_unstable=True)
@@ -149,7 +149,7 @@ def _constant(entries: Sequence[sympy.Basic]) -> Truth:
     return lambda _: entries
 
 
-def _check_in_numbers(claim: Shaped, domain: Domain, measure: Measure) -> Verdict:
+def _check_in_numbers(claim: Shaped, domain: Domain, measure: MeasureFunction) -> Verdict:
     trials = []
     for laws in concrete_laws(families_of(domain.model)):
         stated, within = claim, domain

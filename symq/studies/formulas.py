@@ -18,8 +18,8 @@ from symq.numerics.evaluation.lambdify import lambdify
 from symq.runtime.cautions import collected_warnings
 from symq.runtime.effort import Budget
 from symq.runtime.working import released
-from symq.studies.points import Measure, tests_symbols, with_values
-from symq.studies.subject import ByName, Setting, Solvable, Subject, positive_weights
+from symq.studies.points import MeasureFunction, tests_symbols, with_values
+from symq.studies.subject import ByName, Solvable, StudyPoint, Subject, positive_weights
 
 __all__ = ["Columns", "Formulas", "agree", "derive", "rows"]
 
@@ -84,7 +84,7 @@ class Formulas:
         few = math.prod(map(len, ends)) <= min(count, _MOST_CORNERS)
         return few and all(map(self._accepts, corners))
 
-    def _accepts(self, point: Setting) -> bool:
+    def _accepts(self, point: StudyPoint) -> bool:
         try:
             self._model.subs(point)
         except SymqError:
@@ -94,9 +94,9 @@ class Formulas:
 
 def derive(
     subject: Subject,
-    fixed: Setting,
+    fixed: StudyPoint,
     free: Sequence[sympy.Symbol],
-    measures: Sequence[Measure],
+    measures: Sequence[MeasureFunction],
     steps: float,
 ) -> Formulas | None:
     """The formulas in the ``free`` parameters, if any is found within so many steps."""
@@ -125,7 +125,7 @@ def rows(columns: Columns, chosen: np.ndarray) -> Columns:
     return {symbol: column[chosen] for symbol, column in columns.items()}
 
 
-def _formula(model: Solvable, solution: object, measure: Measure) -> sympy.Expr | None:
+def _formula(model: Solvable, solution: object, measure: MeasureFunction) -> sympy.Expr | None:
     try:
         with released():
             result = measure(solution)

@@ -13,8 +13,8 @@ from symq.inputs.numbers import to_exact
 from symq.inputs.values import Substitution, match_values
 from symq.numerics.evaluation.evaluate import value_at
 from symq.studies.formulas import Formulas, agree, derive, rows
-from symq.studies.points import Measure, Outcome, outcome_at
-from symq.studies.subject import Setting, Subject, written
+from symq.studies.points import MeasureFunction, Outcome, outcome_at
+from symq.studies.subject import StudyPoint, Subject, written
 
 __all__ = ["Objective", "Tally"]
 
@@ -37,7 +37,7 @@ class Tally:
     """The errors at points that may be stable."""
     warnings: list[str] = field(default_factory=list)
 
-    def count(self, outcome: Outcome, point: Setting) -> None:
+    def count(self, outcome: Outcome, point: StudyPoint) -> None:
         self.stable |= outcome.solved
         self.unstable |= outcome.unstable
         self.warnings += outcome.warnings[:1]
@@ -60,8 +60,8 @@ class Objective:
     def __init__(
         self,
         model: Subject,
-        cost: Measure,
-        fixed: Setting,
+        cost: MeasureFunction,
+        fixed: StudyPoint,
         free: Sequence[sympy.Symbol],
         tally: Tally,
     ) -> None:
@@ -73,7 +73,7 @@ class Objective:
     def derive(self) -> None:
         self.formulas = derive(self._model, self._fixed, self._free, [self._cost], _STEPS)
 
-    def point(self, x: np.ndarray) -> Setting:
+    def point(self, x: np.ndarray) -> StudyPoint:
         return {**self._fixed, **dict(zip(self._free, x.tolist(), strict=True))}
 
     def __call__(self, x: np.ndarray) -> float:

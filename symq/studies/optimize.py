@@ -17,8 +17,8 @@ from symq.runtime.cautions import warn
 from symq.runtime.working import Exclusive, exclusive
 from symq.studies.minimization import least_in_box
 from symq.studies.objective import Objective, Tally
-from symq.studies.points import Measure
-from symq.studies.subject import ByName, Setting, Solvable, Subject, varied, written
+from symq.studies.points import MeasureFunction
+from symq.studies.subject import ByName, Solvable, StudyPoint, Subject, varied, written
 
 __all__ = ["Optimum", "optimize"]
 
@@ -58,7 +58,9 @@ class Optimum(Exclusive):
 
 
 @exclusive
-def optimize(model: Subject | Callable[..., Solvable], cost: Measure, over: object) -> Optimum:
+def optimize(
+    model: Subject | Callable[..., Solvable], cost: MeasureFunction, over: object
+) -> Optimum:
     """The least of ``cost(solution)`` over the stable points within bounds.
 
     ``over`` maps each parameter to a pair (low, high), both ends included; high may be infinite.
@@ -154,7 +156,7 @@ def _end(
 
 
 def _search(
-    model: Subject, cost: Measure, bounds: Mapping[sympy.Symbol, _Bounds], tally: Tally
+    model: Subject, cost: MeasureFunction, bounds: Mapping[sympy.Symbol, _Bounds], tally: Tally
 ) -> _Found:
     """The best combination of the integers, each with its best values of the other parameters."""
     whole = {x: ends for x, ends in bounds.items() if isinstance(ends, range)}
@@ -214,7 +216,7 @@ def _spread(length: int, count: int) -> list[int]:
     return [min(at + round(extra) - 1, length - 1) for at, extra in enumerate(stretch)]
 
 
-def _nothing_found(model: Subject, bounds: Setting, tally: Tally) -> Exception:
+def _nothing_found(model: Subject, bounds: StudyPoint, tally: Tally) -> Exception:
     if tally.errors and (tally.stable or not tally.unstable):
         return ModelError(f"The cost has no value within the bounds. {tally.errors[0]}")
     if tally.stable:

@@ -22,11 +22,11 @@ from symq.rules.functions.witness import Witness, bare, differ, telling_test
 from symq.runtime.cautions import collected_warnings
 from symq.runtime.effort import spend
 from symq.runtime.working import exclusive, released
-from symq.studies.subject import Setting, Solvable, Subject, given_values
+from symq.studies.subject import Solvable, StudyPoint, Subject, given_values
 
-__all__ = ["Measure", "Outcome", "at_values", "outcome_at", "tests_symbols", "with_values"]
+__all__ = ["MeasureFunction", "Outcome", "at_values", "outcome_at", "tests_symbols", "with_values"]
 
-Measure = Callable[[Any], object]
+MeasureFunction = Callable[[Any], object]
 """A user's function of a solution. What a solution offers depends on its model."""
 
 _STEPS_TO_SET_UP = 1500  # a model and its solver; no counted operation covers that
@@ -48,7 +48,7 @@ class Outcome:
 
 
 @exclusive
-def outcome_at(model: Subject, measures: Sequence[Measure], point: Setting) -> Outcome:
+def outcome_at(model: Subject, measures: Sequence[MeasureFunction], point: StudyPoint) -> Outcome:
     spend(_STEPS_TO_SET_UP)
     outcome = Outcome([math.nan] * len(measures))
     with collected_warnings() as outcome.warnings:
@@ -86,7 +86,9 @@ def with_values(result: object, model: Solvable) -> Any:
     return result.xreplace(meant | floats) if meant else result
 
 
-def at_values(measure: Measure, model: Solvable, number: Callable[[sympy.Expr], object]) -> Measure:
+def at_values(
+    measure: MeasureFunction, model: Solvable, number: Callable[[sympy.Expr], object]
+) -> MeasureFunction:
     """A measure that may use parameters where only a number will do, as in ``math.sqrt(mu)``."""
 
     def given(value: object) -> object:
@@ -116,7 +118,7 @@ def at_values(measure: Measure, model: Solvable, number: Callable[[sympy.Expr], 
     return measured
 
 
-def tests_symbols(measure: Measure, solution: object) -> bool:
+def tests_symbols(measure: MeasureFunction, solution: object) -> bool:
     """Whether a measure makes a test on a symbol, so that its result is not one formula."""
     snapshot, seen = Snapshot(measure), Witness()
 

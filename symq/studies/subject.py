@@ -28,8 +28,8 @@ from symq.laws.transforms.abstract import AbstractLaw
 __all__ = [
     "ByName",
     "ModelFamily",
-    "Setting",
     "Solvable",
+    "StudyPoint",
     "Subject",
     "chain_of",
     "families_of",
@@ -45,14 +45,14 @@ __all__ = [
 
 _INTERFACE = ("parameters", "subs", "stability", "solve")
 
-Setting = Mapping[sympy.Symbol, object]
+StudyPoint = Mapping[sympy.Symbol, object]
 """A point of a study. A `ModelFamily` takes more than numbers there: laws and policies too."""
 
 
 class Subject(Protocol):
     """What a sweep or a search varies: a `Chain`, a catalogue model or a `ModelFamily`."""
 
-    def subs(self, values: Setting, /) -> "Solvable": ...
+    def subs(self, values: StudyPoint, /) -> "Solvable": ...
 
 
 class Solvable(Subject, Protocol):
@@ -85,7 +85,7 @@ def _name(key: object) -> object:
     return canonical_name(str(key)) if isinstance(key, str | sympy.Symbol) else key
 
 
-def written(values: Setting) -> str:
+def written(values: StudyPoint) -> str:
     return ", ".join(f"{key} = {_as_code(value)}" for key, value in values.items())
 
 
@@ -115,7 +115,7 @@ class ModelFamily:
                     f"values. Add an entry {name!r}."
                 )
 
-    def subs(self, values: Setting) -> Solvable:
+    def subs(self, values: StudyPoint) -> Solvable:
         own = {x: values[x] for x in self.arguments}
         model = require_model(self._build(**{self.arguments[x]: own[x] for x in own}))
         # Measures may hold these symbols, as they may hold the model's own.

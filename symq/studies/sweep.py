@@ -18,12 +18,12 @@ from symq.runtime.cautions import warn
 from symq.runtime.effort import spent
 from symq.runtime.working import exclusive
 from symq.studies.formulas import Columns, Formulas, agree, derive, rows
-from symq.studies.points import Measure, Outcome, outcome_at
+from symq.studies.points import MeasureFunction, Outcome, outcome_at
 from symq.studies.subject import (
     ByName,
     ModelFamily,
-    Setting,
     Solvable,
+    StudyPoint,
     Subject,
     label_of,
     named_functions,
@@ -46,7 +46,7 @@ _BATCH_STEPS = 500_000
 def sweep(
     model: Subject | Callable[..., Solvable],
     grid: object,
-    measures: Mapping[Any, Measure],
+    measures: Mapping[Any, MeasureFunction],
     executor: object = None,
 ) -> Table:
     """The measures at all combinations of the grid's values, the last parameter varying fastest.
@@ -139,7 +139,7 @@ class _Run:
     """The columns of one sweep, as they are filled. A cell is open until it has its value."""
 
     def __init__(
-        self, model: Subject, axes: Columns, measures: list[Measure], progress: Progress
+        self, model: Subject, axes: Columns, measures: list[MeasureFunction], progress: Progress
     ) -> None:
         self._model, self._axes, self._measures, self._progress = model, axes, measures, progress
         grids = np.meshgrid(*axes.values(), indexing="ij")
@@ -195,7 +195,7 @@ class _Run:
                 )
         return " ".join(sentences)
 
-    def _point(self, row: int) -> Setting:
+    def _point(self, row: int) -> StudyPoint:
         return {symbol: column.item(row) for symbol, column in self.columns.items()}
 
     def _solve(self, row: int) -> Outcome:

@@ -9,8 +9,8 @@ from typing import Any
 
 from symq.errors import ModelError
 from symq.runtime.working import released
-from symq.studies.points import Measure, Outcome, outcome_at
-from symq.studies.subject import Setting, Subject
+from symq.studies.points import MeasureFunction, Outcome, outcome_at
+from symq.studies.subject import StudyPoint, Subject
 
 __all__ = ["Progress", "as_executor", "outcomes"]
 
@@ -19,7 +19,7 @@ _TASKS = 256
 _LARGEST_TASK = 200  # points
 _MOST_PENDING = 2048  # tasks
 
-_Job = tuple[Subject, Sequence[Measure]] | bytes
+_Job = tuple[Subject, Sequence[MeasureFunction]] | bytes
 """A model and its measures: as they are for threads, and pickled for other workers."""
 _Done = list[Outcome] | bytes
 
@@ -61,8 +61,8 @@ def as_executor(executor: Any) -> Executor | None:
 
 def outcomes(
     model: Subject,
-    measures: Sequence[Measure],
-    points: Sequence[Setting],
+    measures: Sequence[MeasureFunction],
+    points: Sequence[StudyPoint],
     executor: Executor | None,
 ) -> Iterator[tuple[int, Outcome]]:
     """The place and the outcome of each point, in the order in which they are done."""
@@ -99,7 +99,7 @@ def outcomes(
             future.cancel()
 
 
-def _packed(model: Subject, measures: Sequence[Measure]) -> bytes:
+def _packed(model: Subject, measures: Sequence[MeasureFunction]) -> bytes:
     """Plain pickle refuses lambdas, and functions that a worker can't import."""
     import cloudpickle
 
@@ -112,7 +112,7 @@ def _packed(model: Subject, measures: Sequence[Measure]) -> bytes:
         ) from error
 
 
-def _work(job: _Job, points: Sequence[Setting]) -> _Done:
+def _work(job: _Job, points: Sequence[StudyPoint]) -> _Done:
     import cloudpickle
 
     model, measures = pickle.loads(job) if isinstance(job, bytes) else job

@@ -13,6 +13,10 @@ from scipy import integrate, stats
 
 import symq as sq
 
+MM1 = sq.models.Queue(arrivals=1.5, service=2.5)
+WALK = sq.Chain(lambda n: [(n + 1, 1.5), (max(n - 1, 0), 2.5)], 0)
+DEATHS = sq.Chain(lambda n: [(max(n - 1, 0), 2.0)], 3)
+POISSON = sq.from_pgf(sympy.exp(1.5 * (sq.z - 1)))
 TIMES = {
     "exponential": (sq.Exponential(2.5), stats.expon(scale=0.4)),
     "erlang": (sq.Erlang(3, 2), stats.gamma(3, scale=0.5)),
@@ -25,6 +29,12 @@ TIMES = {
     "gamma sum": (sq.Gamma(0.7, 2) + sq.Gamma(1.6, 2), stats.gamma(2.3, scale=0.5)),
     "uniform sum": (sq.Uniform(0, 1) + sq.Uniform(0, 1), stats.triang(0.5, scale=2)),
     "transform": (sq.from_lst((1 + 0.5 * sq.s) ** -1.5), stats.gamma(1.5, scale=0.5)),
+    "mixture": (
+        sq.mixture([0.75, 0.25], [sq.Uniform(0, 3), sq.Uniform(3, 4)]),
+        stats.uniform(0, 4),
+    ),
+    "passage": (DEATHS.passage_time(3, lambda n: n == 0), stats.gamma(3, scale=0.5)),
+    "sojourn": (MM1.solve().sojourn_time, stats.expon()),
 }
 COUNTS = {
     "geometric": (sq.Geometric(0.3), stats.geom(0.3)),
@@ -34,6 +44,8 @@ COUNTS = {
     "shift": (sq.Geometric(0.3) + 4, stats.geom(0.3, loc=4)),
     "transform": (sq.from_pgf(sympy.exp(3.5 * (sq.z - 1))), stats.poisson(3.5)),
     "sum": (sq.Geometric(0.4, start=0) + sq.Geometric(0.4, start=0), stats.nbinom(2, 0.4)),
+    "convolution": (POISSON + POISSON, stats.poisson(3)),
+    "level": (WALK.solve().level, stats.geom(0.4, loc=-1)),
 }
 ALL = {**TIMES, **{f"discrete {name}": pair for name, pair in COUNTS.items()}}
 
@@ -167,3 +179,11 @@ def test_building_laws_loads_neither_scipy_nor_matplotlib():
         "assert not {'scipy', 'matplotlib'} & set(sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_an_exact_sum_of_counts_is_their_convolution():
+    a, b = sq.rates("a b")
+    total = sq.from_pgf(sympy.exp(a * (sq.z - 1))) + sq.from_pgf(sympy.exp(b * (sq.z - 1)))
+    for kind in ("pmf", "cdf", "sf"):
+        found = sq.evaluate(getattr(total, kind)(3), {a: 1.5, b: 1})
+        assert float(found) == close(getattr(stats.poisson(2.5), kind)(3))

@@ -103,7 +103,7 @@ class Quotient:
         return divided(self.numerator, product_of(self.factors, field), terms, field)
 
     def series_at(self, point: Point, terms: int) -> tuple[list[acb], acb]:
-        """The same as balls at a sample point, and the sum of the whole series."""
+        """The first coefficients as balls at a sample point, and the sum of the whole series."""
         top = acb_poly([point.ball(c) for c in self.numerator])
         bottom = acb_poly([1])
         for factor, power in self.factors.items():

@@ -58,7 +58,7 @@ class KummerLaw(PgfLaw):
         return law
 
     def _combination(self, weights: list[int], work: Field, staged: bool) -> RationalFunction:
-        """Of the factorial moments, from that of order 0 on."""
+        """The weighted sum of the factorial moments of orders 0, 1, ..."""
         if not staged and len(weights) > _FLAT_ORDERS + 1 and work.parameters:
             raise LimitError
         series = expansion(self._function, sympy.S.One, len(weights), work, staged).series

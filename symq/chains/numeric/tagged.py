@@ -27,7 +27,7 @@ from symq.rules.structure import Passage, state_level
 from symq.rules.tagged import ENDED, TaggedPassage
 from symq.runtime.working import cached_property
 from symq.solvers.numeric.absorption import Absorption
-from symq.solvers.numeric.frontal import Transient
+from symq.solvers.numeric.frontal import TransientStates
 from symq.solvers.numeric.stationary import Stationary
 
 __all__ = ["tagged_chance", "tagged_time"]
@@ -272,7 +272,7 @@ def _conditioned(
     kept = np.flatnonzero(reached & hopeful)
     if not hopeful[reached].all():
         ending = rates.rates_into(ar, ended)[kept[1:]]
-        solver = Transient(
+        solver = TransientStates(
             ar, rates.among(kept[1:]), ending + rates.rates_into(ar, ~hopeful)[kept[1:]]
         )
         chances = ar.zeros(rates.size)

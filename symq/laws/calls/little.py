@@ -66,14 +66,14 @@ def _time(level_law: Distribution, arrival_rate: Value) -> Distribution:
         )
     valid = level_law.valid
     lst = tidied(pgf.xreplace({z: 1 - s / rate}))
-    law = by_transform(lst, s, mode, _Moments(level_law, rate), valid=valid)
+    law = by_transform(lst, s, mode, _MomentsFromCount(level_law, rate), valid=valid)
     if shows_negative_mass(law, valid):
         raise _no_law()
     return law
 
 
 @dataclass(frozen=True)
-class _Moments:
+class _MomentsFromCount:
     count: Distribution
     rate: sympy.Expr
 

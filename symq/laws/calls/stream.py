@@ -108,7 +108,7 @@ class MarkovStream:
         return field.write(total / whole), {j: field.write(x / total) for j, x in flow.items()}
 
     def phases(self, start: Table) -> Phases:
-        """Those of the time to the next arrival, from this law of the phase."""
+        """The time to the next arrival as a phase-type law, from this law of the phase."""
         exits = exact_table(dict(enumerate(row_totals(self.arriving, self.order))))
         return Phases(self.order, start, self.silent, exits, self.discrete)
 

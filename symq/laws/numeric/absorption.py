@@ -42,7 +42,7 @@ class Transforms(Protocol):
 
 
 class Moments(Protocol):
-    """The same, for the moments."""
+    """The moments of such a passage, in one arithmetic."""
 
     @property
     def ar(self) -> Arithmetic: ...

@@ -128,7 +128,7 @@ class _ScipyLaw(Distribution):
         return getattr(self._frozen, kind)(x)
 
     def _spread(self) -> Spread:
-        """Its moments would take far longer than a search for a quantile."""
+        """From the median, as the moments would take far longer than the search itself."""
         median = float(self._frozen.median() - self._frozen.support()[0])
         return Spread(unit=median if 0 < median < np.inf else 1.0)
 

@@ -32,7 +32,7 @@ def from_transform(
 def from_function(
     transform: RationalFunction, variable: sympy.Symbol, field: Field, mode: Mode, valid: Boolean
 ) -> RationalLaw | None:
-    """The same, for a transform that was derived in this field."""
+    """`from_transform` for a transform that was derived in this field."""
     if any(g != variable and variable in g.free_symbols for g in transform.degrees()):
         return None
     terms = [Quotient.of(transform, variable)]

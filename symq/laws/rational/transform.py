@@ -24,7 +24,7 @@ from symq.runtime.working import cached_property
 
 __all__ = ["RationalTransform"]
 
-Statistic = Callable[[Polynomial, Field], RationalFunction]
+_OfMoments = Callable[[Polynomial, Field], RationalFunction]
 """A value computed from the first moments: factorial ones for a PGF, and raw ones for an LST."""
 
 _MAX_FLAT_LENGTH = 400  # past this, a staged formula is the shorter one
@@ -103,7 +103,7 @@ class RationalTransform:
         return self._statistic(variance, 2, additive=True)
 
     def principal_parts(self, field: Field, extra: Factor | None = None) -> list[PrincipalPart]:
-        """Those of the transform itself, and so divided by the total."""
+        """The principal part at each pole, divided by the total."""
         terms = self.terms if field.staged else [self.whole]
         return [
             PrincipalPart(pole, [weight / self.total for weight in weights])
@@ -180,7 +180,7 @@ class RationalTransform:
         sign = 1 if self.variable == z else -1
         return [sign**n * math.factorial(n) * x / series[0] for n, x in enumerate(series)]
 
-    def _statistic(self, statistic: Statistic, order: int, additive: bool) -> sympy.Expr:
+    def _statistic(self, statistic: _OfMoments, order: int, additive: bool) -> sympy.Expr:
         """One fraction; or a sum over the transform's factors, as for independent summands; or,
         where both are long, a staged formula."""
         if self.defect:
@@ -188,7 +188,7 @@ class RationalTransform:
         with Budget(MAX_STEPS).in_force():
             return self._shortest_statistic(statistic, order, additive)
 
-    def _shortest_statistic(self, statistic: Statistic, order: int, additive: bool) -> sympy.Expr:
+    def _shortest_statistic(self, statistic: _OfMoments, order: int, additive: bool) -> sympy.Expr:
         flat, forms = self.field.fresh(), []
         if not flat.staged:
             splits = additive and flat.parameters
@@ -207,7 +207,7 @@ class RationalTransform:
         staged = self.field.fresh(staged=True)
         return staged.export(statistic(self._moments(self.terms, order, staged), staged))
 
-    def _summands(self, statistic: Statistic, order: int, work: Field) -> list[RationalFunction]:
+    def _summands(self, statistic: _OfMoments, order: int, work: Field) -> list[RationalFunction]:
         if self._highest > _MAX_FACTORED_DEGREE or self.product is None:
             return []
         factors = [(f, k) for f, k in self.product.factor()[1] if self.variable in f.degrees()]

@@ -6,7 +6,7 @@ from symq.inputs.numbers import Value, to_exact
 from symq.laws.calls.arrivals import ArrivalProcess
 from symq.laws.public import Law
 from symq.models.classical.system import System
-from symq.models.shared.parts import Arrivals, Choices, Clock, certainly, rate, times, total
+from symq.models.shared.parts import Arrivals, Choices, PhaseClock, certainly, rate, times, total
 from symq.rules.functions.reader import plain_number
 from symq.rules.structure import Weight
 
@@ -53,7 +53,7 @@ class OneServer(Servers[int]):
             self.idle, self._rates = stream.first, stream.rates
             self.moves_from, self.ends_from = stream.silent, stream.arriving
         else:
-            clock = Clock(service, "service")
+            clock = PhaseClock(service, "service")
             self.idle, self._rates = clock.start[0][0], list(clock.exits.values())
             self.moves_from = list(clock.moves.values())
             start, exits = [(k, to_exact(p)) for k, p in clock.start], map(to_exact, self._rates)
@@ -74,7 +74,7 @@ class Pool(Servers[_Counts]):
     """The label counts the busy servers in each phase; it does not say which servers they are."""
 
     def __init__(self, service: Law | ArrivalProcess) -> None:
-        self._clock = Clock(service, "service")
+        self._clock = PhaseClock(service, "service")
         self.idle = (0,) * self._clock.order
 
     def moves(self, label: _Counts) -> Choices[_Counts]:

@@ -25,7 +25,7 @@ from symq.models.dependent_vacation.one_phase import OnePhaseMeasures
 from symq.models.shared.durations import is_markovian, mean_time, transform_of, upper_end
 from symq.models.shared.markov import NoChain
 from symq.models.shared.measures import Measures
-from symq.models.shared.parts import Choices, Clock, Phase, Transitions, times, total
+from symq.models.shared.parts import Choices, Phase, PhaseClock, Transitions, times, total
 from symq.numerics.evaluation.mode import Mode
 from symq.printing.latex import Line
 from symq.rules.structure import Weight
@@ -115,13 +115,13 @@ class DependentVacation(DependentModel):
         return GeneralVacationMeasures(self, mode)
 
     @cached_property
-    def _clock(self) -> Clock:
+    def _clock(self) -> PhaseClock:
         if not is_markovian(self._vacation):
             raise NoChain(
                 f"This queue has no Markov chain, as vacation is {self._vacation!r}, which is not "
                 "of phase type. Its measures need none: call solve()."
             )
-        return Clock(self._vacation, "vacation")
+        return PhaseClock(self._vacation, "vacation")
 
     @cached_property
     def _chain(self) -> Chain:
@@ -132,13 +132,13 @@ class DependentVacation(DependentModel):
     def _exponential_twin(self) -> Chain:
         """Which states recur, and whether they do, is the same for every vacation law."""
         return Chain(
-            partial(self._jumps, Clock(1, "vacation")), (0, VACATION, self._first_phase, 0)
+            partial(self._jumps, PhaseClock(1, "vacation")), (0, VACATION, self._first_phase, 0)
         )
 
     def _rule(self, n: int, mode: str, i: int, v: Phase) -> Transitions:
         return self._jumps(self._clock, n, mode, i, v)
 
-    def _jumps(self, clock: Clock, n: int, mode: str, i: int, v: Phase) -> Transitions:
+    def _jumps(self, clock: PhaseClock, n: int, mode: str, i: int, v: Phase) -> Transitions:
         yield from self._joins(n, mode, i, v)
         yield from self._without_arrival(clock, n, mode, i, v)
 
@@ -146,7 +146,9 @@ class DependentVacation(DependentModel):
         for j, rate in self._arrivals_in(mode)[i]:
             yield (n + 1, mode, j, v), rate
 
-    def _without_arrival(self, clock: Clock, n: int, mode: str, i: int, v: Phase) -> Transitions:
+    def _without_arrival(
+        self, clock: PhaseClock, n: int, mode: str, i: int, v: Phase
+    ) -> Transitions:
         environment = self._environment
         if mode == SERVICE:
             moves, ends = environment.service_local[i], environment.service_departures[i]

@@ -215,10 +215,10 @@ class Orbit:
         image = at(self._service.normal_transform, self._points(x, s)[1]) * (
             retried + overtaken * x
         )
-        descent = implicit_transform(image, x, "G")
-        u, w = self._points(descent, s)
+        passage = implicit_transform(image, x, "G")
+        u, w = self._points(passage, s)
         normal = at(self._service.normal_transform, w)
-        starts = self._slow_starts(slow_root, s).xreplace({z: descent})
+        starts = self._slow_starts(slow_root, s).xreplace({z: passage})
         return normal + starts * (self._service.whole(u, w) - normal)
 
     def customer_time(self, with_service: bool) -> sympy.Expr:

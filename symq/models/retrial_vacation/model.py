@@ -18,8 +18,8 @@ from symq.models.shared.derived import DerivedModel
 from symq.models.shared.durations import is_markovian, mean_time, transform_of, upper_end
 from symq.models.shared.markov import NoChain
 from symq.models.shared.parts import (
-    Clock,
     Phase,
+    PhaseClock,
     Transitions,
     certainly,
     option,
@@ -145,8 +145,8 @@ class RetrialVacation(DerivedModel):
         return with_mode(Chain(self._rule, (0, VACATION, None, None)), self._mode)
 
     @cached_property
-    def _retrial_clock(self) -> Clock:
-        return Clock(self._retrial, "retrial")
+    def _retrial_clock(self) -> PhaseClock:
+        return PhaseClock(self._retrial, "retrial")
 
     def _rule(self, n: int, mode: str, j: Phase, r: Phase) -> Transitions:
         service, retrial = self._service.clocks[mode == VACATION], self._retrial_clock

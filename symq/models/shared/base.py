@@ -139,7 +139,7 @@ def _abstract_laws(leaf: object) -> set[Abstract]:
 
 
 def _is_phase_type(law: Law) -> bool:
-    """Such a law holds no abstract transform, and its own may be dear."""
+    """Such a law holds no abstract transform, and its own may be slow to compute."""
     return hasattr(type(law), "alpha")
 
 

@@ -90,7 +90,7 @@ class CountMeasures(Measures):
 
 class _Counts(PgfLaw):
     def _closed(self) -> Distribution | None:
-        """Of a high degree, partial fractions take far longer than the series."""
+        """The closed form, unless a high degree makes partial fractions slower than the series."""
         powers = (x.exp for x in self._formula.atoms(sympy.Pow) if x.base.has(z))
         too_long = any(x.is_Integer and abs(x) > _MAX_CLOSED_POWER for x in powers)
         return None if too_long else super()._closed()

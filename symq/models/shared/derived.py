@@ -42,7 +42,7 @@ class DerivedModel(Model):
 
     @abstractmethod
     def _measures(self, mode: Mode) -> Measures:
-        """Its solution, once it is known to have one."""
+        """The model's solution, once it is known to be stable."""
 
     @abstractmethod
     def _load(self) -> tuple[sympy.Expr, sympy.Expr, str]:
@@ -174,7 +174,7 @@ class _Shortened:
 
 
 def staged_statistics(law: Law) -> Known:
-    """Those of a measure from `DerivedMeasures._law`, before they are shortened."""
+    """The statistics of a measure from `DerivedMeasures._law`, before they are shortened."""
     known = distribution_of(law).known
     assert isinstance(known, _Shortened)
     return known.staged

@@ -38,10 +38,10 @@ def transform_of(law: Law) -> sympy.Expr:
 
 
 def lower_end(law: Law) -> sympy.Expr:
-    """That of its support."""
+    """The least value of a law."""
     return sympy.S(distribution_of(law).support()[0])
 
 
 def upper_end(law: Law) -> sympy.Expr:
-    """That of its support, which may be infinite."""
+    """The greatest value of a law, which may be infinite."""
     return sympy.S(distribution_of(law).support()[1])

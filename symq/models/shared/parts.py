@@ -1,6 +1,6 @@
 """The parts that a rule is made of: arguments read and checked, and phases to loop over.
 
-With ``arrivals = Arrivals(value)`` and ``service = Clock(value, "service")``, MAP/PH/1 is
+With ``arrivals = Arrivals(value)`` and ``service = PhaseClock(value, "service")``, MAP/PH/1 is
 
     def _rule(self, n, a, j):
         for b, rate in arrivals.silent[a]:
@@ -45,11 +45,11 @@ from symq.rules.structure import State, Weight
 __all__ = [
     "Arrivals",
     "Choices",
-    "Clock",
     "Label",
     "ModelRule",
     "OfState",
     "Phase",
+    "PhaseClock",
     "Transitions",
     "certainly",
     "count",
@@ -67,7 +67,7 @@ __all__ = [
 Label = TypeVar("Label")
 
 Phase: TypeAlias = int | None
-"""That of a `Clock`; None while the clock doesn't run."""
+"""The phase of a `PhaseClock`; None while the clock doesn't run."""
 Choices: TypeAlias = Sequence[tuple[Label, Weight]]
 """Pairs of a phase and its rate or probability."""
 Transitions: TypeAlias = Iterable[tuple[State, Weight]]
@@ -103,7 +103,7 @@ def count(value: object, name: str, least: int = 1) -> int:
 
 
 def room(value: object, name: str, least: int = 1) -> int | None:
-    """The same, or None for no limit."""
+    """A `count`, or None for no limit."""
     return None if is_unlimited(value) else count(value, name, least)
 
 
@@ -122,7 +122,7 @@ def is_zero(value: object) -> bool:
 
 
 def require_arrivals(name: str, *rates: object) -> None:
-    """For a model whose derivation divides by the rate of arrivals."""
+    """Refuse rates that are all 0, in a model whose derivation divides by the rate of arrivals."""
     if all(map(is_zero, rates)):
         raise ModelError(
             f"Nobody arrives, but {name} must be positive. For the limit of light traffic, give "
@@ -177,7 +177,7 @@ class Arrivals:
         return stream
 
 
-class Clock:
+class PhaseClock:
     """A phase-type law. A number is the rate of an exponential (geometric) one.
 
     ``start`` lists the first phases. From phase j, ``moves[j]`` lists the other phases (in slots,
@@ -200,7 +200,7 @@ class Clock:
             j: _weight(phases.exits.get(j, 0)) for j in range(self.order)
         }
 
-    def scaled(self, factor: Weight) -> "Clock":
+    def scaled(self, factor: Weight) -> "PhaseClock":
         """The law with every rate multiplied by a factor."""
         clock = copy.copy(self)
         clock.moves = {j: [(k, times(x, factor)) for k, x in row] for j, row in self.moves.items()}
@@ -213,7 +213,7 @@ class Clock:
             return [(n, None, 1)]
         return [(n - 1, None, self.exits[j]), *((n, k, p) for k, p in self.moves[j])]
 
-    def switched_to(self, normal: "Clock", switch: str) -> dict[Phase, Choices[Phase]]:
+    def switched_to(self, normal: "PhaseClock", switch: str) -> dict[Phase, Choices[Phase]]:
         """For each phase of this slow service, the normal ones in which it goes on."""
         if switch == "resume":
             return {j: certainly(j) for j in self.moves}

@@ -18,7 +18,7 @@ from symq.laws.basics.phases import STAND_IN, Phases
 from symq.laws.calls.coercion import as_law
 from symq.laws.public import Law, distribution_of
 from symq.models.shared.durations import is_markovian, lower_end, mean_time, transform_of
-from symq.models.shared.parts import Choices, Clock, Phase
+from symq.models.shared.parts import Choices, Phase, PhaseClock
 from symq.runtime.working import cached_property
 
 __all__ = ["SlowStart", "at"]
@@ -96,10 +96,10 @@ class SlowStart:
         return self.finished(u) + self.switched(u, w)
 
     @cached_property
-    def clocks(self) -> tuple[Clock, Clock]:
+    def clocks(self) -> tuple[PhaseClock, PhaseClock]:
         """The normal and the slow phases."""
-        slow = Clock(0 if self.slow is None else self.slow, self._names[1], zero=True)
-        return Clock(self.normal, self._names[0]), slow
+        slow = PhaseClock(0 if self.slow is None else self.slow, self._names[1], zero=True)
+        return PhaseClock(self.normal, self._names[0]), slow
 
     @cached_property
     def next_phases(self) -> dict[Phase, Choices[Phase]]:

@@ -6,7 +6,15 @@ from collections.abc import Hashable
 from symq.errors import ModelError
 from symq.laws.public import Law
 from symq.models.shared.measures import measure
-from symq.models.shared.parts import Arrivals, Choices, Clock, Phase, Transitions, certainly, option
+from symq.models.shared.parts import (
+    Arrivals,
+    Choices,
+    Phase,
+    PhaseClock,
+    Transitions,
+    certainly,
+    option,
+)
 from symq.models.shared.queue_measures import QueueMeasures, QueueModel
 from symq.numerics.evaluation.mode import Mode, Result
 from symq.rules.structure import Weight
@@ -26,10 +34,10 @@ class VacationServer(QueueModel):
     def __init__(self, **arguments: object) -> None:
         discrete = self._time == "discrete"
         self._arrivals = Arrivals(self._nominal(arguments["arrivals"]), discrete=discrete)
-        normal = Clock(arguments["service"], "service", discrete=discrete)
-        slow = Clock(arguments["slow_service"], "slow_service", discrete=discrete, zero=True)
+        normal = PhaseClock(arguments["service"], "service", discrete=discrete)
+        slow = PhaseClock(arguments["slow_service"], "slow_service", discrete=discrete, zero=True)
         self._services = {NORMAL: normal, VACATION: slow}
-        self._vacation = Clock(arguments["vacation"], "vacation", discrete=discrete)
+        self._vacation = PhaseClock(arguments["vacation"], "vacation", discrete=discrete)
         switch = option(arguments["switch"], "switch", "restart", "resume", "equilibrium")
         switch = switch if any(slow.exits.values()) else "restart"
         if switch != "restart" and slow.order != normal.order:

@@ -19,7 +19,7 @@ from symq.laws.public import Law
 from symq.models.shared.derived import DerivedModel
 from symq.models.shared.durations import is_markovian, lower_end, mean_time, transform_of, upper_end
 from symq.models.shared.markov import MarkovModel, NoChain
-from symq.models.shared.parts import Clock, Phase, Transitions, require_arrivals, times
+from symq.models.shared.parts import Phase, PhaseClock, Transitions, require_arrivals, times
 from symq.models.shared.vacation_server import NORMAL, VACATION
 from symq.models.slotted_vacation.measures import SlottedMeasures
 from symq.numerics.evaluation.mode import Mode
@@ -90,11 +90,11 @@ class SlottedVacation(DerivedModel, MarkovModel):
         return with_mode(Chain(self._rule, self._start, self._time), self._mode)
 
     @cached_property
-    def _clocks(self) -> dict[str, Clock]:
+    def _clocks(self) -> dict[str, PhaseClock]:
         slow = 0 if self._slow is None else self._slow
         return {
-            NORMAL: Clock(self._service, "service", discrete=True),
-            VACATION: Clock(slow, "slow_service", discrete=True, zero=True),
+            NORMAL: PhaseClock(self._service, "service", discrete=True),
+            VACATION: PhaseClock(slow, "slow_service", discrete=True, zero=True),
         }
 
     def _rule(self, n: int, mode: str, j: Phase) -> Transitions:

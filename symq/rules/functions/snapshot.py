@@ -104,7 +104,7 @@ class _Itself:
 
 
 class _Checked(_Itself):
-    """The same for one that may change. No copy can be made once it has."""
+    """A reference to an object that may change. No copy can be made once it has."""
 
 
 class _Writer(pickle.Pickler):

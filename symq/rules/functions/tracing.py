@@ -58,7 +58,7 @@ class Trace:
         return [(to, at_level(x, level)) for to, x in row] if self.varying_weights() else row
 
     def varying_weights(self) -> list[sympy.Expr]:
-        """Those that depend on the level."""
+        """The weights that depend on the level."""
         return [x for _, _, _, x in self.jumps if type(x) is not float and depends_on_level(x)]
 
     def next_phases(self) -> list[State]:

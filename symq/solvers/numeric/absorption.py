@@ -24,7 +24,7 @@ from symq.solvers.numeric.cyclic_reduction import (
     first_passage,
     first_passage_with_growth,
 )
-from symq.solvers.numeric.frontal import Transient
+from symq.solvers.numeric.frontal import TransientStates
 from symq.solvers.numeric.regrouping import Grouped, group
 
 __all__ = ["Absorption"]
@@ -37,7 +37,7 @@ class _Folded:
     """The boundary states between the start and the target, with all excursions above folded in."""
 
     states: Array
-    solver: Transient
+    solver: TransientStates
     chances: Array
     """E[exp(−sT); T < ∞] from every boundary state."""
     error: Real
@@ -163,7 +163,7 @@ class Absorption:
         states = np.flatnonzero(reached & viable & ~is_target)
         absorbing = rates.rates_into(ar, is_target)
         slack = slack + absorbing + rates.rates_into(ar, ~viable)
-        solver = Transient(ar, rates.among(states), slack[states])
+        solver = TransientStates(ar, rates.among(states), slack[states])
         chances = ar.zeros(rates.size)
         chances[states], chances[self._target] = solver.solve(absorbing[states]), 1
         error = (solver.loss + _FOLD_ROUNDINGS * depth) * ar.eps

@@ -19,7 +19,7 @@ from symq.numerics.floating.arithmetic import Arithmetic, Array, Breakdown
 from symq.numerics.floating.mmatrix import occupation
 from symq.numerics.floating.sparse import Sparse
 
-__all__ = ["Transient", "sparse_stationary"]
+__all__ = ["TransientStates", "sparse_stationary"]
 
 MAX_FILL = 300_000_000
 _NARROW = 16  # a front this small is not worth a search for a better order
@@ -40,7 +40,7 @@ class _Step:
     """The rates from the chunk to the front."""
 
 
-class Transient:
+class TransientStates:
     """Solves with −T, for the generator T of states that are all left in the end.
 
     ``slack`` is each state's rate of leaving them. ``loss`` bounds the relative error, in

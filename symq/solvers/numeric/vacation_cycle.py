@@ -223,7 +223,7 @@ class Cycle:
         return expand(self.transform, {s: [point, acb(1)]}, BallRing(), count)
 
     def _lasting_terms(self, point: acb, count: int) -> list[acb]:
-        """Those of (1 − transform)/s."""
+        """The Taylor coefficients of (1 − transform)/s."""
         if point == 0:
             return [-term for term in self._terms(point, count + 1)[1:]]
         terms = [acb(-1)]

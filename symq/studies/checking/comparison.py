@@ -19,8 +19,8 @@ from symq.runtime.cautions import collected_warnings
 from symq.runtime.working import precision
 from symq.studies.checking.claims import is_condition
 from symq.studies.checking.rounded import Rounded, RoundedResult
-from symq.studies.checking.samples import Point
-from symq.studies.points import Measure, at_values, with_values
+from symq.studies.checking.samples import RationalPoint
+from symq.studies.points import MeasureFunction, at_values, with_values
 from symq.studies.subject import Solvable, positive_weights
 
 __all__ = ["OUT_OF_REACH", "Domain", "Finding", "NumericalMeasure", "Truth", "compare"]
@@ -57,10 +57,10 @@ class Domain:
             return cls(model, None)
         return cls(model, None if isinstance(condition, Undecided) else sympy.S(condition))
 
-    def concrete(self, point: Point) -> Solvable:
+    def concrete(self, point: RationalPoint) -> Solvable:
         return self.model.subs({x: plain_number(point[x]) for x in self.model.parameters})
 
-    def is_valid(self, point: Point) -> bool:
+    def is_valid(self, point: RationalPoint) -> bool:
         if not holds(self.positive, point):
             return False
         try:
@@ -70,12 +70,12 @@ class Domain:
             return False
         return True
 
-    def stability_at(self, point: Point) -> Boolean:
+    def stability_at(self, point: RationalPoint) -> Boolean:
         if self.condition is None:
             return self.concrete(point).stability
         return sympy.S(holds(self.condition, point))
 
-    def is_stable(self, point: Point) -> bool:
+    def is_stable(self, point: RationalPoint) -> bool:
         """Undecided counts as stable: the solver will tell."""
         if self.condition is not None:
             return holds(self.condition, point) and self.is_valid(point)
@@ -87,20 +87,20 @@ class Domain:
     def region(self) -> Boolean:
         return self.positive if self.condition is None else self.positive & self.condition
 
-    def hints(self) -> list[Point]:
+    def hints(self) -> list[RationalPoint]:
         return [dict(point.values) for point in Region.where(self.region()).points]
 
 
 class NumericalMeasure:
     """A measure by ``solve(digits=...)``, or in doubles if the model has no more digits."""
 
-    def __init__(self, domain: Domain, measure: Measure) -> None:
+    def __init__(self, domain: Domain, measure: MeasureFunction) -> None:
         self._domain = domain
         self._measure = measure
         self._readings: dict[tuple[sympy.Rational, ...], RoundedResult] = {}
         self.warning = ""
 
-    def reading(self, point: Point) -> RoundedResult:
+    def reading(self, point: RationalPoint) -> RoundedResult:
         key = tuple(point[x] for x in self._domain.model.parameters)
         if key not in self._readings:
             model = self._domain.concrete(point)
@@ -115,16 +115,18 @@ class NumericalMeasure:
             self.warning = self.warning or next(iter(caught), "")
         return self._readings[key]
 
-    def __call__(self, point: Point) -> list[sympy.Basic]:
+    def __call__(self, point: RationalPoint) -> list[sympy.Basic]:
         return self.reading(point).at(point)
 
 
 OUT_OF_REACH = (LimitError, PrecisionError, UnstableError)
-Truth = Callable[[Point], Sequence[sympy.Basic]]
+Truth = Callable[[RationalPoint], Sequence[sympy.Basic]]
 """Gives the entries of the model's result at a point."""
 
 
-def compare(claim: Sequence[sympy.Basic], truth: Sequence[sympy.Basic], point: Point) -> Finding:
+def compare(
+    claim: Sequence[sympy.Basic], truth: Sequence[sympy.Basic], point: RationalPoint
+) -> Finding:
     digits = math.inf
     for at, (left, right) in enumerate(zip(claim, truth, strict=True)):
         if is_condition(left):
@@ -146,7 +148,7 @@ def compare(claim: Sequence[sympy.Basic], truth: Sequence[sympy.Basic], point: P
     return Finding(None, digits)
 
 
-def _value(expr: sympy.Expr, point: Point) -> tuple[sympy.Expr, acb | None]:
+def _value(expr: sympy.Expr, point: RationalPoint) -> tuple[sympy.Expr, acb | None]:
     """A formula's value as users get it, and a ball that holds it (None unless it is finite)."""
     with precision(_BITS):
         direct = BallFold(point, exact_bits=2**16)(expr)

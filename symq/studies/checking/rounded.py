@@ -20,7 +20,7 @@ from symq.inputs.symbols import s, z
 from symq.inputs.values import Substitution
 from symq.laws.public import unwrapped
 from symq.studies.checking.claims import entries_of, is_long_float
-from symq.studies.points import Measure
+from symq.studies.points import MeasureFunction
 
 __all__ = ["Rounded", "RoundedResult"]
 
@@ -53,7 +53,7 @@ class RoundedResult:
     A call such as ``law.pmf(k)`` with a symbol k stays an unknown function until `at` gives k.
     """
 
-    def __init__(self, measure: Measure, solution: object) -> None:
+    def __init__(self, measure: MeasureFunction, solution: object) -> None:
         self._pending: dict[type[AppliedUndef], Callable[[sympy.Expr], sympy.Expr]] = {}
         try:
             self.shape, entries = entries_of(measure(self._shown(solution)), "The measure", _rough)

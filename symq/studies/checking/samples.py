@@ -10,10 +10,10 @@ from sympy import Rational
 
 from symq.inputs.symbols import ProbabilitySymbol, TransformVariable, z
 
-__all__ = ["Point", "Sampler", "complexity"]
+__all__ = ["PointTest", "RationalPoint", "Sampler", "complexity"]
 
-Point = dict[sympy.Symbol, Rational]
-Predicate = Callable[[Point], bool]
+RationalPoint = dict[sympy.Symbol, Rational]
+PointTest = Callable[[RationalPoint], bool]
 
 _RATES = (1, 2, 3, 4, 5, 6, 8, 10, Rational(1, 2))
 _PROBABILITIES = tuple(
@@ -30,7 +30,7 @@ _EDGE = Rational(1, 10**12)
 _LARGEST_COUNT = 1024
 
 
-def complexity(point: Point) -> float:
+def complexity(point: RationalPoint) -> float:
     """About how many digits a reader has to type."""
     return sum(math.log(max(x.p, 1) * x.q**2) for x in point.values())
 
@@ -45,7 +45,7 @@ class Sampler:
         self,
         parameters: Sequence[sympy.Symbol],
         variables: Mapping[sympy.Symbol, bool],
-        inside: Predicate,
+        inside: PointTest,
         numerical: bool,
     ) -> None:
         self._parameters, self._inside, self._numerical = parameters, inside, numerical
@@ -61,9 +61,9 @@ class Sampler:
         self._reals = [x for x, pool in self._pools.items() if pool in (_RATES, _PROBABILITIES)]
         self._rates = [x for x in parameters if self._pools[x] is _RATES]
 
-    def first(self, hints: Callable[[], Iterable[Point]]) -> list[Point]:
+    def first(self, hints: Callable[[], Iterable[RationalPoint]]) -> list[RationalPoint]:
         """A few points. ``hints`` are asked for if the region is too narrow to be hit by chance."""
-        found: list[Point] = []
+        found: list[RationalPoint] = []
         for attempt in range(_ATTEMPTS // (4 if self._numerical else 1) if self._parameters else 8):
             point = self._draw(_SPREADS[attempt % 8] if attempt >= 16 else 0)
             if found and attempt % 2:  # a narrow region is best explored from within
@@ -81,13 +81,13 @@ class Sampler:
         found.sort(key=complexity)
         return [*found, *filter(None, map(self.nudged, found[:2]))]
 
-    def further(self, known: Sequence[Point]) -> Iterator[Point]:
+    def further(self, known: Sequence[RationalPoint]) -> Iterator[RationalPoint]:
         """Each order of the rates, ties, light and heavy loads, and each small count, in turns."""
         stages = (self._extremes(known[:2]), self._orderings(known), self._lines(known[:2]))
         for points in itertools.zip_longest(*stages):
             yield from filter(None, points)
 
-    def nudged(self, point: Point) -> Point | None:
+    def nudged(self, point: RationalPoint) -> RationalPoint | None:
         """A point nearby that lies on no simple line, such as mu = 1 or mu = 2 lambda."""
         for distance in (10**2, 10**4, 10**9):
             moved = dict(point)
@@ -97,13 +97,15 @@ class Sampler:
                 return moved
         return None
 
-    def around(self, point: Point) -> list[Point]:
+    def around(self, point: RationalPoint) -> list[RationalPoint]:
         """Points close by on opposite sides."""
         if (near := self.nudged(point)) is None:
             return []
         return [near, *filter(self._allowed, [{x: 2 * point[x] - near[x] for x in point}])]
 
-    def across(self, known: Sequence[Point], predicate: Predicate, few: bool) -> Iterator[Point]:
+    def across(
+        self, known: Sequence[RationalPoint], predicate: PointTest, few: bool
+    ) -> Iterator[RationalPoint]:
         """Points on both sides of where a predicate changes, up to a hair from it, and on it."""
         for symbol in self._pools:
             ends = ((x, far) for x in known for far in self._ends(x, symbol))
@@ -116,7 +118,7 @@ class Sampler:
                 found.append(near | {symbol: _simplest(near[symbol], beyond[symbol])})
             yield from filter(self._inside, found)
 
-    def _ends(self, point: Point, symbol: sympy.Symbol) -> Iterator[Point]:
+    def _ends(self, point: RationalPoint, symbol: sympy.Symbol) -> Iterator[RationalPoint]:
         """Far points in both directions, or where the region ends before them."""
         whole = symbol not in self._reals
         counts = (point | {symbol: Rational(x)} for x in (self._pools[symbol][0], _LARGEST_COUNT))
@@ -126,7 +128,7 @@ class Sampler:
             else:
                 yield list(_bisection(point, far, symbol, self._inside, whole, _EDGE))[-1][0]
 
-    def simplified(self, point: Point, fails: Predicate) -> Point:
+    def simplified(self, point: RationalPoint, fails: PointTest) -> RationalPoint:
         """A point at which the claim fails too, with values as simple as can be found."""
         for symbol in [*self._pools] * (1 if self._numerical else 2):
             value = point[symbol]
@@ -139,11 +141,11 @@ class Sampler:
             point = next((x for x in simpler if self._allowed(x) and fails(x)), point)
         return point
 
-    def _allowed(self, point: Point) -> bool:
+    def _allowed(self, point: RationalPoint) -> bool:
         shares = (point[x] for x, pool in self._pools.items() if pool is _PROBABILITIES)
         return all(share < 1 for share in shares) and self._inside(point)
 
-    def _draw(self, spread: float) -> Point:
+    def _draw(self, spread: float) -> RationalPoint:
         point = {}
         small = self._random.random() < 0.15  # a plain symbol may stand for a probability
         for symbol, pool in self._pools.items():
@@ -159,7 +161,7 @@ class Sampler:
             point[symbol] = value
         return point
 
-    def _orderings(self, known: Sequence[Point]) -> Iterator[Point]:
+    def _orderings(self, known: Sequence[RationalPoint]) -> Iterator[RationalPoint]:
         count = len(self._rates)
         if math.factorial(count) <= _MOST_ORDERINGS:
             orders = [list(order) for order in itertools.permutations(self._rates)]
@@ -179,7 +181,7 @@ class Sampler:
                     yield point
                     break
 
-    def _extremes(self, known: Sequence[Point]) -> Iterator[Point]:
+    def _extremes(self, known: Sequence[RationalPoint]) -> Iterator[RationalPoint]:
         factor, closeness = (20, Rational(1, 20)) if self._numerical else (1000, Rational(1, 10**4))
         for point, symbol in itertools.product(known, self._reals):
             moderate = symbol not in self._parameters and not isinstance(symbol, TransformVariable)
@@ -190,7 +192,7 @@ class Sampler:
                 steps = list(_bisection(point, far, symbol, self._inside, False, closeness))
                 yield from (near for near, _ in (steps[-1:] if self._numerical else steps[::-3]))
 
-    def _lines(self, known: Sequence[Point]) -> Iterator[Point]:
+    def _lines(self, known: Sequence[RationalPoint]) -> Iterator[RationalPoint]:
         """One symbol at a time takes the values of its kind, and those of the other rates."""
         for point in known:
             for symbol in sorted(self._pools, key=lambda x: x in self._reals):
@@ -200,7 +202,9 @@ class Sampler:
                 moved = (point | {symbol: Rational(value)} for value in (*own, *ties, *larger))
                 yield from (x for x in moved if x != point and self._inside(x))
 
-    def _far(self, point: Point, symbol: sympy.Symbol, *factors: int) -> Iterator[Point]:
+    def _far(
+        self, point: RationalPoint, symbol: sympy.Symbol, *factors: int
+    ) -> Iterator[RationalPoint]:
         value = point[symbol]
         for factor in factors:
             is_probability = self._pools[symbol] is _PROBABILITIES
@@ -209,13 +213,13 @@ class Sampler:
 
 
 def _bisection(
-    near: Point,
-    far: Point,
+    near: RationalPoint,
+    far: RationalPoint,
     symbol: sympy.Symbol,
-    predicate: Predicate,
+    predicate: PointTest,
     whole: bool,
     closeness: Rational = _HAIR,
-) -> Iterator[tuple[Point, Point]]:
+) -> Iterator[tuple[RationalPoint, RationalPoint]]:
     """Ever closer pairs of points between which a predicate changes."""
     side = predicate(near)
     yield near, far

@@ -23,7 +23,7 @@ from symq.laws.public import (
 from symq.numerics.evaluation.evaluate import holds
 from symq.runtime.effort import Budget, spent
 from symq.studies.checking.comparison import OUT_OF_REACH, Domain, Finding, Truth, compare
-from symq.studies.checking.samples import Point, Predicate, Sampler, complexity
+from symq.studies.checking.samples import PointTest, RationalPoint, Sampler, complexity
 from symq.studies.subject import ByName
 
 __all__ = ["Trial", "concrete_laws"]
@@ -58,7 +58,7 @@ class Trial:
         parameters = [*dict.fromkeys([*domain.model.parameters, *self._scales])]
         self._sampler = Sampler(parameters, variables, inside, numerical)
         self._first = self._sampler.first(domain.hints)
-        self._findings: dict[tuple[sympy.Rational, ...], tuple[Point, Finding | None]] = {}
+        self._findings: dict[tuple[sympy.Rational, ...], tuple[RationalPoint, Finding | None]] = {}
         self._error: SymqError = UnstableError(
             f"No stable point was found to try the claim at. The condition is {domain.region()}. "
             "Check that it can hold, or give some values with model.subs({...})."
@@ -66,7 +66,7 @@ class Trial:
         self._try(self._first[:4] if numerical else self._first, 1)
 
     @property
-    def findings(self) -> list[tuple[Point, Finding]]:
+    def findings(self) -> list[tuple[RationalPoint, Finding]]:
         return [(point, found) for point, found in self._findings.values() if found is not None]
 
     def require_points(self) -> None:
@@ -77,21 +77,21 @@ class Trial:
         if self._first:
             self._try(self._further(), share)
 
-    def simplest_failure(self) -> tuple[Point, Finding] | None:
+    def simplest_failure(self) -> tuple[RationalPoint, Finding] | None:
         failures = [pair for pair in self.findings if pair[1].entry is not None]
         if not failures:
             return None
         point, found = min(failures, key=lambda x: (x[1].claimed is sympy.nan, complexity(x[0])))
         budget = Budget(MAX_STEPS)
 
-        def fails(other: Point) -> bool:
+        def fails(other: RationalPoint) -> bool:
             there = None if budget.is_used_up else self._at(other)
             return there is not None and there.entry is not None and there.claimed is not sympy.nan
 
         point = self._sampler.simplified(point, fails)
         return point, self._at(point) or found
 
-    def true_part(self) -> Point | None:
+    def true_part(self) -> RationalPoint | None:
         """A point at and around which the claim holds. One lucky point doesn't count."""
         agreeing = (point for point, found in self.findings if found.entry is None)
         for point in sorted(agreeing, key=complexity)[: 3 if self._numerical else None]:
@@ -100,7 +100,7 @@ class Trial:
                 return point
         return None
 
-    def values(self, point: Point) -> ByName:
+    def values(self, point: RationalPoint) -> ByName:
         """A point as users get it."""
         laws = {
             name: law.subs({x: point[x] for x in law.parameters})
@@ -108,7 +108,7 @@ class Trial:
         }
         return ByName({x: value for x, value in point.items() if x not in self._scales} | laws)
 
-    def _further(self) -> Iterator[Point]:
+    def _further(self) -> Iterator[RationalPoint]:
         yield from self._first
         predicates = [_side_of(*pair) for pair in _switches(sympy.Tuple(*self._claim))]
         if self._with_unstable:
@@ -119,7 +119,7 @@ class Trial:
             )
         yield from self._sampler.further(self._first)
 
-    def _try(self, points: Iterable[Point], share: float) -> None:
+    def _try(self, points: Iterable[RationalPoint], share: float) -> None:
         start, steps = spent(), MAX_STEPS
         for point in points:
             if (found := self._at(point)) and found.entry is not None:
@@ -127,7 +127,7 @@ class Trial:
             if spent() > start + share * steps and self.findings:
                 return
 
-    def _at(self, point: Point) -> Finding | None:
+    def _at(self, point: RationalPoint) -> Finding | None:
         if (key := tuple(point.values())) not in self._findings:
             try:
                 found = compare(self._claim, self._truth(point), point)
@@ -171,6 +171,6 @@ def _switches(claim: sympy.Basic) -> list[tuple[sympy.Expr, sympy.Expr]]:
     return sorted({*(pair[:2] for pair in pairs), *((x, sympy.S.Zero) for x in signed)}, key=str)
 
 
-def _side_of(left: sympy.Expr, right: sympy.Expr) -> Predicate:
+def _side_of(left: sympy.Expr, right: sympy.Expr) -> PointTest:
     above = sympy.StrictGreaterThan(left, right, evaluate=False)
     return lambda point: holds(above, point)

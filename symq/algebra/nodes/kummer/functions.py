@@ -86,7 +86,7 @@ class KummerNode(Node, sympy.Function):
         return type(self)(Tag(self.suffix, (first + order, *others)), point, *self.args[2:])
 
     def coefficient(self, k: int) -> sympy.Expr:
-        """That of z^k in a generating function."""
+        """The coefficient of z^k in a generating function."""
         return self.at(0, k) / math.factorial(k)
 
     def written_out(self, memo: Memo | None = None) -> sympy.Expr:
@@ -290,7 +290,7 @@ class DiscountedTimes(KummerNode):
         return rest / (fall + (k - 1) * step)
 
     def _value(self, *values: Ball) -> acb:
-        return kummer_values.descent(self.orders[0], *values)
+        return kummer_values.discounted_times(self.orders[0], *values)
 
     def where_parts(self) -> Sequence[sympy.Expr]:
         return [self._general_term()]

@@ -19,7 +19,7 @@ from symq.numerics.evaluation.doubles import ROUNDING, Approximation
 from symq.numerics.scalars import Ball
 from symq.runtime.working import precision, working_bits
 
-__all__ = ["descent", "first_terms", "generating", "partial", "ratio_in_doubles", "term"]
+__all__ = ["discounted_times", "first_terms", "generating", "partial", "ratio_in_doubles", "term"]
 
 MAX_TERMS = 2**18
 _GUARD_BITS = 24
@@ -50,7 +50,9 @@ def generating(order: int, z: Ball, *rates: Ball) -> acb:
     return _derivative(terms, z, order) + error / abs(acb(z)) ** order
 
 
-def descent(order: int, z: Ball, s: Ball, out: Ball, down: Ball, step: Ball, *rates: Ball) -> acb:
+def discounted_times(
+    order: int, z: Ball, s: Ball, out: Ball, down: Ball, step: Ball, *rates: Ball
+) -> acb:
     """A derivative in z of X(z, s)."""
     terms, error = _enough_terms(rates, abs(acb(z)).max(arb(1)), order)
     out, step, values = acb(s + out), acb(step), [acb(0)]
