@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import Any, Self
 
 import numpy as np
@@ -19,6 +20,7 @@ from symq.laws.combining.adoption import adopted
 from symq.laws.combining.composite import add, counted, is_of_constants, is_whole
 from symq.laws.combining.decomposition import extra_part, parts_of
 from symq.laws.dispatch import Distribution
+from symq.laws.parametric.base import Parametric
 from symq.laws.parametric.classical import gamma, lognormal, uniform, weibull
 from symq.laws.parametric.deterministic import deterministic
 from symq.laws.parametric.phase_type import first_phase, from_phases, phase_moves
@@ -90,8 +92,17 @@ class Law(Displayed):
 
     def subs(self, values: Values) -> Self:
         """The law with values for some parameters. A key is a symbol or its name."""
-        matched = match_values(values, self.parameters)
-        return law_of(self._distribution.at_values(matched)) if matched else self
+        if not (matched := match_values(values, self.parameters)):
+            return self
+        distribution = self._distribution.at_values(matched)
+        law = law_of(distribution)
+        same_family = distribution.family == self._distribution.family
+        if same_family and type(law) is not type(self) and isinstance(distribution, Parametric):
+            # A user's subclass stays one, if its constructor takes the family's arguments.
+            with suppress(TypeError):
+                law = type(self)(*(distribution.arguments or (law.alpha, law.T)))
+                law._distribution = distribution
+        return law
 
     def mean(self) -> Result:
         """E[X]."""
@@ -154,12 +165,14 @@ class Law(Displayed):
     def __add__(self, other: "Law | Value") -> "Law":
         if hasattr(other, "interarrival"):
             return NotImplemented
-        return law_of(add(self._distribution, adopted(unwrapped(other))))
+        total = add(self._distribution, adopted(unwrapped(other)))
+        return self if total is self._distribution else law_of(total)
 
     __radd__ = __add__
 
     def __repr__(self) -> str:
-        return repr(self._distribution)
+        text, family = repr(self._distribution), self._distribution.family
+        return text.replace(family, type(self).__name__, 1) if family else text
 
     def _latex_lines(self) -> list[Line]:
         return self._distribution.latex_lines()
@@ -230,10 +243,12 @@ class _WithPhases(Law):
 
 class _Abstract(Law):
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Abstract) and repr(self) == repr(other)
+        return isinstance(other, _Abstract) and repr(self._distribution) == repr(
+            other._distribution
+        )
 
     def __hash__(self) -> int:
-        return hash(repr(self))
+        return hash(repr(self._distribution))
 
 
 class Deterministic(_Constants):

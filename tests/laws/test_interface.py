@@ -187,3 +187,24 @@ def test_an_exact_sum_of_counts_is_their_convolution():
     for kind in ("pmf", "cdf", "sf"):
         found = sq.evaluate(getattr(total, kind)(3), {a: 1.5, b: 1})
         assert float(found) == close(getattr(stats.poisson(2.5), kind)(3))
+
+
+@pytest.mark.parametrize(
+    ("family", "arguments"),
+    [
+        (sq.Erlang, lambda x: (2, x)),
+        (sq.Deterministic, lambda x: (x,)),
+        (sq.Geometric, lambda x: (x,)),
+        (sq.PhaseType, lambda x: ([1], [[-x]])),
+    ],
+)
+def test_a_users_subclass_stays_one_at_values(family, arguments):
+    class Service(family):
+        def __init__(self, *given):
+            super().__init__(*given)
+            self.cost = 3 * self.mean()
+
+    x = sq.probabilities("x")
+    law, plain = Service(*arguments(x)).subs({x: 0.25}), family(*arguments(0.25))
+    assert type(law) is Service and repr(law) == repr(plain).replace(family.__name__, "Service")
+    assert float(law.cost) == 3 * plain.mean() and type(law.mean()) is float
