@@ -40,14 +40,16 @@ class Coefficients:
             )
         least = max(self._bits, self._least_bits + accuracy.bits)
 
-        def wanting() -> list[arb]:
+        def inaccurate() -> list[arb]:
             return [x for k in indices if not accuracy.accepts(x := self._terms[name][k])]
+
+        wanting = [] if count > known else inaccurate()
 
         def ladder() -> Iterator[int]:
             if count > known:
                 yield least
             while True:
-                bits = max(accuracy.next_bits(ball, self._bits) for ball in wanting())
+                bits = max(accuracy.next_bits(ball, self._bits) for ball in wanting)
                 if bits > _MAX_BITS or bits * count > _MAX_TOTAL_BITS:
                     return
                 yield max(bits, 5 * self._bits // 4)
@@ -56,9 +58,10 @@ class Coefficients:
             # A series that must grow gets terms to spare, for the next call.
             spare = 3 * known // 2 if count > len(self._terms["pmf"]) else 0
             self._expand(min(max(count, spare, 16), MAX_TERMS), bits)
-            return None if wanting() else True
+            wanting[:] = inaccurate()
+            return None if wanting else True
 
-        if (count > known or wanting()) and not escalate(attempt, ladder()):
+        if (count > known or wanting) and not escalate(attempt, ladder()):
             raise PrecisionError(
                 f"The {name} is too close to zero there for its digits to be vouched for. "
                 "Solve with exact=True, or ask for a smaller value."
