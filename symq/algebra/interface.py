@@ -50,6 +50,7 @@ class Expandable(Foldable):
 
     __slots__ = ()
     #: The most terms of its series that SymPy is given. Each is checked in numbers, at some cost.
+    #: It is 0 for a node that may jump, which then has no series at all.
     max_terms = 8
     #: Whether it is a root that equals 1 where its model is unstable, as σ of GI/M/1 does.
     is_one_if_unstable = False

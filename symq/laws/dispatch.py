@@ -93,6 +93,8 @@ class Distribution(Methods):
 
     #: The name of its public class, if it has one of its own.
     family = ""
+    #: The law that covers it, if that is of a user's own subclass.
+    users_law: object = None
     known: Known | None = None
     origin: Origin | None = None
     #: What the chain or model behind it asks of the parameters, to be one at all.

@@ -1,5 +1,6 @@
 """The laws that users hold. Each is a thin cover over a `Distribution`, which does the work."""
 
+import copy
 import math
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -165,10 +166,14 @@ class Law(Displayed):
     def __add__(self, other: "Law | Value") -> "Law":
         if hasattr(other, "interarrival"):
             return NotImplemented
-        total = add(self._distribution, adopted(unwrapped(other)))
-        return self if total is self._distribution else law_of(total)
+        return law_of(add(self._distribution, adopted(unwrapped(other))))
 
     __radd__ = __add__
+
+    def __setattr__(self, name: str, value: object) -> None:
+        super().__setattr__(name, value)
+        if name == "_distribution" and type(self).__module__ != __name__:
+            self._distribution.users_law = self
 
     def __repr__(self) -> str:
         text, family = repr(self._distribution), self._distribution.family
@@ -220,7 +225,7 @@ class ContinuousLaw(Law):
         return _transform(self._distribution, s, matrix)
 
 
-class _Constants(_OnIntegers, ContinuousLaw):
+class LawOfConstants(_OnIntegers, ContinuousLaw):
     """A law made of constants. If they are whole, it is also a law on the integers."""
 
     def _count(self) -> Distribution:
@@ -251,7 +256,7 @@ class _Abstract(Law):
         return hash(repr(self._distribution))
 
 
-class Deterministic(_Constants):
+class Deterministic(LawOfConstants):
     """A constant. A whole number also serves in discrete time, and has a pmf and a PGF.
 
     >>> import symq as sq
@@ -489,9 +494,13 @@ class Decomposition(Displayed):
 
 
 def law_of(distribution: Distribution) -> Any:
-    """A distribution in its public class."""
+    """A distribution in its public class, or in the user's subclass that it came from."""
+    if distribution.users_law is not None:
+        own = copy.copy(distribution.users_law)
+        vars(own).update(_distribution=distribution)
+        return own
     plain: type[Law] = DiscreteLaw if distribution.discrete else ContinuousLaw
-    plain = _Constants if is_of_constants(distribution) else plain
+    plain = LawOfConstants if is_of_constants(distribution) else plain
     law = object.__new__(globals()[distribution.family] if distribution.family else plain)
     law._distribution = distribution
     return law

@@ -208,3 +208,17 @@ def test_a_users_subclass_stays_one_at_values(family, arguments):
     law, plain = Service(*arguments(x)).subs({x: 0.25}), family(*arguments(0.25))
     assert type(law) is Service and repr(law) == repr(plain).replace(family.__name__, "Service")
     assert float(law.cost) == 3 * plain.mean() and type(law.mean()) is float
+
+
+class Repair(sq.Exponential):
+    def __init__(self, rate, crew):
+        super().__init__(rate)
+        self.crew = crew
+
+
+def test_a_users_subclass_comes_back_from_specialize():
+    B, own = sq.General("B"), Repair(2, "night")
+    for law in (sq.specialize(B, {B: own}), sq.specialize(own, {B: 1}), own + 0):
+        for same in (law, pickle.loads(pickle.dumps(law))):
+            assert (type(same), same.crew, float(same.mean())) == (Repair, "night", 0.5)
+    assert "Repair(2)" in repr(sq.specialize(sq.models.Queue(arrivals=1, service=B), {B: own}))

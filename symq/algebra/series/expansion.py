@@ -89,10 +89,6 @@ def _regular(series: Series[Number], ring: Ring[Number]) -> Series[Number]:
     return Series(0, series.terms[-series.start :] or [ring.zero], series.end)
 
 
-def _has_terms(node: sympy.Basic) -> bool:
-    return isinstance(node, Expandable) and type(node).taylor_terms is not Expandable.taylor_terms
-
-
 def _added(a: list[Number], b: list[Number]) -> list[Number]:
     return [x + y for x, y in zip(a, b, strict=False)] + a[len(b) :] + b[len(a) :]
 
@@ -197,9 +193,10 @@ class _SeriesFold(Fold[Series[Number]]):
             return self(sympy.exp(node.exp * sympy.log(node.base), evaluate=False))
         if isinstance(node, sympy.tanh | sympy.coth | sympy.sech | sympy.csch):
             return self(node.func(_BASE).rewrite(sympy.exp).xreplace({_BASE: node.args[0]}))
-        if len(values) > 1 and is_special_function(node) and isinstance(node, sympy.Function):
+        is_smooth = is_special_function(node) and node.max_terms > 0
+        if len(values) > 1 and is_smooth:
             return self._in_several(node, [_regular(value, self.ring) for value in values])
-        if len(values) != 1 or not (isinstance(node, sympy.Function) or _has_terms(node)):
+        if len(values) != 1 or not (isinstance(node, sympy.Function) or is_smooth):
             raise NoClosedForm(f"No series is known for {node}. Write it with simpler functions.")
         try:
             inner = _regular(values[0], self.ring)
@@ -215,7 +212,7 @@ class _SeriesFold(Fold[Series[Number]]):
                 return self(split)
             if (terms := series_at_zero(node, inner.length)) and self.ring.is_zero(point):
                 return self._composed([self.ring.value(x, {}) for x in terms], inner)
-        own = node.taylor_terms(self.ring, point, inner.length) if _has_terms(node) else None
+        own = node.taylor_terms(self.ring, point, inner.length) if is_smooth else None
         return self._composed(own or self._by_derivatives(node, point, inner.length), inner)
 
     def _leading(self, series: Series[Number]) -> Series[Number]:
