@@ -18,7 +18,7 @@ from symq.rules.exploration.unrolling import cut_off
 from symq.rules.functions.large import eventual_sign
 from symq.rules.structure import Structure, shown
 from symq.runtime.cautions import warn
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level
 
 __all__ = ["NoNegativeWeight"]
 
@@ -54,8 +54,8 @@ class NoNegativeWeight:
             self._search(max((n for _, n, _ in turns.values() if n <= _HIGHEST_LEVEL), default=0))
         for weight, (sign, level, sure) in turns.items():
             far = sign == -1 and sure and level > _HIGHEST_LEVEL
-            if far and weights[weight].xreplace({LEVEL: level - 1}) != 0:
-                self._sign(weight.xreplace({LEVEL: level}), f"A rate at level {level}")
+            if far and at_level(weights[weight], level - 1) != 0:
+                self._sign(at_level(weight, level), f"A rate at level {level}")
 
     def _search(self, level: int) -> None:
         """A weight of 0 may cut off the states with negative ones, as in a finite source."""

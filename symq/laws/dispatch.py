@@ -410,6 +410,11 @@ class Distribution(Methods):
 
     # In words.
 
+    @property
+    def class_name(self) -> str:
+        """The name of its family, or of the user's subclass of that."""
+        return self.family if self.users_law is None else type(self.users_law).__name__
+
     def no_formula(self, what: str) -> NoClosedForm:
         return NoClosedForm(
             f"There is no formula for the {what} of {self!r}. Give numbers for the argument "

@@ -35,7 +35,7 @@ from symq.laws.parametric.stages import (
     negative_binomial,
 )
 from symq.laws.plotting import plot
-from symq.laws.transforms.abstract import AbstractLst, AbstractPgf
+from symq.laws.transforms.abstract import AbstractLaw, AbstractLst, AbstractPgf
 from symq.laws.transforms.matrix_argument import transform_at_matrix
 from symq.numerics.evaluation.mode import Result
 from symq.printing.latex import Displayed, Line
@@ -176,8 +176,7 @@ class Law(Displayed):
             self._distribution.users_law = self
 
     def __repr__(self) -> str:
-        text, family = repr(self._distribution), self._distribution.family
-        return text.replace(family, type(self).__name__, 1) if family else text
+        return repr(self._distribution)
 
     def _latex_lines(self) -> list[Line]:
         return self._distribution.latex_lines()
@@ -247,13 +246,13 @@ class _WithPhases(Law):
 
 
 class _Abstract(Law):
+    _distribution: AbstractLaw
+
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, _Abstract) and repr(self._distribution) == repr(
-            other._distribution
-        )
+        return isinstance(other, _Abstract) and self._distribution.atom == other._distribution.atom
 
     def __hash__(self) -> int:
-        return hash(repr(self._distribution))
+        return hash(self._distribution.atom)
 
 
 class Deterministic(LawOfConstants):

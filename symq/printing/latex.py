@@ -63,7 +63,7 @@ class Displayed(Exclusive):
 
 
 def _notebook_latex(lines: Sequence[Line]) -> str:
-    """The lines between dollar signs, cut short where a notebook would choke on it."""
+    """The lines between dollar signs, cut short where a notebook would choke on them."""
     rows, where = Typesetter(_symbols(lines)).typeset(lines, most_names=_NOTEBOOK_NAMES)
     room = _NOTEBOOK_CHARACTERS
     kept = []

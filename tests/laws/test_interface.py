@@ -221,4 +221,5 @@ def test_a_users_subclass_comes_back_from_specialize():
     for law in (sq.specialize(B, {B: own}), sq.specialize(own, {B: 1}), own + 0):
         for same in (law, pickle.loads(pickle.dumps(law))):
             assert (type(same), same.crew, float(same.mean())) == (Repair, "night", 0.5)
+    assert repr(own + sq.Uniform(0, 1)) == "Repair(2) + Uniform(0, 1)"
     assert "Repair(2)" in repr(sq.specialize(sq.models.Queue(arrivals=1, service=B), {B: own}))

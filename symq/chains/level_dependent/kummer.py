@@ -27,7 +27,7 @@ from symq.solvers.level_dependent.birth_death import USE_NUMBERS, split_power
 from symq.solvers.level_dependent.differential_kernel import DifferentialKernel, SeriesMeasure
 from symq.solvers.level_dependent.kummer_series import derivative, expansion, in_moments, rest_of
 from symq.solvers.level_dependent.linear_phases import out_of_reach
-from symq.solvers.weights import LEVEL, Weights
+from symq.solvers.weights import LEVEL, Weights, at_level
 
 __all__ = ["KummerBackend", "solve"]
 
@@ -41,8 +41,8 @@ def solve(structure: Structure, valid: Boolean, mode: Mode = EXACT) -> "KummerBa
     if isinstance(valid, Undecided):
         raise out_of_reach("stability is undecided")
     check_terms(len(structure.states))
-    first = sympy.Integer(structure.blocks.first_level)
-    positive = [weight.xreplace({LEVEL: first}) for weight in structure.positive]
+    first = structure.blocks.first_level
+    positive = [at_level(weight, first) for weight in structure.positive]
     positive += [x for w in structure.positive if (x := w.diff(LEVEL)) and not x.has(LEVEL)]
     positive += [x.gts - x.lts for x in sympy.And.make_args(valid) if hasattr(x, "gts")]
     margins = [RationalFunction.of(x) for x in positive if x.free_symbols and not x.has(sympy.zoo)]

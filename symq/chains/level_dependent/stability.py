@@ -24,7 +24,7 @@ from symq.rules.exploration.classes import phase_classes
 from symq.rules.structure import Structure
 from symq.solvers.exact.drift import positivity
 from symq.solvers.level_dependent.birth_death import Hypergeometric
-from symq.solvers.weights import LEVEL
+from symq.solvers.weights import LEVEL, at_level
 
 __all__ = ["birth_and_death", "require_stable", "stability"]
 
@@ -127,7 +127,7 @@ class _Signs:
 def _birth_death_verdict(
     birth: sympy.Expr, death: sympy.Expr, signs: _Signs
 ) -> tuple[Boolean, str]:
-    limit, power = Hypergeometric(0, birth / death.xreplace({LEVEL: LEVEL + 1})).decay()
+    limit, power = Hypergeometric(0, birth / at_level(death, LEVEL + 1)).decay()
     reason = f"the rate up, {_text(birth)}, must fall short of the rate down, {_text(death)}"
     if limit in (0, sympy.oo):
         return sympy.true if limit == 0 else sympy.false, reason

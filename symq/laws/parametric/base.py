@@ -37,4 +37,4 @@ class Parametric(Distribution):
         return self._build(*map(replaced, self.arguments)).in_mode(mode)
 
     def __repr__(self) -> str:
-        return f"{self.family}({', '.join(shown(x, self.mode) for x in self.arguments)})"
+        return f"{self.class_name}({', '.join(shown(x, self.mode) for x in self.arguments)})"

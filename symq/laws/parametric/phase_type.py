@@ -148,9 +148,9 @@ class PhaseTypeLaw(Parametric):
         if self.arguments:
             return super().__repr__()
         if self._table.order > _SHOWN_ORDER:
-            return f"<{self.family} with {self._table.order} phases>"
+            return f"<{self.class_name} with {self._table.order} phases>"
         alpha, matrix = (np.array(x, dtype=object) for x in (first_phase(self), phase_moves(self)))
-        return f"{self.family}({shown(alpha.ravel(), self.mode)}, {shown(matrix, self.mode)})"
+        return f"{self.class_name}({shown(alpha.ravel(), self.mode)}, {shown(matrix, self.mode)})"
 
     def latex_lines(self) -> list[Line]:
         if self.arguments:

@@ -143,7 +143,7 @@ class _NegativeBinomialLaw(Parametric):
         if self.family != "Geometric":
             return super().__repr__()
         start = f", start={self._least}" * (self._least != 1)
-        return f"Geometric({shown(self._p, self.mode)}{start})"
+        return f"{self.class_name}({shown(self._p, self.mode)}{start})"
 
     def phases(self) -> Phases | None:
         phases = stages_in_series(self._stages, self._p, discrete=True)

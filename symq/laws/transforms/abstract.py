@@ -25,7 +25,7 @@ class AbstractLaw(TransformLaw):
         return laws[self.atom].law if self.atom in laws else self
 
     def __repr__(self) -> str:
-        return f"{self.family}({self.atom.label!r})"
+        return f"{self.class_name}({self.atom.label!r})"
 
 
 class AbstractLst(AbstractLaw, LstLaw):

@@ -19,7 +19,7 @@ from symq.inputs.numbers import Value, to_exact
 from symq.inputs.symbols import TransformVariable
 from symq.solvers.blocks import Blocks
 from symq.solvers.exact.kernel import Measure
-from symq.solvers.weights import LEVEL, Weights
+from symq.solvers.weights import LEVEL, Weights, at_level
 
 __all__ = ["generating_function", "weighted_sum"]
 
@@ -112,7 +112,7 @@ def _exact(value: Value) -> sympy.Expr:
 
 
 def _linear(size: sympy.Expr) -> tuple[int, int]:
-    offset, slope = size.xreplace({LEVEL: sympy.S.Zero}), size.diff(LEVEL)
+    offset, slope = at_level(size, 0), size.diff(LEVEL)
     if slope.has(LEVEL) or slope.is_negative:
         raise _not_summable("it is not a rising linear function of the level")
     if not (offset.is_Integer and slope.is_Integer):
@@ -134,7 +134,7 @@ def _weighted(
             elif base.has(LEVEL) or (slope := exponent.diff(LEVEL)).has(LEVEL):
                 raise _not_summable("it is no polynomial times a power in the level")
             else:
-                coefficient *= base ** exponent.xreplace({LEVEL: sympy.S.Zero})
+                coefficient *= base ** at_level(exponent, 0)
                 ratio *= base**slope
         while len(powers) <= degree:
             powers.append(powers[-1].times_exponent(field))
